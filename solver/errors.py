@@ -1,0 +1,48 @@
+"""Errors in what a user sent. Each names its place and prints as a sentence."""
+
+from typing import Any
+
+
+class InputError(ValueError):
+    """A grid, scenario, result or system that cannot be read exactly."""
+
+    code = "invalid_input"
+
+    def __init__(
+        self,
+        message: str,
+        element: str | None = None,
+        field: str | None = None,
+        line: int | None = None,
+    ) -> None:
+        super().__init__(message, element, field, line)
+        self.message, self.element, self.field, self.line = message, element, field, line
+
+    def place(self) -> dict[str, Any]:
+        parts = {"line": self.line, "element": self.element, "field": self.field}
+        return {key: value for key, value in parts.items() if value is not None}
+
+    def __str__(self) -> str:
+        parts = [f"line {self.line}" if self.line else None, self.element, self.field]
+        place = ", ".join(part for part in parts if part)
+        text = f"{place}: {self.message}" if place else self.message
+        # A lone surrogate quoted from the input could not be printed or sent.
+        return text.encode(errors="backslashreplace").decode()
+
+
+class UnsupportedError(InputError):
+    """Valid in its format, but outside what gridproof models."""
+
+    code = "unsupported"
+
+
+class TooLargeError(InputError):
+    """Past one of the stated limits on size."""
+
+    code = "too_large"
+
+
+def quoted(value: object) -> str:
+    """A user's value, short enough for a message."""
+    text = repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."

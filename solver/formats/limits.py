@@ -1,0 +1,14 @@
+"""The stated limits on input. docs/formats.md lists them."""
+
+from solver.errors import TooLargeError
+
+MAX_BYTES = 256 * 2**20  # also after decompression
+MAX_ROWS = 2_000_000  # of one table
+MAX_CELLS = 64_000_000  # read or computed in one file
+MAX_NESTING = 64
+MAX_TOKENS = 2_000_000  # of MATLAB text outside plain matrices and lists of names
+
+
+def require_within(count: int, limit: int, what: str, element: str | None = None, line: int | None = None) -> None:
+    if count > limit:
+        raise TooLargeError(f"more than the limit of {limit:,} {what}", element, line=line)

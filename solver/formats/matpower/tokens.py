@@ -1,0 +1,101 @@
+"""The words of a case file, one at a time."""
+
+import re
+from typing import NamedTuple, NoReturn
+
+from solver.errors import InputError, quoted
+from solver.formats import limits
+
+_TOKEN = re.compile(
+    rb"(?P<number>(?:\d+(?:\.(?![*/^]|\.\.)\d*)?|\.\d+)(?:[eEdD][-+]?\d+)?)|(?P<name>[A-Za-z]\w*)"
+    rb"|(?P<string>'(?:[^'\n]|'')*+'|\"(?:[^\"\n]|\"\")*+\")|(?P<symbol>\.[*/^]|[=~<>]=|[\x00-\x7f]|[\x80-\xff]{1,20})"
+)
+_BLANK = re.compile(rb"(?:[ \t\f]+|\.\.\.[^\n]*\n?)*+")
+_BLOCK_MARK = re.compile(rb"^[ \t]*+%([{}])[ \t]*+$", re.MULTILINE)
+
+
+class Token(NamedTuple):
+    kind: str  # number, name, string, symbol or end
+    text: str
+    start: int
+    spaced: bool  # inside a matrix, a space can start a new entry
+
+
+class Tokens:
+    """A cursor over UTF-8 text whose lines end in LF. Comments are skipped."""
+
+    def __init__(self, source: bytes) -> None:
+        self.source = source
+        self.count = 0
+        self.token = Token("symbol", "\n", 0, spaced=False)
+        self.end = 0
+        self.take()
+
+    def take(self) -> Token:
+        taken, start = self.token, self._skip_blanks(self.end)
+        spaced = start > self.end
+        self.count += 1
+        if self.count > limits.MAX_TOKENS:
+            limits.require_within(self.count, limits.MAX_TOKENS, "words outside plain matrices", line=self.line)
+        match = _TOKEN.match(self.source, start)
+        ends_value = taken.kind in ("name", "number") or taken.text in (")", "]", "}")
+        if match is None:
+            self.token = Token("end", "", start, spaced)
+        elif ends_value and not spaced and match[0].startswith(b"'"):
+            self.token, self.end = Token("symbol", "'", start, spaced), start + 1
+        else:
+            self.token = Token(str(match.lastgroup), match[0].decode(errors="replace"), start, spaced)
+            self.end = match.end()
+        return taken
+
+    def resume_at(self, position: int) -> None:
+        """Go on behind a closing bracket that was read by other means."""
+        self.token, self.end = Token("symbol", "]", position - 1, spaced=False), position
+        self.take()
+
+    def accept(self, *texts: str) -> bool:
+        found = self.token.text in texts
+        if found:
+            self.take()
+        return found
+
+    def expect(self, text: str) -> None:
+        if not self.accept(text):
+            self.unexpected(repr(text))
+
+    def name(self) -> str:
+        if self.token.kind != "name":
+            self.unexpected("a name")
+        return self.take().text
+
+    @property
+    def space_follows(self) -> bool:
+        return self.source[self.end : self.end + 1] in (b" ", b"\t") or self.source.startswith(b"...", self.end)
+
+    @property
+    def line(self) -> int:
+        return self.source.count(b"\n", 0, self.token.start) + 1
+
+    def unexpected(self, wanted: str) -> NoReturn:
+        found = {"": "the end of the file", "\n": "the end of the line"}.get(self.token.text)
+        self.fail(f"expected {wanted}, found {found or quoted(self.token.text)}")
+
+    def fail(self, message: str) -> NoReturn:
+        raise InputError(message, line=self.line)
+
+    def _skip_blanks(self, at: int) -> int:
+        blank = _BLANK.match(self.source, at)
+        at = blank.end() if blank else at
+        if self.source[at : at + 1] != b"%":
+            return at
+        line_start = self.source.rfind(b"\n", 0, at) + 1
+        opening = _BLOCK_MARK.match(self.source, line_start)
+        if opening and opening[1] == b"{":
+            depth = 0
+            for mark in _BLOCK_MARK.finditer(self.source, line_start):
+                depth += 1 if mark[1] == b"{" else -1
+                if depth == 0:
+                    return mark.end()
+            raise InputError("this %{ comment is never closed", line=self.source.count(b"\n", 0, at) + 1)
+        line_end = self.source.find(b"\n", at)
+        return line_end if line_end >= 0 else len(self.source)

@@ -1,0 +1,72 @@
+"""Everything that a regime may choose besides voltages, as columns of one kind."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.arrays import Complexes, Flags, Indices, Reals
+from solver.grid.grid import Grid
+from solver.grid.topology import Topology
+from solver.linalg.pattern import slots
+
+
+class Controls(NamedTuple):
+    """Control u in [lower, upper] injects gain · u at its node and far_gain · u at its far node.
+
+    A network's own controls are, in order: each generator's P, each generator's Q, and each
+    DC line's P, Q at its from end, and Q at its to end. One that is switched off has the range [0, 0].
+    """
+
+    node: Indices
+    gain: Complexes
+    far_node: Indices
+    far_gain: Reals
+    slot: Indices  # of the two nodes' block; read only where far_gain is not 0
+    lower: Reals
+    upper: Reals
+
+    def joined(self, more: "Controls") -> "Controls":
+        return Controls._make(np.concatenate(pair) for pair in zip(self, more, strict=True))
+
+    def value_at(self, price: Complexes) -> Reals:
+        """What one unit of each control is worth at these prices of nodal power."""
+        return (price[self.node].conj() * self.gain).real + price.real[self.far_node] * self.far_gain
+
+
+def local_controls(node: Indices, gain: Complexes, lower: Reals, upper: Reals) -> Controls:
+    return Controls(node, gain, node, np.zeros(len(node)), node, lower, upper)
+
+
+def generator_controls(grid: Grid, topology: Topology, running: Flags) -> Controls:
+    gens = grid.generators
+    node = topology.node_of_bus[gens.bus]
+    tied = ~np.isnan(gens.q_per_p)
+    low, high = gens.min_p_mw, gens.max_p_mw
+    gain = gens.sign + 0j
+    if tied.any():
+        # At a constant power factor Q is no control, and its limits bound P.
+        gain = gain * (1 + 1j * np.nan_to_num(gens.q_per_p))
+        by_q = np.sort([gens.min_q_mvar / gens.q_per_p, gens.max_q_mvar / gens.q_per_p], axis=0)
+        low, high = np.fmax(low, by_q[0]), np.fmin(high, by_q[1])
+        low = np.where(low - high < 1e-9, np.minimum(low, high), low)
+    active = np.concatenate([running, running & ~tied])
+    return local_controls(
+        np.concatenate([node, node]),
+        np.concatenate([gain, 1j * gens.sign]),
+        np.where(active, np.concatenate([low, gens.min_q_mvar]) / grid.base_mva, 0),
+        np.where(active, np.concatenate([high, gens.max_q_mvar]) / grid.base_mva, 0),
+    )
+
+
+def dc_line_controls(grid: Grid, topology: Topology, running: Flags) -> Controls:
+    lines = grid.dc_lines
+    source, sink = topology.node_of_bus[lines.bus].T.copy()
+    delivered, looped = 1 - lines.loss_share, source == sink
+    low, high = (
+        np.where(running, [p, *q.T], 0) / grid.base_mva
+        for p, q in ((lines.min_p_mw, lines.min_q_mvar), (lines.max_p_mw, lines.max_q_mvar))
+    )
+    gain, far_gain = np.where(looped, delivered, 0) - 1 + 0j, np.where(looped, 0, delivered)
+    transfer = Controls(source, gain, sink, far_gain, slots(topology.pattern, source, sink), low[0], high[0])
+    reactive = np.full(2 * len(source), 1j)
+    return transfer.joined(local_controls(np.r_[source, sink], reactive, low[1:].ravel(), high[1:].ravel()))

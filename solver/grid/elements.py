@@ -1,0 +1,131 @@
+"""The user's equipment as tables of columns, in MW, Mvar and per-unit admittance.
+
+One element may fill several rows. Its parts are then named `trafo3w:0/hv`, and the plain id
+addresses all of them.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from solver.arrays import Complexes, Flags, Indices, Json, Reals
+
+
+class Labels:
+    """The ids and names of a table's rows. Shared by every scenario of a grid."""
+
+    def __init__(self, ids: list[str], names: list[str | None] | None = None) -> None:
+        self.ids = ids
+        self.names: list[str | None] = names or [None] * len(ids)
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    @cached_property
+    def rows(self) -> dict[str, list[int]]:
+        rows = {element: [row] for row, element in enumerate(self.ids)}
+        for row, element in enumerate(self.ids):
+            if "/" in element:
+                rows.setdefault(element.partition("/")[0], []).append(row)
+        return rows
+
+    def record(self, row: int) -> Json:
+        name = self.names[row]
+        return {"id": self.ids[row]} if name is None else {"id": self.ids[row], "name": name}
+
+
+@dataclass(frozen=True)
+class Buses:
+    labels: Labels
+    in_service: Flags
+    reference: Flags
+    internal: Flags  # inside another element, such as a star point: it has no limits of its own
+    base_kv: Reals
+    min_vm_pu: Reals
+    max_vm_pu: Reals
+    vm_pu: Reals  # the state saved in the file, NaN where there is none
+    va_degree: Reals
+
+
+@dataclass(frozen=True)
+class Branches:
+    """Two-column arrays hold the from end, then the to end. No limit is an infinite one."""
+
+    labels: Labels
+    in_service: Flags
+    bus: Indices
+    y_self: Complexes  # an end's current is y_self V_near + y_mutual V_far
+    y_mutual: Complexes
+    max_s_mva: Reals
+    max_i_pu: Reals
+    rated_i_pu: Reals  # the current that reads as 100 % loading
+    angle_degree: Reals  # least and greatest angle of V_from over V_to
+    outlives_bus: Flags  # stays charged from one end when the other end's bus is out of service
+
+
+@dataclass(frozen=True)
+class Loads:
+    """Demand at 1 per unit. The shares of P and Q that vary as |V| or |V|² are given as P + jQ."""
+
+    labels: Labels
+    in_service: Flags
+    bus: Indices
+    p_mw: Reals
+    q_mvar: Reals
+    current_share: Complexes
+    impedance_share: Complexes
+    consumer: Flags  # follows load_scale and may be shed; a network equivalent does neither
+
+
+@dataclass(frozen=True)
+class Generators:
+    """Everything with a range of output. Values keep the file's sign; `sign` turns them into injections."""
+
+    labels: Labels
+    in_service: Flags
+    bus: Indices
+    sign: Reals
+    p_mw: Reals  # the set-point, NaN where there is none
+    min_p_mw: Reals
+    max_p_mw: Reals
+    min_q_mvar: Reals
+    max_q_mvar: Reals
+    held_p: Flags  # the P limits follow the set-point
+    held_vm_pu: Reals  # NaN unless it holds its bus's voltage
+    q_per_p: Reals  # NaN unless its power factor is constant
+    reference: Flags
+
+
+@dataclass(frozen=True)
+class Shunts:
+    labels: Labels
+    in_service: Flags
+    bus: Indices
+    y: Complexes
+
+
+@dataclass(frozen=True)
+class DcLines:
+    """P enters at the from end, and P − (loss_mw + loss_share · P) leaves at the to end."""
+
+    labels: Labels
+    in_service: Flags
+    bus: Indices
+    p_mw: Reals
+    min_p_mw: Reals
+    max_p_mw: Reals
+    loss_mw: Reals
+    loss_share: Reals
+    min_q_mvar: Reals  # injected, at each end
+    max_q_mvar: Reals
+    held_vm_pu: Reals
+
+
+@dataclass(frozen=True)
+class Switches:
+    """A switch joins `bus` to `other_bus`, or else connects one end of a branch."""
+
+    labels: Labels
+    closed: Flags
+    bus: Indices
+    other_bus: Indices  # -1 for a branch switch
+    branch_end: Indices  # 2 · row + side, or -1 for a bus coupler

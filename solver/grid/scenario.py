@@ -1,0 +1,174 @@
+"""A scenario: changes to a grid, applied in the order of its keys."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from solver.arrays import Json
+from solver.errors import InputError, quoted
+from solver.grid.grid import Grid, validate_limits
+
+KEYS = ("load_scale", "set", "out_of_service", "in_service", "reserve")
+SETTABLE = {
+    "loads": ("p_mw", "q_mvar"),
+    "generators": ("p_mw", "min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar"),
+    "buses": ("min_vm_pu", "max_vm_pu"),
+    "branches": ("max_s_mva", "max_i_ka"),
+    "switches": ("closed",),
+    "dc_lines": ("p_mw", "min_p_mw", "max_p_mw"),
+    "shunts": (),
+}
+LARGEST_VALUE = 1e12
+
+
+class Edit:
+    """Copies a column the first time it is written, and leaves the original grid alone."""
+
+    def __init__(self, grid: Grid) -> None:
+        self.grid = grid
+        self._columns: dict[str, Json] = {}
+
+    def column(self, table: str, name: str) -> Any:
+        columns = self._columns.setdefault(table, {})
+        if name not in columns:
+            columns[name] = getattr(getattr(self.grid, table), name).copy()
+        return columns[name]
+
+    def done(self) -> Grid:
+        tables = {t: dataclasses.replace(getattr(self.grid, t), **c) for t, c in self._columns.items()}
+        return dataclasses.replace(self.grid, **tables)
+
+
+def apply_scenario(grid: Grid, scenario: Mapping[str, Any] | None) -> Grid:
+    if scenario is None:
+        return grid
+    if not isinstance(scenario, Mapping):
+        raise InputError(f"a scenario is a JSON object, not {quoted(scenario)}")
+    for key in scenario:
+        if key not in KEYS:
+            raise InputError(f"is no key of a scenario; expected {', '.join(KEYS)}", field=str(key)[:60])
+    edit = Edit(grid)
+    if "load_scale" in scenario:
+        _scale_loads(edit, _number(scenario["load_scale"], None, "load_scale", least=0))
+    _set_values(edit, scenario.get("set", {}))
+    for key, state in (("out_of_service", False), ("in_service", True)):
+        for element in id_list(scenario.get(key, []), key):
+            for table, rows in locate(grid, element, key):
+                edit.column(table, _service_column(table))[rows] = state
+    changed = edit.done()
+    validate_limits(changed)
+    for element in id_list(scenario.get("reserve", []), "reserve"):
+        for table, rows in locate(grid, element, "reserve"):
+            if getattr(getattr(changed, table), _service_column(table))[rows].all():
+                raise InputError("is in service, so it cannot be in reserve", element, "reserve")
+        apply_scenario(changed, {"in_service": [element]})
+    return changed
+
+
+def locate(grid: Grid, element: str, field: str) -> list[tuple[str, list[int]]]:
+    """The tables and rows that an id stands for."""
+    found = [(table, rows) for table in SETTABLE if (rows := getattr(grid, table).labels.rows.get(element))]
+    if not found:
+        raise InputError("the grid has no such element", str(element)[:60], field)
+    return found
+
+
+def id_list(value: object, field: str) -> Sequence[str]:
+    if not isinstance(value, list | tuple) or not all(isinstance(item, str) for item in value):
+        raise InputError(f"expected a list of ids such as \"gen:2\", got {quoted(value)}", field=field)
+    return value
+
+
+def _service_column(table: str) -> str:
+    return "closed" if table == "switches" else "in_service"
+
+
+def _number(value: Any, element: str | None, field: str, least: float = -LARGEST_VALUE) -> float:
+    numeric = type(value) in (float, int) or isinstance(value, np.floating | np.integer)
+    if not numeric or not least <= value <= LARGEST_VALUE:
+        raise InputError(f"expected a number from {least:g} to {LARGEST_VALUE:g}, got {quoted(value)}", element, field)
+    return float(value)
+
+
+def _scale_loads(edit: Edit, scale: float) -> None:
+    for name in SETTABLE["loads"]:
+        edit.column("loads", name)[edit.grid.loads.consumer] *= scale
+    gens = edit.grid.generators
+    for row in np.flatnonzero(gens.sign < 0):
+        if gens.labels.ids[row].startswith("load:"):
+            for name in SETTABLE["generators"]:
+                column = edit.column("generators", name)
+                column[row] = column[row] * scale if np.isfinite(column[row]) else column[row]
+
+
+def _set_values(edit: Edit, changes: object) -> None:
+    if not isinstance(changes, Mapping):
+        raise InputError(f"expected an object of ids, got {quoted(changes)}", field="set")
+    load_rows = edit.grid.loads.labels.rows
+    p_mw, q_mvar = edit.column("loads", "p_mw"), edit.column("loads", "q_mvar")
+    for element, values in changes.items():
+        # A live state sets every load, so the usual case skips the general lookup.
+        if type(values) is dict and len(values) == 2 and (rows := load_rows.get(element)):
+            p, q = values.get("p_mw"), values.get("q_mvar")
+            if type(p) is float and type(q) is float and abs(p) + abs(q) < LARGEST_VALUE:
+                p_mw[rows[0]], q_mvar[rows[0]] = p, q
+                continue
+        _set_element(edit, element, values)
+
+
+def _set_element(edit: Edit, element: str, values: object) -> None:
+    places = locate(edit.grid, element, "set")
+    if not isinstance(values, Mapping):
+        raise InputError(f"expected an object of fields, got {quoted(values)}", element, "set")
+    # The set-point goes first, so that limits given beside it stand.
+    for field in sorted(values, key=lambda name: name != "p_mw"):
+        place = next((place for place in places if field in _fields(place[0])), None)
+        if place is None:
+            known = ", ".join(name for table, _ in places for name in _fields(table)) or "none"
+            raise InputError(f"cannot be set; this element's fields are: {known}", element, str(field)[:60])
+        _set_field(edit, *place, element, field, values[field])
+
+
+def _fields(table: str) -> tuple[str, ...]:
+    return (*SETTABLE[table], "q_mvar") if table == "generators" else SETTABLE[table]
+
+
+def _set_field(edit: Edit, table: str, rows: list[int], element: str, field: str, value: object) -> None:
+    grid = edit.grid
+    if field == "closed":
+        if not isinstance(value, bool):
+            raise InputError(f"expected true or false, got {quoted(value)}", element, field)
+        edit.column(table, field)[rows] = value
+    elif table == "branches":
+        _set_rating(edit, rows, element, field, _number(value, element, field, least=0))
+    elif (table, field) == ("generators", "q_mvar"):
+        if (grid.generators.min_q_mvar[rows] != grid.generators.max_q_mvar[rows]).any():
+            raise InputError("is chosen by the regime; set min_q_mvar and max_q_mvar", element, field)
+        for name in ("min_q_mvar", "max_q_mvar"):
+            edit.column(table, name)[rows] = _number(value, element, field)
+    else:
+        number = _number(value, element, field, least=0 if table == "buses" else -LARGEST_VALUE)
+        edit.column(table, field)[rows] = number
+        if field == "p_mw" and _follows_set_point(grid, table, rows[0]):
+            edit.column(table, "min_p_mw")[rows] = edit.column(table, "max_p_mw")[rows] = number
+
+
+def _follows_set_point(grid: Grid, table: str, row: int) -> bool:
+    if table == "dc_lines":
+        return bool(grid.dc_lines.min_p_mw[row] == grid.dc_lines.max_p_mw[row])
+    return table == "generators" and bool(grid.generators.held_p[row])
+
+
+def _set_rating(edit: Edit, rows: list[int], element: str, field: str, value: float) -> None:
+    """As in MATPOWER files, a rating of 0 is no limit."""
+    grid, limit = edit.grid, value or np.inf
+    if field == "max_s_mva":
+        edit.column("branches", field)[rows] = limit
+        return
+    buses = grid.branches.bus[rows]
+    kv = np.where(grid.buses.internal[buses], np.inf, grid.buses.base_kv[buses])
+    if not (kv > 0).all():
+        raise InputError("needs the base voltage of both buses, and the file gives none", element, field)
+    edit.column("branches", "max_i_pu")[rows] = limit * np.sqrt(3) * kv / grid.base_mva

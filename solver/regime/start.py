@@ -1,0 +1,120 @@
+"""Where the search for a regime begins."""
+
+import numpy as np
+
+from solver.arrays import Complexes, Indices, Reals, kernel
+from solver.grid.evidence import Regime
+from solver.grid.network import Network
+from solver.linalg import hermitian
+from solver.regime.equations import evaluate
+
+VOLTAGE_PULL = 10.0  # toward mid-range, as an admittance in per unit
+INSET = 0.1  # of its range, which a cold start keeps from each limit
+
+
+def cold_start(network: Network) -> Regime:
+    """The state saved in the file if it nearly balances, else voltages that drive no circulating flow."""
+    smooth = _smooth_start(network)
+    saved = _saved_state(network)
+    if saved is not None and _imbalance(network, saved) < 0.3 * _imbalance(network, smooth):
+        return saved
+    return smooth
+
+
+def inside(value: Reals, lower: Reals, upper: Reals, inset: float) -> Reals:
+    """Move values inside their limits by a share of the range. An open range counts as 1 wide."""
+    margin = inset * np.minimum(upper - lower, 1)
+    return np.minimum(np.maximum(value, lower + margin), upper - margin)
+
+
+def _imbalance(network: Network, point: Regime) -> float:
+    return float(np.abs(evaluate(network, network.controls, point).mismatch).sum())
+
+
+def _smooth_start(network: Network) -> Regime:
+    """Least squares over the branches: angles carry phase shifts, and magnitudes carry tap ratios."""
+    topology, low, high = network.topology, network.vm_min, network.vm_max
+    usual = (low > 0.5) & (high < 1.5)
+    target = np.where(usual, 0.5 * (low + np.minimum(high, 2)), inside(np.ones(len(low)), low, high, INSET))
+    pull = VOLTAGE_PULL * np.where(usual, 0.2 / np.clip(high - low, 1e-4, 0.2), 1e-3)
+    pattern = topology.pattern
+    laplacian, turns = _laplacian(
+        pattern.column_start, network.ends, topology.branch_slot, network.y_self, network.y_mutual
+    )
+    solutions = []
+    for grounding, rhs in ((pull, turns.real + pull * np.log(target)), (1e-9, turns.imag)):
+        if not rhs.any():
+            solutions.append(rhs.copy())
+            continue
+        entries, solution = laplacian.copy(), rhs.astype(np.complex128)
+        entries[pattern.column_start[:-1]] += grounding
+        hermitian.sweep(pattern, entries, hermitian.GIVEN, solution, np.full(network.size, 1e-9))
+        hermitian.solve(pattern, entries, solution)
+        solutions.append(solution.real.copy())
+    vm = inside(np.exp(solutions[0].clip(-3, 3)), low, high, INSET)
+    return Regime(vm, solutions[1], _shared_dispatch(network))
+
+
+@kernel
+def _laplacian(
+    start: Indices, ends: Indices, branch_slot: Indices, y_self: Complexes, y_mutual: Complexes
+) -> tuple[Complexes, Complexes]:
+    """The normal equations of  Σ |y| · |log V_from − log V_to − log tap|²."""
+    entries, rhs = np.zeros(start[-1], np.complex128), np.zeros(len(start) - 1, np.complex128)
+    for k in range(len(ends)):
+        a, b, forward, back = ends[k, 0], ends[k, 1], y_mutual[k, 0], y_mutual[k, 1]
+        strength = np.sqrt(forward.real**2 + forward.imag**2)
+        if a == b or strength == 0:
+            continue
+        entries[start[a]] += strength
+        entries[start[b]] += strength
+        entries[branch_slot[k]] -= strength
+        if forward != back or y_self[k, 0] != y_self[k, 1]:
+            ratio = abs(y_self[k, 1]) / max(abs(y_self[k, 0]), 1e-300)
+            # y_mutual turns with the shift and its mate against it; which of the two roots is it?
+            shift = 0.5 * np.angle(forward * np.conj(back))
+            if (forward * np.conj(y_self[k, 1]) * np.exp(-1j * shift)).real > 0 and abs(shift) > 1e-9:
+                shift -= np.copysign(np.pi, shift)
+            turn = strength * complex(0.5 * np.log(min(max(ratio, 0.25), 4.0)), shift)
+            rhs[a] += turn
+            rhs[b] -= turn
+    return entries, rhs
+
+
+def _shared_dispatch(network: Network) -> Reals:
+    """Each island's generators meet its demand in proportion to their ranges. Q starts mid-range."""
+    controls, island = network.controls, network.island[network.controls.node]
+    reach = np.abs(network.load.real).sum() + 1
+    zero = np.clip(0, controls.lower, controls.upper)
+    low, high = np.maximum(controls.lower, zero - reach), np.minimum(controls.upper, zero + reach)
+    supply = np.where(controls.far_gain == 0, controls.gain.real, 0)
+    least, span = np.minimum(supply * low, supply * high), np.abs(supply) * (high - low)
+    demand = np.bincount(network.island, (network.load + network.current_load + network.shunt).real)
+    wanted = 1.02 * demand - np.bincount(island, least, len(demand))
+    share = (wanted / np.maximum(np.bincount(island, span, len(demand)), 1e-12)).clip(INSET / 2, 1 - INSET / 2)[island]
+    output: Reals = low + (high - low) * np.where(supply == 0, 0.5, np.where(supply > 0, share, 1 - share))
+    return output
+
+
+def _saved_state(network: Network) -> Regime | None:
+    buses, node = network.grid.buses, network.topology.node_of_bus
+    if not (np.abs(buses.va_degree) > 0).any():
+        return None
+    vm, va = np.ones(network.size), np.zeros(network.size)
+    known = (np.abs(buses.vm_pu - 1) < 0.9) & (np.abs(buses.va_degree) < 1e6)
+    vm[node[known]], va[node[known]] = buses.vm_pu[known], np.radians(buses.va_degree[known])
+    point = Regime(inside(vm, network.vm_min, network.vm_max, 0), va, np.zeros(len(network.controls.node)))
+    return point._replace(controls=balancing_controls(network, point))
+
+
+def balancing_controls(network: Network, point: Regime) -> Reals:
+    """Let each node's controls take up its mismatch, in proportion to their ranges."""
+    controls = network.controls
+    output = inside(point.controls, controls.lower, controls.upper, 0.5)
+    mismatch = evaluate(network, controls, point._replace(controls=output)).mismatch[controls.node]
+    low, high = np.maximum(controls.lower, output - 1e3), np.minimum(controls.upper, output + 1e3)
+    for gain, wanted in ((controls.gain.real, mismatch.real), (controls.gain.imag * (controls.gain.real == 0), mismatch.imag)):
+        span = np.abs(gain) * np.where(wanted * gain > 0, high - output, output - low)
+        total = np.bincount(controls.node, span, network.size)[controls.node]
+        output = output + np.sign(gain) * wanted * span / np.maximum(total, 1e-12)
+    return inside(output, controls.lower, controls.upper, 0)

@@ -1,0 +1,53 @@
+"""Check a regime on the nonlinear AC equations and on every limit."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from solver.arrays import Complexes, Reals, sum_by
+from solver.grid.evidence import Regime
+from solver.grid.naming import branch_id, control_id, node_id
+from solver.grid.network import Network
+from solver.verify.rejection import RejectedError
+
+TOLERANCE = 1e-6  # per unit, and radians for angles
+
+
+def branch_flows(network: Network, regime: Regime) -> tuple[Complexes, Complexes, Complexes]:
+    """The voltage at each branch end, and the current and power that enter it."""
+    voltage = (regime.vm * (np.cos(regime.va) + 1j * np.sin(regime.va)))[network.ends]
+    current = network.y_self * voltage + network.y_mutual * _other_end(voltage)
+    return voltage, current, voltage * current.conj()
+
+
+def verify_regime(network: Network, regime: Regime) -> None:
+    """Raise RejectedError, naming the worst place, unless everything holds to TOLERANCE."""
+    vm, controls, output = regime.vm, network.controls, regime.controls
+    with np.errstate(invalid="ignore", over="ignore"):
+        voltage, current, power = branch_flows(network, regime)
+        mismatch = network.load + (network.current_load + network.shunt.conj() * vm) * vm
+        mismatch += sum_by(network.ends.ravel(), power.ravel(), network.size)
+        mismatch -= sum_by(controls.node, controls.gain * output, network.size)
+        mismatch -= np.bincount(controls.far_node, controls.far_gain * output, network.size)
+        angle = np.angle(voltage[:, 0] * voltage[:, 1].conj())
+        low, high = network.angle_limits.T
+        excesses: list[tuple[str, Reals, Callable[[Network, int], str]]] = [
+            ("active power balance", np.abs(mismatch.real), node_id),
+            ("reactive power balance", np.abs(mismatch.imag), node_id),
+            ("voltage limit", np.maximum(network.vm_min - vm, vm - network.vm_max), node_id),
+            ("output limit", np.maximum(controls.lower - output, output - controls.upper), control_id),
+            ("MVA rating", np.abs(power) - network.max_s, branch_id),
+            ("current limit", np.abs(current) - network.max_i, branch_id),
+            ("angle limit", np.maximum(low - angle, angle - high), branch_id),
+        ]
+    for what, excess, name in excesses:
+        if not excess.max(initial=0) <= TOLERANCE:  # so written that NaN fails
+            row = int(np.unravel_index(np.argmax(excess), excess.shape)[0])
+            raise RejectedError(f"The {what} of {name(network, row)} is missed by {excess.max():.2e} per unit.")
+
+
+def _other_end(by_end: Complexes) -> Complexes:
+    # Faster than a reversed view, over which NumPy would loop two entries at a time.
+    swapped = np.empty_like(by_end)
+    swapped[:, 0], swapped[:, 1] = by_end[:, 1], by_end[:, 0]
+    return swapped

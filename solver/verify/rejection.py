@@ -1,0 +1,2 @@
+class RejectedError(Exception):
+    """The evidence does not support its verdict."""
