@@ -5,6 +5,7 @@ from solver.errors import TooLargeError
 MAX_BYTES = 256 * 2**20  # also after decompression
 MAX_ROWS = 2_000_000  # of one table
 MAX_CELLS = 64_000_000  # read or computed in one file
+MAX_JSON_VALUES = 32_000_000  # in one document or table
 MAX_NESTING = 64
 MAX_TOKENS = 2_000_000  # of MATLAB text outside plain matrices and lists of names
 

@@ -19,6 +19,7 @@ class Network:
     grid: Grid
     topology: Topology
     energised: Flags
+    anchored: Flags  # by island: it stays energised whatever is shed
     island: Indices  # nodes joined by AC branches or DC lines
     synchronous_area: Indices  # nodes joined by AC branches
     load: Complexes  # a node draws load + current_load |V| + conj(shunt) |V|²
@@ -65,7 +66,8 @@ def build_network(grid: Grid) -> Network:
     area, _ = components(size, topology.ends, through)
     linked = lines.in_service & bus_on[lines.bus[:, 0]] & bus_on[lines.bus[:, 1]]
     island = components(size, area[node[lines.bus]], linked)[0][area] if len(linked) else area
-    energised = _energised_nodes(grid, node, island)
+    alive, anchored = _live_islands(grid, island[node], size)
+    energised = alive[island]
     live_bus = energised[node]
     if not energised.all():
         connected &= energised[topology.ends]
@@ -93,7 +95,7 @@ def build_network(grid: Grid) -> Network:
     vm_min, vm_max = _voltage_limits(grid, topology, running, linked)
     vm_min[~energised] = vm_max[~energised] = 1
     network = Network(
-        grid, topology, energised, island, area, load, current_load, shunt, vm_min, vm_max,
+        grid, topology, energised, anchored, island, area, load, current_load, shunt, vm_min, vm_max,
         connected, y_self, y_mutual, max_s, max_i, angle_limits, controls, running, linked, served,
     )  # fmt: skip
     if grid.buses.internal.any():
@@ -111,16 +113,19 @@ def _connected_ends(grid: Grid) -> Flags:
     return connected
 
 
-def _energised_nodes(grid: Grid, node: Indices, island: Indices) -> Flags:
-    """An island counts if it holds a positive load or a reference bus."""
+def _live_islands(grid: Grid, island_of_bus: Indices, size: int) -> tuple[Flags, Flags]:
+    """The islands that hold a positive load or a reference bus, and those that do without their consumers."""
     buses, loads, gens = grid.buses, grid.loads, grid.generators
+    drawing = loads.in_service & (loads.p_mw > 0)
     counts = buses.reference.copy()
-    counts[loads.bus[loads.in_service & (loads.p_mw > 0)]] = True
+    counts[loads.bus[drawing & ~loads.consumer]] = True
     must_draw = (gens.sign < 0) & (gens.min_p_mw > 0)
     counts[gens.bus[gens.in_service & (gens.reference | must_draw)]] = True
-    alive = np.zeros(len(island), bool)
-    alive[island[node[counts & buses.in_service]]] = True
-    return alive[island]
+    anchored = np.zeros(size, bool)
+    anchored[island_of_bus[counts & buses.in_service]] = True
+    alive = anchored.copy()
+    alive[island_of_bus[loads.bus[drawing & buses.in_service[loads.bus]]]] = True
+    return alive, anchored
 
 
 def split_demand(grid: Grid) -> tuple[Complexes, Complexes, Complexes]:

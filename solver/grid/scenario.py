@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from solver.arrays import Json
+from solver.arrays import Json, Reals
 from solver.errors import InputError, quoted
 from solver.grid.grid import Grid, validate_limits
 
@@ -51,7 +51,7 @@ def apply_scenario(grid: Grid, scenario: Mapping[str, Any] | None) -> Grid:
             raise InputError(f"is no key of a scenario; expected {', '.join(KEYS)}", field=str(key)[:60])
     edit = Edit(grid)
     if "load_scale" in scenario:
-        _scale_loads(edit, _number(scenario["load_scale"], None, "load_scale", least=0))
+        _scale_loads(edit, number(scenario["load_scale"], None, "load_scale", least=0))
     _set_values(edit, scenario.get("set", {}))
     for key, state in (("out_of_service", False), ("in_service", True)):
         for element in id_list(scenario.get(key, []), key):
@@ -65,6 +65,15 @@ def apply_scenario(grid: Grid, scenario: Mapping[str, Any] | None) -> Grid:
                 raise InputError("is in service, so it cannot be in reserve", element, "reserve")
         apply_scenario(changed, {"in_service": [element]})
     return changed
+
+
+def with_load_shed(grid: Grid, shed_mw: Reals) -> Grid:
+    """Each load keeps its power factor."""
+    edit, demand = Edit(grid), grid.loads.p_mw
+    kept = 1 - np.divide(shed_mw, demand, out=np.zeros(len(demand)), where=shed_mw > 0)
+    for name in SETTABLE["loads"]:
+        edit.column("loads", name)[:] *= kept.clip(0)
+    return edit.done()
 
 
 def locate(grid: Grid, element: str, field: str) -> list[tuple[str, list[int]]]:
@@ -85,7 +94,7 @@ def _service_column(table: str) -> str:
     return "closed" if table == "switches" else "in_service"
 
 
-def _number(value: Any, element: str | None, field: str, least: float = -LARGEST_VALUE) -> float:
+def number(value: Any, element: str | None, field: str, least: float = -LARGEST_VALUE) -> float:
     numeric = type(value) in (float, int) or isinstance(value, np.floating | np.integer)
     if not numeric or not least <= value <= LARGEST_VALUE:
         raise InputError(f"expected a number from {least:g} to {LARGEST_VALUE:g}, got {quoted(value)}", element, field)
@@ -142,14 +151,14 @@ def _set_field(edit: Edit, table: str, rows: list[int], element: str, field: str
             raise InputError(f"expected true or false, got {quoted(value)}", element, field)
         edit.column(table, field)[rows] = value
     elif table == "branches":
-        _set_rating(edit, rows, element, field, _number(value, element, field, least=0))
+        _set_rating(edit, rows, element, field, number(value, element, field, least=0))
     elif (table, field) == ("generators", "q_mvar"):
         if (grid.generators.min_q_mvar[rows] != grid.generators.max_q_mvar[rows]).any():
             raise InputError("is chosen by the regime; set min_q_mvar and max_q_mvar", element, field)
         for name in ("min_q_mvar", "max_q_mvar"):
-            edit.column(table, name)[rows] = _number(value, element, field)
+            edit.column(table, name)[rows] = number(value, element, field)
     else:
-        number = _number(value, element, field, least=0 if table == "buses" else -LARGEST_VALUE)
+        number = number(value, element, field, least=0 if table == "buses" else -LARGEST_VALUE)
         edit.column(table, field)[rows] = number
         if field == "p_mw" and _follows_set_point(grid, table, rows[0]):
             edit.column(table, "min_p_mw")[rows] = edit.column(table, "max_p_mw")[rows] = number

@@ -54,6 +54,9 @@ class DualProcess:
         if options.weight_correction:
             self._correct_weights(self._d)
 
+    def solved(self) -> bool:
+        return self.problem.excess(self.x) <= 1e-10
+
     def multipliers(self) -> Iterator[Reals]:
         yield self.u.copy()
         yield self.u + self.r

@@ -32,7 +32,7 @@ class PrimalProcess:
         unit = np.where(self._fixed, 1, unit)
         self._floor = np.where(self._fixed, 1, floor / unit**2)
         self._g = np.array([1 / unit, 1 / unit])
-        self._entered = False
+        self._entered = self._whole_step = False
 
     def advance(self) -> None:
         problem, gaps = self.problem, self.problem.gaps(self.x)
@@ -42,13 +42,17 @@ class PrimalProcess:
         f = problem.system.transposed_times(base) - self._cost
         self.s, change = solve_step(problem.system, d, RHO / typical(d, FIXED), f, residual, self.options.refinements)
         self.s[self._fixed] = 0
-        self.u, self._change = base + change, change
+        self.u = base + change
         self._slope = problem.system.transposed_times(self.u)
         self._g = np.array([self._cost - self._slope, self._slope - self._cost])
         with np.errstate(divide="ignore", invalid="ignore"):
             fastest = np.nanmax(np.array([-self.s, self.s]) / gaps, initial=0)
         longest = LONGEST_STEP if self._entered else 1.0
+        self._whole_step = bool(fastest <= self.gamma)
         self.x = self.x + self.gamma / max(fastest, self.gamma / longest) * self.s
+
+    def solved(self) -> bool:
+        return self._whole_step
 
     def multipliers(self) -> Iterator[Reals]:
         yield self.u

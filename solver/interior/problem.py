@@ -42,6 +42,9 @@ class Process(Protocol):
     def advance(self) -> None:
         """One iteration, which is one factorization."""
 
+    def solved(self) -> bool:
+        """Whether x is in the box and, up to rounding, solves Ax = b."""
+
     def multipliers(self) -> Iterator[Reals]:
         """Estimates of the dual solution u."""
 

@@ -13,18 +13,19 @@ REACH = 0.9  # of the way to a bound
 ANGLE_STEP = 1e2  # radians: wide enough to leave angles free
 VOLTAGE_STEP = 0.3
 OPEN_STEP = 1e4  # toward an infinite limit
-SLACK_INSET = 0.01
+SLACK_INSET = 0.01  # of its range: a passed limit is sent at most this far inside
+OVERSHOOT = 3.0  # and at most this many times as far as it was outside
+EPSILON = 0.03  # the floor of (39), as a share of the distance to a bound
 
 
-def linearize(system: GridSystem, point: Regime, flows: Flows, rows: LimitRows, inset: float) -> Problem:
+def linearize(system: GridSystem, point: Regime, flows: Flows, rows: LimitRows) -> Problem:
     """Step 0 lies inside the box. A limit that is passed shows in b, as its slack starts inside."""
     network, controls = system.network, system.controls
     system.flows, system.limits = flows, evaluate_limits(network, rows, point, flows)
     values = np.concatenate([point.controls, system.limits.value])
     bounds = (np.concatenate([controls.lower, rows.lower]), np.concatenate([controls.upper, rows.upper]))
     mismatch = flows.mismatch.view(np.float64)
-    b, lower, upper = _box(mismatch, point.vm, network.vm_min, network.vm_max, values, *bounds, len(rows.kind), inset, REACH)
-    return Problem(system, b, lower, upper)
+    return Problem(system, *_box(mismatch, point.vm, network.vm_min, network.vm_max, values, *bounds, len(rows.kind)))
 
 
 def stepped(point: Regime, step: Reals) -> Regime:
@@ -34,26 +35,37 @@ def stepped(point: Regime, step: Reals) -> Regime:
 
 
 @kernel
+def near_zero(lower: Reals, upper: Reals) -> tuple[Reals, Reals, Reals]:
+    """The start, unit and floors that make G2's first iterate a weighted least-norm Newton step."""
+    unit, floor = np.empty_like(lower), np.empty((2, len(lower)))
+    for j in range(len(lower)):
+        unit[j] = upper[j] - lower[j]
+        floor[0, j], floor[1, j] = max(-EPSILON * lower[j], 1e-30), max(EPSILON * upper[j], 1e-30)
+    return np.zeros_like(lower), unit, floor
+
+
+@kernel
 def _box(
-    mismatch: Reals, vm: Reals, vm_min: Reals, vm_max: Reals,
-    values: Reals, least: Reals, most: Reals, slacks: int, inset: float, REACH: float,
-) -> tuple[Reals, Reals, Reals]:  # fmt: skip
+    mismatch: Reals, vm: Reals, vm_min: Reals, vm_max: Reals, values: Reals, least: Reals, most: Reals, slacks: int
+) -> tuple[Reals, Reals, Reals]:
     first_control, controls = len(mismatch), len(values) - slacks
-    b, lower, upper = np.empty(first_control + slacks), np.empty(first_control + len(values)), np.empty(first_control + len(values))
+    b = np.empty(first_control + slacks)
+    lower, upper = np.empty(first_control + len(values)), np.empty(first_control + len(values))
     for i in range(len(vm)):
         b[2 * i], b[2 * i + 1] = -mismatch[2 * i], -mismatch[2 * i + 1]
         lower[2 * i], upper[2 * i] = -ANGLE_STEP, ANGLE_STEP
-        lower[2 * i + 1] = max(REACH * (vm_min[i] - vm[i]), -VOLTAGE_STEP * vm[i])
-        upper[2 * i + 1] = min(REACH * (vm_max[i] - vm[i]), VOLTAGE_STEP)
+        lower[2 * i + 1] = min(max(REACH * (vm_min[i] - vm[i]), -VOLTAGE_STEP * vm[i]), 0)
+        upper[2 * i + 1] = max(min(REACH * (vm_max[i] - vm[i]), VOLTAGE_STEP), 0)
     for j in range(len(values)):
         value = values[j]
         if j >= controls:
-            margin = inset * (most[j] - least[j])
-            if value > most[j] - 1e-3 * margin:
-                value = most[j] - margin
-            elif value < least[j] + 1e-3 * margin:
-                value = least[j] + margin
+            # The nearer a passed limit is, the nearer it is aimed at, so that tight cases converge.
+            inset = SLACK_INSET * (most[j] - least[j])
+            if value > most[j]:
+                value = most[j] - min(inset, OVERSHOOT * (value - most[j]))
+            elif value < least[j]:
+                value = least[j] + min(inset, OVERSHOOT * (least[j] - value))
             b[first_control + j - controls] = value - values[j]
-        lower[first_control + j] = max(REACH * (least[j] - value), -OPEN_STEP)
-        upper[first_control + j] = min(REACH * (most[j] - value), OPEN_STEP)
+        lower[first_control + j] = min(max(REACH * (least[j] - value), -OPEN_STEP), 0)
+        upper[first_control + j] = max(min(REACH * (most[j] - value), OPEN_STEP), 0)
     return b, lower, upper

@@ -1,5 +1,7 @@
 """Where the search for a regime begins."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from solver.arrays import Complexes, Indices, Reals, kernel
@@ -14,11 +16,49 @@ INSET = 0.1  # of its range, which a cold start keeps from each limit
 
 def cold_start(network: Network) -> Regime:
     """The state saved in the file if it nearly balances, else voltages that drive no circulating flow."""
-    smooth = _smooth_start(network)
+    smooth = smooth_start(network)
     saved = _saved_state(network)
     if saved is not None and _imbalance(network, saved) < 0.3 * _imbalance(network, smooth):
         return saved
     return smooth
+
+
+class WarmStart(NamedTuple):
+    """A point by bus, so that it outlasts a change of couplers."""
+
+    vm: Reals
+    va: Reals
+    controls: Reals
+
+    @classmethod
+    def of(cls, network: Network, point: Regime) -> "WarmStart":
+        node = network.topology.node_of_bus
+        return cls(np.where(network.energised, point.vm, np.nan)[node], point.va[node], point.controls)
+
+
+def warm_start(network: Network, earlier: WarmStart) -> Regime | None:
+    """None if the earlier point is of another grid, or misses a part that is energised now."""
+    node, controls = network.topology.node_of_bus, network.controls
+    if len(earlier.vm) != len(node) or len(earlier.controls) != len(controls.node):
+        return None
+    vm, va = np.empty(network.size), np.empty(network.size)
+    vm[node], va[node] = earlier.vm, earlier.va
+    vm[~network.energised] = 1
+    if np.isnan(vm).any():
+        return None
+    return Regime(inside(vm, network.vm_min, network.vm_max, 0), va, inside(earlier.controls, controls.lower, controls.upper, 0))
+
+
+def with_reference_angles(network: Network, point: Regime) -> Regime:
+    """Turn each synchronous area so that its first reference bus has the file's angle, or its first bus 0."""
+    grid, node, area = network.grid, network.topology.node_of_bus, network.synchronous_area
+    gens = grid.generators
+    references = np.r_[np.flatnonzero(grid.buses.reference), gens.bus[gens.reference & network.running_generators]][::-1]
+    turn = np.zeros(network.size)
+    turn[area[node[::-1]]] = -point.va[node[::-1]]
+    stated = np.radians(np.nan_to_num(grid.buses.va_degree[references]).clip(-360, 360))
+    turn[area[node[references]]] = stated - point.va[node[references]]
+    return point._replace(va=point.va + turn[area])
 
 
 def inside(value: Reals, lower: Reals, upper: Reals, inset: float) -> Reals:
@@ -31,7 +71,7 @@ def _imbalance(network: Network, point: Regime) -> float:
     return float(np.abs(evaluate(network, network.controls, point).mismatch).sum())
 
 
-def _smooth_start(network: Network) -> Regime:
+def smooth_start(network: Network) -> Regime:
     """Least squares over the branches: angles carry phase shifts, and magnitudes carry tap ratios."""
     topology, low, high = network.topology, network.vm_min, network.vm_max
     usual = (low > 0.5) & (high < 1.5)

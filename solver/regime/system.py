@@ -13,6 +13,7 @@ from solver.arrays import Indices, Reals, kernel
 from solver.grid.controls import Controls
 from solver.grid.network import Network
 from solver.linalg import block_ldl
+from solver.linalg.inertia import negative_eigenvalues
 from solver.regime.equations import Flows, LimitValues
 
 
@@ -37,6 +38,10 @@ class GridSystem:
         if self.curvature is not None:
             _add_curvature(blocks, start, topology.ends, topology.branch_slot, *self.curvature)
         block_ldl.factor(topology.pattern, blocks, self._slot_of_row)
+
+    def is_convex(self) -> bool:
+        """Whether the last factorization has the inertia of a minimum."""
+        return negative_eigenvalues(self.network.topology.pattern.column_start, self._blocks) == 2 * self.network.size
 
     def solve(self, f: Reals, b: Reals) -> tuple[Reals, Reals]:
         local = (self.controls, self.limits, self._d, self._rho, f, b)

@@ -1,0 +1,112 @@
+"""Search for a regime and for a proof that there is none, cheapest attempt first."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.grid.evidence import Certificate, Regime
+from solver.grid.network import Network
+from solver.proof.direct import direct_proof
+from solver.proof.ladder import FIRST_REGION, GROWTH, SMALL_REGION, Ladder
+from solver.proof.prune import pruned
+from solver.regime.curved import CurvedLoop, Goal
+from solver.regime.effort import Effort
+from solver.regime.loop import run_loop
+from solver.regime.start import cold_start, with_reference_angles
+from solver.verify.regime import verify_regime
+from solver.verify.rejection import RejectedError
+
+HAND_OVER = 1e-3  # the largest violation at which the plain loop first takes over from the curved one
+OTHER_FIRST_MUS = (20.0, 0.01)  # a second and third path, which may end in another valley
+
+Evidence = Regime | Certificate | None
+
+
+class Decision(NamedTuple):
+    """Evidence that the verifier has accepted, or the reason why there is none."""
+
+    regime: Regime | None = None
+    certificate: Certificate | None = None
+    reason: str | None = None
+
+
+def decide(network: Network, effort: Effort, start: Regime | None = None, thorough: bool = True, prune: bool = True) -> Decision:
+    """Without `thorough`, stop after the first curved loop and the small regions."""
+    if certificate := direct_proof(network):
+        return Decision(certificate=certificate)
+    search = _Search(network, effort)
+    for evidence in search.attempts(start, thorough):
+        if isinstance(evidence, Regime):
+            return Decision(regime=evidence)
+        if evidence is not None:
+            return Decision(certificate=pruned(network, evidence, search.ladder.voltage, effort.deadline) if prune else evidence)
+        if effort.deadline.passed:
+            break
+    if effort.deadline.passed or search.ladder.cut_short:
+        return Decision(reason="time_limit")
+    return Decision(reason="numerical" if effort.numerical_trouble else "no_proof")
+
+
+def finished(network: Network, point: Regime, effort: Effort) -> Regime | None:
+    """The verified regime that the plain loop reaches from a point near it."""
+    outcome = run_loop(network, point, effort, patience=1)
+    return _verified(network, outcome.point, effort) if outcome.converged else None
+
+
+def _verified(network: Network, point: Regime, effort: Effort) -> Regime | None:
+    regime = with_reference_angles(network, point)
+    try:
+        verify_regime(network, regime)
+    except RejectedError:
+        effort.numerical_trouble = True
+        return None
+    return regime
+
+
+class _Search:
+    def __init__(self, network: Network, effort: Effort) -> None:
+        self.network, self.effort, self.ladder = network, effort, Ladder(network, effort.deadline)
+
+    def attempts(self, warm: Regime | None, thorough: bool) -> Iterator[Evidence]:
+        network, ladder = self.network, self.ladder
+        if warm is not None:
+            yield self._plain(warm)
+            yield from self._curved(warm)
+            if not thorough:
+                return
+        cold = cold_start(network)
+        yield self._plain(cold)
+        yield from self._curved(cold)
+        if not thorough:
+            return
+        yield ladder.whole_grid(semidefinite=False)
+        for first_mu in OTHER_FIRST_MUS:
+            yield from self._curved(cold, first_mu, regions=False)
+        yield ladder.regions(most=np.inf, least=SMALL_REGION * GROWTH)
+        yield ladder.whole_grid(semidefinite=True)
+
+    def _plain(self, start: Regime) -> Evidence:
+        outcome = run_loop(self.network, start, self.effort, self.ladder.lift)
+        return _verified(self.network, outcome.point, self.effort) if outcome.converged else outcome.certificate
+
+    def _curved(self, start: Regime, first_mu: float = Goal.first_mu, regions: bool = True) -> Iterator[Evidence]:
+        """Seek the least violation. When that is plainly above zero, its multipliers show where to look for a proof."""
+        network = self.network
+        loop = CurvedLoop(network, Goal(network.controls, np.zeros(len(network.controls.node)), first_mu=first_mu), start)
+        hand_over, stuck = HAND_OVER, 0
+        for _ in loop.steps(self.effort):
+            violations = loop.violations
+            if violations.max() < hand_over:
+                hand_over = violations.max() / 10
+                yield finished(network, loop.point, self.effort)
+            total = violations.sum()
+            stuck += bool(total > loop.gap and total > 3 * loop.residual)
+            if stuck == 1 or total > 1e3 * (loop.gap + loop.residual):
+                yield self.ladder.lift(loop.ray)
+                if stuck > 1:
+                    break
+                stuck += 1
+                yield self.ladder.regions(FIRST_REGION * GROWTH) if regions else None
+        yield self.ladder.lift(loop.ray)
+        yield self.ladder.regions(SMALL_REGION) if regions else None

@@ -1,0 +1,114 @@
+"""From the bytes of a file, however it was saved, to UTF-8 text or JSON values."""
+
+import codecs
+import gzip
+import io
+import json
+import zlib
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from solver.arrays import exact_kernel
+from solver.errors import InputError, quoted
+from solver.formats import limits
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
+)  # fmt: skip
+_QUOTE, _BACKSLASH, _COMMA, _OPEN_LIST, _CLOSE_LIST, _OPEN_OBJECT, _CLOSE_OBJECT = b'"\\,[]{}'
+LEGACY_WARNING = "The file is not UTF-8, so it was read as Windows-1252. This can only affect names."
+
+
+def unpacked(content: bytes) -> bytes:
+    limits.require_within(len(content), limits.MAX_BYTES, "bytes")
+    if not content.startswith(b"\x1f\x8b"):
+        return content
+    try:
+        content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(limits.MAX_BYTES + 1)
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"the gzip data is damaged or cut short ({error})") from None
+    limits.require_within(len(content), limits.MAX_BYTES, "bytes after decompression")
+    return content
+
+
+def as_utf8(content: bytes, warnings: list[str]) -> bytes:
+    """UTF-8 with no byte-order mark, and lines that end in LF."""
+    if encoding := _wide_encoding(content):
+        try:
+            content = content.decode(encoding).encode()
+        except UnicodeError as error:
+            raise InputError(f"the file starts as {encoding.upper()} text, but is not: {error}") from None
+    content = content.removeprefix(codecs.BOM_UTF8)
+    if not content.isascii():
+        try:
+            content.decode()
+        except UnicodeError:
+            content = content.decode("cp1252", errors="replace").encode()
+            warnings.append(LEGACY_WARNING)
+    if b"\r" in content:
+        content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return content.removesuffix(b"\x1a")  # DOS editors end a file so
+
+
+def _wide_encoding(content: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    zeros = tuple(byte == 0 for byte in content[:4])
+    return {(False, True, False, True): "utf-16-le", (True, False, True, False): "utf-16-be"}.get(zeros)  # type: ignore[arg-type]
+
+
+def read_json(content: bytes, what: str) -> Any:
+    """A scenario or another JSON document, as it was saved."""
+    return parse_json(as_utf8(unpacked(content), []), what)
+
+
+def parse_json(text: bytes, what: str, element: str | None = None) -> Any:
+    """NaN and Infinity are read, since pandapower writes them. A repeated key is an error."""
+    depth, values = _measure(np.frombuffer(text, np.uint8)) if len(text) > limits.MAX_NESTING else (0, 0)
+    limits.require_within(depth, limits.MAX_NESTING, "levels of nesting", element)
+    limits.require_within(values, limits.MAX_JSON_VALUES, "JSON values", element)
+    try:
+        return json.loads(text.decode(), object_pairs_hook=_without_repeats)
+    except json.JSONDecodeError as error:
+        message = f"{what} is not valid JSON: {error.msg} at column {error.colno}"
+        raise InputError(message, element, line=None if element else error.lineno) from None
+    except InputError:
+        raise
+    except ValueError:
+        raise InputError(f"{what} holds a number with thousands of digits, or broken text", element) from None
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    values = dict(pairs)
+    if len(values) < len(pairs):
+        seen = set()
+        for key, _ in pairs:
+            if key in seen:
+                raise InputError(f"the key {quoted(key)} stands twice in one object")
+            seen.add(key)
+    return values
+
+
+@exact_kernel
+def _measure(text: NDArray[np.uint8]) -> tuple[int, int]:
+    """The deepest nesting and about the number of values, before any of them is built."""
+    at = depth = deepest = values = 0
+    while at < len(text):
+        byte = text[at]
+        if byte == _QUOTE:
+            at += 1
+            while at < len(text) and text[at] != _QUOTE:
+                at += 2 if text[at] == _BACKSLASH else 1
+        elif byte in (_OPEN_LIST, _OPEN_OBJECT):
+            depth, values = depth + 1, values + 1
+            deepest = max(deepest, depth)
+        elif byte in (_CLOSE_LIST, _CLOSE_OBJECT):
+            depth -= 1
+        elif byte == _COMMA:
+            values += 1
+        at += 1
+    return deepest, values

@@ -1,0 +1,211 @@
+"""The curved loop, for tight cases and for goals with a cost.
+
+It takes one interior step for each linearization, on the same block system as the plain loop, with
+the Hessian of the Lagrangian added to D and the step centred. Power may go missing at any node, at a
+price, so every linearization is consistent. Its points are only suggestions: the plain loop makes
+regimes of them.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from solver.arrays import Reals
+from solver.grid.controls import Controls, local_controls
+from solver.grid.evidence import Regime
+from solver.grid.network import Network
+from solver.linalg.system import FIXED
+from solver.regime import sides as side_steps
+from solver.regime.curvature import curvature
+from solver.regime.effort import Effort
+from solver.regime.equations import evaluate, evaluate_limits
+from solver.regime.limits import ANGLE, Monitor
+from solver.regime.linearize import stepped
+from solver.regime.loop import Ray
+from solver.regime.start import inside
+from solver.regime.system import GridSystem
+
+STEPS = 300
+HALVINGS = 4
+RHO = 1e-12
+TO_BOUNDARY = 0.99
+LARGEST_TURN = 0.4  # radians, of a branch's angle in one step
+LARGEST_RISE = 0.2  # of a voltage in one step
+FASTEST_FALL = 0.2  # of μ in one step
+DAMPED_FALL = 0.7
+
+
+@dataclass(frozen=True)
+class Goal:
+    """Minimise Σ cost · u + ½ quadratic · u² over the controls, and the prices of what is missed."""
+
+    controls: Controls
+    cost: Reals
+    quadratic: Reals | float = 0.0
+    mismatch_price: float = 1.0
+    limit_price: float = 10.0  # for passing a branch limit
+    voltage_price: float = np.inf  # in units of a typical load
+    first_mu: float = 0.5  # in units of a typical load
+    last_mu: float = 1e-9
+    inset: float = 0.05  # of its range, which the start keeps from each limit
+
+
+class CurvedLoop:
+    def __init__(self, network: Network, goal: Goal, start: Regime) -> None:
+        self.network, self.goal, self._unit = network, goal, typical_power(network)
+        self.mu, self._last_mu = goal.first_mu * self._unit, goal.last_mu * self._unit
+        self.settled = False
+        self._damping, self._count = 0.0, 0
+        self._coupled = network.ends[network.y_mutual[:, 0] != 0].T.copy()
+        controls, nodes = goal.controls, network.size
+        vm = inside(start.vm, np.minimum(network.vm_min, network.vm_max), network.vm_max, goal.inset)
+        point = Regime(vm, start.va, inside(start.controls, controls.lower, controls.upper, goal.inset))
+        flows = evaluate(network, controls, point)
+        self.rows = rows = Monitor(network).update(vm, point.va, flows.power, threshold=0.0)
+        self._slack = evaluate_limits(network, rows, point, flows).value
+        missing, amounts = _missing_power(flows.mismatch.view(np.float64), self.mu / goal.mismatch_price)
+        self._system = GridSystem(network, controls.joined(missing))
+        self._point = point._replace(controls=np.r_[point.controls, amounts])
+        self._y = np.zeros(2 * nodes + len(rows.kind))
+
+        def spread(angle: float, voltage: Reals | float, own: Reals | float, extra: float, limit: Reals | float) -> Reals:
+            values = np.empty(2 * nodes + len(self._point.controls) + len(rows.kind))
+            first_extra = 2 * nodes + len(controls.node)
+            values[0 : 2 * nodes : 2], values[1 : 2 * nodes : 2], values[2 * nodes : first_extra] = angle, voltage, own
+            values[first_extra : first_extra + 4 * nodes], values[first_extra + 4 * nodes :] = extra, limit
+            return values
+
+        least_flow = np.where(rows.kind == ANGLE, rows.lower, -np.inf)
+        bounds = np.array([
+            spread(-np.inf, network.vm_min, controls.lower, 0, least_flow),
+            spread(np.inf, network.vm_max, controls.upper, np.inf, rows.upper),
+        ])  # fmt: skip
+        prices = spread(np.inf, np.where(network.energised, goal.voltage_price * self._unit, np.inf), np.inf, np.inf, goal.limit_price)
+        self._fixed = (bounds[1] - bounds[0] < 1e-10) & np.isinf(prices)
+        bounds[:, self._fixed] = np.inf
+        self._cost, self._quadratic = spread(0, 0, goal.cost, goal.mismatch_price, 0), spread(0, 0, goal.quadratic, 0, 0)
+        self._sides = side_steps.centred_sides(self._x(), bounds, np.array([prices, prices]), self.mu)
+        self._linearize()
+
+    @property
+    def point(self) -> Regime:
+        """With the goal's controls."""
+        return self._point._replace(controls=self._point.controls[: len(self.goal.controls.node)])
+
+    @property
+    def violations(self) -> Reals:
+        """The power that is missing in each balance row, and how far each branch limit is passed."""
+        nodes, value = self.network.size, self._system.limits.value
+        given, taken = self._point.controls[-4 * nodes :].reshape(2, -1)
+        passed = np.maximum(value - self.rows.upper, self.rows.lower - value).clip(0)
+        return np.concatenate([np.abs(given - taken - self._b[: 2 * nodes]), passed])
+
+    @property
+    def gap(self) -> float:
+        """About how much the cost can still fall, if the problem is convex near here."""
+        return self.mu * len(self._sides.sign)
+
+    @property
+    def residual(self) -> float:
+        return float(np.abs(self._b).sum())
+
+    @property
+    def ray(self) -> Ray:
+        return Ray(self._y, self.point, self.rows, self._system.limits)
+
+    def steps(self, effort: Effort) -> Iterator[int]:
+        """Step until the point has settled, and pause after each step."""
+        while self._count < STEPS and not self.settled and not effort.deadline.passed:
+            self._count += 1
+            effort.linearizations += 1
+            if not self._step(effort):
+                effort.numerical_trouble, self._count = True, STEPS
+                return
+            yield self._count
+
+    def run(self, effort: Effort) -> "CurvedLoop":
+        for _ in self.steps(effort):
+            pass
+        return self
+
+    def _x(self) -> Reals:
+        point = self._point
+        return np.concatenate([np.column_stack([point.va, point.vm]).ravel(), point.controls, self._slack])
+
+    def _linearize(self) -> None:
+        system = self._system
+        system.flows = evaluate(self.network, system.controls, self._point)
+        system.limits = evaluate_limits(self.network, self.rows, self._point, system.flows)
+        self._b = np.concatenate([-system.flows.mismatch.view(np.float64), self._slack - system.limits.value])
+
+    def _step(self, effort: Effort) -> bool:
+        system, mu = self._system, self.mu
+        system.curvature = curvature(self.network, system.flows, self.rows, system.limits, self._y)
+        d, f = self._quadratic + 1e-8, system.transposed_times(self._y) - self._cost - self._quadratic * self._x()
+        side_steps.add_to_system(self._sides, mu, d, f)
+        d[self._fixed] = FIXED
+        if not self._factor(d, effort):
+            return False
+        step, dy = system.solve(f, self._b)
+        if not np.isfinite(step).all():
+            return False
+        change, primal, dual = side_steps.directions(self._sides, mu, step)
+        primal_step = self._move(step, 1 / max(1, primal / TO_BOUNDARY, self._size(step)))
+        dual_step = 1 / max(1, dual / TO_BOUNDARY)
+        self._y = self._y + dual_step * dy
+        gap = side_steps.move(self._sides, change, primal_step, dual_step, mu)
+        self.settled = gap < 3 * self._last_mu and np.abs(self._b).max() < 1e-7
+        # A short or a damped step leaves the point far from the centre, so μ waits for it.
+        share = max(FASTEST_FALL, (1 - min(primal_step, dual_step)) ** 3, DAMPED_FALL * (self._damping > 1e-3 * self._unit))
+        self.mu = max(share * gap, self._last_mu)
+        return True
+
+    def _size(self, step: Reals) -> float:
+        """In units of the largest step that a linearization is trusted for."""
+        angle, rise = step[0 : 2 * self.network.size : 2], step[1 : 2 * self.network.size : 2] / self._point.vm
+        turn = angle[self._coupled[0]] - angle[self._coupled[1]]
+        return float(max(np.abs(turn).max(initial=0) / LARGEST_TURN, np.abs(rise).max() / LARGEST_RISE))
+
+    def _move(self, step: Reals, length: float) -> float:
+        """Shorten the step while the equations' error grows past what is still to be gained."""
+        point, slack = self._point, self._slack
+        allowed = max(self.residual, self.gap, 0.1 * self._unit)
+        for _ in range(HALVINGS):
+            self._point, self._slack = stepped(point, length * step), slack + length * step[len(step) - len(slack) :]
+            self._linearize()
+            if self.residual <= allowed:
+                return length
+            length /= 2
+            self._damping = max(4 * self._damping, 1e-4)
+        return 2 * length
+
+    def _factor(self, d: Reals, effort: Effort) -> bool:
+        """Damp θ and V until the step's model is convex."""
+        self._damping = self._damping / 4 if self._damping > 1e-7 else 0.0
+        while self._damping < 1e12:
+            damped = d.copy()
+            damped[: 2 * self.network.size] += self._damping
+            self._system.factor(damped, RHO)
+            effort.iterations += 1
+            if self._system.is_convex():
+                return True
+            self._damping = max(8 * self._damping, 1e-4)
+        return False
+
+
+def typical_power(network: Network) -> float:
+    """The mean load, which makes the loop indifferent to the choice of base power."""
+    load = np.abs(network.load[network.load != 0])
+    return float(np.clip(load.mean(), 1e-4, 1e4)) if len(load) else 1.0
+
+
+def _missing_power(mismatch: Reals, reach: float) -> tuple[Controls, Reals]:
+    """Controls that give power to each balance row and that take it, with centred values that balance it."""
+    nodes = len(mismatch) // 2
+    gain = np.tile([1, 1j], nodes)
+    controls = local_controls(
+        np.tile(np.repeat(np.arange(nodes), 2), 2), np.r_[gain, -gain], np.zeros(4 * nodes), np.full(4 * nodes, np.inf)
+    )
+    smaller = 0.5 * (reach + reach**2 / (np.hypot(mismatch, reach) + np.abs(mismatch)))
+    return controls, np.r_[smaller + mismatch.clip(0), smaller - mismatch.clip(None, 0)]

@@ -1,0 +1,89 @@
+"""The linearization loop: linearize, solve system (50) for the step, take it, and again."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.arrays import Reals
+from solver.grid.evidence import Certificate, Regime
+from solver.grid.network import Network
+from solver.interior.problem import Problem
+from solver.interior.process import start_process
+from solver.regime.effort import Effort
+from solver.regime.equations import LimitValues, evaluate
+from solver.regime.limits import LimitRows, Monitor
+from solver.regime.linearize import linearize, near_zero, stepped
+from solver.regime.system import GridSystem
+
+ACCURACY = 5e-7  # half the verifier's tolerance
+MONITOR_FROM = 0.8  # of a limit
+ITERATIONS = 8  # for one linearization; past that its step is clipped to the box
+LINEARIZATIONS = 30
+PATIENCE = 3  # linearizations in a row that may fail to halve the error
+SHRINK = 0.7  # of the share of b that a ray leaves possible
+
+
+class Ray(NamedTuple):
+    """Multipliers of the rows of the linearization at one point. They suggest a proof; they are none."""
+
+    y: Reals
+    point: Regime
+    rows: LimitRows
+    limits: LimitValues
+
+
+Prover = Callable[[Ray], Certificate | None]
+
+
+class Outcome(NamedTuple):
+    point: Regime
+    converged: bool = False
+    certificate: Certificate | None = None
+
+
+def run_loop(
+    network: Network, point: Regime, effort: Effort, prover: Prover | None = None, patience: int = PATIENCE
+) -> Outcome:
+    system, monitor = GridSystem(network, network.controls), Monitor(network)
+    least_error, stalled = np.inf, 0
+    for _ in range(LINEARIZATIONS):
+        flows = evaluate(network, network.controls, point)
+        rows = monitor.update(point.vm, point.va, flows.power, MONITOR_FROM)
+        problem = linearize(system, point, flows, rows)
+        passed = np.maximum(system.limits.value - rows.upper, rows.lower - system.limits.value).clip(0)
+        mismatch = np.abs(problem.b[: 2 * network.size])
+        if max(mismatch.max(), passed.max(initial=0)) <= ACCURACY:
+            return Outcome(point, converged=True)
+        error = mismatch.sum() + passed.sum()
+        least_error, stalled = (error, 0) if error < 0.5 * least_error else (least_error, stalled + 1)
+        if stalled >= patience or not np.isfinite(error) or effort.deadline.passed:
+            break
+        step = _solve(problem, effort, lambda y: prover and prover(Ray(y, point, rows, system.limits)))  # noqa: B023
+        if isinstance(step, Certificate):
+            return Outcome(point, certificate=step)
+        if not np.isfinite(step).all():
+            break
+        point = stepped(point, step)
+    return Outcome(point)
+
+
+def _solve(problem: Problem, effort: Effort, prove: Callable[[Reals], Certificate | None]) -> Reals | Certificate:
+    """A step inside the box. On a ray that proves nothing, ask for less: step 0 solves b = 0."""
+    effort.linearizations += 1
+    whole_b = problem.b
+    process = start_process(problem, effort.options, *near_zero(problem.lower, problem.upper))
+    for _ in range(ITERATIONS):
+        process.advance()
+        effort.iterations += 1
+        if process.solved():
+            break
+        for y, slope in process.rays():
+            wanted, possible = float(problem.b @ y), problem.support(slope)
+            if wanted > possible >= 0:
+                effort.inconsistent += problem.b is whole_b
+                if certificate := prove(y):
+                    return certificate
+                problem.b = problem.b * (SHRINK * possible / wanted)
+                break
+    return np.minimum(np.maximum(process.x, problem.lower), problem.upper)

@@ -1,0 +1,48 @@
+"""The strongest certificate that can be had quickly for how much must be shed."""
+
+import contextlib
+import dataclasses
+
+import numpy as np
+
+from solver.deadline import Deadline
+from solver.grid.evidence import Certificate
+from solver.grid.network import Network
+from solver.proof.direct import direct_proof
+from solver.proof.ladder import SMALL_REGION, completed, relax
+from solver.proof.lift import lift, multipliers_of_ray, phasors
+from solver.proof.region import Heat
+from solver.regime.loop import Ray
+from solver.remedy.shed import shedding_goal
+from solver.verify.deficit import least_shed_mw
+from solver.verify.rejection import RejectedError
+
+NEAR_ENOUGH = 0.98  # of the load that was shed
+
+
+def deficit_bound(
+    network: Network, known: Certificate | None, ray: Ray | None, shed_mw: float, deadline: Deadline
+) -> tuple[float, Certificate | None]:
+    best = _strongest(network, [known, direct_proof(network)])
+    if ray is None or best[0] >= NEAR_ENOUGH * shed_mw or not 0 < np.abs(ray.y).max() < np.inf:
+        return best
+    voltage = phasors(ray.point)
+    lifted = lift(network, multipliers_of_ray(network, ray.point, ray.rows, ray.limits, ray.y), voltage)[0]
+    best = _strongest(network, [best[1], lifted])
+    if best[0] >= NEAR_ENOUGH * shed_mw:
+        return best
+    heat, loads = Heat(network), network.grid.loads
+    heat.add(ray.y)
+    goal = shedding_goal(network, np.flatnonzero(network.served_loads & loads.consumer & (loads.p_mw > 0)), ray.point.vm)
+    relaxation = relax(dataclasses.replace(network, controls=goal.controls), heat.hottest(SMALL_REGION))
+    if relaxation.expected_seconds > deadline.left:
+        return best
+    return _strongest(network, [best[1], completed(network, relaxation.solve(deadline, goal.cost), voltage)])
+
+
+def _strongest(network: Network, certificates: list[Certificate | None]) -> tuple[float, Certificate | None]:
+    bounds: list[tuple[float, Certificate | None]] = [(0.0, None)]
+    for certificate in filter(None, certificates):
+        with contextlib.suppress(RejectedError):
+            bounds.append((least_shed_mw(network, certificate), certificate))
+    return max(bounds, key=lambda bound: bound[0])

@@ -1,0 +1,59 @@
+"""The regime with the least redispatch from the present set-points."""
+
+import numpy as np
+
+from solver.arrays import Indices, Json, Reals
+from solver.decide import finished
+from solver.grid.controls import Controls
+from solver.grid.evidence import Regime
+from solver.grid.naming import control_owner
+from solver.grid.network import Network
+from solver.regime.curved import CurvedLoop, Goal
+from solver.regime.effort import Effort
+from solver.verify.regime import TOLERANCE
+
+REFERENCE_COST = 0.99  # among equal choices, the reference generator moves
+PRICES = (100.0, 1e5)
+
+
+def nearest_regime(network: Network, feasible: Regime, effort: Effort) -> Regime | None:
+    """A local minimum of the MW moved. Voltages and reactive power are free to follow."""
+    controls, (rows, set_points) = network.controls, _set_points(network)
+    own, target = len(controls.node), set_points.clip(controls.lower[rows], controls.upper[rows])
+    lower, upper = controls.lower.copy(), controls.upper.copy()
+    lower[rows] = upper[rows] = target
+    chosen = Controls._make(part[rows] for part in controls)
+    up = chosen._replace(lower=np.zeros(len(rows)), upper=chosen.upper - target)
+    down = up._replace(gain=-up.gain, far_gain=-up.far_gain, upper=target - chosen.lower)
+    at_reference = np.isin(chosen.node, network.topology.node_of_bus[network.grid.buses.reference])
+    cost = np.r_[np.zeros(own), np.tile(np.where(at_reference, REFERENCE_COST, 1), 2)]
+    moved = feasible.controls[rows] - target
+    start = feasible._replace(controls=np.r_[feasible.controls, moved.clip(0), (-moved).clip(0)])
+    for price in PRICES:
+        goal = Goal(controls._replace(lower=lower, upper=upper).joined(up).joined(down), cost, 0.0, price, price)
+        loop = CurvedLoop(network, goal, start).run(effort)
+        output, moves = loop.point.controls[:own].copy(), np.subtract(*loop.point.controls[own:].reshape(2, -1))
+        output[rows] += moves * (np.abs(moves) > 0.1 * TOLERANCE)
+        regime = finished(network, loop.point._replace(controls=output), effort) if loop.violations.max() < 100 * TOLERANCE else None
+        if regime:
+            return min(regime, feasible, key=lambda each: float(np.abs(each.controls[rows] - target).sum()))
+    return None
+
+
+def moves_of(network: Network, regime: Regime) -> list[Json]:
+    """Largest first."""
+    (rows, set_points), base = _set_points(network), network.grid.base_mva
+    change, moves = regime.controls[rows] - set_points, []
+    for k in np.argsort(-np.abs(change), kind="stable")[: np.count_nonzero(np.abs(change) > TOLERANCE)]:
+        table, row, _ = control_owner(network, int(rows[k]))
+        before, after = float(table.p_mw[row]), float(regime.controls[rows[k]] * base)
+        moves.append(table.labels.record(row) | {"from_p_mw": before, "to_p_mw": after, "delta_p_mw": after - before})
+    return moves
+
+
+def _set_points(network: Network) -> tuple[Indices, Reals]:
+    gens, lines = network.grid.generators, network.grid.dc_lines
+    none = np.full(len(gens.p_mw), np.nan)
+    wanted = np.r_[np.where(network.running_generators, gens.p_mw, none), none, np.where(network.running_dc_lines, lines.p_mw, np.nan)]
+    rows = np.flatnonzero(~np.isnan(wanted))
+    return rows, wanted[rows] / network.grid.base_mva

@@ -1,0 +1,78 @@
+"""The smallest fix: reserves first, then shedding, and wider limits where shedding cannot help."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from solver.arrays import Json
+from solver.grid.evidence import Certificate, Regime
+from solver.grid.naming import some_of
+from solver.grid.network import Network, build_network
+from solver.proof.sentence import NAMED, called, limit_phrase
+from solver.regime.effort import Effort
+from solver.remedy.bound import deficit_bound
+from solver.remedy.reserve import committed, helpful_reserve, sufficient_reserve
+from solver.remedy.shed import least_shedding
+from solver.remedy.widen import least_widening
+
+
+@dataclass(frozen=True)
+class Remedy:
+    network: Network  # with the remedy applied
+    regime: Regime
+    commit: list[str] = field(default_factory=list)
+    shed: list[Json] = field(default_factory=list)
+    widen: list[Json] = field(default_factory=list)
+    at_least_mw: float = 0.0  # infinite where shedding is proved to be of no help
+    bound: tuple[Network, Certificate] | None = None  # what proves at_least_mw, with `commit` applied
+
+    @property
+    def shed_mw(self) -> float:
+        return float(sum(item["p_mw"] for item in self.shed))
+
+    @property
+    def changes_nothing(self) -> bool:
+        return not (self.commit or self.shed or self.widen)
+
+    @property
+    def summary(self) -> str:
+        steps = [f"bring in {some_of(self.commit, NAMED)}"] if self.commit else []
+        if self.shed:
+            steps.append(f"shed {self.shed_mw:.4g} MW at {some_of([called(item) for item in self.shed], NAMED)}")
+        if self.widen:
+            changes = [f"{limit_phrase(item)} to {item['new_value']:.5g}" for item in self.widen]
+            why = "shedding load cannot help" if np.isinf(self.at_least_mw) else "no shedding was found that helps"
+            steps.append(f"{why}; move {some_of(changes, NAMED)}")
+        text = ", then ".join(steps)
+        return f"{text[:1].upper()}{text[1:]}."
+
+
+def find_remedy(network: Network, reserve: Sequence[str], certificate: Certificate | None, effort: Effort) -> Remedy | None:
+    grid, commit, reserve = network.grid, list[str](), list(dict.fromkeys(reserve))
+    if reserve:
+        with effort.share(0.4):
+            if found := sufficient_reserve(grid, reserve, effort):
+                return Remedy(found[1], found[2], commit=found[0])
+        with effort.share(0.5):
+            commit = helpful_reserve(grid, reserve, effort)
+    if commit:
+        grid = committed(grid, commit)
+        network = build_network(grid)
+    at_least, proof = deficit_bound(network, certificate, None, 0, effort.deadline)
+    shedding = None
+    if at_least < np.inf:
+        with effort.share(0.7):
+            shedding = least_shedding(grid, effort)
+    if shedding:
+        rows = np.argsort(-shedding.shed_mw, kind="stable")[: np.count_nonzero(shedding.shed_mw)]
+        shed = [grid.loads.labels.record(row) | {"p_mw": float(shedding.shed_mw[row])} for row in rows]
+        remedy = Remedy(shedding.network, shedding.regime, commit, shed)
+        if shed:
+            at_least, proof = deficit_bound(network, proof, shedding.ray, remedy.shed_mw, effort.deadline)
+        # The regime holds to a tolerance and the bound exactly, so the bound may be higher by a hair.
+        return replace(remedy, at_least_mw=min(at_least, remedy.shed_mw), bound=proof and (network, proof))
+    widening = least_widening(network, effort)
+    if widening is None:
+        return None
+    return Remedy(widening.network, widening.regime, commit, [], widening.limits, at_least, proof and (network, proof))
