@@ -91,6 +91,10 @@ class Generators:
     max_q_mvar: Reals
     held_p: Flags  # the P limits follow the set-point
     held_vm_pu: Reals  # NaN unless it holds its bus's voltage
+    min_vm_pu: Reals  # of its bus, while it runs
+    max_vm_pu: Reals
+    current_share: Complexes  # as for loads; read only while its output is fixed
+    impedance_share: Complexes
     q_per_p: Reals  # NaN unless its power factor is constant
     reference: Flags
 

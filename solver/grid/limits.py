@@ -38,6 +38,9 @@ def voltage_limit(network: Network, node: int, upper: bool) -> Json:
     value, field = float((network.vm_max if upper else network.vm_min)[node]), f"{_side(upper)}_vm_pu"
     own = at_node & (getattr(grid.buses, field) == value)
     if not own.any():
+        gens = grid.generators
+        for row in np.flatnonzero(network.running_generators & at_node[gens.bus] & (getattr(gens, field) == value)):
+            return gens.labels.record(int(row)) | {"limit": field, "value": value}
         holders = ((grid.generators, network.running_generators), (grid.dc_lines, network.running_dc_lines[:, None]))
         for table, running in holders:
             for place in np.argwhere(running & at_node[table.bus] & (table.held_vm_pu == value)):

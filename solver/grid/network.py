@@ -10,6 +10,7 @@ import numpy as np
 
 from solver.arrays import Complexes, Flags, Indices, Reals, sum_by
 from solver.grid.controls import Controls, dc_line_controls, generator_controls
+from solver.grid.elements import Generators, Loads
 from solver.grid.grid import Grid
 from solver.grid.topology import Topology, components, topology_of
 
@@ -130,18 +131,26 @@ def _live_islands(grid: Grid, island_of_bus: Indices, size: int) -> tuple[Flags,
 
 def split_demand(grid: Grid) -> tuple[Complexes, Complexes, Complexes]:
     """Each load's constant-power, constant-current and constant-impedance parts, per unit."""
-    loads = grid.loads
-    p, q = loads.p_mw / grid.base_mva, loads.q_mvar / grid.base_mva
-    current, impedance = (p * s.real + 1j * q * s.imag for s in (loads.current_share, loads.impedance_share))
+    return _split(grid.loads, grid.loads.p_mw / grid.base_mva, grid.loads.q_mvar / grid.base_mva)
+
+
+def _split(table: Loads | Generators, p: Reals, q: Reals) -> tuple[Complexes, Complexes, Complexes]:
+    current, impedance = (p * s.real + 1j * q * s.imag for s in (table.current_share, table.impedance_share))
     return p + 1j * q - current - impedance, current, impedance
 
 
 def _demand(grid: Grid, topology: Topology, served: Flags, live_bus: Flags) -> tuple[Complexes, Complexes, Complexes]:
-    node, size, shunts = topology.node_of_bus, topology.size, grid.shunts
-    at = node[grid.loads.bus]
-    load, current, impedance = (sum_by(at, part * served, size) for part in split_demand(grid))
+    node, size, shunts, loads, gens = topology.node_of_bus, topology.size, grid.shunts, grid.loads, grid.generators
+    at = node[loads.bus]
     shunt = sum_by(node[shunts.bus], shunts.y * (shunts.in_service & live_bus[shunts.bus]), size)
-    return load, current, shunt + impedance.conj()
+    if not any(share.any() for table in (loads, gens) for share in (table.current_share, table.impedance_share)):
+        return sum_by(at, (loads.p_mw + 1j * loads.q_mvar) * (served / grid.base_mva), size), np.zeros_like(shunt), shunt
+    load, current, impedance = (sum_by(at, part * served, size) for part in split_demand(grid))
+    # A fixed injection is a control at its nominal value. What it varies by with the voltage is a demand.
+    fixed = gens.in_service & live_bus[gens.bus] & (gens.min_p_mw == gens.max_p_mw) & (gens.min_q_mvar == gens.max_q_mvar)
+    drawn = (np.where(fixed, -gens.sign * value, 0) / grid.base_mva for value in (gens.min_p_mw, gens.min_q_mvar))
+    _, by_current, by_impedance = (sum_by(node[gens.bus], part, size) for part in _split(gens, *drawn))
+    return load - by_current - by_impedance, current + by_current, shunt + (impedance + by_impedance).conj()
 
 
 def _charging_admittance(y_self: Complexes, y_mutual: Complexes, connected: Flags) -> Complexes:
@@ -157,6 +166,8 @@ def _voltage_limits(grid: Grid, topology: Topology, running: Flags, linked: Flag
     low, high = np.zeros(topology.size), np.full(topology.size, np.inf)
     np.maximum.at(low, node, grid.buses.min_vm_pu)
     np.minimum.at(high, node, grid.buses.max_vm_pu)
+    np.maximum.at(low, node[gens.bus[running]], gens.min_vm_pu[running])
+    np.minimum.at(high, node[gens.bus[running]], gens.max_vm_pu[running])
     for table, active in ((gens, running), (lines, linked[:, None])):
         holds = active & ~np.isnan(table.held_vm_pu)
         if holds.any():

@@ -18,6 +18,7 @@ _COLUMNS: dict[tuple[str, str], tuple[str, int | slice | None]] = {
     ("generators", "vm_pu"): ("held_vm_pu", None),
     ("dc_lines", "vm_pu"): ("held_vm_pu", slice(None)),
     **{("generators", name): (name, None) for name in ("min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar")},
+    **{("generators", name): (name, None) for name in ("min_vm_pu", "max_vm_pu")},
     **{("dc_lines", name): (name, None) for name in ("min_p_mw", "max_p_mw")},
     **{
         ("dc_lines", f"{side}_q_{end}_mvar"): (f"{side}_q_mvar", place)

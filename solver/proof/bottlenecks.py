@@ -59,6 +59,7 @@ def _weights(network: Network, certificate: Certificate, margin: float) -> Itera
     # A limit of zero has no size of its own, so a tenth of the shortage stands in.
     least_size = 0.1 * margin / max(np.abs(certificate.price).max(), 1e-300)
     size = np.maximum(np.abs(np.where(value > 0, controls.upper, controls.lower)), least_size)
+    size[(controls.lower == 0) & (controls.upper == 0) & (controls.gain.real != 0)] *= 0.01  # a mere condenser
     running = np.r_[network.running_generators, network.running_generators & np.isnan(gens.q_per_p), np.tile(network.running_dc_lines, 3)]
     yield times(np.abs(value), size) * running, lambda row: control_limit(network, row, value[row] > 0)
 

@@ -11,7 +11,8 @@ from solver.proof.ladder import completed, relax
 from solver.proof.lift import accepted, lift, restricted
 
 KEPT_SHARE = 0.1  # of the margin, so that the region stays about the main trouble
-LARGEST_RELAXED = 40  # nodes
+RELAXED_REGIONS = (40, 160)  # nodes
+MOST_SECONDS = 0.5  # expected of one relaxation: the verdict is known, and waits
 NOISE = 1e-6  # of the largest price
 
 
@@ -19,16 +20,16 @@ def pruned(network: Network, certificate: Certificate, voltage: Complexes, deadl
     """Drop the smallest prices; then find fresh multipliers for half the region, for as long as that works."""
     needed = KEPT_SHARE * _shortage(network, certificate)
     certificate = _truncated(network, certificate, voltage, needed)
-    count = min(len(_ranked(certificate)), LARGEST_RELAXED)
-    while count and not deadline.passed:
-        relaxation = relax(network, _first(network, _ranked(certificate), count))
-        if relaxation.expected_seconds > deadline.left:
+    size = len(_ranked(certificate))
+    counts = sorted({min(size, most) for most in RELAXED_REGIONS})
+    while counts and counts[0] and not deadline.passed:
+        relaxation = relax(network, _first(network, _ranked(certificate), counts.pop(0)))
+        if relaxation.expected_seconds > min(deadline.left, MOST_SECONDS):
             break
         smaller = completed(network, _without_noise(relaxation.solve(deadline)), voltage)
-        if smaller is None or _shortage(network, smaller) < needed:
-            break
-        certificate = _truncated(network, smaller, voltage, needed)
-        count = len(_ranked(certificate)) // 2
+        if smaller is not None and _shortage(network, smaller) >= needed:
+            certificate = _truncated(network, smaller, voltage, needed)
+            counts = [len(_ranked(certificate)) // 2]
     return certificate
 
 

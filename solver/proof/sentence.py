@@ -9,6 +9,7 @@ from solver.grid.evidence import Certificate
 from solver.grid.naming import some_of
 from solver.grid.network import Network
 from solver.proof.bottlenecks import CUT_OFF, cut_off_loads
+from solver.verify.deficit import least_shed_mw
 
 NAMED = 3
 IN_AREA = 0.3  # of the largest price
@@ -35,7 +36,10 @@ def infeasible_sentence(network: Network, certificate: Certificate, margin: floa
     active = np.abs(price.real).max() >= 0.7 * np.abs(price.imag).max()
     part, unit = (price.real, "MW") if active else (price.imag, "Mvar of reactive power")
     peak = part[np.argmax(np.abs(part))]
-    area, amount = _area(network, part / peak >= IN_AREA, int(np.argmax(part / peak))), at_least(margin / abs(peak) * network.grid.base_mva)
+    area, missing = _area(network, part / peak >= IN_AREA, int(np.argmax(part / peak))), margin / abs(peak) * network.grid.base_mva
+    if active and peak > 0:  # a shed load takes its reactive demand along, so less may do
+        missing = min(missing, least_shed_mw(network, certificate, margin) or missing)
+    amount = at_least(missing)
     if peak > 0:
         return f"{area} is short of at least {amount} {unit}{behind}."
     if limits and limits[0]["limit"] == "max_vm_pu":

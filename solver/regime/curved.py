@@ -28,7 +28,7 @@ from solver.regime.system import GridSystem
 
 STEPS = 300
 HALVINGS = 4
-RHO = 1e-12
+RHO = 3e-8  # caps the weight of a binding limit, past which rounding hides the inertia
 TO_BOUNDARY = 0.99
 LARGEST_TURN = 0.4  # radians, of a branch's angle in one step
 LARGEST_RISE = 0.2  # of a voltage in one step
@@ -64,7 +64,8 @@ class CurvedLoop:
         flows = evaluate(network, controls, point)
         self.rows = rows = Monitor(network).update(vm, point.va, flows.power, threshold=0.0)
         self._slack = evaluate_limits(network, rows, point, flows).value
-        missing, amounts = _missing_power(flows.mismatch.view(np.float64), self.mu / goal.mismatch_price)
+        # Dear power would take many short steps to give back, so little of it is borrowed at the start.
+        missing, amounts = _missing_power(flows.mismatch.view(np.float64) / goal.mismatch_price, self.mu / goal.mismatch_price)
         self._system = GridSystem(network, controls.joined(missing))
         self._point = point._replace(controls=np.r_[point.controls, amounts])
         self._y = np.zeros(2 * nodes + len(rows.kind))
@@ -158,7 +159,9 @@ class CurvedLoop:
         self.settled = gap < 3 * self._last_mu and np.abs(self._b).max() < 1e-7
         # A short or a damped step leaves the point far from the centre, so μ waits for it.
         share = max(FASTEST_FALL, (1 - min(primal_step, dual_step)) ** 3, DAMPED_FALL * (self._damping > 1e-3 * self._unit))
-        self.mu = max(share * gap, self._last_mu)
+        self.mu = max(share * gap, self._last_mu, min(0.9 * mu, 0.01 * self.residual / len(self._sides.sign)))
+        if self.mu == self._last_mu:  # the cost is reached: stop drifting along directions that do not change it
+            self._damping = max(16 * self._damping, 1e-3 * self._unit)
         return True
 
     def _size(self, step: Reals) -> float:

@@ -19,6 +19,8 @@ from solver.verify.regime import TOLERANCE, branch_flows
 
 VOLTAGE_PRICE = 100.0  # 0.01 per unit of voltage weighs as much as one mean load
 MISMATCH_PRICE = 1e3
+REVERSAL_PRICE = 10.0
+SPREAD = 0.01
 SPARE = 2 * TOLERANCE  # added to each widening
 PASSED = 0.1 * TOLERANCE
 
@@ -34,14 +36,20 @@ def least_widening(network: Network, effort: Effort) -> Widening | None:
     controls, gens = network.controls, network.grid.generators
     adjustable = network.running_generators & np.isnan(gens.q_per_p)
     rows = np.flatnonzero(np.r_[adjustable, adjustable, np.tile(network.running_dc_lines, 3)])
-    more = Controls._make(part[rows] for part in controls)._replace(lower=np.zeros(len(rows)), upper=np.full(len(rows), np.inf))
-    less = more._replace(gain=-more.gain, far_gain=-more.far_gain)
-    own, cost = len(controls.node), np.r_[np.zeros(len(controls.node)), np.ones(2 * len(rows))]
-    goal = Goal(controls.joined(more).joined(less), cost, 0.0, MISMATCH_PRICE, limit_price=1.0, voltage_price=VOLTAGE_PRICE)
+    raised = Controls._make(part[rows] for part in controls)._replace(lower=np.zeros(len(rows)), upper=np.full(len(rows), np.inf))
+    lowered = raised._replace(gain=-raised.gain, far_gain=-raised.far_gain)
+    # Lowering a generator's minimum toward zero is cheap, and spread evenly; turning it into a load is not.
+    active = rows < len(adjustable)
+    to_zero = np.where(active, controls.lower[rows].clip(0), 0)
+    own, ones = len(controls.node), np.ones(len(rows))
+    cost = np.r_[np.zeros(own), ones, np.where(active, REVERSAL_PRICE, 1), ones]
+    spread = np.r_[np.zeros(own + 2 * len(rows)), SPREAD / np.maximum(to_zero, TOLERANCE)]
+    widened = controls.joined(raised).joined(lowered).joined(lowered._replace(upper=to_zero))
+    goal = Goal(widened, cost, spread, MISMATCH_PRICE, limit_price=1.0, voltage_price=VOLTAGE_PRICE)
     start = cold_start(network)
-    point = CurvedLoop(network, goal, start._replace(controls=np.r_[start.controls, np.zeros(2 * len(rows))])).run(effort).point
+    point = CurvedLoop(network, goal, start._replace(controls=np.r_[start.controls, np.zeros(3 * len(rows))])).run(effort).point
     output = point.controls[:own].copy()
-    output[rows] += np.subtract(*point.controls[own:].reshape(2, -1))
+    output[rows] += np.array([1, -1, -1]) @ point.controls[own:].reshape(3, -1)
     point = point._replace(controls=output)
     if not (point.vm > 0).all():
         return None

@@ -7,13 +7,14 @@ from solver.grid.network import Network, split_demand
 from solver.verify.certificate import verify_certificate
 
 
-def least_shed_mw(network: Network, certificate: Certificate) -> float:
-    """Infinite if no shedding can help. Raises RejectedError if the certificate proves nothing.
+def least_shed_mw(network: Network, certificate: Certificate, margin: float | None = None) -> float:
+    """Infinite if no shedding can help. Without a margin given, the certificate is verified first.
 
     Shedding a whole load takes at most Re(conj(λ) · its demand) from the margin. The cheapest way
     to take all of the margin is then a fractional knapsack.
     """
-    margin, loads, node = verify_certificate(network, certificate), network.grid.loads, network.load_nodes
+    margin = verify_certificate(network, certificate) if margin is None else margin
+    loads, node = network.grid.loads, network.load_nodes
     price, low, high = certificate.price[node], network.vm_min[node], np.minimum(network.vm_max[node], 1e50)
     relief = np.zeros(len(node))
     for power, part in enumerate(split_demand(network.grid)):

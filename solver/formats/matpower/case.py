@@ -151,6 +151,10 @@ def _generators(gen: Matrix, labels: Labels, numbers: Reals, warnings: list[str]
         max_q_mvar=max_q,
         held_p=np.zeros(len(gen), bool),
         held_vm_pu=np.full(len(gen), np.nan),
+        min_vm_pu=np.zeros(len(gen)),
+        max_vm_pu=np.full(len(gen), np.inf),
+        current_share=np.zeros(len(gen), np.complex128),
+        impedance_share=np.zeros(len(gen), np.complex128),
         q_per_p=q_per_p,
         reference=np.zeros(len(gen), bool),
     )

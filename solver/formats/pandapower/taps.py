@@ -1,0 +1,77 @@
+"""Values that depend on a tap or a step, read from tables and characteristics as data."""
+
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import PchipInterpolator, interp1d
+
+from solver.arrays import Flags, Reals
+from solver.errors import InputError, UnsupportedError
+from solver.formats.pandapower.table import Net, Table, scalar
+from solver.formats.text import parse_json
+
+MOST_POINTS = 10_000
+
+
+def table_values(table: Table, uses: Flags, step: str, source: Table, columns: list[str]) -> dict[str, Reals]:
+    """Each element's row of a characteristic table, at its present step. NaN for those that use none."""
+    if not uses.any():
+        return {column: np.full(len(table), np.nan) for column in columns}
+    keys = zip(source.optional("id_characteristic").tolist(), source.optional("step").tolist(), strict=True)
+    row_of = {key: row for row, key in enumerate(keys)}
+    wanted = zip(table.optional("id_characteristic_table").tolist(), table.optional(step).tolist(), strict=True)
+    rows = np.array([row_of.get(key, -1) for key in wanted])
+    table.refuse(uses & (rows < 0), step, f"`{source.name}` has no row for this step and id_characteristic_table")
+    values = {column: np.where(uses, source.optional(column)[rows], np.nan) for column in columns}
+    for column, found in values.items():
+        table.refuse(uses & ~np.isfinite(found), step, f"`{source.name}` has no {column} for this step")
+    return values
+
+
+def at_present_tap(net: Net, table: Table, column: str) -> Reals:
+    """A short-circuit voltage, by the characteristic objects of pandapower 2 where one applies."""
+    values = table.number(column)
+    if "tap_dependency_table" in table.columns:  # pandapower 3 then ignores them
+        return values
+    chosen, source = table.optional(f"{column}_characteristic"), net["characteristic"]
+    uses = table.flag("tap_dependent_impedance", False) & ~np.isnan(chosen)
+    positions, curves = table.optional("tap_pos"), dict[int, Any]()
+    for row in np.flatnonzero(uses):
+        place = source.rows.get(chosen[row])
+        if place is None or "object" not in source.columns or not np.isfinite(positions[row]):
+            raise InputError("needs a tap_pos and a row of `characteristic`", table.ids()[row], f"{column}_characteristic")
+        if place not in curves:
+            curves[place] = _curve(source.columns["object"][place], f"characteristic:{source.index[place]}")
+        values[row] = curves[place](positions[row])
+    table.refuse(~np.isfinite(values), column, "its characteristic has no value at this tap")
+    return values
+
+
+def _curve(cell: Any, element: str) -> Any:
+    kind, fields = type(cell).__name__, getattr(cell, "__dict__", None)
+    if isinstance(cell, dict):
+        kind, fields = str(cell.get("_class")), cell.get("_object")
+        fields = parse_json(fields.encode(errors="replace"), "its content", element) if isinstance(fields, str) else fields
+    if kind not in ("Characteristic", "SplineCharacteristic") or not isinstance(fields, dict):
+        raise UnsupportedError("expected a Characteristic or a SplineCharacteristic", element)
+    try:
+        x, y = (_points(fields[key]) for key in ("x_vals", "y_vals"))
+        if kind == "Characteristic":
+            np.interp(0, x, y)
+            return lambda position: np.interp(position, x, y)
+        if fields.get("interpolator_kind") == "Pchip":
+            return PchipInterpolator(x, y)
+        given = fields | (fields.get("kwargs") or {})
+        fill = given.get("fill_value", "extrapolate")
+        fill = fill.get("_object") if isinstance(fill, dict) else fill
+        fill = fill if isinstance(fill, str | int | float) else tuple(float(scalar(each)) for each in fill)
+        return interp1d(x, y, kind=given.get("kind", "quadratic"), bounds_error=False, fill_value=fill)  # type: ignore[arg-type]
+    except (KeyError, TypeError, ValueError, NotImplementedError, OverflowError):
+        raise InputError("expected x_vals and y_vals that can be interpolated", element) from None
+
+
+def _points(values: Any) -> Reals:
+    values = values.get("_object") if isinstance(values, dict) else values
+    if len(values) > MOST_POINTS:
+        raise ValueError
+    return np.array([float(scalar(value)) for value in values])

@@ -1,0 +1,80 @@
+"""Put a regime's set-points into a live pandapower net."""
+
+from typing import Any
+
+import numpy as np
+
+from solver.arrays import Json
+from solver.errors import InputError
+
+_POWER_COLUMNS = {
+    "load": ["p_mw", "q_mvar"],
+    "motor": ["loading_percent"],
+    "asymmetric_load": [f"{kind}_{phase}_{unit}" for kind, unit in (("p", "mw"), ("q", "mvar")) for phase in "abc"],
+}
+
+
+def write_regime(net: Any, result: Any) -> None:
+    """Change the net so that `pandapower.runpp(net)` gives the regime of a result, or of its remedy.
+
+    A remedy's shedding and reserves are written too. A scenario's changes are not: make them in the net.
+    """
+    from solver.formats.pandapower.demand import VoltageDependence
+    from solver.formats.pandapower.document import net_of_object
+
+    result = result.to_dict() if hasattr(result, "to_dict") else result
+    remedy = result.get("remedy") or {}
+    regime = result.get("regime") or remedy.get("regime")
+    if not regime:
+        raise InputError("the result has neither a regime nor a remedy with one", field="regime")
+    records = [*regime["buses"], *regime["generators"], *regime.get("dc_lines", []), *remedy.get("shed", [])]
+    for element in [record["id"] for record in records] + remedy.get("commit", []):
+        _place(net, element)  # so that a result of another net changes nothing
+    _apply_remedy(net, remedy)
+    buses = {_place(net, bus["id"])[1]: bus for bus in regime["buses"] if bus["id"].startswith("bus:")}
+    dependence = VoltageDependence(net_of_object(net))
+    for record in regime["generators"]:
+        name, index = _place(net, record["id"])
+        if name in ("ext_grid", "gen", "sgen", "storage", "load"):
+            bus = net[name].at[index, "bus"]
+            _write_generator(net[name], index, record, buses[bus], dependence.by_bus[:, net.bus.index.get_loc(bus)])
+    for record in regime.get("dc_lines", []):
+        table, index = net.dcline, _place(net, record["id"])[1]
+        forward = table.at[index, "p_mw"] > 0 or (table.at[index, "p_mw"] == 0 and table.at[index, "max_p_mw"] >= 0)
+        table.at[index, "p_mw"] = max(record["p_mw"], 1e-9) if forward else min(record["p_mw"] - record["loss_mw"], 0)
+        for end in ("from", "to"):
+            table.at[index, f"vm_{end}_pu"] = buses[table.at[index, f"{end}_bus"]]["vm_pu"]
+    net["res_bus"] = net.res_bus.reindex(net.bus.index)
+    for column in ("vm_pu", "va_degree"):
+        net.res_bus[column] = [buses[index][column] if index in buses else np.nan for index in net.bus.index]
+
+
+def _place(net: Any, element: str) -> tuple[str, int]:
+    name, _, index = element.partition("/")[0].partition(":")
+    if name not in net or not index.lstrip("-").isdigit() or int(index) not in net[name].index:
+        raise InputError("the net has no such element", element)
+    return name, int(index)
+
+
+def _apply_remedy(net: Any, remedy: Json) -> None:
+    for element in remedy.get("commit", []):
+        name, index = _place(net, element)
+        net[name].at[index, "closed" if name == "switch" else "in_service"] = True
+    for item in remedy.get("shed", []):
+        name, index = _place(net, item["id"])
+        net[name].loc[index, _POWER_COLUMNS[name]] *= 1 - item["share"]
+
+
+def _write_generator(table: Any, index: int, record: Json, bus: Json, shares: Any) -> None:
+    if "vm_pu" in table:
+        table.at[index, "vm_pu"] = bus["vm_pu"]
+    if "va_degree" in table:
+        table.at[index, "va_degree"] = bus["va_degree"]
+        return
+    table.at[index, "scaling"] = scaling = table.at[index, "scaling"] or 1.0
+    # runpp scales even a controllable injection by the ZIP shares of its busbar.
+    controllable = "controllable" in table and table.controllable.eq(True).at[index] and "vm_pu" not in table
+    change = shares[0] * (bus["vm_pu"] - 1) + shares[1] * (bus["vm_pu"] ** 2 - 1) if controllable else 0j
+    table.at[index, "p_mw"] = record["p_mw"] / scaling / (1 + change.real)
+    if "vm_pu" not in table:
+        table.at[index, "q_mvar"] = record["q_mvar"] / scaling / (1 + change.imag)
