@@ -29,6 +29,7 @@ class Decision(NamedTuple):
     regime: Regime | None = None
     certificate: Certificate | None = None
     reason: str | None = None
+    trouble: int | None = None  # the node where the nearest point found misses most
 
 
 def decide(network: Network, effort: Effort, start: Regime | None = None, thorough: bool = True, prune: bool = True) -> Decision:
@@ -44,8 +45,8 @@ def decide(network: Network, effort: Effort, start: Regime | None = None, thorou
         if effort.deadline.passed:
             break
     if effort.deadline.passed or search.ladder.cut_short:
-        return Decision(reason="time_limit")
-    return Decision(reason="numerical" if effort.numerical_trouble else "no_proof")
+        return Decision(reason="time_limit", trouble=search.trouble)
+    return Decision(reason="numerical" if effort.numerical_trouble else "no_proof", trouble=search.trouble)
 
 
 def finished(network: Network, point: Regime, effort: Effort) -> Regime | None:
@@ -67,6 +68,7 @@ def _verified(network: Network, point: Regime, effort: Effort) -> Regime | None:
 class _Search:
     def __init__(self, network: Network, effort: Effort) -> None:
         self.network, self.effort, self.ladder = network, effort, Ladder(network, effort.deadline)
+        self.trouble: int | None = None
 
     def attempts(self, warm: Regime | None, thorough: bool) -> Iterator[Evidence]:
         network, ladder = self.network, self.ladder
@@ -108,5 +110,7 @@ class _Search:
                     break
                 stuck += 1
                 yield self.ladder.regions(FIRST_REGION * GROWTH) if regions else None
+        if stuck:
+            self.trouble = int(loop.violated_nodes[np.argmax(loop.violations)])
         yield self.ladder.lift(loop.ray)
         yield self.ladder.regions(SMALL_REGION) if regions else None

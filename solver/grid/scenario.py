@@ -101,15 +101,26 @@ def number(value: Any, element: str | None, field: str, least: float = -LARGEST_
     return float(value)
 
 
-def _scale_loads(edit: Edit, scale: float) -> None:
+def with_loads_scaled(grid: Grid, scale: float, only: Sequence[str] | None = None) -> Grid:
+    edit = Edit(grid)
+    _scale_loads(edit, scale, only)
+    return edit.done()
+
+
+def _scale_loads(edit: Edit, scale: float, only: Sequence[str] | None = None) -> None:
+    """A controllable load is kept among the generators, and its range scales."""
+    loads, gens = edit.grid.loads, edit.grid.generators
+    fixed = loads.consumer
+    flexible = [row for row in np.flatnonzero(gens.sign < 0) if gens.labels.ids[row].startswith("load:")]
+    if only is not None:
+        fixed, flexible = fixed & np.isin(loads.labels.ids, only), [row for row in flexible if gens.labels.ids[row] in only]
+        if strangers := set(only) - {loads.labels.ids[row] for row in np.flatnonzero(fixed)} - {gens.labels.ids[row] for row in flexible}:
+            raise InputError("is no load of this grid", min(strangers)[:60], "loads")
     for name in SETTABLE["loads"]:
-        edit.column("loads", name)[edit.grid.loads.consumer] *= scale
-    gens = edit.grid.generators
-    for row in np.flatnonzero(gens.sign < 0):
-        if gens.labels.ids[row].startswith("load:"):
-            for name in SETTABLE["generators"]:
-                column = edit.column("generators", name)
-                column[row] = column[row] * scale if np.isfinite(column[row]) else column[row]
+        edit.column("loads", name)[:] *= np.where(fixed, scale, 1)
+    for name in SETTABLE["generators"] if flexible else ():
+        column = edit.column("generators", name)
+        column[flexible] *= np.where(np.isfinite(column[flexible]), scale, 1)
 
 
 def _set_values(edit: Edit, changes: object) -> None:

@@ -15,7 +15,7 @@ import numpy as np
 from solver.arrays import Reals, kernel
 from solver.interior.options import Options
 from solver.interior.problem import RHO, Problem, solve_step
-from solver.interior.weights import FREE_WEIGHT, adaptive_floor, typical, weights
+from solver.interior.weights import FREE_WEIGHT, adaptive_floor, entry_scale, typical, weights
 from solver.linalg.system import FIXED
 
 DRIFT = 1e-12  # a residual δ below this share of its terms counts as zero
@@ -45,8 +45,10 @@ class DualProcess:
         adaptive = options.adaptive_epsilon and problem.cost is not None
         floor = adaptive_floor(self.g, self.gaps, self.floor) if adaptive else self.floor
         self._d = weights(self.g, self.gaps, floor, options.weight_power, options.cap)
-        d, f = _step_equation(self._d, problem.lower, problem.upper, self.x)
         self._delta = None if self._homogeneous else self._residual()
+        if self._delta is not None and not options.by_multipliers:
+            self._d *= entry_scale(self._d, self.g, self.gaps)
+        d, f = _step_equation(self._d, problem.lower, problem.upper, self.x)
         if self._delta is not None:
             f -= self._delta
         self.x, self.r = solve_step(problem.system, d, RHO / typical(d, FIXED), f, problem.b, options.refinements)

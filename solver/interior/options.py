@@ -24,6 +24,7 @@ class Options:
     route: Route = "auto"  # (35) of size m, (40) of size n, or conjugate gradients from the last step
     reentry: bool = True  # go back to the entry stage when the residual drifts
     refinements: int = 2  # most passes of iterative refinement for one step
+    pivoting: bool = True  # solve the whole system with pivoting when the normal equations lose accuracy
     weight_correction: bool = False  # (49), in the dual process
     finish_on_face: bool = True  # near the optimum, try the face (51) that the iterates point to
     tolerance: float = 1e-9  # on relative residuals and the relative duality gap

@@ -18,6 +18,7 @@ from solver.interior.weights import FREE_WEIGHT, adaptive_floor, typical, weight
 from solver.linalg.system import FIXED
 
 DRIFT = 1e-11  # a residual below this share of its terms counts as zero
+STALLED = 1e-7
 LONGEST_STEP = 1e12
 
 
@@ -33,6 +34,7 @@ class PrimalProcess:
         self._floor = np.where(self._fixed, 1, floor / unit**2)
         self._g = np.array([1 / unit, 1 / unit])
         self._entered = self._whole_step = False
+        self._last_size = np.inf
 
     def advance(self) -> None:
         problem, gaps = self.problem, self.problem.gaps(self.x)
@@ -66,9 +68,12 @@ class PrimalProcess:
     def _residual(self) -> Reals:
         problem = self.problem
         residual = problem.b - problem.system.times(self.x)
-        if self.options.reentry or not self._entered:
-            size = 1 + np.abs(problem.b).max(initial=0)
-            self._entered = problem.cost is not None and bool(np.abs(residual).max(initial=0) <= DRIFT * size)
+        size = np.abs(residual).max(initial=0) / (1 + np.abs(problem.b).max(initial=0))
+        if self._entered:
+            self._entered = not (self.options.reentry and size > max(DRIFT, 10 * self._last_size))
+        else:  # with no point strictly inside the box, rounding stops the residual short of zero
+            stopped = STALLED >= size > 0.7 * self._last_size
+            self._entered, self._last_size = problem.cost is not None and bool(size <= DRIFT or stopped), size
         return np.zeros(len(residual)) if self._entered else residual
 
     def _inverse_weights(self, gaps: Reals) -> Reals:

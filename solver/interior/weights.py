@@ -4,7 +4,7 @@ import numpy as np
 
 from solver.arrays import Reals, kernel
 
-FREE_WEIGHT = 1e-2  # a free variable's entry of D, as a share of the least of the others
+FREE_WEIGHT = 1e-4  # a free variable's entry of D, as a share of the least of the others
 
 
 @kernel
@@ -30,9 +30,23 @@ def weights(own: Reals, other: Reals, floor: Reals, power: float, cap: float) ->
 
 
 def adaptive_floor(own: Reals, other: Reals, floor: Reals) -> Reals:
-    """(32): half the least of the pairs' larger members, where that is below the set floor."""
-    counted = (other > 0) & np.isfinite(own + other)
-    return np.minimum(floor, 0.5 * np.maximum(own, other)[counted].min(initial=np.inf))
+    """(32): half the least of the pairs' larger members, where that is below the set floor.
+
+    That alone lets a long edge of small cost be walked ever more slowly, so ε also falls with the duality gap.
+    """
+    paired = (own > 0) & np.isfinite(own + other)
+    if not paired.any():
+        return floor
+    by_gap = (own[paired] * other[paired]).clip(0).mean() / np.where(paired, own, 1)
+    by_pairs = 0.5 * np.maximum(own, np.abs(other))[paired].min()
+    return np.maximum(np.minimum(np.minimum(floor, by_pairs), by_gap), 1e-30)
+
+
+def entry_scale(d: Reals, own: Reals, other: Reals) -> float:
+    """A common factor for power weights that makes the longest step about 1, which is all that the entry stage allows."""
+    paired = (d > 0) & np.isfinite(d + other)
+    fastest = (d[paired] * np.abs(other[paired]) / own[paired]).max(initial=0)
+    return float(1 / fastest) if 1e-100 < fastest < 1 else 1.0
 
 
 @kernel

@@ -10,6 +10,8 @@ from solver.grid.controls import Controls
 from solver.grid.evidence import Certificate
 from solver.grid.network import Network
 
+FAR = 100.0  # times all demand
+
 
 def assemble(network: Network, certificate: Certificate) -> tuple[Complexes, Reals]:
     """M's lower triangle without σ, and the sum of the sizes of the terms in each row."""
@@ -26,11 +28,19 @@ def margin_by_node(network: Network, certificate: Certificate) -> Reals:
     return _margins(network.ends, *demand, *voltage, network.max_s, network.max_i, network.controls, certificate)
 
 
-def clamped_prices(controls: Controls, price: Complexes) -> Complexes:
-    """Drop the prices that face an infinite limit."""
+def out_of_reach(network: Network) -> float:
+    """A limit this large stands for none, as files write 99999."""
+    controls = network.controls
+    forced = np.abs(np.clip(0, controls.lower, controls.upper)).sum()
+    return float(FAR * (np.abs(network.load + network.current_load + network.shunt).sum() + forced)) or np.inf
+
+
+def clamped_prices(network: Network, price: Complexes) -> Complexes:
+    """Drop the prices that face a limit out of reach."""
+    controls, far = network.controls, out_of_reach(network)
     for _ in range(4):  # a DC line passes the change on to its other end
         value = controls.value_at(price)
-        open_ended = np.isinf(np.where(value > 0, controls.upper, controls.lower)) & (value != 0)
+        open_ended = (np.where(value > 0, controls.upper, -controls.lower) >= far) & (value != 0)
         if not open_ended.any():
             break
         price = price.copy()

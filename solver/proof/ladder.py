@@ -55,12 +55,21 @@ class Ladder:
         self._whole_grid_tried.add(semidefinite)
         return self._relax(self._network.energised, semidefinite)
 
+    def strongest(self, seconds: float) -> Certificate | None:
+        """The largest semidefinite relaxation that fits the time."""
+        count = int(self._network.energised.sum())
+        while (relaxation := relax(self._network, self._heat.hottest(count))).expected_seconds > seconds:
+            if count <= FIRST_REGION:
+                return None
+            count //= 2
+        return completed(self._network, relaxation.solve(self.voltage, self._deadline), self.voltage)
+
     def _relax(self, region: Flags, semidefinite: bool) -> Certificate | None:
         relaxation = None if self._deadline.passed else relax(self._network, region, semidefinite)
         if relaxation is None or relaxation.expected_seconds > self._deadline.left:
             self.cut_short = True
             return None
-        return completed(self._network, relaxation.solve(self._deadline), self.voltage)
+        return completed(self._network, relaxation.solve(self.voltage, self._deadline), self.voltage)
 
 
 def relax(network: Network, region: Flags, semidefinite: bool = True) -> "Relaxation":

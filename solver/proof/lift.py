@@ -36,7 +36,7 @@ def multipliers_of_ray(network: Network, point: Regime, rows: LimitRows, limits:
 
 def lift(network: Network, multipliers: Certificate, voltage: Complexes) -> tuple[Certificate, float]:
     """Choose σ so that M is positive definite. Return the certificate of the best island, and its margin."""
-    multipliers = multipliers._replace(price=form.clamped_prices(network.controls, multipliers.price))
+    multipliers = multipliers._replace(price=form.clamped_prices(network, multipliers.price))
     entries, size = form.assemble(network, multipliers)
     candidates = []
     for rule in (hermitian.NULL_VECTOR, hermitian.DOMINANT):
@@ -79,7 +79,7 @@ def phasors(point: Regime) -> Complexes:
 
 def shift_until_definite(network: Network, multipliers: Certificate) -> tuple[Certificate, float]:
     """Keep the given σ, and raise it by the least that makes M factor."""
-    multipliers = multipliers._replace(price=form.clamped_prices(network.controls, multipliers.price))
+    multipliers = multipliers._replace(price=form.clamped_prices(network, multipliers.price))
     (entries, size), pattern = form.assemble(network, multipliers), network.topology.pattern
     used, ones = size > 0, np.ones(network.size, np.complex128)
     sigma = np.where(used, multipliers.voltage, 0)

@@ -26,7 +26,7 @@ def pruned(network: Network, certificate: Certificate, voltage: Complexes, deadl
         relaxation = relax(network, _first(network, _ranked(certificate), counts.pop(0)))
         if relaxation.expected_seconds > min(deadline.left, MOST_SECONDS):
             break
-        smaller = completed(network, _without_noise(relaxation.solve(deadline)), voltage)
+        smaller = completed(network, _without_noise(relaxation.solve(voltage, deadline)), voltage)
         if smaller is not None and _shortage(network, smaller) >= needed:
             certificate = _truncated(network, smaller, voltage, needed)
             counts = [len(_ranked(certificate)) // 2]

@@ -4,16 +4,19 @@ Everything is linear in W = V Vᴴ. The relaxation minimises the length of the m
 positive semidefinite on each clique, within the limits of the region's nodes, branches and neighbours.
 """
 
+import dataclasses
 from typing import Any
 
 import clarabel
 import numpy as np
 import scipy.sparse as sp
 
-from solver.arrays import Flags, Indices, Reals
+from solver.arrays import Complexes, Flags, Indices, Reals
 from solver.deadline import Deadline
 from solver.grid.evidence import Certificate
 from solver.grid.network import Network
+from solver.proof.form import out_of_reach
+from solver.regime.curved import typical_power
 from solver.proof.cliques import Products, maximal_cliques
 
 # Clarabel looks at the clock only between iterations, so a relaxation that cannot finish is not started.
@@ -27,7 +30,8 @@ class Relaxation:
     """Rows are kept as  constant + matrix · x ∈ cone,  over x = (W, controls, mismatch, length)."""
 
     def __init__(self, network: Network, region: Flags, semidefinite: bool) -> None:
-        self.network, self.region = network, np.flatnonzero(region)
+        self._unit = typical_power(network)
+        self.network, self.region = _in_units(network, self._unit), np.flatnonzero(region)
         self.branches = np.flatnonzero((region[network.ends] & network.connected).any(axis=1))
         ends = network.ends[self.branches]
         self.nodes = np.union1d(self.region, ends.ravel())
@@ -41,12 +45,14 @@ class Relaxation:
         self._blocks: list[tuple[str, Any, Reals]] = []
         self._cones: list[Any] = []
 
-    def solve(self, deadline: Deadline, cost: Reals | None = None) -> Certificate | None:
+    def solve(self, voltage: Complexes, deadline: Deadline, cost: Reals | None = None) -> Certificate | None:
         """The multipliers, for the least mismatch or the least cost of the controls.
 
         The solver's status is ignored: only a certificate's margin counts.
         """
-        self._products = Products(len(self.nodes), self._cliques)
+        stiffness = np.sqrt(np.abs(self.network.y_mutual[self.branches, 0]))  # of the powers 0, ½ and 1, the most accurate
+        self._near = np.where(np.abs(np.abs(voltage) - 1) < 0.9, voltage, 1)[self.nodes]
+        self._products = Products(self._cliques, self._near, self._ends, stiffness)
         controls = self.network.controls
         self._controls = np.flatnonzero(self._inside[controls.node] | self._inside[controls.far_node])
         self._width = self._products.count + len(self._controls) + 2 * len(self.region) + 1
@@ -94,7 +100,7 @@ class Relaxation:
 
     def _ranges(self) -> None:
         network, controls, chosen = self.network, self.network.controls, self._controls
-        self._range("voltage", network.vm_min[self.nodes] ** 2, network.vm_max[self.nodes] ** 2, 0)
+        self._range("voltage", *((vm[self.nodes] / np.abs(self._near)) ** 2 for vm in (network.vm_min, network.vm_max)), 0)
         self._range("control", controls.lower[chosen], controls.upper[chosen], self._products.count)
 
     def _range(self, name: str, low: Reals, high: Reals, first_column: int) -> None:
@@ -118,7 +124,8 @@ class Relaxation:
         own, mutual = (y[branches].ravel()[self._limited] for y in (network.y_self, network.y_mutual))
         squared = times(own * own.conj(), near, near) + times(mutual * mutual.conj(), far, far)
         squared = (squared + times(2 * own * mutual.conj(), near, far)).real
-        self._add("current", -squared, max_i[self._limited] ** 2, [clarabel.NonnegativeConeT(len(near))])
+        self._current_scale = max_i[self._limited]
+        self._add("current", sp.diags_array(-1 / self._current_scale) @ squared, self._current_scale, [clarabel.NonnegativeConeT(len(near))])
 
         self._windowed = np.flatnonzero(network.convex_angle_windows[branches])
         turn = np.exp(-1j * network.angle_limits[branches[self._windowed]]) * [1, -1]
@@ -153,8 +160,21 @@ class Relaxation:
     def _multipliers(self, duals: dict[str, Reals]) -> Certificate:
         certificate, ends = Certificate.zero(self.network), (2 * self.branches[:, None] + [0, 1]).ravel()
         certificate.price[self.region] = [-1, -1j] @ duals["balance"].reshape(2, -1)
-        certificate.voltage[self.nodes] = duals["voltage"]
+        certificate.voltage[self.nodes] = duals["voltage"] * self._unit / np.abs(self._near) ** 2
         certificate.rating.ravel()[ends[self._rated]] = duals["rating"].reshape(-1, 3) @ [0, -1, -1j]
-        certificate.current.ravel()[ends[self._limited]] = duals["current"].clip(0)
-        certificate.angle[self.branches[self._windowed]] = duals["angle"].reshape(-1, 2).clip(0)
+        certificate.current.ravel()[ends[self._limited]] = duals["current"].clip(0) / self._current_scale / self._unit
+        certificate.angle[self.branches[self._windowed]] = duals["angle"].reshape(-1, 2).clip(0) * self._unit
         return certificate
+
+
+def _in_units(network: Network, unit: float) -> Network:
+    """With a typical load as 1, and without limits so far off that they would only spoil the scaling."""
+    controls, far = network.controls, out_of_reach(network)
+
+    def limit(values: Reals) -> Reals:
+        return np.where(np.abs(values) < far, values / unit, np.copysign(np.inf, values))
+
+    scaled = {name: getattr(network, name) / unit for name in ("load", "current_load", "shunt", "y_self", "y_mutual")}
+    lower, upper = np.minimum(limit(controls.lower), controls.lower / unit), np.maximum(limit(controls.upper), controls.upper / unit)
+    controls = controls._replace(lower=lower, upper=upper)
+    return dataclasses.replace(network, **scaled, max_s=limit(network.max_s), max_i=limit(network.max_i), controls=controls)

@@ -12,6 +12,7 @@ from solver.proof.bottlenecks import CUT_OFF, cut_off_loads
 from solver.verify.deficit import least_shed_mw
 
 NAMED = 3
+MEANINGFUL = 100.0  # a shortage of more times the whole load means that power is not the matter
 IN_AREA = 0.3  # of the largest price
 _PHRASES = {
     "max_s_mva": "{} MVA rating", "max_i_ka": "{} kA current limit", "vm_pu": "{} pu voltage set-point",
@@ -31,8 +32,8 @@ def infeasible_sentence(network: Network, certificate: Certificate, margin: floa
     more = [f"{len(main) - NAMED} more limit{'s' * (len(main) > NAMED + 1)}"] * (len(main) > NAMED)
     behind = f", behind {some_of(named + more)}" if named else ""
     price = certificate.price
-    if not price.any():
-        return f"The limits contradict each other{behind}."
+    if np.abs(price).max() * MEANINGFUL * (np.abs(network.load).sum() + 1) < margin:
+        return f"No voltages fit the network{behind}."
     active = np.abs(price.real).max() >= 0.7 * np.abs(price.imag).max()
     part, unit = (price.real, "MW") if active else (price.imag, "Mvar of reactive power")
     peak = part[np.argmax(np.abs(part))]

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.arrays import Reals
+from solver.arrays import Indices, Reals
 from solver.grid.controls import Controls, local_controls
 from solver.grid.evidence import Regime
 from solver.grid.network import Network
@@ -101,6 +101,11 @@ class CurvedLoop:
         given, taken = self._point.controls[-4 * nodes :].reshape(2, -1)
         passed = np.maximum(value - self.rows.upper, self.rows.lower - value).clip(0)
         return np.concatenate([np.abs(given - taken - self._b[: 2 * nodes]), passed])
+
+    @property
+    def violated_nodes(self) -> Indices:
+        """The node that each entry of `violations` belongs to."""
+        return np.concatenate([np.repeat(np.arange(self.network.size), 2), self._system.limits.near])
 
     @property
     def gap(self) -> float:

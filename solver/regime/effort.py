@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
+from solver.arrays import Json
 from solver.deadline import Deadline
 from solver.interior.options import Options
 
@@ -16,6 +17,10 @@ class Effort:
     iterations: int = 0
     inconsistent: int = 0  # linearizations that showed a ray
     numerical_trouble: bool = False
+
+    def stats(self) -> Json:
+        solve_ms = round(1e3 * self.deadline.elapsed, 3)
+        return {"linearizations": self.linearizations, "iterations": self.iterations, "solve_ms": solve_ms}
 
     @contextmanager
     def share(self, fraction: float) -> Iterator[None]:

@@ -37,7 +37,7 @@ def deficit_bound(
     relaxation = relax(dataclasses.replace(network, controls=goal.controls), heat.hottest(SMALL_REGION))
     if relaxation.expected_seconds > deadline.left:
         return best
-    return _strongest(network, [best[1], completed(network, relaxation.solve(deadline, goal.cost), voltage)])
+    return _strongest(network, [best[1], completed(network, relaxation.solve(voltage, deadline, goal.cost), voltage)])
 
 
 def _strongest(network: Network, certificates: list[Certificate | None]) -> tuple[float, Certificate | None]:

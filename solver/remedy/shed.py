@@ -84,8 +84,7 @@ class _Stages:
                 found = (self._spread(least) if spread else None) or self._applied(least)
                 if found:
                     return found._replace(ray=least.ray)
-        nodes = np.r_[np.repeat(np.arange(network.size), 2), least.ray.limits.near]
-        self.troubled[network.island[nodes[violations > TOLERANCE]]] = True
+        self.troubled[network.island[least.violated_nodes[violations > TOLERANCE]]] = True
         return None
 
     def _run(self, goal: Goal, start: Regime) -> CurvedLoop:

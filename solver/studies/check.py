@@ -1,6 +1,6 @@
 """One check: is there a regime within all limits?"""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -11,7 +11,7 @@ from solver.decide import Decision, decide
 from solver.errors import InputError, quoted
 from solver.formats.read import read_grid
 from solver.grid.evidence import Regime
-from solver.grid.naming import some_of
+from solver.grid.naming import node_id, some_of
 from solver.grid.network import Network, build_network
 from solver.grid.scenario import apply_scenario
 from solver.interior.options import Algorithm, Options
@@ -28,7 +28,7 @@ Objective = Literal["any", "nearest"]
 VERDICT_SHARE = 0.7  # of the time limit, when a remedy must follow
 UNDECIDED = {
     "time_limit": "Neither a regime nor a proof was found within the time limit.",
-    "no_proof": "No regime was found, nor a proof that none exists; treat the grid as at or past its limit.",
+    "no_proof": "No regime was found, nor a proof that none exists, so treat the grid as at or past its limit.",
     "numerical": "Rounding errors kept both a regime and a proof out of reach.",
 }
 
@@ -44,30 +44,46 @@ def check(
     start: Result | WarmStart | None = None,
 ) -> Result:
     """Check a Grid, a path, a file's bytes or a pandapowerNet. `start` is an earlier result for the same grid."""
+    *_, result = check_in_stages(read_grid(grid), scenario, new_effort(time_limit_s, algorithm), remedy, objective, start)
+    return result
+
+
+def check_in_stages(
+    grid: Grid, scenario: Mapping[str, Any] | None, effort: Effort, remedy: bool, objective: Objective, start: Result | WarmStart | None
+) -> Iterator[Result]:
+    """The verdict as soon as it is known; then again with the remedy or the nearest regime, if asked for."""
     if objective not in ("any", "nearest"):
         raise InputError(f"expected any or nearest, got {quoted(objective)}", field="objective")
-    grid = read_grid(grid)
-    effort = new_effort(time_limit_s, algorithm)
     with np.errstate(all="ignore"):  # a search may overflow; the verifier rejects what is not finite
         network = build_network(apply_scenario(grid, scenario))
         earlier = start_from(start) if isinstance(start, Result) else start
         with effort.share(VERDICT_SHARE if remedy else 1):
             decision = decide(network, effort, earlier and warm_start(network, earlier))
-        fix, warnings, moves = None, list[str](), None
-        if remedy and decision.regime is None:
-            fix = find_remedy(network, (scenario or {}).get("reserve", []), decision.certificate, effort)
-            if fix and fix.changes_nothing:
-                # Beside a proof, a regime with no change lies within the tolerance of the limits: it is no remedy.
-                decision, fix = decision if decision.certificate else Decision(regime=fix.regime), None
-            if fix is None and decision.regime is None:
-                warnings.append("No remedy was found" + (" within the time limit." if effort.deadline.passed else "."))
-        if objective == "nearest" and decision.regime is not None:
-            nearest = nearest_regime(network, decision.regime, effort)
-            if nearest is None:
-                warnings.append("The search for the least redispatch did not finish; this regime may move more than it must.")
-            decision = Decision(regime=nearest or decision.regime)
-            moves = moves_of(network, nearest or decision.regime)  # type: ignore[arg-type]
-        return result_of(network, decision, effort, fix, moves, warnings)
+        result = result_of(network, decision, effort)
+    yield result
+    if remedy and decision.regime is None:
+        yield (result := with_remedy(network, (scenario or {}).get("reserve", []), decision, effort))
+    if objective == "nearest" and result._regime is not None:
+        yield _with_least_redispatch(network, result._regime, effort)
+
+
+@np.errstate(all="ignore")
+def with_remedy(network: Network, reserve: Sequence[str], decision: Decision, effort: Effort) -> Result:
+    fix = find_remedy(network, reserve, decision.certificate, effort)
+    if fix and not fix.changes_nothing:
+        return result_of(network, decision, effort, fix)
+    # Beside a proof, a regime with no change lies within the tolerance of the limits: it is no remedy.
+    if fix and decision.certificate is None:
+        return result_of(network, Decision(regime=fix.regime), effort)
+    return result_of(network, decision, effort, warnings=[f"No remedy was found{' within the time limit' * effort.deadline.passed}."])
+
+
+@np.errstate(all="ignore")
+def _with_least_redispatch(network: Network, feasible: Regime, effort: Effort) -> Result:
+    nearest = nearest_regime(network, feasible, effort)
+    warnings = [] if nearest else ["The search for the least redispatch did not finish; this regime may move more than it must."]
+    regime = nearest or feasible
+    return result_of(network, Decision(regime=regime), effort, None, moves_of(network, regime), warnings)
 
 
 def new_effort(time_limit_s: float, algorithm: Algorithm = "G2") -> Effort:
@@ -94,16 +110,13 @@ def result_of(
         verdict, summary = "infeasible", infeasible_sentence(network, decision.certificate, margin, limits)
     else:
         verdict, summary = "undecided", UNDECIDED[str(decision.reason)]
+        if decision.trouble is not None:
+            summary = f"{summary[:-1]}; the nearest point found misses most at {node_id(network, decision.trouble)}."
     warnings = [*network.grid.warnings, *_left_out(network), *(warnings or [])]
     if effort.inconsistent:
         warnings.append(f"Linearizations found inconsistent on the way: {effort.inconsistent}. That alone proves nothing.")
-    stats = {
-        "linearizations": effort.linearizations,
-        "iterations": effort.iterations,
-        "solve_ms": round(1e3 * effort.deadline.elapsed, 3),
-    }
     return Result(
-        verdict, summary, decision.reason, limits, moves, warnings, stats, network, decision.regime, decision.certificate, remedy
+        verdict, summary, decision.reason, limits, moves, warnings, effort.stats(), network, decision.regime, decision.certificate, remedy
     )
 
 

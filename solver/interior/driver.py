@@ -1,0 +1,99 @@
+"""Run a process on an equilibrated problem, testing at every iteration for a solution and for both kinds of ray."""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from solver.arrays import Flags, Reals
+from solver.deadline import Deadline
+from solver.interior import face
+from solver.interior.options import Options
+from solver.interior.process import start_process
+from solver.interior.rays import Rays
+from solver.interior.scaling import Scaled, starting_point
+
+Status = Literal["feasible", "optimal", "infeasible", "unbounded", "undecided"]
+FACE_FROM = 1e-3  # the error from which the face is tried
+LOOSER = 100  # times the tolerance is accepted of a process that has stalled
+STALLED_AFTER = 40  # iterations that do not halve the error
+
+
+class Run(NamedTuple):
+    status: Status
+    iterations: int
+    x: Reals | None = None
+    u: Reals | None = None
+    ray: Reals | None = None
+    support: Flags | None = None
+
+
+def run(scaled: Scaled, options: Options, iterations: int, deadline: Deadline) -> Run:
+    """`unbounded` comes with an x only if a feasible one was met on the way."""
+    problem, rays, errors = scaled.problem, Rays(scaled), _Errors(scaled)
+    process = start_process(problem, options, *starting_point(problem, options.epsilon))
+    feasible_x, least, stalled, tried = None, np.inf, 0, np.inf
+    count, optimum, fallback = 0, None, None
+    while count < iterations and stalled < STALLED_AFTER and not deadline.passed:
+        count += 1
+        process.advance()
+        x = process.x.clip(problem.lower, problem.upper)
+        if not np.isfinite(x).all():
+            break
+        error = errors.primal(x)
+        if error <= options.tolerance:
+            if problem.cost is None:
+                return Run("feasible", count, x)
+            feasible_x = x if feasible_x is None else feasible_x
+        for y, _ in process.rays() if feasible_x is None else ():
+            if (ray := rays.infeasibility(y)) is not None:
+                return Run("infeasible", count, ray=ray)
+        if problem.cost is not None:
+            for s in process.descents():
+                if (ray := rays.descent(s)) is not None:
+                    return Run("unbounded", count, feasible_x, ray=ray)
+            u = min(process.multipliers(), key=lambda u: errors.dual(x, u))  # noqa: B023
+            error, support = max(error, errors.dual(x, u)), face.support_of(problem, x, face.reduced_costs(problem, u))
+            if error <= options.tolerance:
+                optimum = face.Optimum(x, u, support)
+            elif error <= min(least, LOOSER * options.tolerance):
+                fallback = face.Optimum(x, u, support)
+            if options.finish_on_face and (error < min(FACE_FROM, 0.3 * tried) or stalled % 4 == 3):
+                tried, exact = error, face.on_face(problem, x, u, support)
+                if errors.within(exact, options.tolerance):
+                    fallback = exact
+                    optimum = exact if face.is_strictly_complementary(problem, exact) else optimum
+            if optimum is not None:
+                return Run("optimal", count, optimum.x, optimum.u, support=optimum.support)
+            if options.gamma_to_one:
+                process.gamma = max(options.step_share, 1 - max(np.sqrt(error), 1e-3))
+        least, stalled = (error, 0) if error < 0.5 * least else (least, stalled + 1)
+    if fallback is not None:
+        return Run("optimal", count, fallback.x, fallback.u, support=fallback.support)
+    return Run("undecided", count, feasible_x)
+
+
+class _Errors:
+    """Relative residuals, each against the size of its own terms."""
+
+    def __init__(self, scaled: Scaled) -> None:
+        self._problem, self._size, self._cost_unit = scaled.problem, abs(scaled.a), scaled.cost_unit
+
+    def primal(self, x: Reals) -> float:
+        problem = self._problem
+        # Large terms that cancel excuse only their rounding, or a point far along a ray would pass for feasible.
+        size = 1 + np.abs(problem.b) + np.minimum(1e-4 * (self._size @ np.abs(x)), 1e2)
+        return float((np.abs(problem.b - problem.system.times(x)) / size).max(initial=0))
+
+    def dual(self, x: Reals, u: Reals) -> float:
+        """The reduced costs that face an infinite bound, and the duality gap."""
+        problem, g = self._problem, face.reduced_costs(self._problem, u)
+        g = g * (np.abs(g) > np.minimum(1e-14 * (np.abs(u) @ self._size), 1e-7))  # less is rounding
+        gap = np.where(g > 0, x - problem.lower, problem.upper - x)
+        facing = np.isinf(gap)
+        total = np.abs(g) @ np.where(facing, np.abs(x), gap) + np.abs(u @ (problem.b - problem.system.times(x)))
+        size = abs(problem.cost @ x) + min(1, max(1 / self._cost_unit, 1e-3))  # type: ignore[operator]
+        error = max(np.abs(g[facing]).max(initial=0), total / size)
+        return float(error) if np.isfinite(error) else np.inf
+
+    def within(self, optimum: face.Optimum, tolerance: float) -> bool:
+        return self._problem.excess(optimum.x) == 0 and max(self.primal(optimum.x), self.dual(optimum.x, optimum.u)) <= tolerance

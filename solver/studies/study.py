@@ -1,0 +1,116 @@
+"""Many checks of one grid, each started from the nearest regime that is known."""
+
+from collections import deque
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from solver.arrays import Complexes, Json
+from solver.decide import Decision, decide
+from solver.errors import InputError
+from solver.formats.read import read_grid
+from solver.grid.evidence import Regime
+from solver.grid.grid import Grid
+from solver.grid.network import Network, build_network
+from solver.grid.scenario import apply_scenario, with_load_shed
+from solver.proof.bottlenecks import cut_off_loads
+from solver.regime.effort import Effort
+from solver.regime.start import WarmStart, warm_start
+from solver.studies.cases import Case, study_cases
+from solver.studies.check import new_effort, result_of
+from solver.verify.certificate import margin_terms
+from solver.verify.deficit import least_shed_mw
+
+KNOWN_REGIMES = 32
+BOTTLENECKS = 5
+RADIAL_SHARE = 0.5  # of all load: to cut off more is no small matter
+CASE_TIME_LIMIT_S = 10.0
+
+
+def study(
+    grid: Any, scenario: Mapping[str, Any] | None = None, *, contingencies: str | Sequence[Any] | None = None,
+    scenarios: Sequence[Mapping[str, Any]] | None = None, time_limit_s: float = CASE_TIME_LIMIT_S,
+) -> list[Json]:  # fmt: skip
+    """One record for each case, worst first. The time limit is for each case."""
+    grid = read_grid(grid)
+    cases = study_cases(grid, scenario, contingencies, scenarios)
+    runner = CaseRunner(grid, scenario, time_limit_s)
+    return worst_first(runner.run(case) for case in cases)
+
+
+def worst_first(records: Iterable[Json]) -> list[Json]:
+    return sorted(records, key=lambda record: (rank(record), -(record["shortage_mw"] or 0), record["position"]))
+
+
+def rank(record: Json) -> int:
+    return 3 if record["radial"] else {"infeasible": 0, "undecided": 1, "error": 2, "feasible": 4}[record["verdict"]]
+
+
+def case_record(case: Case, verdict: str, summary: str, **more: Any) -> Json:
+    return {
+        "position": case.position, "name": case.name, "verdict": verdict, "summary": summary, "reason": None,
+        "radial": False, "shortage_mw": None, "bottlenecks": [], "solve_ms": 0.0,
+        "out_of_service": list(case.scenario.get("out_of_service", [])) if verdict != "error" else [],
+    } | more  # fmt: skip
+
+
+class CaseRunner:
+    def __init__(self, grid: Grid, scenario: Mapping[str, Any] | None, time_limit_s: float) -> None:
+        self._base, self._time_limit_s = apply_scenario(grid, scenario), time_limit_s
+        self._known: deque[tuple[Complexes, WarmStart]] = deque(maxlen=KNOWN_REGIMES)
+        with np.errstate(all="ignore"):
+            network = build_network(self._base)
+            self._remember(network, decide(network, new_effort(time_limit_s), thorough=False, prune=False).regime)
+
+    def run(self, case: Case) -> Json:
+        effort = new_effort(self._time_limit_s)
+        try:
+            with np.errstate(all="ignore"):
+                return self._checked(case, build_network(apply_scenario(self._base, case.scenario)), effort)
+        except InputError as error:
+            return case_record(case, "error", str(error))
+
+    def _checked(self, case: Case, network: Network, effort: Effort) -> Json:
+        decision = decide(network, effort, self._nearest(network))
+        if not case.outage:
+            self._remember(network, decision.regime)
+        result, more = result_of(network, decision, effort), dict[str, Any]()
+        if decision.certificate is not None:
+            more = {"shortage_mw": _shortage_mw(network, decision), "radial": case.outage and self._is_radial(network, effort)}
+        return case_record(
+            case, result.verdict, result.summary, reason=result.reason, bottlenecks=result.bottlenecks[:BOTTLENECKS],
+            solve_ms=effort.stats()["solve_ms"], **more,
+        )  # fmt: skip
+
+    def _is_radial(self, network: Network, effort: Effort) -> bool:
+        """Whether some load is cut off, and all the rest has a regime."""
+        loads = network.grid.loads
+        lost = loads.p_mw * (cut_off_loads(network) & loads.consumer)
+        if not 0 < lost.sum() < RADIAL_SHARE * loads.p_mw[network.served_loads].clip(0).sum():
+            return False
+        rest = build_network(with_load_shed(network.grid, lost))
+        return decide(rest, effort, self._nearest(rest), thorough=False, prune=False).regime is not None
+
+    def _remember(self, network: Network, regime: Regime | None) -> None:
+        if regime is not None:
+            self._known.append((_demand(network), WarmStart.of(network, regime)))
+
+    def _nearest(self, network: Network) -> Regime | None:
+        if len(self._known) <= 1:
+            return warm_start(network, self._known[0][1]) if self._known else None
+        demand = _demand(network)
+        return warm_start(network, min(self._known, key=lambda known: float(np.abs(known[0] - demand).sum()))[1])
+
+
+def _demand(network: Network) -> Complexes:
+    return network.grid.loads.p_mw + 1j * network.grid.loads.q_mvar
+
+
+def _shortage_mw(network: Network, decision: Decision) -> float | None:
+    """The load that must at least be shed; where that cannot help, the power that is at least out of place."""
+    certificate = decision.certificate
+    assert certificate is not None
+    margin = float(margin_terms(network, certificate).sum())
+    amounts = (least_shed_mw(network, certificate, margin), network.grid.base_mva * margin / np.abs(certificate.price).max())
+    return next((float(amount) for amount in amounts if np.isfinite(amount)), None)
