@@ -26,7 +26,9 @@ VARIANTS = {
 
 def grids() -> Iterator[tuple[str, Callable[[], Any]]]:
     for name, make in inspect.getmembers(networks, inspect.isfunction):
-        needs = [p for p in inspect.signature(make).parameters.values() if p.default is p.empty and p.kind != p.VAR_KEYWORD]
+        needs = [
+            p for p in inspect.signature(make).parameters.values() if p.default is p.empty and p.kind != p.VAR_KEYWORD
+        ]
         if make.__module__.startswith("pandapower.networks") and not needs and not name.startswith("_"):
             yield name, make
             for options in VARIANTS.get(name, []):
@@ -49,7 +51,9 @@ def runpp_difference(net: Any, result: solver.Result) -> float:
     try:
         pp.runpp(net, max_iteration=50, numba=False)
     except pp.LoadflowNotConverged:
-        pp.runpp(net, init_vm_pu=np.abs(ours).fillna(1), init_va_degree=np.degrees(np.angle(ours.fillna(1))), numba=False)
+        pp.runpp(
+            net, init_vm_pu=np.abs(ours).fillna(1), init_va_degree=np.degrees(np.angle(ours.fillna(1))), numba=False
+        )
     theirs = net.res_bus.vm_pu * np.exp(1j * np.radians(net.res_bus.va_degree))
     if (ours.isna() != theirs.isna()).any():
         return np.inf

@@ -29,7 +29,10 @@ def random_program(kind: str, seed: int) -> Program:
     style = rng.choice(5, n, p=[0.4, 0.35, 0.1, 0.08, 0.07])  # box, lower, upper, free, fixed
     touching = rng.random((2, n)) < (0.6 if kind == "degenerate" else 0.05)
     gaps = rng.integers(1, 8, (2, n)) * ~touching * (style != 4)
-    lower, upper = np.where(np.isin(style, (2, 3)), -np.inf, x - gaps[0]), np.where(np.isin(style, (1, 3)), np.inf, x + gaps[1])
+    lower, upper = (
+        np.where(np.isin(style, (2, 3)), -np.inf, x - gaps[0]),
+        np.where(np.isin(style, (1, 3)), np.inf, x + gaps[1]),
+    )
     pressure = rng.integers(0, 6, n) * (rng.random(n) < (0.5 if kind == "degenerate" else 1))
     sign = np.select([style == 1, style == 2, style == 3], [1, -1, 0], rng.choice([-1, 1], n))
     c = a.T @ rng.integers(-3, 4, len(a)) + sign * pressure
@@ -46,7 +49,9 @@ def random_program(kind: str, seed: int) -> Program:
         a[0] += slope - y @ a
     b = a @ x
     if kind == "infeasible":
-        b[0] += slope[slope > 0] @ upper[slope > 0] + slope[slope < 0] @ lower[slope < 0] - b @ y + rng.choice([0.1, 1, 10])
+        b[0] += (
+            slope[slope > 0] @ upper[slope > 0] + slope[slope < 0] @ lower[slope < 0] - b @ y + rng.choice([0.1, 1, 10])
+        )
     if kind == "inconsistent_rows":
         b[-1] += 1
     rows, columns = 2.0 ** rng.integers(-3, 4, len(a)), 10 ** rng.uniform(-2, 2, n)
@@ -67,4 +72,7 @@ def by_highs(program: Program) -> tuple[str, float | None]:
 
 def agrees(solution: Any, answer: tuple[str, float | None]) -> bool:
     status, optimum = answer
-    return bool(solution.status == status and (optimum is None or abs(solution.objective - optimum) <= 1e-6 * max(1, abs(optimum))))
+    return bool(
+        solution.status == status
+        and (optimum is None or abs(solution.objective - optimum) <= 1e-6 * max(1, abs(optimum)))
+    )

@@ -32,7 +32,9 @@ class Decision(NamedTuple):
     trouble: int | None = None  # the node where the nearest point found misses most
 
 
-def decide(network: Network, effort: Effort, start: Regime | None = None, thorough: bool = True, prune: bool = True) -> Decision:
+def decide(
+    network: Network, effort: Effort, start: Regime | None = None, thorough: bool = True, prune: bool = True
+) -> Decision:
     """Without `thorough`, stop after the first curved loop and the small regions."""
     if certificate := direct_proof(network):
         return Decision(certificate=certificate)
@@ -41,7 +43,11 @@ def decide(network: Network, effort: Effort, start: Regime | None = None, thorou
         if isinstance(evidence, Regime):
             return Decision(regime=evidence)
         if evidence is not None:
-            return Decision(certificate=pruned(network, evidence, search.ladder.voltage, effort.deadline) if prune else evidence)
+            return Decision(
+                certificate=pruned(network, evidence, search.ladder.voltage, effort.deadline, search.ladder.relaxed)
+                if prune
+                else evidence
+            )
         if effort.deadline.passed:
             break
     if effort.deadline.passed or search.ladder.cut_short:
@@ -95,7 +101,9 @@ class _Search:
     def _curved(self, start: Regime, first_mu: float = Goal.first_mu, regions: bool = True) -> Iterator[Evidence]:
         """Seek the least violation. When that is plainly above zero, its multipliers show where to look for a proof."""
         network = self.network
-        loop = CurvedLoop(network, Goal(network.controls, np.zeros(len(network.controls.node)), first_mu=first_mu), start)
+        loop = CurvedLoop(
+            network, Goal(network.controls, np.zeros(len(network.controls.node)), first_mu=first_mu), start
+        )
         hand_over, stuck = HAND_OVER, 0
         for _ in loop.steps(self.effort):
             violations = loop.violations

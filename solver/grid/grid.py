@@ -54,5 +54,7 @@ def validate_limits(grid: Grid) -> None:
     refuse_rows(buses.in_service & (buses.max_vm_pu <= 0), buses.labels, "max_vm_pu", "must be positive")
     if grid.format == "pandapower":  # there, losses are linear in the flow only for one direction
         lines = grid.dc_lines
-        against = (lines.loss_share * lines.min_p_mw < -lines.loss_mw - 1e-9) | (lines.loss_share * lines.max_p_mw < -lines.loss_mw - 1e-9)
+        against = (lines.loss_share * lines.min_p_mw < -lines.loss_mw - 1e-9) | (
+            lines.loss_share * lines.max_p_mw < -lines.loss_mw - 1e-9
+        )
         refuse_rows(lines.in_service & against, lines.labels, "p_mw", "must keep the direction that it has in the file")

@@ -144,10 +144,16 @@ def _demand(grid: Grid, topology: Topology, served: Flags, live_bus: Flags) -> t
     at = node[loads.bus]
     shunt = sum_by(node[shunts.bus], shunts.y * (shunts.in_service & live_bus[shunts.bus]), size)
     if not any(share.any() for table in (loads, gens) for share in (table.current_share, table.impedance_share)):
-        return sum_by(at, (loads.p_mw + 1j * loads.q_mvar) * (served / grid.base_mva), size), np.zeros_like(shunt), shunt
+        return (
+            sum_by(at, (loads.p_mw + 1j * loads.q_mvar) * (served / grid.base_mva), size),
+            np.zeros_like(shunt),
+            shunt,
+        )
     load, current, impedance = (sum_by(at, part * served, size) for part in split_demand(grid))
     # A fixed injection is a control at its nominal value. What it varies by with the voltage is a demand.
-    fixed = gens.in_service & live_bus[gens.bus] & (gens.min_p_mw == gens.max_p_mw) & (gens.min_q_mvar == gens.max_q_mvar)
+    fixed = (
+        gens.in_service & live_bus[gens.bus] & (gens.min_p_mw == gens.max_p_mw) & (gens.min_q_mvar == gens.max_q_mvar)
+    )
     drawn = (np.where(fixed, -gens.sign * value, 0) / grid.base_mva for value in (gens.min_p_mw, gens.min_q_mvar))
     _, by_current, by_impedance = (sum_by(node[gens.bus], part, size) for part in _split(gens, *drawn))
     return load - by_current - by_impedance, current + by_current, shunt + (impedance + by_impedance).conj()

@@ -86,7 +86,7 @@ def locate(grid: Grid, element: str, field: str) -> list[tuple[str, list[int]]]:
 
 def id_list(value: object, field: str) -> Sequence[str]:
     if not isinstance(value, list | tuple) or not all(isinstance(item, str) for item in value):
-        raise InputError(f"expected a list of ids such as \"gen:2\", got {quoted(value)}", field=field)
+        raise InputError(f'expected a list of ids such as "gen:2", got {quoted(value)}', field=field)
     return value
 
 
@@ -113,8 +113,15 @@ def _scale_loads(edit: Edit, scale: float, only: Sequence[str] | None = None) ->
     fixed = loads.consumer
     flexible = [row for row in np.flatnonzero(gens.sign < 0) if gens.labels.ids[row].startswith("load:")]
     if only is not None:
-        fixed, flexible = fixed & np.isin(loads.labels.ids, only), [row for row in flexible if gens.labels.ids[row] in only]
-        if strangers := set(only) - {loads.labels.ids[row] for row in np.flatnonzero(fixed)} - {gens.labels.ids[row] for row in flexible}:
+        fixed, flexible = (
+            fixed & np.isin(loads.labels.ids, only),
+            [row for row in flexible if gens.labels.ids[row] in only],
+        )
+        if (
+            strangers := set(only)
+            - {loads.labels.ids[row] for row in np.flatnonzero(fixed)}
+            - {gens.labels.ids[row] for row in flexible}
+        ):
             raise InputError("is no load of this grid", min(strangers)[:60], "loads")
     for name in SETTABLE["loads"]:
         edit.column("loads", name)[:] *= np.where(fixed, scale, 1)
@@ -169,10 +176,10 @@ def _set_field(edit: Edit, table: str, rows: list[int], element: str, field: str
         for name in ("min_q_mvar", "max_q_mvar"):
             edit.column(table, name)[rows] = number(value, element, field)
     else:
-        number = number(value, element, field, least=0 if table == "buses" else -LARGEST_VALUE)
-        edit.column(table, field)[rows] = number
+        amount = number(value, element, field, least=0 if table == "buses" else -LARGEST_VALUE)
+        edit.column(table, field)[rows] = amount
         if field == "p_mw" and _follows_set_point(grid, table, rows[0]):
-            edit.column(table, "min_p_mw")[rows] = edit.column(table, "max_p_mw")[rows] = number
+            edit.column(table, "min_p_mw")[rows] = edit.column(table, "max_p_mw")[rows] = amount
 
 
 def _follows_set_point(grid: Grid, table: str, row: int) -> bool:

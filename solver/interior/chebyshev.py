@@ -20,7 +20,9 @@ from solver.interior.solve import Solution, solve_system
 NOTHING_LEFT = 1e-11  # of the first b
 
 
-def project(A: Any, b: Any, weights: Any = None, *, options: Options | None = None, time_limit_s: float = np.inf) -> Solution:  # noqa: N803
+def project(
+    A: Any, b: Any, weights: Any = None, *, options: Options | None = None, time_limit_s: float = np.inf
+) -> Solution:
     """`objective` is the largest |h_j x_j|. If Ax = b has no solution, the status is `infeasible`."""
     a = arguments.matrix(A, len(weights) if hasattr(weights, "__len__") else 0)
     b, size = arguments.vector(b, a.shape[0], "b", "rows"), a.shape[1]
@@ -40,7 +42,9 @@ def project(A: Any, b: Any, weights: Any = None, *, options: Options | None = No
         if (np.abs(rest) <= NOTHING_LEFT * first_size).all():
             x[free] = 0
             break
-        stage = _largest_multiple(columns @ sp.diags_array(1 / h[free]), rest * (np.abs(rest) > 1e-15 * terms), options, deadline)
+        stage = _largest_multiple(
+            columns @ sp.diags_array(1 / h[free]), rest * (np.abs(rest) > 1e-15 * terms), options, deadline
+        )
         iterations += stage.iterations
         if stage.x is None or stage.support is None or not stage.x[-1] > 0 or stage.support[:-1].all():
             return Solution("undecided", iterations)

@@ -51,7 +51,7 @@ def run(scaled: Scaled, options: Options, iterations: int, deadline: Deadline) -
             for s in process.descents():
                 if (ray := rays.descent(s)) is not None:
                     return Run("unbounded", count, feasible_x, ray=ray)
-            u = min(process.multipliers(), key=lambda u: errors.dual(x, u))  # noqa: B023
+            u = min(process.multipliers(), key=lambda u: errors.dual(x, u))
             error, support = max(error, errors.dual(x, u)), face.support_of(problem, x, face.reduced_costs(problem, u))
             if error <= options.tolerance:
                 optimum = face.Optimum(x, u, support)
@@ -96,4 +96,7 @@ class _Errors:
         return float(error) if np.isfinite(error) else np.inf
 
     def within(self, optimum: face.Optimum, tolerance: float) -> bool:
-        return self._problem.excess(optimum.x) == 0 and max(self.primal(optimum.x), self.dual(optimum.x, optimum.u)) <= tolerance
+        return (
+            self._problem.excess(optimum.x) == 0
+            and max(self.primal(optimum.x), self.dual(optimum.x, optimum.u)) <= tolerance
+        )

@@ -12,7 +12,9 @@ from solver.interior.options import Options
 from solver.interior.solve import Solution, solve_system
 
 
-def solve_lexicographic(A: Any, b: Any, lower: Any, upper: Any, costs: Sequence[Any], *, options: Options | None = None) -> Solution:  # noqa: N803
+def solve_lexicographic(
+    A: Any, b: Any, lower: Any, upper: Any, costs: Sequence[Any], *, options: Options | None = None
+) -> Solution:
     """Minimise each cost in turn over the optima of those before it. `objective` is the last one's."""
     if not len(costs):
         raise InputError("expected at least one cost", field="costs")

@@ -35,13 +35,18 @@ def equilibrated(a: Matrix, b: Reals, lower: Reals, upper: Reals, cost: Reals | 
         by_row = -_mean(row, size + by_column[column], len(b))
     largest = np.full(len(b), -np.inf)
     np.maximum.at(largest, row, size + by_column[column])
-    rows, columns = 2 ** np.rint(np.where(largest > -np.inf, -largest, 0).clip(-300, 300)), 2 ** np.rint(by_column.clip(-300, 300))
+    rows, columns = (
+        2 ** np.rint(np.where(largest > -np.inf, -largest, 0).clip(-300, 300)),
+        2 ** np.rint(by_column.clip(-300, 300)),
+    )
     unit = _power_of_two(np.abs(rows * (b - a @ np.clip(0, lower, upper))).max(initial=0))
     rows, columns = rows / unit, columns * unit
     scaled = sp.diags_array(rows) @ a @ sp.diags_array(columns)
     cost_unit = 1.0 if cost is None else _power_of_two(np.abs(cost * columns)[lower < upper].max(initial=0))
     system = step_system(scaled, options.route, options.pivoting)
-    problem = Problem(system, rows * b, lower / columns, upper / columns, None if cost is None else cost * columns / cost_unit)
+    problem = Problem(
+        system, rows * b, lower / columns, upper / columns, None if cost is None else cost * columns / cost_unit
+    )
     return Scaled(scaled, problem, rows, columns, cost_unit)
 
 

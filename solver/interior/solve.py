@@ -44,7 +44,9 @@ def solve_system(
         if found.status == "undecided":
             return Solution("undecided", attempts.iterations)
         x = None if found.x is None else (found.x * scaled.columns).clip(lower, upper)
-        ray = None if found.ray is None else found.ray * (scaled.rows if found.status == "infeasible" else scaled.columns)
+        ray = (
+            None if found.ray is None else found.ray * (scaled.rows if found.status == "infeasible" else scaled.columns)
+        )
         optimal = found.status == "optimal" and found.u is not None
         return Solution(
             found.status, attempts.iterations, x, None if ray is None else ray / np.abs(ray).max(),

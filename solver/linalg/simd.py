@@ -114,9 +114,7 @@ def _inverse(builder: Any, block: Any) -> Any:
     """Gauss-Jordan on the rows of [block | I], with branch-free partial pivoting."""
     fabs = cgutils.get_or_insert_function(builder.module, ir.FunctionType(_DOUBLE, [_DOUBLE]), "llvm.fabs.f64")
     identity = ir.Constant(block.type, [float(i % 5 == 0) for i in range(16)])
-    rows = [
-        _pick(builder, block, [4 * i + j + half for half in (0, 16) for j in range(4)], identity) for i in range(4)
-    ]
+    rows = [_pick(builder, block, [4 * i + j + half for half in (0, 16) for j in range(4)], identity) for i in range(4)]
     for k in range(4):
         for i in range(k + 1, 4):
             sizes = [builder.call(fabs, [builder.extract_element(rows[j], _INT(k))]) for j in (i, k)]

@@ -27,7 +27,14 @@ def bottlenecks(network: Network, certificate: Certificate, margin: float) -> li
     cut_off = cut_off_loads(network) & (certificate.price[network.load_nodes] != 0)
     if cut_off.any():
         loads = network.grid.loads
-        return _ranked([(loads.p_mw * cut_off, lambda row: loads.labels.record(row) | {"limit": CUT_OFF, "value": float(loads.p_mw[row])})])
+        return _ranked(
+            [
+                (
+                    loads.p_mw * cut_off,
+                    lambda row: loads.labels.record(row) | {"limit": CUT_OFF, "value": float(loads.p_mw[row])},
+                )
+            ]
+        )
     return _ranked(list(_weights(network, certificate, margin)))
 
 
@@ -60,7 +67,11 @@ def _weights(network: Network, certificate: Certificate, margin: float) -> Itera
     least_size = 0.1 * margin / max(np.abs(certificate.price).max(), 1e-300)
     size = np.maximum(np.abs(np.where(value > 0, controls.upper, controls.lower)), least_size)
     size[(controls.lower == 0) & (controls.upper == 0) & (controls.gain.real != 0)] *= 0.01  # a mere condenser
-    running = np.r_[network.running_generators, network.running_generators & np.isnan(gens.q_per_p), np.tile(network.running_dc_lines, 3)]
+    running = np.r_[
+        network.running_generators,
+        network.running_generators & np.isnan(gens.q_per_p),
+        np.tile(network.running_dc_lines, 3),
+    ]
     yield times(np.abs(value), size) * running, lambda row: control_limit(network, row, value[row] > 0)
 
     band = np.clip(network.vm_max**2 - network.vm_min**2, NARROWEST_BAND, 1)

@@ -18,7 +18,12 @@ def assemble(network: Network, certificate: Certificate) -> tuple[Complexes, Rea
     topology = network.topology
     admittances = (network.y_self, network.y_mutual, network.shunt)
     return _assemble(
-        topology.pattern.column_start, network.ends, topology.branch_slot, *admittances, network.angle_limits, certificate
+        topology.pattern.column_start,
+        network.ends,
+        topology.branch_slot,
+        *admittances,
+        network.angle_limits,
+        certificate,
     )
 
 
@@ -71,7 +76,9 @@ def _assemble(
             if side == 0:
                 for limit in range(2):
                     if certificate.angle[k, limit] != 0:
-                        between += 1j * (2 * limit - 1) * certificate.angle[k, limit] * np.exp(1j * angle_limits[k, limit])
+                        between += (
+                            1j * (2 * limit - 1) * certificate.angle[k, limit] * np.exp(1j * angle_limits[k, limit])
+                        )
             entries[start[near]] += at_near.real
             entries[start[far]] += at_far
             if near >= far:

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 FIRST_REGION = 10
 GROWTH = 4
+SAME_REGION = 0.05  # with no more than this share of new nodes, a region is not tried again
 SMALL_REGION = FIRST_REGION * GROWTH**2
 
 
@@ -25,6 +26,8 @@ class Ladder:
         self._network, self._deadline, self._heat = network, deadline, Heat(network)
         self._ray: Ray | None = None
         self._whole_grid_tried: set[bool] = set()
+        self._regions_tried: list[Flags] = []
+        self.relaxed = False  # the last attempt was a relaxation
         self.cut_short = False  # a relaxation was left out, or stopped, for lack of time
 
     @property
@@ -35,7 +38,7 @@ class Ladder:
         network = self._network
         if not 0 < np.abs(ray.y).max() < np.inf:
             return None
-        self._ray = ray
+        self._ray, self.relaxed = ray, False
         self._heat.add(ray.y)
         multipliers = multipliers_of_ray(network, ray.point, ray.rows, ray.limits, ray.y)
         return accepted(network, *lift(network, multipliers, self.voltage))
@@ -44,8 +47,11 @@ class Ladder:
         """Relax ever larger regions around the latest rays. Half the grid or more is left to `whole_grid`."""
         count = least
         while count <= most and 2 * count <= self._network.energised.sum():
-            if certificate := self._relax(self._heat.hottest(count), semidefinite=True):
-                return certificate
+            region = self._heat.hottest(count)
+            if all((region & ~tried).sum() > SAME_REGION * count for tried in self._regions_tried):
+                self._regions_tried.append(region)
+                if certificate := self._relax(region, semidefinite=True):
+                    return certificate
             count *= GROWTH
         return None
 
@@ -69,6 +75,7 @@ class Ladder:
         if relaxation is None or relaxation.expected_seconds > self._deadline.left:
             self.cut_short = True
             return None
+        self.relaxed = True
         return completed(self._network, relaxation.solve(self.voltage, self._deadline), self.voltage)
 
 

@@ -16,7 +16,9 @@ SHIFT = 4e-13  # of a row's terms: what σ gets on top, so that rounding cannot 
 NEGLIGIBLE = 1e-11  # of the largest multiplier
 
 
-def multipliers_of_ray(network: Network, point: Regime, rows: LimitRows, limits: LimitValues, ray: Reals) -> Certificate:
+def multipliers_of_ray(
+    network: Network, point: Regime, rows: LimitRows, limits: LimitValues, ray: Reals
+) -> Certificate:
     """Everything but σ. The ray has an entry for each row of the linearization."""
     certificate, balance_rows = Certificate.zero(network), 2 * network.size
     ray = ray * (-1 / np.abs(ray).max())
@@ -59,7 +61,9 @@ def restricted(network: Network, certificate: Certificate, nodes: Flags) -> Cert
     """Keep the multipliers of these nodes, and of the branches that touch them."""
     price, voltage, rating, current, angle, gap = certificate
     touching = (nodes[network.ends[:, 0]] | nodes[network.ends[:, 1]])[:, None]
-    return Certificate(price * nodes, voltage * nodes, rating * touching, current * touching, angle * touching, gap * nodes)
+    return Certificate(
+        price * nodes, voltage * nodes, rating * touching, current * touching, angle * touching, gap * nodes
+    )
 
 
 def accepted(network: Network, certificate: Certificate, margin: float) -> Certificate | None:

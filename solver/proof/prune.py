@@ -16,12 +16,15 @@ MOST_SECONDS = 0.5  # expected of one relaxation: the verdict is known, and wait
 NOISE = 1e-6  # of the largest price
 
 
-def pruned(network: Network, certificate: Certificate, voltage: Complexes, deadline: Deadline) -> Certificate:
+def pruned(
+    network: Network, certificate: Certificate, voltage: Complexes, deadline: Deadline, relaxed: bool
+) -> Certificate:
     """Drop the smallest prices; then find fresh multipliers for half the region, for as long as that works."""
     needed = KEPT_SHARE * _shortage(network, certificate)
     certificate = _truncated(network, certificate, voltage, needed)
     size = len(_ranked(certificate))
-    counts = sorted({min(size, most) for most in RELAXED_REGIONS})
+    # A relaxation of the same region sharpens a lifted ray, and would only repeat a relaxation.
+    counts = [min(size // 2, RELAXED_REGIONS[0])] if relaxed else sorted({min(size, most) for most in RELAXED_REGIONS})
     while counts and counts[0] and not deadline.passed:
         relaxation = relax(network, _first(network, _ranked(certificate), counts.pop(0)))
         if relaxation.expected_seconds > min(deadline.left, MOST_SECONDS):

@@ -15,14 +15,13 @@ from solver.arrays import Complexes, Flags, Indices, Reals
 from solver.deadline import Deadline
 from solver.grid.evidence import Certificate
 from solver.grid.network import Network
+from solver.proof.cliques import Products, maximal_cliques
 from solver.proof.form import out_of_reach
 from solver.regime.curved import typical_power
-from solver.proof.cliques import Products, maximal_cliques
 
 # Clarabel looks at the clock only between iterations, so a relaxation that cannot finish is not started.
 SECONDS_A_NODE = 3e-4
-SECONDS_A_SQUARED_ENTRY = 3e-6
-SECONDS_A_CUBED_ENTRY = 1e-9
+SECONDS_A_DENSE_ENTRY = 2e-6
 MISMATCH_PRICE = 1e3  # beside a cost
 
 
@@ -38,9 +37,9 @@ class Relaxation:
         self._ends = np.searchsorted(self.nodes, ends)
         pairs = np.unique(np.sort(self._ends[self._ends[:, 0] != self._ends[:, 1]], axis=1), axis=0)
         cliques = maximal_cliques(len(self.nodes), *pairs.T) if semidefinite else list(pairs)
-        entries = np.array([len(clique) * (2 * len(clique) + 1) for clique in cliques], float)
-        dense = (SECONDS_A_SQUARED_ENTRY + SECONDS_A_CUBED_ENTRY * entries) * entries**2 * (entries > 10)
-        self.expected_seconds = SECONDS_A_NODE * len(self.nodes) + float(dense.sum())
+        entries = np.array([len(clique) * (2 * len(clique) + 1) for clique in cliques if len(clique) > 2], float)
+        dense = float(entries @ entries + entries.sum() ** 1.5)  # in the cones, and the fill between them
+        self.expected_seconds = SECONDS_A_NODE * len(self.nodes) + SECONDS_A_DENSE_ENTRY * dense
         self._cliques, self._inside = cliques, region
         self._blocks: list[tuple[str, Any, Reals]] = []
         self._cones: list[Any] = []
@@ -50,7 +49,9 @@ class Relaxation:
 
         The solver's status is ignored: only a certificate's margin counts.
         """
-        stiffness = np.sqrt(np.abs(self.network.y_mutual[self.branches, 0]))  # of the powers 0, ½ and 1, the most accurate
+        stiffness = np.sqrt(
+            np.abs(self.network.y_mutual[self.branches, 0])
+        )  # of the powers 0, ½ and 1, the most accurate
         self._near = np.where(np.abs(np.abs(voltage) - 1) < 0.9, voltage, 1)[self.nodes]
         self._products = Products(self._cliques, self._near, self._ends, stiffness)
         controls = self.network.controls
@@ -73,7 +74,9 @@ class Relaxation:
     def _add(self, name: str, matrix: Any, constant: Reals | float, cones: list[Any], first_column: int = 0) -> None:
         entries = sp.coo_array(matrix)
         if entries.shape[0]:
-            placed = sp.coo_array((entries.data, (entries.row, entries.col + first_column)), (entries.shape[0], self._width))
+            placed = sp.coo_array(
+                (entries.data, (entries.row, entries.col + first_column)), (entries.shape[0], self._width)
+            )
             self._blocks.append((name, placed, constant + np.zeros(entries.shape[0])))
             self._cones += cones
 
@@ -100,7 +103,9 @@ class Relaxation:
 
     def _ranges(self) -> None:
         network, controls, chosen = self.network, self.network.controls, self._controls
-        self._range("voltage", *((vm[self.nodes] / np.abs(self._near)) ** 2 for vm in (network.vm_min, network.vm_max)), 0)
+        self._range(
+            "voltage", *((vm[self.nodes] / np.abs(self._near)) ** 2 for vm in (network.vm_min, network.vm_max)), 0
+        )
         self._range("control", controls.lower[chosen], controls.upper[chosen], self._products.count)
 
     def _range(self, name: str, low: Reals, high: Reals, first_column: int) -> None:
@@ -109,7 +114,9 @@ class Relaxation:
         kinds = ((fixed, -1, high, clarabel.ZeroConeT), (~fixed & (high < np.inf), -1, high, clarabel.NonnegativeConeT),
                  (~fixed & (low > -np.inf), 1, low, clarabel.NonnegativeConeT))  # fmt: skip
         for chosen, sign, bound, cone in kinds:
-            self._add(name, sign * rows[np.flatnonzero(chosen)], -sign * bound[chosen], [cone(chosen.sum())], first_column)
+            self._add(
+                name, sign * rows[np.flatnonzero(chosen)], -sign * bound[chosen], [cone(chosen.sum())], first_column
+            )
 
     def _branch_limits(self, power: Any) -> None:
         network, times, branches = self.network, self._products.times, self.branches
@@ -118,14 +125,24 @@ class Relaxation:
         flows, count = power[self._rated], len(self._rated)
         rows = sp.vstack([sp.csr_array(flows.shape), flows.real, flows.imag]).tocsr()
         constant = np.column_stack([max_s[self._rated], np.zeros((count, 2))]).ravel()
-        self._add("rating", rows[np.arange(3 * count).reshape(3, -1).T.ravel()], constant, count * [clarabel.SecondOrderConeT(3)])
+        self._add(
+            "rating",
+            rows[np.arange(3 * count).reshape(3, -1).T.ravel()],
+            constant,
+            count * [clarabel.SecondOrderConeT(3)],
+        )
 
         near, far = self._ends.ravel()[self._limited], self._ends[:, ::-1].ravel()[self._limited]
         own, mutual = (y[branches].ravel()[self._limited] for y in (network.y_self, network.y_mutual))
         squared = times(own * own.conj(), near, near) + times(mutual * mutual.conj(), far, far)
         squared = (squared + times(2 * own * mutual.conj(), near, far)).real
         self._current_scale = max_i[self._limited]
-        self._add("current", sp.diags_array(-1 / self._current_scale) @ squared, self._current_scale, [clarabel.NonnegativeConeT(len(near))])
+        self._add(
+            "current",
+            sp.diags_array(-1 / self._current_scale) @ squared,
+            self._current_scale,
+            [clarabel.NonnegativeConeT(len(near))],
+        )
 
         self._windowed = np.flatnonzero(network.convex_angle_windows[branches])
         turn = np.exp(-1j * network.angle_limits[branches[self._windowed]]) * [1, -1]
@@ -175,6 +192,11 @@ def _in_units(network: Network, unit: float) -> Network:
         return np.where(np.abs(values) < far, values / unit, np.copysign(np.inf, values))
 
     scaled = {name: getattr(network, name) / unit for name in ("load", "current_load", "shunt", "y_self", "y_mutual")}
-    lower, upper = np.minimum(limit(controls.lower), controls.lower / unit), np.maximum(limit(controls.upper), controls.upper / unit)
+    lower, upper = (
+        np.minimum(limit(controls.lower), controls.lower / unit),
+        np.maximum(limit(controls.upper), controls.upper / unit),
+    )
     controls = controls._replace(lower=lower, upper=upper)
-    return dataclasses.replace(network, **scaled, max_s=limit(network.max_s), max_i=limit(network.max_i), controls=controls)
+    return dataclasses.replace(
+        network, **scaled, max_s=limit(network.max_s), max_i=limit(network.max_i), controls=controls
+    )

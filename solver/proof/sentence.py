@@ -24,7 +24,9 @@ _PHRASES = {
 
 def infeasible_sentence(network: Network, certificate: Certificate, margin: float, limits: list[Json]) -> str:
     if certificate.voltage_gap.any():
-        return f"No voltage meets both {limit_phrase(limits[0])} and {limit_phrase(limits[1])}, which stand at one busbar."
+        return (
+            f"No voltage meets both {limit_phrase(limits[0])} and {limit_phrase(limits[1])}, which stand at one busbar."
+        )
     if limits and limits[0]["limit"] == CUT_OFF:
         return _cut_off_sentence(network, certificate)
     main = [limit for limit in limits if limit["share"] >= 0.1 * limits[0]["share"]]
@@ -37,7 +39,10 @@ def infeasible_sentence(network: Network, certificate: Certificate, margin: floa
     active = np.abs(price.real).max() >= 0.7 * np.abs(price.imag).max()
     part, unit = (price.real, "MW") if active else (price.imag, "Mvar of reactive power")
     peak = part[np.argmax(np.abs(part))]
-    area, missing = _area(network, part / peak >= IN_AREA, int(np.argmax(part / peak))), margin / abs(peak) * network.grid.base_mva
+    area, missing = (
+        _area(network, part / peak >= IN_AREA, int(np.argmax(part / peak))),
+        margin / abs(peak) * network.grid.base_mva,
+    )
     if active and peak > 0:  # a shed load takes its reactive demand along, so less may do
         missing = min(missing, least_shed_mw(network, certificate, margin) or missing)
     amount = at_least(missing)
@@ -73,7 +78,9 @@ def _area(network: Network, nodes: Flags, centre: int) -> str:
     if 0 < len(rows) <= NAMED:
         return f"The area of {some_of([called(buses.labels.record(row)) for row in rows])}"
     kind = "island" if (nodes == (network.island == network.island[centre])).all() else "area"
-    return f"The {kind} of {len(rows)} buses around {called(buses.labels.record(int(np.argmax(node_of_bus == centre))))}"
+    return (
+        f"The {kind} of {len(rows)} buses around {called(buses.labels.record(int(np.argmax(node_of_bus == centre))))}"
+    )
 
 
 def _cut_off_sentence(network: Network, certificate: Certificate) -> str:

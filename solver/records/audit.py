@@ -70,7 +70,9 @@ def _remedy_holds(grid: Grid, remedy: Any, reserve: list[str]) -> str:
     if claimed != 0:
         network = build_network(grid)
         proved = least_shed_mw(network, read_certificate(network, remedy.get("certificate")))
-        if not (np.isinf(proved) if claimed is None else type(claimed) in (int, float) and claimed <= proved * (1 + 1e-9)):
+        if not (
+            np.isinf(proved) if claimed is None else type(claimed) in (int, float) and claimed <= proved * (1 + 1e-9)
+        ):
             raise RejectedError(f"The remedy's certificate proves only {proved:.6g} MW, less than at_least_mw.")
     network = build_network(with_limits_widened(with_load_shed(grid, shed), widen))
     try:

@@ -18,7 +18,9 @@ def read_regime(network: Network, document: Any) -> Regime:
     gens, live = grid.generators, network.energised[node]
     vm, va = columns(document, "buses", grid.buses.labels, ("vm_pu", "va_degree"), live)
     p, q = columns(document, "generators", gens.labels, ("p_mw", "q_mvar"), network.running_generators) / base
-    dc = columns(document, "dc_lines", grid.dc_lines.labels, ("p_mw", "q_from_mvar", "q_to_mvar"), network.running_dc_lines)
+    dc = columns(
+        document, "dc_lines", grid.dc_lines.labels, ("p_mw", "q_from_mvar", "q_to_mvar"), network.running_dc_lines
+    )
     _reject(np.abs(q - p * gens.q_per_p) > TOLERANCE, gens.labels, "does not keep its power factor")
     _reject(live & (vm < 0), grid.buses.labels, "has a negative voltage")
     by_node = (_shared(network, values, "voltage", TOLERANCE) for values in (np.where(live, vm, 1), np.radians(va)))

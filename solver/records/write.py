@@ -69,7 +69,9 @@ def _loading(network: Network, current: Reals, power: Reals) -> Reals:
 
 def _rows(labels: Labels, present: Flags, **columns: Any) -> list[Json]:
     rows = np.flatnonzero(present).tolist()
-    records: list[Json] = [labels.record(row) for row in rows] if any(labels.names) else [{"id": labels.ids[row]} for row in rows]
+    records: list[Json] = (
+        [labels.record(row) for row in rows] if any(labels.names) else [{"id": labels.ids[row]} for row in rows]
+    )
     for key, column in columns.items():  # a column at a time is twice as fast as a record at a time
         for record, value in zip(records, column[present].tolist(), strict=True):
             record[key] = value

@@ -22,7 +22,13 @@ def curvature(network: Network, flows: Flows, rows: LimitRows, limits: LimitValu
 
 @kernel
 def _curvature(
-    ends: Indices, y_self: Complexes, shunt: Complexes, flows: Flows, rows: LimitRows, limits: LimitValues, weights: Reals
+    ends: Indices,
+    y_self: Complexes,
+    shunt: Complexes,
+    flows: Flows,
+    rows: LimitRows,
+    limits: LimitValues,
+    weights: Reals,
 ) -> tuple[Reals, Reals]:
     size = len(shunt)
     by_node, by_branch = np.zeros((size, 2, 2)), np.zeros((len(ends), 2, 2))
@@ -48,7 +54,9 @@ def _curvature(
         for a in range(2):  # the curvature of the size of z itself
             for b in range(2):
                 by_node[near, a, b] += scale * ((np.conj(slope[a]) * slope[b]).real - g[row, a] * g[row, b])
-                by_node[far, a, b] += scale * ((np.conj(slope[2 + a]) * slope[2 + b]).real - g[row, 2 + a] * g[row, 2 + b])
+                by_node[far, a, b] += scale * (
+                    (np.conj(slope[2 + a]) * slope[2 + b]).real - g[row, 2 + a] * g[row, 2 + b]
+                )
                 between = scale * ((np.conj(slope[a]) * slope[2 + b]).real - g[row, a] * g[row, 2 + b])
                 by_branch[k, b if side else a, a if side else b] += between
     for i in range(size):

@@ -65,12 +65,16 @@ class CurvedLoop:
         self.rows = rows = Monitor(network).update(vm, point.va, flows.power, threshold=0.0)
         self._slack = evaluate_limits(network, rows, point, flows).value
         # Dear power would take many short steps to give back, so little of it is borrowed at the start.
-        missing, amounts = _missing_power(flows.mismatch.view(np.float64) / goal.mismatch_price, self.mu / goal.mismatch_price)
+        missing, amounts = _missing_power(
+            flows.mismatch.view(np.float64) / goal.mismatch_price, self.mu / goal.mismatch_price
+        )
         self._system = GridSystem(network, controls.joined(missing))
         self._point = point._replace(controls=np.r_[point.controls, amounts])
         self._y = np.zeros(2 * nodes + len(rows.kind))
 
-        def spread(angle: float, voltage: Reals | float, own: Reals | float, extra: float, limit: Reals | float) -> Reals:
+        def spread(
+            angle: float, voltage: Reals | float, own: Reals | float, extra: float, limit: Reals | float
+        ) -> Reals:
             values = np.empty(2 * nodes + len(self._point.controls) + len(rows.kind))
             first_extra = 2 * nodes + len(controls.node)
             values[0 : 2 * nodes : 2], values[1 : 2 * nodes : 2], values[2 * nodes : first_extra] = angle, voltage, own
@@ -82,10 +86,19 @@ class CurvedLoop:
             spread(-np.inf, network.vm_min, controls.lower, 0, least_flow),
             spread(np.inf, network.vm_max, controls.upper, np.inf, rows.upper),
         ])  # fmt: skip
-        prices = spread(np.inf, np.where(network.energised, goal.voltage_price * self._unit, np.inf), np.inf, np.inf, goal.limit_price)
+        prices = spread(
+            np.inf,
+            np.where(network.energised, goal.voltage_price * self._unit, np.inf),
+            np.inf,
+            np.inf,
+            goal.limit_price,
+        )
         self._fixed = (bounds[1] - bounds[0] < 1e-10) & np.isinf(prices)
         bounds[:, self._fixed] = np.inf
-        self._cost, self._quadratic = spread(0, 0, goal.cost, goal.mismatch_price, 0), spread(0, 0, goal.quadratic, 0, 0)
+        self._cost, self._quadratic = (
+            spread(0, 0, goal.cost, goal.mismatch_price, 0),
+            spread(0, 0, goal.quadratic, 0, 0),
+        )
         self._sides = side_steps.centred_sides(self._x(), bounds, np.array([prices, prices]), self.mu)
         self._linearize()
 
@@ -163,7 +176,9 @@ class CurvedLoop:
         gap = side_steps.move(self._sides, change, primal_step, dual_step, mu)
         self.settled = gap < 3 * self._last_mu and np.abs(self._b).max() < 1e-7
         # A short or a damped step leaves the point far from the centre, so μ waits for it.
-        share = max(FASTEST_FALL, (1 - min(primal_step, dual_step)) ** 3, DAMPED_FALL * (self._damping > 1e-3 * self._unit))
+        share = max(
+            FASTEST_FALL, (1 - min(primal_step, dual_step)) ** 3, DAMPED_FALL * (self._damping > 1e-3 * self._unit)
+        )
         self.mu = max(share * gap, self._last_mu, min(0.9 * mu, 0.01 * self.residual / len(self._sides.sign)))
         if self.mu == self._last_mu:  # the cost is reached: stop drifting along directions that do not change it
             self._damping = max(16 * self._damping, 1e-3 * self._unit)

@@ -46,14 +46,18 @@ def warm_start(network: Network, earlier: WarmStart) -> Regime | None:
     vm[~network.energised] = 1
     if np.isnan(vm).any():
         return None
-    return Regime(inside(vm, network.vm_min, network.vm_max, 0), va, inside(earlier.controls, controls.lower, controls.upper, 0))
+    return Regime(
+        inside(vm, network.vm_min, network.vm_max, 0), va, inside(earlier.controls, controls.lower, controls.upper, 0)
+    )
 
 
 def with_reference_angles(network: Network, point: Regime) -> Regime:
     """Turn each synchronous area so that its first reference bus has the file's angle, or its first bus 0."""
     grid, node, area = network.grid, network.topology.node_of_bus, network.synchronous_area
     gens = grid.generators
-    references = np.r_[np.flatnonzero(grid.buses.reference), gens.bus[gens.reference & network.running_generators]][::-1]
+    references = np.r_[np.flatnonzero(grid.buses.reference), gens.bus[gens.reference & network.running_generators]][
+        ::-1
+    ]
     turn = np.zeros(network.size)
     turn[area[node[::-1]]] = -point.va[node[::-1]]
     stated = np.radians(np.nan_to_num(grid.buses.va_degree[references]).clip(-360, 360))
@@ -153,7 +157,10 @@ def balancing_controls(network: Network, point: Regime) -> Reals:
     output = inside(point.controls, controls.lower, controls.upper, 0.5)
     mismatch = evaluate(network, controls, point._replace(controls=output)).mismatch[controls.node]
     low, high = np.maximum(controls.lower, output - 1e3), np.minimum(controls.upper, output + 1e3)
-    for gain, wanted in ((controls.gain.real, mismatch.real), (controls.gain.imag * (controls.gain.real == 0), mismatch.imag)):
+    for gain, wanted in (
+        (controls.gain.real, mismatch.real),
+        (controls.gain.imag * (controls.gain.real == 0), mismatch.imag),
+    ):
         span = np.abs(gain) * np.where(wanted * gain > 0, high - output, output - low)
         total = np.bincount(controls.node, span, network.size)[controls.node]
         output = output + np.sign(gain) * wanted * span / np.maximum(total, 1e-12)

@@ -33,7 +33,9 @@ def deficit_bound(
         return best
     heat, loads = Heat(network), network.grid.loads
     heat.add(ray.y)
-    goal = shedding_goal(network, np.flatnonzero(network.served_loads & loads.consumer & (loads.p_mw > 0)), ray.point.vm)
+    goal = shedding_goal(
+        network, np.flatnonzero(network.served_loads & loads.consumer & (loads.p_mw > 0)), ray.point.vm
+    )
     relaxation = relax(dataclasses.replace(network, controls=goal.controls), heat.hottest(SMALL_REGION))
     if relaxation.expected_seconds > deadline.left:
         return best

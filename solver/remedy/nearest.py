@@ -34,7 +34,11 @@ def nearest_regime(network: Network, feasible: Regime, effort: Effort) -> Regime
         loop = CurvedLoop(network, goal, start).run(effort)
         output, moves = loop.point.controls[:own].copy(), np.subtract(*loop.point.controls[own:].reshape(2, -1))
         output[rows] += moves * (np.abs(moves) > 0.1 * TOLERANCE)
-        regime = finished(network, loop.point._replace(controls=output), effort) if loop.violations.max() < 100 * TOLERANCE else None
+        regime = (
+            finished(network, loop.point._replace(controls=output), effort)
+            if loop.violations.max() < 100 * TOLERANCE
+            else None
+        )
         if regime:
             return min(regime, feasible, key=lambda each: float(np.abs(each.controls[rows] - target).sum()))
     return None
@@ -54,6 +58,10 @@ def moves_of(network: Network, regime: Regime) -> list[Json]:
 def _set_points(network: Network) -> tuple[Indices, Reals]:
     gens, lines = network.grid.generators, network.grid.dc_lines
     none = np.full(len(gens.p_mw), np.nan)
-    wanted = np.r_[np.where(network.running_generators, gens.p_mw, none), none, np.where(network.running_dc_lines, lines.p_mw, np.nan)]
+    wanted = np.r_[
+        np.where(network.running_generators, gens.p_mw, none),
+        none,
+        np.where(network.running_dc_lines, lines.p_mw, np.nan),
+    ]
     rows = np.flatnonzero(~np.isnan(wanted))
     return rows, wanted[rows] / network.grid.base_mva

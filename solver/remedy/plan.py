@@ -48,7 +48,9 @@ class Remedy:
         return f"{text[:1].upper()}{text[1:]}."
 
 
-def find_remedy(network: Network, reserve: Sequence[str], certificate: Certificate | None, effort: Effort) -> Remedy | None:
+def find_remedy(
+    network: Network, reserve: Sequence[str], certificate: Certificate | None, effort: Effort
+) -> Remedy | None:
     grid, commit, reserve = network.grid, list[str](), list(dict.fromkeys(reserve))
     if reserve:
         with effort.share(0.4):
@@ -66,7 +68,11 @@ def find_remedy(network: Network, reserve: Sequence[str], certificate: Certifica
             shedding = least_shedding(grid, effort)
     if shedding:
         rows = np.argsort(-shedding.shed_mw, kind="stable")[: np.count_nonzero(shedding.shed_mw)]
-        shed = [grid.loads.labels.record(row) | {"p_mw": float(shedding.shed_mw[row]), "share": float(shedding.shed_mw[row] / grid.loads.p_mw[row])} for row in rows]
+        shed = [
+            grid.loads.labels.record(row)
+            | {"p_mw": float(shedding.shed_mw[row]), "share": float(shedding.shed_mw[row] / grid.loads.p_mw[row])}
+            for row in rows
+        ]
         remedy = Remedy(shedding.network, shedding.regime, commit, shed)
         if shed:
             at_least, proof = deficit_bound(network, proof, shedding.ray, remedy.shed_mw, effort.deadline)

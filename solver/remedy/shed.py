@@ -77,7 +77,9 @@ class _Stages:
         start = cold_start(network)
         start = start._replace(controls=np.r_[start.controls, 0 * self.demand])
         for price in PRICES:
-            goal = dataclasses.replace(shedding_goal(network, self.rows, start.vm), mismatch_price=price, limit_price=price)
+            goal = dataclasses.replace(
+                shedding_goal(network, self.rows, start.vm), mismatch_price=price, limit_price=price
+            )
             least = self._run(goal, start)
             violations = least.violations
             if violations.max(initial=0) < 100 * TOLERANCE:
@@ -127,7 +129,9 @@ class _Stages:
         shed = point.controls[self.own :] if shed is None else shed
         for crumb in (100 * NOTHING, NOTHING, 0):  # an interior point sheds a crumb of every load
             shed_mw, whole = np.zeros(len(grid.loads.p_mw)), grid.loads.p_mw[self.rows]
-            shed_mw[self.rows] = np.where(shed > self.demand - NOTHING, whole, np.where(shed > crumb, shed * grid.base_mva, 0))
+            shed_mw[self.rows] = np.where(
+                shed > self.demand - NOTHING, whole, np.where(shed > crumb, shed * grid.base_mva, 0)
+            )
             network = build_network(with_load_shed(grid, shed_mw))
             controls = point.controls[: self.own].clip(network.controls.lower, network.controls.upper)
             start = Regime(np.where(network.energised, point.vm, 1), point.va, controls)

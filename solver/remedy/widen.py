@@ -36,7 +36,9 @@ def least_widening(network: Network, effort: Effort) -> Widening | None:
     controls, gens = network.controls, network.grid.generators
     adjustable = network.running_generators & np.isnan(gens.q_per_p)
     rows = np.flatnonzero(np.r_[adjustable, adjustable, np.tile(network.running_dc_lines, 3)])
-    raised = Controls._make(part[rows] for part in controls)._replace(lower=np.zeros(len(rows)), upper=np.full(len(rows), np.inf))
+    raised = Controls._make(part[rows] for part in controls)._replace(
+        lower=np.zeros(len(rows)), upper=np.full(len(rows), np.inf)
+    )
     lowered = raised._replace(gain=-raised.gain, far_gain=-raised.far_gain)
     # Lowering a generator's minimum toward zero is cheap, and spread evenly; turning it into a load is not.
     active = rows < len(adjustable)
@@ -47,7 +49,11 @@ def least_widening(network: Network, effort: Effort) -> Widening | None:
     widened = controls.joined(raised).joined(lowered).joined(lowered._replace(upper=to_zero))
     goal = Goal(widened, cost, spread, MISMATCH_PRICE, limit_price=1.0, voltage_price=VOLTAGE_PRICE)
     start = cold_start(network)
-    point = CurvedLoop(network, goal, start._replace(controls=np.r_[start.controls, np.zeros(3 * len(rows))])).run(effort).point
+    point = (
+        CurvedLoop(network, goal, start._replace(controls=np.r_[start.controls, np.zeros(3 * len(rows))]))
+        .run(effort)
+        .point
+    )
     output = point.controls[:own].copy()
     output[rows] += np.array([1, -1, -1]) @ point.controls[own:].reshape(3, -1)
     point = point._replace(controls=output)

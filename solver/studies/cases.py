@@ -31,7 +31,10 @@ def study_cases(grid: Grid, scenario: Mapping[str, Any] | None, contingencies: A
         return [_scenario_case(position, item) for position, item in enumerate(_listed(scenarios, "scenarios"))]
     base = apply_scenario(grid, scenario)
     if contingencies == "n-1":
-        return [Case(position, name, {"out_of_service": [element]}, True) for position, (element, name) in enumerate(_equipment(base).items())]
+        return [
+            Case(position, name, {"out_of_service": [element]}, True)
+            for position, (element, name) in enumerate(_equipment(base).items())
+        ]
     return [_outage_case(position, item) for position, item in enumerate(_listed(contingencies, "contingencies"))]
 
 

@@ -11,6 +11,7 @@ from solver.decide import Decision, decide
 from solver.errors import InputError, quoted
 from solver.formats.read import read_grid
 from solver.grid.evidence import Regime
+from solver.grid.grid import Grid
 from solver.grid.naming import node_id, some_of
 from solver.grid.network import Network, build_network
 from solver.grid.scenario import apply_scenario
@@ -44,12 +45,19 @@ def check(
     start: Result | WarmStart | None = None,
 ) -> Result:
     """Check a Grid, a path, a file's bytes or a pandapowerNet. `start` is an earlier result for the same grid."""
-    *_, result = check_in_stages(read_grid(grid), scenario, new_effort(time_limit_s, algorithm), remedy, objective, start)
+    *_, result = check_in_stages(
+        read_grid(grid), scenario, new_effort(time_limit_s, algorithm), remedy, objective, start
+    )
     return result
 
 
 def check_in_stages(
-    grid: Grid, scenario: Mapping[str, Any] | None, effort: Effort, remedy: bool, objective: Objective, start: Result | WarmStart | None
+    grid: Grid,
+    scenario: Mapping[str, Any] | None,
+    effort: Effort,
+    remedy: bool,
+    objective: Objective,
+    start: Result | WarmStart | None,
 ) -> Iterator[Result]:
     """The verdict as soon as it is known; then again with the remedy or the nearest regime, if asked for."""
     if objective not in ("any", "nearest"):
@@ -75,13 +83,19 @@ def with_remedy(network: Network, reserve: Sequence[str], decision: Decision, ef
     # Beside a proof, a regime with no change lies within the tolerance of the limits: it is no remedy.
     if fix and decision.certificate is None:
         return result_of(network, Decision(regime=fix.regime), effort)
-    return result_of(network, decision, effort, warnings=[f"No remedy was found{' within the time limit' * effort.deadline.passed}."])
+    return result_of(
+        network, decision, effort, warnings=[f"No remedy was found{' within the time limit' * effort.deadline.passed}."]
+    )
 
 
 @np.errstate(all="ignore")
 def _with_least_redispatch(network: Network, feasible: Regime, effort: Effort) -> Result:
     nearest = nearest_regime(network, feasible, effort)
-    warnings = [] if nearest else ["The search for the least redispatch did not finish; this regime may move more than it must."]
+    warnings = (
+        []
+        if nearest
+        else ["The search for the least redispatch did not finish; this regime may move more than it must."]
+    )
     regime = nearest or feasible
     return result_of(network, Decision(regime=regime), effort, None, moves_of(network, regime), warnings)
 
@@ -114,9 +128,21 @@ def result_of(
             summary = f"{summary[:-1]}; the nearest point found misses most at {node_id(network, decision.trouble)}."
     warnings = [*network.grid.warnings, *_left_out(network), *(warnings or [])]
     if effort.inconsistent:
-        warnings.append(f"Linearizations found inconsistent on the way: {effort.inconsistent}. That alone proves nothing.")
+        warnings.append(
+            f"Linearizations found inconsistent on the way: {effort.inconsistent}. That alone proves nothing."
+        )
     return Result(
-        verdict, summary, decision.reason, limits, moves, warnings, effort.stats(), network, decision.regime, decision.certificate, remedy
+        verdict,
+        summary,
+        decision.reason,
+        limits,
+        moves,
+        warnings,
+        effort.stats(),
+        network,
+        decision.regime,
+        decision.certificate,
+        remedy,
     )
 
 

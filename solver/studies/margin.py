@@ -54,7 +54,13 @@ class Margin:
         }
 
 
-def margin(grid: Any, scenario: Mapping[str, Any] | None = None, *, loads: Sequence[str] | None = None, time_limit_s: float = 60.0) -> Margin:
+def margin(
+    grid: Any,
+    scenario: Mapping[str, Any] | None = None,
+    *,
+    loads: Sequence[str] | None = None,
+    time_limit_s: float = 60.0,
+) -> Margin:
     """With `loads`, only those grow."""
     if loads is not None and not id_list(loads, "loads"):
         raise InputError("expected at least one load", field="loads")
@@ -154,7 +160,11 @@ class _Search:
         network, larger = self.network(scale), self.network(scale + 1)
         loop = self._least_violation(network)
         vm, balance_rows = loop.point.vm, 2 * network.size
-        growth = larger.load - network.load + (larger.current_load - network.current_load + (larger.shunt - network.shunt).conj() * vm) * vm
+        growth = (
+            larger.load
+            - network.load
+            + (larger.current_load - network.current_load + (larger.shunt - network.shunt).conj() * vm) * vm
+        )
         violation = loop.violations[:balance_rows].sum() + loop.goal.limit_price * loop.violations[balance_rows:].sum()
         return float(scale + violation / (loop.ray.y[:balance_rows] @ growth.view(np.float64)))
 

@@ -25,7 +25,7 @@ from solver.verify.deficit import least_shed_mw
 KNOWN_REGIMES = 32
 BOTTLENECKS = 5
 RADIAL_SHARE = 0.5  # of all load: to cut off more is no small matter
-CASE_TIME_LIMIT_S = 10.0
+CASE_TIME_LIMIT_S = 3.0
 
 
 def study(
@@ -77,7 +77,10 @@ class CaseRunner:
             self._remember(network, decision.regime)
         result, more = result_of(network, decision, effort), dict[str, Any]()
         if decision.certificate is not None:
-            more = {"shortage_mw": _shortage_mw(network, decision), "radial": case.outage and self._is_radial(network, effort)}
+            more = {
+                "shortage_mw": _shortage_mw(network, decision),
+                "radial": case.outage and self._is_radial(network, effort),
+            }
         return case_record(
             case, result.verdict, result.summary, reason=result.reason, bottlenecks=result.bottlenecks[:BOTTLENECKS],
             solve_ms=effort.stats()["solve_ms"], **more,
@@ -112,5 +115,8 @@ def _shortage_mw(network: Network, decision: Decision) -> float | None:
     certificate = decision.certificate
     assert certificate is not None
     margin = float(margin_terms(network, certificate).sum())
-    amounts = (least_shed_mw(network, certificate, margin), network.grid.base_mva * margin / np.abs(certificate.price).max())
+    amounts = (
+        least_shed_mw(network, certificate, margin),
+        network.grid.base_mva * margin / np.abs(certificate.price).max(),
+    )
     return next((float(amount) for amount in amounts if np.isfinite(amount)), None)

@@ -49,7 +49,14 @@ def grid_from_case(case: Json) -> Grid:
         buses=buses,
         branches=_branches(branch, _row_labels(case, branch, warnings), numbers),
         loads=Loads(
-            load_labels, everywhere, rows, bus.finite("PD"), bus.finite("QD"), constant_power, constant_power, everywhere
+            load_labels,
+            everywhere,
+            rows,
+            bus.finite("PD"),
+            bus.finite("QD"),
+            constant_power,
+            constant_power,
+            everywhere,
         ),
         generators=_generators(gen, _row_labels(case, gen, warnings), numbers, warnings),
         shunts=Shunts(shunt_labels, everywhere[has_shunt], has_shunt, shunt[has_shunt] / base_mva),
@@ -136,7 +143,9 @@ def _generators(gen: Matrix, labels: Labels, numbers: Reals, warnings: list[str]
     dispatchable = (min_p < 0) & (max_p == 0) & ((min_q != 0) | (max_q != 0))
     tied = dispatchable & ((min_q == 0) | (max_q == 0)) & np.isfinite([min_p, min_q, max_q]).all(axis=0)
     if loose := [labels.ids[row] for row in np.flatnonzero(dispatchable & ~tied)]:
-        warnings.append(f"The limits of dispatchable load {some_of(loose)} give no power factor, so Q is free within them.")
+        warnings.append(
+            f"The limits of dispatchable load {some_of(loose)} give no power factor, so Q is free within them."
+        )
     q_per_p = np.full(len(gen), np.nan)
     q_per_p[tied] = (min_q[tied] + max_q[tied]) / min_p[tied]
     return Generators(

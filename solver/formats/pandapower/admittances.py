@@ -29,15 +29,23 @@ def admittances(net: Net, name: str) -> tuple[Complexes, Complexes]:
     table = net[name]
     if not len(table):
         return np.zeros((0, 2), np.complex128), np.zeros((0, 2), np.complex128)
-    columns = {"line": _lines, "trafo": _transformers, "trafo3w": _three_windings, "impedance": _impedances}[name](net, table)
+    columns = {"line": _lines, "trafo": _transformers, "trafo3w": _three_windings, "impedance": _impedances}[name](
+        net, table
+    )
     frame = pd.DataFrame(columns | {"in_service": True})
     try:
         y_to, y_from, y_from_to, y_to_from = _by_pandapower(net, name, frame)
     except (ArithmeticError, UserWarning, ValueError):
-        raise InputError("its parameters give no finite admittance", table.ids()[_first_failing(net, name, frame)]) from None
+        raise InputError(
+            "its parameters give no finite admittance", table.ids()[_first_failing(net, name, frame)]
+        ) from None
     y_self, y_mutual = np.column_stack([y_from, y_to]), np.column_stack([y_from_to, y_to_from])
     usable = ((np.abs(y_self) < 1e15) & (np.abs(y_mutual) < 1e15) & (y_self != 0)).all(axis=1)
-    table.refuse(~usable.reshape(-1, len(table)).all(axis=0), None, "its parameters give no finite admittance; is its impedance zero?")
+    table.refuse(
+        ~usable.reshape(-1, len(table)).all(axis=0),
+        None,
+        "its parameters give no finite admittance; is its impedance zero?",
+    )
     return y_self, y_mutual
 
 
@@ -72,7 +80,9 @@ def _by_pandapower(net: Net, name: str, frame: Any) -> Any:
     })  # fmt: skip
     if "id_characteristic_table" in frame:  # each transformer has a row of its own, for its present tap
         present = frame[frame["tap_dependency_table"]]
-        bare["trafo_characteristic_table"] = present.assign(id_characteristic=present["id_characteristic_table"], step=present["tap_pos"])
+        bare["trafo_characteristic_table"] = present.assign(
+            id_characteristic=present["id_characteristic_table"], step=present["tap_pos"]
+        )
     ppc = {"bus": bus}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
@@ -89,7 +99,10 @@ def _lines(net: Net, table: Table) -> Json:
     columns |= {name: table.number(name) for name in ("r_ohm_per_km", "x_ohm_per_km", "c_nf_per_km")}
     columns |= {"length_km": table.positive("length_km"), "parallel": table.positive("parallel", 1)}
     if net.option("consider_line_temperature", (False, True)):
-        columns |= {"temperature_degree_celsius": table.number("temperature_degree_celsius"), "alpha": table.number("alpha", 4e-3)}
+        columns |= {
+            "temperature_degree_celsius": table.number("temperature_degree_celsius"),
+            "alpha": table.number("alpha", 4e-3),
+        }
     return columns | {"g_us_per_km": table.number("g_us_per_km", 0)}
 
 
@@ -102,12 +115,17 @@ def _impedances(net: Net, table: Table) -> Json:
 def _transformers(net: Net, table: Table) -> Json:
     columns = _buses(net, table, "hv_bus", "lv_bus") | _windings(net, table, [""], ("hv", "lv"))
     columns |= {"shift_degree": table.number("shift_degree", 0), "parallel": table.positive("parallel", 1), "df": 1.0}
-    columns |= {f"leakage_{part}_ratio_hv": table.number(f"leakage_{part}_ratio_hv", 0.5) for part in ("resistance", "reactance")}
+    columns |= {
+        f"leakage_{part}_ratio_hv": table.number(f"leakage_{part}_ratio_hv", 0.5)
+        for part in ("resistance", "reactance")
+    }
     return columns | (_tap_changer(net, table, "tap2", ("hv", "lv")) if "tap2_pos" in table.columns else {})
 
 
 def _three_windings(net: Net, table: Table) -> Json:
-    columns = _buses(net, table, "hv_bus", "mv_bus", "lv_bus") | _windings(net, table, [f"_{side}" for side in SIDES], SIDES)
+    columns = _buses(net, table, "hv_bus", "mv_bus", "lv_bus") | _windings(
+        net, table, [f"_{side}" for side in SIDES], SIDES
+    )
     columns |= {f"shift_{side}_degree": table.number(f"shift_{side}_degree", 0) for side in ("mv", "lv")}
     if "loss_side" in table.columns:
         columns["loss_side"] = table.choice("loss_side", (None, *SIDES, "star"))
@@ -116,10 +134,14 @@ def _three_windings(net: Net, table: Table) -> Json:
 
 def _windings(net: Net, table: Table, pairs: list[str], sides: tuple[str, ...]) -> Json:
     voltages = [f"{kind}{pair}_percent" for pair in pairs for kind in ("vk", "vkr")]
-    columns: Json = {name: table.positive(name) for name in [f"sn{pair}_mva" for pair in pairs] + [f"vn_{side}_kv" for side in sides]}
+    columns: Json = {
+        name: table.positive(name) for name in [f"sn{pair}_mva" for pair in pairs] + [f"vn_{side}_kv" for side in sides]
+    }
     columns |= {name: table.number(name) for name in ("pfe_kw", "i0_percent")} | _tap_changer(net, table, "tap", sides)
     tabled = table.flag("tap_dependency_table", False)
-    present = table_values(table, tabled, "tap_pos", net["trafo_characteristic_table"], [*voltages, "voltage_ratio", "angle_deg"])
+    present = table_values(
+        table, tabled, "tap_pos", net["trafo_characteristic_table"], [*voltages, "voltage_ratio", "angle_deg"]
+    )
     columns |= present | {name: np.where(tabled, present[name], at_present_tap(net, table, name)) for name in voltages}
     for pair in pairs:
         excess = np.abs(columns[f"vkr{pair}_percent"]) > np.abs(columns[f"vk{pair}_percent"])
@@ -129,10 +151,19 @@ def _windings(net: Net, table: Table, pairs: list[str], sides: tuple[str, ...]) 
 
 
 def _tap_changer(net: Net, table: Table, tap: str, sides: tuple[str, ...]) -> Json:
-    columns: Json = {name: table.optional(f"{tap}_{name}") for name in ("pos", "neutral", "step_percent", "step_degree")}
-    columns |= {"side": table.choice(f"{tap}_side", (None, *sides)), "changer_type": table.choice(f"{tap}_changer_type", _CHANGERS)}
+    columns: Json = {
+        name: table.optional(f"{tap}_{name}") for name in ("pos", "neutral", "step_percent", "step_degree")
+    }
+    columns |= {
+        "side": table.choice(f"{tap}_side", (None, *sides)),
+        "changer_type": table.choice(f"{tap}_changer_type", _CHANGERS),
+    }
     by_percent, by_degree = (np.nan_to_num(columns[name]) != 0 for name in ("step_percent", "step_degree"))
-    table.refuse((columns["changer_type"] == "Ideal") & by_percent & by_degree, f"{tap}_step_percent", "an ideal phase shifter takes a step in percent or in degrees, not both")
+    table.refuse(
+        (columns["changer_type"] == "Ideal") & by_percent & by_degree,
+        f"{tap}_step_percent",
+        "an ideal phase shifter takes a step in percent or in degrees, not both",
+    )
     moved = (np.nan_to_num(columns["pos"] - columns["neutral"]) != 0) & (by_percent | by_degree)
     idle = pd.isna(columns["changer_type"]) | pd.isna(columns["side"])
     idle |= table.flag("tap_at_star_point", False) & np.isnan(columns["step_degree"])

@@ -39,31 +39,53 @@ class _Reader:
         assume(self.net, table, rating == 0, "No max_i_ka is given, so the current is not limited")
         rated_ka = np.where(rating == 0, np.inf, rating) * table.positive("df", 1) * table.positive("parallel", 1)
         rated = rated_ka[:, None] * np.sqrt(3) * self.kv[bus] / self.base
-        return _branches(table.labels(), table.flag("in_service"), bus, admittances(self.net, "line"), rated, self._share(table), outlives_bus=True)
+        return _branches(
+            table.labels(),
+            table.flag("in_service"),
+            bus,
+            admittances(self.net, "line"),
+            rated,
+            self._share(table),
+            outlives_bus=True,
+        )
 
     def transformers(self) -> Branches:
         table = self.net["trafo"]
         bus, y = self._ends(table, "hv_bus", "lv_bus"), admittances(self.net, "trafo")
         mva = (table.positive("sn_mva") * table.positive("df", 1) * table.positive("parallel", 1))[:, None]
         nominal = np.column_stack([table.positive(f"vn_{side}_kv") for side in ("hv", "lv")])
-        return self._transformer(table.labels(), table, bus, y, mva * np.ones(2), self.kv[bus] / nominal, self._share(table))
+        return self._transformer(
+            table.labels(), table, bus, y, mva * np.ones(2), self.kv[bus] / nominal, self._share(table)
+        )
 
     def windings(self) -> list[Branches]:
         """A winding's limit stands at its terminal, not at the star point."""
         table, parts = self.net["trafo3w"], []
         (y_self, y_mutual), share = admittances(self.net, "trafo3w"), self._share(table)
         for place, side in enumerate(SIDES):
-            terminal, rows = table.rows_in(self.net["bus"], f"{side}_bus"), slice(place * len(table), (place + 1) * len(table))
+            terminal, rows = (
+                table.rows_in(self.net["bus"], f"{side}_bus"),
+                slice(place * len(table), (place + 1) * len(table)),
+            )
             order = slice(None, None, 1 if side == "hv" else -1)
             bus = np.column_stack([terminal, star_points(self.net)])[:, order]
             mva = np.column_stack([table.positive(f"sn_{side}_mva"), np.full(len(table), np.inf)])[:, order]
             ratio = (self.kv[terminal] / table.positive(f"vn_{side}_kv"))[:, None]
-            parts.append(self._transformer(table.labels(f"/{side}"), table, bus, (y_self[rows], y_mutual[rows]), mva, ratio, share))
+            parts.append(
+                self._transformer(
+                    table.labels(f"/{side}"), table, bus, (y_self[rows], y_mutual[rows]), mva, ratio, share
+                )
+            )
         return parts
 
     def impedances(self) -> Branches:
         table = self.net["impedance"]
-        return _branches(table.labels(), table.flag("in_service"), self._ends(table, "from_bus", "to_bus"), admittances(self.net, "impedance"))
+        return _branches(
+            table.labels(),
+            table.flag("in_service"),
+            self._ends(table, "from_bus", "to_bus"),
+            admittances(self.net, "impedance"),
+        )
 
     def ward_impedances(self) -> Branches:
         table = self.net["xward"]
@@ -75,7 +97,11 @@ class _Reader:
     def switches(self, branches: Branches) -> tuple[Switches, Branches]:
         """A coupler with an impedance is also a branch, which the switch opens at its from end."""
         net, table = self.net, self.net["switch"]
-        kind, bus, closed = table.choice("et", ("b", "l", "t", "t3")), table.rows_in(net["bus"], "bus"), table.flag("closed")
+        kind, bus, closed = (
+            table.choice("et", ("b", "l", "t", "t3")),
+            table.rows_in(net["bus"], "bus"),
+            table.flag("closed"),
+        )
         other, end = table.rows_in(net["bus"], "element", kind == "b"), np.full(len(table), -1)
         first = 0
         for letter, name, count in (("l", "line", 1), ("t", "trafo", 1), ("t3", "trafo3w", 3)):
@@ -87,11 +113,17 @@ class _Reader:
             first += count * len(net[name])
         table.refuse((kind != "b") & (end < 0), "bus", "expected a bus at which its element ends")
         if net.option("neglect_open_switch_branches", (False, True)) and (end >= 0).any():
-            raise UnsupportedError("is not modelled; an open-ended branch stays charged", "user_pf_options", "neglect_open_switch_branches")
+            raise UnsupportedError(
+                "is not modelled; an open-ended branch stays charged", "user_pf_options", "neglect_open_switch_branches"
+            )
         ohm, rating = table.number("z_ohm", 0), table.optional("in_ka", np.inf)
         lossy = (kind == "b") & (ohm > 0)
         table.refuse(lossy & (ohm < 1e-12), "z_ohm", "expected 0 or a real impedance")
-        table.refuse((kind == "b") & ~lossy & ~np.isclose(self.kv[bus], self.kv[other]), "element", "joins buses of different vn_kv")
+        table.refuse(
+            (kind == "b") & ~lossy & ~np.isclose(self.kv[bus], self.kv[other]),
+            "element",
+            "joins buses of different vn_kv",
+        )
         assume(net, table, ~lossy & (rating < np.inf), "The rating in_ka of an ideal switch is not checked")
         end[lossy] = 2 * (len(branches.labels) + np.arange(lossy.sum()))
         direction = Net({}, net.options, []).setting("switch_rx_ratio", 2) + 1j
@@ -116,7 +148,14 @@ class _Reader:
         return np.where(percent == 0, np.inf, np.where(np.isnan(percent), default, percent))[:, None] / 100
 
     def _transformer(
-        self, labels: Labels, table: Table, bus: Indices, y: tuple[Complexes, Complexes], mva: Reals, kv_ratio: Reals, share: Reals
+        self,
+        labels: Labels,
+        table: Table,
+        bus: Indices,
+        y: tuple[Complexes, Complexes],
+        mva: Reals,
+        kv_ratio: Reals,
+        share: Reals,
     ) -> Branches:
         if self.net.option("trafo_loading", ("current", "power")) == "power":
             return _branches(labels, table.flag("in_service"), bus, y, max_s_mva=mva * share)

@@ -17,16 +17,30 @@ class VoltageDependence:
     def __init__(self, net: Net) -> None:
         table, buses, switch = net["load"], net["bus"], net["switch"]
         at, self._net = table.rows_in(buses, "bus"), net
-        own = np.array([table.number(f"const_{kind}_p_percent", 0) + 1j * table.number(f"const_{kind}_q_percent", 0) for kind in "iz"]) / 100
+        own = (
+            np.array(
+                [
+                    table.number(f"const_{kind}_p_percent", 0) + 1j * table.number(f"const_{kind}_q_percent", 0)
+                    for kind in "iz"
+                ]
+            )
+            / 100
+        )
         own *= net.option("voltage_depend_loads", (True, False))
         total = own.sum(axis=0)
-        table.refuse(np.maximum(total.real, total.imag) > 1 + 1e-9, None, "its constant-current and constant-impedance shares pass 100 %")
+        table.refuse(
+            np.maximum(total.real, total.imag) > 1 + 1e-9,
+            None,
+            "its constant-current and constant-impedance shares pass 100 %",
+        )
         self.by_bus = np.zeros((2, len(buses)), np.complex128)
         self.any = bool(own.any())
         if self.any:
             coupler = (switch.choice("et", ("b", "l", "t", "t3")) == "b") & (switch.number("z_ohm", 0) <= 0)
             ends = np.column_stack([switch.rows_in(buses, "bus"), switch.rows_in(buses, "element", coupler)])
-            group, count = components(len(buses), ends, coupler & switch.flag("closed") & buses.flag("in_service")[ends].all(axis=1))
+            group, count = components(
+                len(buses), ends, coupler & switch.flag("closed") & buses.flag("in_service")[ends].all(axis=1)
+            )
             live = table.flag("in_service") & buses.flag("in_service")[at]
             by_group = np.zeros((2, count), np.complex128)
             by_group[:, group[at]] = own  # stands where no load is in service
@@ -36,13 +50,23 @@ class VoltageDependence:
             for bus in sorted(set(at[live].tolist()), key=buses.index.__getitem__):  # the last bus of a busbar wins
                 by_group[:, group[bus]] = sums[bus] / loads[bus]
             self.by_bus = by_group[:, group]
-            assume(net, table, live & (np.abs(self.by_bus[:, at] - own).sum(axis=0) > 1e-9), "As in runpp, loads at one busbar share their mean ZIP percentages")
+            assume(
+                net,
+                table,
+                live & (np.abs(self.by_bus[:, at] - own).sum(axis=0) > 1e-9),
+                "As in runpp, loads at one busbar share their mean ZIP percentages",
+            )
 
     def columns(self, table: Table, bus: Indices, fixed: Flags | bool = True) -> dict[str, Complexes]:
         shares = self.by_bus[:, bus] * fixed
         if self.any and table.name != "load":
             shares = shares * self._has_load[bus]
-            assume(self._net, table, shares.any(axis=0), "As in runpp, the ZIP percentages of a busbar's loads also apply to")
+            assume(
+                self._net,
+                table,
+                shares.any(axis=0),
+                "As in runpp, the ZIP percentages of a busbar's loads also apply to",
+            )
         return {"current_share": shares[0], "impedance_share": shares[1]}
 
 
@@ -61,7 +85,17 @@ def read_loads(net: Net, dependence: VoltageDependence) -> Loads:
         table = net[name]
         bus = table.rows_in(net["bus"], "bus")
         shares = dependence.columns(table, bus)
-        return part(Loads, table.labels(), keep, in_service=table.flag("in_service"), bus=bus, p_mw=p, q_mvar=q, consumer=consumer, **shares)
+        return part(
+            Loads,
+            table.labels(),
+            keep,
+            in_service=table.flag("in_service"),
+            bus=bus,
+            p_mw=p,
+            q_mvar=q,
+            consumer=consumer,
+            **shares,
+        )
 
     load, motor = net["load"], net["motor"]
     cos_phi = motor.positive("cos_phi")
@@ -79,17 +113,27 @@ def read_loads(net: Net, dependence: VoltageDependence) -> Loads:
 def read_shunts(net: Net) -> Shunts:
     def shunts(table: Table, p: Reals, q: Reals, bus: Indices | None = None, suffix: str = "") -> Shunts:
         bus = table.rows_in(net["bus"], "bus") if bus is None else bus
-        return part(Shunts, table.labels(suffix), in_service=table.flag("in_service"), bus=bus, y=(p - 1j * q) / net.setting("sn_mva", 1))
+        return part(
+            Shunts,
+            table.labels(suffix),
+            in_service=table.flag("in_service"),
+            bus=bus,
+            y=(p - 1j * q) / net.setting("sn_mva", 1),
+        )
 
     table, kv = net["shunt"], net["bus"].positive("vn_kv")
     at = kv[table.rows_in(net["bus"], "bus")]
     tabled = table.flag("step_dependency_table", False)
     present = table_values(table, tabled, "step", net["shunt_characteristic_table"], ["p_mw", "q_mvar"])
     p, q = (
-        np.where(tabled, present[name], table.number(name) * table.number("step", 1)) * (at / table.positive("vn_kv", at)) ** 2
+        np.where(tabled, present[name], table.number(name) * table.number("step", 1))
+        * (at / table.positive("vn_kv", at)) ** 2
         for name in ("p_mw", "q_mvar")
     )
-    parts = [shunts(table, p, q), *(shunts(net[name], net[name].number("pz_mw"), net[name].number("qz_mvar")) for name in ("ward", "xward"))]
+    parts = [
+        shunts(table, p, q),
+        *(shunts(net[name], net[name].number("pz_mw"), net[name].number("qz_mvar")) for name in ("ward", "xward")),
+    ]
     if net.options.get("trafo3w_losses") == "star":
         table = net["trafo3w"]
         ratio = (kv[table.rows_in(net["bus"], "hv_bus")] / table.positive("vn_hv_kv")) ** 2

@@ -17,7 +17,15 @@ MODELLED = (
 UNMODELLED = (
     "svc", "ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "bi_vsc", "line_dc", "source_dc", "load_dc",
 )  # fmt: skip
-_READ = {*MODELLED, *UNMODELLED, "res_bus", "controller", "characteristic", "trafo_characteristic_table", "shunt_characteristic_table"}
+_READ = {
+    *MODELLED,
+    *UNMODELLED,
+    "res_bus",
+    "controller",
+    "characteristic",
+    "trafo_characteristic_table",
+    "shunt_characteristic_table",
+}
 _HARMLESS = ("res_", "_", "bus_dc", "measurement", "group", "substation", "loadcases", "q_capability", "output_writer")
 _HARMLESS_ENDINGS = ("_cost", "_geodata", "_spline")
 
@@ -26,11 +34,15 @@ def net_of_json(document: Any) -> Net:
     if isinstance(document, dict) and document.get("_class") == "pandapowerNet":
         document = _inner(document, "the net")
     if not isinstance(document, dict) or "bus" not in document or "baseMVA" in document:
-        raise UnsupportedError("This JSON is not a pandapower net: expected what pandapower.to_json writes, with a `bus` table.")
+        raise UnsupportedError(
+            "This JSON is not a pandapower net: expected what pandapower.to_json writes, with a `bus` table."
+        )
     parameters = document.get("parameters")  # where files before 1.5 keep their settings
     settings = parameters.get("parameter") if isinstance(parameters, dict) else None
     tables = {name: _table_of_json(name, document[name]) for name in _READ & document.keys()}
-    others = [name for name, value in document.items() if isinstance(value, dict) and value.get("_class") == "DataFrame"]
+    others = [
+        name for name, value in document.items() if isinstance(value, dict) and value.get("_class") == "DataFrame"
+    ]
     return Net(tables, document | (settings if isinstance(settings, dict) else {}), _unread(others))
 
 
@@ -53,7 +65,9 @@ def _plain(series: Any) -> list[Any]:
 
 
 def _unread(tables: list[str]) -> list[str]:
-    names = [n[:60] for n in tables if n not in _READ and not n.startswith(_HARMLESS) and not n.endswith(_HARMLESS_ENDINGS)]
+    names = [
+        n[:60] for n in tables if n not in _READ and not n.startswith(_HARMLESS) and not n.endswith(_HARMLESS_ENDINGS)
+    ]
     text = f"These tables are no part of a power flow and were not read: {some_of(names)}."
     return [text.encode(errors="replace").decode()] if names else []
 
@@ -73,7 +87,9 @@ def _table_of_json(name: str, value: Any) -> Table:
         raise InputError("expected a table as pandapower.to_json writes it", name)
     if orient == "split":
         columns, index, data = (value.get(key) for key in ("columns", "index", "data"))
-        if not (isinstance(columns, list) and isinstance(index, list) and isinstance(data, list) and len(index) == len(data)):
+        if not (
+            isinstance(columns, list) and isinstance(index, list) and isinstance(data, list) and len(index) == len(data)
+        ):
             raise InputError("expected the lists `columns`, `index` and `data`, with an index for each row", name)
         if not all(isinstance(row, list) and len(row) == len(columns) for row in data):
             raise InputError(f"expected {len(columns)} cells in each row", name)

@@ -21,7 +21,9 @@ _OLD_TRANSFORMER_NAMES = (("tp_", "tap_"), ("_st_", "_step_"), ("_mid", "_neutra
 def modernise(net: Net) -> None:
     version = _version(net)
     if version > NEWEST_FORMAT:
-        raise UnsupportedError("is newer than any that gridproof knows; save the net with pandapower 3.5", field="format_version")
+        raise UnsupportedError(
+            "is newer than any that gridproof knows; save the net with pandapower 3.5", field="format_version"
+        )
     for name, renamed in _RENAMED.items():
         for old in renamed.keys() & net[name].columns.keys():
             for new in renamed[old]:
@@ -37,7 +39,9 @@ def modernise(net: Net) -> None:
         for name in MODELLED:
             _to_megawatts(net[name], generates=name in ("gen", "sgen", "ext_grid"))
         net.settings = {"sn_mva": net.setting("sn_kva", 1000) / 1000, **net.settings}
-        net.warnings.append("The file is from before pandapower 2.0: powers were read as kW, and generation as negative.")
+        net.warnings.append(
+            "The file is from before pandapower 2.0: powers were read as kW, and generation as negative."
+        )
 
 
 def _version(net: Net) -> tuple[int, int]:

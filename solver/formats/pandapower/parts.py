@@ -23,7 +23,9 @@ def part(kind: type[Part], labels: Labels, keep: Flags | None = None, **columns:
 def stacked(parts: list[Any]) -> Any:
     labels = Labels([i for each in parts for i in each.labels.ids], [n for each in parts for n in each.labels.names])
     names = [field.name for field in dataclasses.fields(parts[0]) if field.name != "labels"]
-    return type(parts[0])(labels=labels, **{name: np.concatenate([getattr(each, name) for each in parts]) for name in names})
+    return type(parts[0])(
+        labels=labels, **{name: np.concatenate([getattr(each, name) for each in parts]) for name in names}
+    )
 
 
 def assume(net: Net, table: Table, rows: Flags, text: str) -> None:

@@ -43,12 +43,16 @@ def _account_for_the_rest(net: Net) -> None:
         raise InputError("has no rows", "bus")
     for name in UNMODELLED:
         table = net[name]
-        table.refuse(table.flag("in_service", True), None, f"is in service, and `{name}` is not modelled", UnsupportedError)
+        table.refuse(
+            table.flag("in_service", True), None, f"is in service, and `{name}` is not modelled", UnsupportedError
+        )
         assume(net, table, np.ones(len(table), bool), "Out of service and not modelled, so left out")
     if net.options.get("tdpf"):
         raise UnsupportedError("temperature-dependent power flow is not modelled", "user_pf_options", "tdpf")
     controllers = net["controller"]
-    assume(net, controllers, np.ones(len(controllers), bool), "Controllers were skipped; taps and set-points stay as saved")
+    assume(
+        net, controllers, np.ones(len(controllers), bool), "Controllers were skipped; taps and set-points stay as saved"
+    )
 
 
 def _buses(net: Net, defaults: DefaultLimits) -> Buses:
@@ -57,7 +61,10 @@ def _buses(net: Net, defaults: DefaultLimits) -> Buses:
     assume(net, table, np.isnan(low), f"No min_vm_pu is given, so {defaults.min_vm_pu:g} was assumed")
     assume(net, table, np.isnan(high), f"No max_vm_pu is given, so {defaults.max_vm_pu:g} was assumed")
     saved = net["res_bus"]
-    vm, va = (saved.optional(name) if saved.index == table.index else np.full(len(table), np.nan) for name in ("vm_pu", "va_degree"))
+    vm, va = (
+        saved.optional(name) if saved.index == table.index else np.full(len(table), np.nan)
+        for name in ("vm_pu", "va_degree")
+    )
     va[sources.rows_in(table, "bus")] = sources.number("va_degree", 0)
     own = part(
         Buses, table.labels(), in_service=table.flag("in_service"), reference=False, internal=False, base_kv=kv,
@@ -66,8 +73,16 @@ def _buses(net: Net, defaults: DefaultLimits) -> Buses:
     )  # fmt: skip
     internal = [
         part(
-            Buses, net[name].labels(suffix), in_service=True, reference=False, internal=True,
-            base_kv=kv[net[name].rows_in(table, column)], min_vm_pu=0.0, max_vm_pu=np.inf, vm_pu=np.nan, va_degree=np.nan,
+            Buses,
+            net[name].labels(suffix),
+            in_service=True,
+            reference=False,
+            internal=True,
+            base_kv=kv[net[name].rows_in(table, column)],
+            min_vm_pu=0.0,
+            max_vm_pu=np.inf,
+            vm_pu=np.nan,
+            va_degree=np.nan,
         )  # fmt: skip
         for name, suffix, column in (("trafo3w", "/star", "hv_bus"), ("xward", "/source", "bus"))
     ]

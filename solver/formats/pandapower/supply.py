@@ -40,7 +40,10 @@ def _generators(net: Net, table: Table, keep: Flags | None = None, **given: Any)
 
 
 def _open_range(table: Table, quantity: str) -> dict[str, Reals]:
-    return {f"{side}_{quantity}": table.optional(f"{side}_{quantity}", bound) for side, bound in (("min", -np.inf), ("max", np.inf))}
+    return {
+        f"{side}_{quantity}": table.optional(f"{side}_{quantity}", bound)
+        for side, bound in (("min", -np.inf), ("max", np.inf))
+    }
 
 
 def _range(net: Net, table: Table, quantity: str, set_point: Reals, free: Flags) -> tuple[Reals, Reals]:
@@ -49,16 +52,28 @@ def _range(net: Net, table: Table, quantity: str, set_point: Reals, free: Flags)
     neither, one = free & np.isnan(low) & np.isnan(high), free & (np.isnan(low) != np.isnan(high))
     assume(net, table, neither, f"No limits on {quantity} are given, so it is held at its set-point")
     floor = np.minimum(set_point, 0) if quantity == "p_mw" else set_point
-    assume(net, table, one, f"One limit on {quantity} is missing, and was taken as the set-point{' (for a minimum, as 0)' * (quantity == 'p_mw')}")
-    low, high = np.where(np.isnan(low), np.fmin(floor, high), low), np.where(np.isnan(high), np.fmax(set_point, low), high)
+    assume(
+        net,
+        table,
+        one,
+        f"One limit on {quantity} is missing, and was taken as the set-point{' (for a minimum, as 0)' * (quantity == 'p_mw')}",
+    )
+    low, high = (
+        np.where(np.isnan(low), np.fmin(floor, high), low),
+        np.where(np.isnan(high), np.fmax(set_point, low), high),
+    )
     return np.where(free & ~neither, low, set_point), np.where(free & ~neither, high, set_point)
 
 
 def _external_grids(net: Net, table: Table) -> Generators:
     if table.flag("in_service").sum() > 1:
-        net.warnings.append("The angles between external grids are free: only the first of each island keeps its va_degree.")
+        net.warnings.append(
+            "The angles between external grids are free: only the first of each island keeps its va_degree."
+        )
     held = np.where(table.flag("controllable", False), np.nan, table.positive("vm_pu"))
-    return _generators(net, table, **_open_range(table, "p_mw"), **_open_range(table, "q_mvar"), held_vm_pu=held, reference=True)
+    return _generators(
+        net, table, **_open_range(table, "p_mw"), **_open_range(table, "q_mvar"), held_vm_pu=held, reference=True
+    )
 
 
 def _gens(net: Net, table: Table) -> Generators:
@@ -87,7 +102,12 @@ def _injections(net: Net, table: Table, sign: float, dependence: VoltageDependen
 
 def _refuse_capability_curves(table: Table, rows: Flags) -> None:
     curved = rows & table.flag("reactive_capability_curve", False)
-    table.refuse(curved, "reactive_capability_curve", "capability curves are not modelled; give min_q_mvar and max_q_mvar", UnsupportedError)
+    table.refuse(
+        curved,
+        "reactive_capability_curve",
+        "capability curves are not modelled; give min_q_mvar and max_q_mvar",
+        UnsupportedError,
+    )
 
 
 def read_dc_lines(net: Net) -> DcLines:

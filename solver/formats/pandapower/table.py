@@ -56,7 +56,9 @@ class Table:
     def refuse(self, bad: Flags, column: str | None, message: str, error: type[InputError] = InputError) -> None:
         if bad.any():
             row = int(np.argmax(bad))
-            shown = f", got {quoted(self.columns[column][row])}" if column in self.columns and "expected" in message else ""
+            shown = (
+                f", got {quoted(self.columns[column][row])}" if column in self.columns and "expected" in message else ""
+            )
             raise error(message + shown, f"{self.name}:{self.index[row]}", column)
 
     def optional(self, column: str, default: float | Reals = np.nan) -> Reals:
@@ -66,7 +68,9 @@ class Table:
             return np.zeros(len(self)) + default
         if not set(map(type, cells)) <= {float, type(None)}:
             cells = [scalar(cell) for cell in cells]
-            odd = [not (cell is None or type(cell) is float or (type(cell) is int and abs(cell) < 1e300)) for cell in cells]
+            odd = [
+                not (cell is None or type(cell) is float or (type(cell) is int and abs(cell) < 1e300)) for cell in cells
+            ]
             self.refuse(np.array(odd), column, "expected a number")
         values = np.array(cells, np.float64)
         return np.where(np.isnan(values), default, values)

@@ -39,7 +39,9 @@ def at_present_tap(net: Net, table: Table, column: str) -> Reals:
     for row in np.flatnonzero(uses):
         place = source.rows.get(chosen[row])
         if place is None or "object" not in source.columns or not np.isfinite(positions[row]):
-            raise InputError("needs a tap_pos and a row of `characteristic`", table.ids()[row], f"{column}_characteristic")
+            raise InputError(
+                "needs a tap_pos and a row of `characteristic`", table.ids()[row], f"{column}_characteristic"
+            )
         if place not in curves:
             curves[place] = _curve(source.columns["object"][place], f"characteristic:{source.index[place]}")
         values[row] = curves[place](positions[row])
@@ -51,7 +53,9 @@ def _curve(cell: Any, element: str) -> Any:
     kind, fields = type(cell).__name__, getattr(cell, "__dict__", None)
     if isinstance(cell, dict):
         kind, fields = str(cell.get("_class")), cell.get("_object")
-        fields = parse_json(fields.encode(errors="replace"), "its content", element) if isinstance(fields, str) else fields
+        fields = (
+            parse_json(fields.encode(errors="replace"), "its content", element) if isinstance(fields, str) else fields
+        )
     if kind not in ("Characteristic", "SplineCharacteristic") or not isinstance(fields, dict):
         raise UnsupportedError("expected a Characteristic or a SplineCharacteristic", element)
     try:

@@ -1,0 +1,45 @@
+"""The FastAPI application."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from importlib.metadata import version
+
+from fastapi import FastAPI, Request, Response
+from fastapi.staticfiles import StaticFiles
+
+from app.api import openapi, problems
+from app.api.gate import Gate
+from app.api.routes import alerts, checks, grids, operations, states, studies, systems
+from app.service import running
+from app.settings import Settings
+from app.storage.database import Database
+
+
+def create_app(settings: Settings, database: Database) -> FastAPI:
+    @asynccontextmanager
+    async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+        async with running(settings, database) as app.state.service:
+            yield
+
+    app = FastAPI(
+        title="gridproof",
+        summary="Is there a regime within all limits? Here is one, or here is the proof that there is none.",
+        version=version("gridproof"),
+        lifespan=lifespan,
+        docs_url=None,
+        redoc_url=None,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    for module in (checks, grids, states, alerts, studies, systems, operations):
+        app.include_router(module.router)
+    app.mount("/static/swagger", StaticFiles(packages=[("fastapi_offline", "static")]))
+    app.mount("/static", StaticFiles(directory=operations.CONSOLE))
+    for kind in problems.HANDLED:
+        app.add_exception_handler(kind, _as_problem)
+    app.add_middleware(Gate, settings=settings)
+    openapi.complete(app)
+    return app
+
+
+async def _as_problem(_: Request, error: Exception) -> Response:
+    return problems.problem(error)

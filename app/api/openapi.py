@@ -1,0 +1,64 @@
+"""Describe the bodies that handlers read themselves, and the errors that any route may give."""
+
+from typing import Any
+
+from fastapi import FastAPI, Response
+from pydantic import BaseModel
+from pydantic.json_schema import models_json_schema
+
+from app.api.gate import OPEN_PATHS
+from app.api.problems import MEDIA_TYPE
+from app.api.resources import Problem
+from app.workers.jobs import to_json
+from solver.arrays import Json
+
+_REFERENCE = "#/components/schemas/{model}"
+_FILE = {"type": "string", "format": "binary"}
+_bodies: list[type[BaseModel]] = [Problem]
+
+
+def reply(value: Any, status: int = 200) -> Response:
+    return Response(value if isinstance(value, bytes) else to_json(value), status, media_type="application/json")
+
+
+def takes(model: type[BaseModel], required: bool = True) -> Json:
+    _bodies.append(model)
+    schema = {"$ref": _REFERENCE.format(model=model.__name__)}
+    return {"requestBody": {"required": required, "content": {"application/json": {"schema": schema}}}}
+
+
+def takes_grid(*others: str) -> Json:
+    form = {"type": "object", "required": ["grid"], "properties": dict.fromkeys(("grid", *others), _FILE)}
+    content = {"application/octet-stream": {"schema": _FILE}, "multipart/form-data": {"schema": form}}
+    return {
+        "requestBody": {
+            "required": True,
+            "description": "MATPOWER .m or .mat, or pandapower JSON; gzip too.",
+            "content": content,
+        }
+    }
+
+
+def complete(app: FastAPI) -> None:
+    document = app.openapi()
+    components = document["components"]
+    described = models_json_schema(
+        [(model, "validation") for model in dict.fromkeys(_bodies)], ref_template=_REFERENCE
+    )[1]
+    components["schemas"] = {
+        name: schema
+        for name, schema in (described["$defs"] | components["schemas"]).items()
+        if "ValidationError" not in name
+    }
+    components["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
+    refused = {"content": {MEDIA_TYPE: {"schema": {"$ref": _REFERENCE.format(model="Problem")}}}}
+    for path, operations in document["paths"].items():
+        for operation in operations.values():
+            operation["responses"].pop("422", None)
+            operation["responses"]["503"] = {"description": "Busy or not ready; see Retry-After.", **refused}
+            if path not in OPEN_PATHS:
+                operation["security"] = [{"key": []}, {}]
+                operation["responses"]["4XX"] = {
+                    "description": "Refused, naming the element, field or line at fault.",
+                    **refused,
+                }

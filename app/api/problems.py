@@ -1,0 +1,68 @@
+"""Every error leaves as RFC 9457 problem details."""
+
+import json
+from http import HTTPStatus
+from typing import Any
+
+import sqlalchemy as sa
+from fastapi import Response
+from fastapi.exceptions import RequestValidationError
+from pydantic import ValidationError
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
+
+from app import logs
+from app.errors import BusyError, ServiceError
+from solver import InputError, TooLargeError
+
+MEDIA_TYPE = "application/problem+json"
+HANDLED = (
+    InputError,
+    ServiceError,
+    HTTPException,
+    RequestValidationError,
+    sa.exc.OperationalError,
+    sa.exc.TimeoutError,
+    ClientDisconnect,
+)
+_HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "1"}}
+
+
+def problem(error: Exception) -> Response:
+    if isinstance(error, RequestValidationError):
+        error = input_error(error, skip=1)
+    if isinstance(error, sa.exc.OperationalError | sa.exc.TimeoutError):
+        logs.warning("the database is away", error=type(getattr(error, "orig", error)).__name__)
+        error = BusyError("The database cannot be reached.")
+    if isinstance(error, InputError):
+        too_large = isinstance(error, TooLargeError) and "bytes" in error.message
+        return _response(413 if too_large else 422, error.code, str(error), None, error.place())
+    if isinstance(error, ServiceError):
+        return _response(error.status, error.code, str(error), error.title)
+    if isinstance(error, HTTPException):
+        return _response(
+            error.status_code, HTTPStatus(error.status_code).name.lower(), error.detail, headers=error.headers
+        )
+    if isinstance(error, ClientDisconnect):
+        return _response(400, "disconnected", "The body ended early.")
+    logs.exception("unhandled error")
+    return _response(500, "internal", "The request id leads to this error in the service's log.")
+
+
+def input_error(error: RequestValidationError | ValidationError, skip: int = 0) -> InputError:
+    first = error.errors()[0]
+    return InputError(first["msg"], field=".".join(map(str, first["loc"][skip:]))[:100] or None)
+
+
+def _response(
+    status: int, code: str, detail: str, title: str | None = None, place: Any = None, headers: Any = None
+) -> Response:
+    body = {
+        "type": f"urn:gridproof:problem:{code}",
+        "title": title or HTTPStatus(status).phrase,
+        "status": status,
+        "code": code,
+        "detail": detail,
+    }
+    body |= (place or {}) | {"request_id": logs.request_id.get()}
+    return Response(json.dumps(body), status, _HEADERS.get(status, headers), MEDIA_TYPE)

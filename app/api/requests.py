@@ -1,0 +1,114 @@
+"""Request bodies. Scenarios and systems are checked by the solver, which can name the element at fault."""
+
+from datetime import UTC, datetime
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, SkipValidation
+
+from app.api.results import Result
+
+
+def _in_utc(moment: datetime) -> datetime:
+    try:
+        return moment.replace(tzinfo=moment.tzinfo or UTC).astimezone(UTC)
+    except OverflowError:
+        raise ValueError("this time is out of range") from None
+
+
+Moment = Annotated[datetime, AfterValidator(_in_utc)]
+
+
+def _example(*examples: Any) -> ConfigDict:
+    return ConfigDict(extra="forbid", json_schema_extra={"examples": list(examples)})
+
+
+class Scenario(BaseModel):
+    """Changes to the stored grid, applied in this order."""
+
+    model_config = _example(
+        {"load_scale": 1.05, "set": {"load:5": {"p_mw": 40, "q_mvar": 10}}, "out_of_service": ["branch:2"]}
+    )
+
+    load_scale: float = Field(1, ge=0, description="Multiplies P and Q of every load.")
+    set: dict[str, dict[str, float | bool]] = Field({}, description="New values, by element id and field.")
+    out_of_service: list[str] = []
+    in_service: list[str] = []
+    reserve: list[str] = Field([], description="Equipment out of service that a remedy may bring in.")
+
+
+class MarginRequest(Scenario):
+    model_config = _example({}, {"loads": ["load:5", "load:6"]})
+
+    loads: list[str] | None = Field(None, description="Only these loads grow.")
+
+
+class NamedScenario(Scenario):
+    name: str | None = None
+
+
+class StateRequest(BaseModel):
+    model_config = _example({"at": "2026-01-15T18:00:00Z", "scenario": {"load_scale": 1.1}})
+
+    at: Moment | None = Field(None, description="UTC unless it has a zone. By default, now.")
+    scenario: SkipValidation[Scenario | None] = None
+
+
+class VerifyRequest(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    scenario: Scenario | None = None
+    result: Result
+
+
+class StudyRequest(BaseModel):
+    model_config = _example({"contingencies": "n-1"}, {"scenarios": [{"name": "18:00", "load_scale": 1.2}]})
+
+    scenario: SkipValidation[Scenario | None] = None
+    contingencies: SkipValidation[Literal["n-1"] | list[str | list[str] | NamedScenario] | None] = None
+    scenarios: SkipValidation[list[NamedScenario] | None] = None
+
+
+class ForecastRequest(BaseModel):
+    model_config = _example({"scenarios": [{"name": "17:00", "load_scale": 1.1}, {"name": "18:00", "load_scale": 1.4}]})
+
+    scenarios: list[SkipValidation[NamedScenario]] = Field(min_length=1, max_length=500)
+
+
+class DiagramRequest(BaseModel):
+    model_config = _example({"focus": ["branch:2"]})
+
+    scenario: SkipValidation[Scenario | None] = None
+    focus: list[str] = Field([], max_length=1000, description="The elements to draw the region around.")
+    most_nodes: int = Field(120, ge=1, le=1000)
+
+
+class WebhookRequest(BaseModel):
+    model_config = _example({"url": "http://127.0.0.1:9000/alerts"})
+
+    url: str = Field(max_length=2000)
+
+
+class SparseMatrix(BaseModel):
+    shape: tuple[int, int]
+    row: list[int]
+    col: list[int]
+    data: list[float] = Field(description="Entries at one place add up.")
+
+
+class ProjectionRequest(BaseModel):
+    model_config = _example({"A": [[0, 1]], "b": [1], "weights": [1, 1]})
+
+    A: list[list[float]] | SparseMatrix
+    b: list[float]
+    weights: list[float] | None = None
+
+
+class SystemRequest(BaseModel):
+    model_config = _example({"A": [[1, 1]], "b": [1], "lower": [0, 0], "upper": [1, None], "c": [1, 2]})
+
+    A: list[list[float]] | SparseMatrix
+    b: list[float]
+    lower: list[float | None] | None = Field(None, description="A null bound is infinite.")
+    upper: list[float | None] | None = None
+    c: list[float] | None = None
+    algorithm: Literal["F1", "F2", "G1", "G2"] = "G2"

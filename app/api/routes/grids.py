@@ -1,0 +1,55 @@
+"""Stored grids."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request, Response
+
+from app.api.inputs import GridName, Parts, ReadOptions, files_of
+from app.api.openapi import reply, takes_grid
+from app.api.resources import Grids, StoredGrid
+from app.storage import grids
+from solver import InputError
+
+router = APIRouter(tags=["Grids"])
+
+
+@router.get("/v1/grids", response_model=Grids)
+async def list_grids(service: Parts) -> Response:
+    return reply({"grids": [grids.view(row) for row in await service.database.read(grids.every)]})
+
+
+@router.put(
+    "/v1/grids/{name}", response_model=StoredGrid, openapi_extra=takes_grid(), responses={201: {"model": StoredGrid}}
+)
+async def store_a_grid(
+    name: GridName, request: Request, options: Annotated[ReadOptions, Query()], service: Parts
+) -> Response:
+    """A changed file becomes a new revision. One that is refused changes nothing."""
+    if name in (".", ".."):
+        raise InputError("a browser could not ask for this name", field="name")
+    new, grid = await service.catalogue.store(name, (await files_of(request))["grid"], options.defaults())
+    return reply(grid, 201 if new else 200)
+
+
+@router.get("/v1/grids/{name}", response_model=StoredGrid)
+async def describe_a_grid(name: GridName, service: Parts) -> Response:
+    return reply(grids.view(await service.database.read(grids.current, name)))
+
+
+@router.get(
+    "/v1/grids/{name}/file", response_class=Response, responses={200: {"content": {"application/octet-stream": {}}}}
+)
+async def fetch_the_file(
+    name: GridName, service: Parts, revision: Annotated[int | None, Query(ge=1, lt=2**31)] = None
+) -> Response:
+    """The bytes that were stored."""
+    source = await service.catalogue.source(name, revision)
+    return Response(
+        await service.database.read(grids.content, name, str(source.key)), media_type="application/octet-stream"
+    )
+
+
+@router.delete("/v1/grids/{name}", status_code=204)
+async def delete_a_grid(name: GridName, service: Parts) -> None:
+    """With its states and studies. Its alerts stay."""
+    await service.database.write(grids.delete, name)

@@ -1,0 +1,44 @@
+"""Health, metrics and the two pages."""
+
+import asyncio
+from pathlib import Path
+
+from fastapi import APIRouter, Response
+from fastapi.responses import FileResponse, PlainTextResponse
+
+from app.api.inputs import Parts
+from app.api.resources import Health
+from app.errors import BusyError
+from app.storage import events
+
+router = APIRouter(tags=["Operations"])
+CONSOLE = Path(__file__).parents[2] / "console"
+
+
+@router.get("/healthz")
+async def liveness() -> Health:
+    return Health(status="ok")
+
+
+@router.get("/readyz")
+async def readiness(service: Parts) -> Health:
+    """Ready once the kernels are compiled, and while the database answers."""
+    if not service.pool.ready:
+        raise BusyError("The workers are compiling their kernels.")
+    await service.database.read(events.latest_id)
+    return Health(status="ready")
+
+
+@router.get("/metrics", response_class=PlainTextResponse)
+async def metrics(service: Parts) -> Response:
+    return Response(await asyncio.to_thread(service.metrics.text), media_type="text/plain; version=0.0.4")
+
+
+@router.get("/", include_in_schema=False)
+async def console() -> Response:
+    return FileResponse(CONSOLE / "index.html")
+
+
+@router.get("/docs", include_in_schema=False)
+async def docs() -> Response:
+    return FileResponse(CONSOLE / "docs.html")

@@ -1,0 +1,73 @@
+"""Studies: many outages or scenarios, run in the background."""
+
+import asyncio
+from typing import Annotated, Any, Literal
+
+from fastapi import APIRouter, Query, Request, Response
+
+from app.api.inputs import GridName, Options, Parts, TimeLimit, Token, model_of
+from app.api.openapi import reply, takes
+from app.api.requests import StudyRequest
+from app.api.resources import Studies, Study, StudyResults
+from app.storage import studies
+from app.studies.table import as_csv
+from solver.studies.study import CASE_TIME_LIMIT_S
+
+router = APIRouter(tags=["Studies"])
+
+
+class StudyOptions(Options):
+    time_limit_s: TimeLimit = CASE_TIME_LIMIT_S
+
+
+class PageOptions(Options):
+    offset: Annotated[int, Query(ge=0, lt=2**31)] = 0
+    limit: Annotated[int, Query(ge=1, le=10_000)] = 1000
+    format: Literal["json", "csv"] | None = None
+
+
+@router.post("/v1/grids/{name}/studies", status_code=202, response_model=Study, openapi_extra=takes(StudyRequest))
+async def start_a_study(
+    name: GridName, request: Request, options: Annotated[StudyOptions, Query()], service: Parts
+) -> Response:
+    """The time limit is for each case."""
+    body: Any = await model_of(request, StudyRequest)
+    study = await service.studies.create(name, body.scenario, body.contingencies, body.scenarios, options.time_limit_s)
+    response = reply(study, 202)
+    response.headers["Location"] = f"/v1/studies/{study['id']}"
+    return response
+
+
+@router.get("/v1/grids/{name}/studies", response_model=Studies)
+async def list_studies(name: GridName, service: Parts, limit: Annotated[int, Query(ge=1, le=100)] = 20) -> Response:
+    return reply({"studies": await service.database.read(studies.of_grid, name, limit)})
+
+
+@router.get("/v1/studies/{id}", response_model=Study)
+async def describe_a_study(id: Token, service: Parts) -> Response:
+    return reply(await service.database.read(studies.view, id))
+
+
+@router.get("/v1/studies/{id}/results", response_model=StudyResults, responses={200: {"content": {"text/csv": {}}}})
+async def list_results(
+    id: Token, request: Request, options: Annotated[PageOptions, Query()], service: Parts
+) -> Response:
+    """Worst first. With `format=csv` or `Accept: text/csv`, all of them as a table."""
+    if options.format == "csv" or (options.format is None and "text/csv" in request.headers.get("accept", "")):
+        table = await asyncio.to_thread(as_csv, await service.database.read(studies.results, id))
+        return Response(
+            table, media_type="text/csv", headers={"Content-Disposition": f'attachment; filename="study-{id}.csv"'}
+        )
+    page = await service.database.read(studies.results, id, options.offset, options.limit + 1)
+    return reply(
+        {
+            "results": page[: options.limit],
+            "next": options.offset + options.limit if len(page) > options.limit else None,
+        }
+    )
+
+
+@router.delete("/v1/studies/{id}", response_model=Study)
+async def cancel_a_study(id: Token, service: Parts) -> Response:
+    """The results so far stay."""
+    return reply(await service.database.write(studies.cancel, id))

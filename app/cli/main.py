@@ -1,0 +1,200 @@
+"""The gridproof command. Each subcommand imports what it needs, so that a small check starts quickly."""
+
+import contextlib
+import json
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+if TYPE_CHECKING:
+    from solver import DefaultLimits
+
+EXIT_CODES = {"feasible": 0, "infeasible": 1, "undecided": 3}
+BAD_INPUT = 2
+
+command = typer.Typer(
+    help="Is there a regime within all limits? Here is one, or here is the proof that there is none.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+GridFile = Annotated[Path, typer.Argument(metavar="GRID", help="A MATPOWER .m or .mat file, or pandapower JSON.")]
+ScenarioFile = Annotated[Path | None, typer.Option(help="A JSON file of changes to the grid.")]
+LoadScale = Annotated[float | None, typer.Option(help="Multiply every load; this replaces the scenario's load_scale.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+TimeLimit = Annotated[float, typer.Option("--time-limit-s", help="Seconds until the answer is `undecided`.")]
+_ASSUMED = "Limits for a pandapower net that states none"
+MinVoltage = Annotated[float, typer.Option(rich_help_panel=_ASSUMED)]
+MaxVoltage = Annotated[float, typer.Option(rich_help_panel=_ASSUMED)]
+MaxLoading = Annotated[float, typer.Option(rich_help_panel=_ASSUMED)]
+
+
+@command.command()
+def check(
+    grid: GridFile, scenario: ScenarioFile = None, load_scale: LoadScale = None,
+    remedy: Annotated[bool, typer.Option("--remedy", help="Also find the smallest fix.")] = False,
+    objective: Annotated[Literal["any", "nearest"], typer.Option(help="`nearest` redispatches as little as it can.")] = "any",
+    algorithm: Literal["F1", "F2", "G1", "G2"] = "G2", time_limit_s: TimeLimit = 60, as_json: AsJson = False,
+    min_vm_pu: MinVoltage = 0.9, max_vm_pu: MaxVoltage = 1.1, max_loading_percent: MaxLoading = 100,
+) -> None:  # fmt: skip
+    """Check a grid. Exits 0 for feasible, 1 for infeasible, 2 for bad input, 3 for undecided."""
+    import solver
+    from app.cli import report
+
+    with _reporting_errors():
+        model = solver.read_grid(grid, _defaults(min_vm_pu, max_vm_pu, max_loading_percent))
+        changes = _scenario(scenario, load_scale)
+        result = solver.check(
+            model, changes, time_limit_s=time_limit_s, remedy=remedy, objective=objective, algorithm=algorithm
+        )
+        print(json.dumps(result.to_dict()) if as_json else report.of_result(result))
+    raise typer.Exit(EXIT_CODES[result.verdict])
+
+
+@command.command()
+def verify(
+    grid: GridFile, result: Annotated[Path, typer.Argument(metavar="RESULT", help="What `check --json` printed.")],
+    scenario: ScenarioFile = None, load_scale: LoadScale = None,
+    min_vm_pu: MinVoltage = 0.9, max_vm_pu: MaxVoltage = 1.1, max_loading_percent: MaxLoading = 100,
+) -> None:  # fmt: skip
+    """Check a result's evidence with the verifier alone. Exits 0 if it holds, 1 if not, 2 for bad input."""
+    import solver
+    from app.cli import report
+
+    with _reporting_errors():
+        model = solver.read_grid(grid, _defaults(min_vm_pu, max_vm_pu, max_loading_percent))
+        valid, detail = solver.verify(model, _document(result), _scenario(scenario, load_scale))
+        print(report.printable(f"{'VALID' if valid else 'NOT VALID'}  {detail}"))
+    raise typer.Exit(0 if valid else 1)
+
+
+@command.command()
+def margin(
+    grid: GridFile, scenario: ScenarioFile = None, load_scale: LoadScale = None,
+    load: Annotated[list[str] | None, typer.Option(help="Only this load grows; may be repeated.")] = None,
+    time_limit_s: TimeLimit = 60, as_json: AsJson = False,
+    min_vm_pu: MinVoltage = 0.9, max_vm_pu: MaxVoltage = 1.1, max_loading_percent: MaxLoading = 100,
+) -> None:  # fmt: skip
+    """Find how far load can grow. Exits as `check` would for the present load."""
+    import solver
+    from app.cli import progress, report
+
+    with _reporting_errors():
+        model = solver.read_grid(grid, _defaults(min_vm_pu, max_vm_pu, max_loading_percent))
+        with progress.bar("Narrowing the bracket", None):
+            found = solver.margin(model, _scenario(scenario, load_scale), loads=load, time_limit_s=time_limit_s)
+        print(json.dumps(found.to_dict()) if as_json else report.of_margin(found))
+    raise typer.Exit(0 if (found.feasible_scale or 0) >= 1 else 1 if (found.infeasible_scale or 2) <= 1 else 3)
+
+
+@command.command()
+def study(
+    grid: GridFile, scenario: ScenarioFile = None, load_scale: LoadScale = None,
+    outage: Annotated[list[str] | None, typer.Option(help="An id, or several joined by +; may be repeated. By default, N-1.")] = None,
+    scenarios: Annotated[Path | None, typer.Option(help="A JSON list of scenarios, in place of outages.")] = None,
+    csv: Annotated[Path | None, typer.Option(help="Write every case to this file.")] = None,
+    workers: Annotated[int | None, typer.Option(min=1, max=256, help="Local processes; by default one for each core.")] = None,
+    time_limit_s: Annotated[float, typer.Option("--time-limit-s", min=0.001, max=3600, help="Seconds for each case.")] = 3,
+    as_json: AsJson = False, min_vm_pu: MinVoltage = 0.9, max_vm_pu: MaxVoltage = 1.1, max_loading_percent: MaxLoading = 100,
+) -> None:  # fmt: skip
+    """Check many outages or scenarios. Exits 1 if any is infeasible, else 2 if any is bad, else 3 if any is undecided."""
+    from app.cli import report
+    from app.cli.study import run
+
+    with _reporting_errors():
+        listed = scenarios and _document(scenarios)
+        outages = [each.split("+") for each in outage] if outage else None if scenarios else "n-1"
+        defaults = _defaults(min_vm_pu, max_vm_pu, max_loading_percent)
+        listed = listed.get("scenarios", listed) if isinstance(listed, dict) else listed
+        records = run(
+            grid,
+            defaults,
+            _scenario(scenario, load_scale),
+            outages,
+            listed,
+            _settings(workers=workers),
+            time_limit_s,
+            csv,
+        )
+        print(json.dumps({"results": records}) if as_json else report.of_study(records))
+    verdicts = {record["verdict"] for record in records}
+    raise typer.Exit(
+        next((code for verdict, code in (("infeasible", 1), ("error", 2), ("undecided", 3)) if verdict in verdicts), 0)
+    )
+
+
+@command.command()
+def serve(
+    host: Annotated[str | None, typer.Option(help="By default 127.0.0.1. Any other needs GRIDPROOF_API_KEYS.")] = None,
+    port: Annotated[int | None, typer.Option(help="By default 8000.")] = None,
+    data_dir: Annotated[
+        Path | None, typer.Option(help="Where SQLite keeps its file; by default ./gridproof-data.")
+    ] = None,
+) -> None:
+    """Run the service and its console."""
+    from app.cli.serve import run
+
+    with _reporting_errors():
+        run(_settings(host=host, port=port, data_dir=data_dir))
+
+
+@command.command("compile")
+def compile_kernels() -> None:
+    """Compile the kernels now, and not in the first check."""
+    from solver.studies.warm_up import warm_up
+
+    warm_up()
+
+
+@contextlib.contextmanager
+def _reporting_errors() -> Iterator[None]:
+    """A crash must not exit with 1, which means a proof."""
+    from app.cli.report import printable
+    from solver import InputError
+
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        yield
+    except InputError as error:
+        print(printable(f"error: {error}"), file=sys.stderr)
+        raise typer.Exit(BAD_INPUT) from None
+    except BrokenPipeError:
+        sys.stdout = None
+    except Exception as error:
+        sys.excepthook(type(error), error, error.__traceback__)
+        raise typer.Exit(EXIT_CODES["undecided"]) from None
+
+
+def _defaults(*limits: float) -> "DefaultLimits":
+    from solver import DefaultLimits
+
+    return DefaultLimits(*limits)
+
+
+def _document(path: Path) -> Any:
+    from solver.formats.read import file_bytes
+    from solver.formats.text import read_json
+
+    return read_json(file_bytes(path), str(path))
+
+
+def _scenario(path: Path | None, load_scale: float | None) -> Any:
+    scenario = _document(path) if path else {}
+    return scenario | {"load_scale": load_scale} if load_scale is not None and isinstance(scenario, dict) else scenario
+
+
+def _settings(**given: Any) -> Any:
+    from pydantic import ValidationError
+
+    from app.settings import Settings
+    from solver import InputError
+
+    try:
+        return Settings(**{key: value for key, value in given.items() if value is not None})
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise InputError(first["msg"], field=f"GRIDPROOF_{str(first['loc'][0]).upper()}") from None

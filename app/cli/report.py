@@ -1,0 +1,94 @@
+"""Results as text for a person."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from solver import Margin, Result
+from solver.arrays import Json
+from solver.proof.sentence import called
+
+ROWS = 10
+STUDY_ROWS = 20
+
+
+def printable(text: str) -> str:
+    """Names from a file must not be able to steer the terminal."""
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
+def of_result(result: Result) -> str:
+    brief, stats = result.to_dict("summary"), result.stats
+    lines = [f"{result.verdict.upper()}  {result.summary}", *_bottlenecks(result.bottlenecks)]
+    if result.regime:
+        loaded = sorted(
+            (each for each in result.regime["branches"] if each["loading_percent"]),
+            key=lambda each: -each["loading_percent"],
+        )
+        lines += _table("Most loaded", [(called(each), f"{each['loading_percent']:.1f} %") for each in loaded[:3]])
+    lines += _table(
+        "Moves", [(called(move), f"{move['from_p_mw']:.5g} -> {move['to_p_mw']:.5g} MW") for move in result.moves or []]
+    )
+    if remedy := brief["remedy"]:
+        bound = (
+            f" At least {remedy['at_least_mw']:.4g} MW must be shed."
+            if remedy["shed"] and remedy["at_least_mw"]
+            else ""
+        )
+        lines += ["", f"Remedy: {remedy['summary']}{bound}"]
+        lines += _table(
+            "Shed", [(called(item), f"{item['p_mw']:.4g} MW", f"{item['share']:.1%}") for item in remedy["shed"]]
+        )
+        lines += _table(
+            "Widen",
+            [
+                (called(item), item["limit"], f"{item['value']:.5g} -> {item['new_value']:.5g}")
+                for item in remedy["widen"]
+            ],
+        )
+    lines += _table("Warnings", [(warning,) for warning in result.warnings], most=len(result.warnings))
+    return _text(
+        [
+            *lines,
+            "",
+            f"{stats['linearizations']} linearizations, {stats['iterations']} iterations, {stats['solve_ms']:.1f} ms",
+        ]
+    )
+
+
+def of_margin(margin: Margin) -> str:
+    scales = (("A regime at", margin.feasible_scale), ("A proof at", margin.infeasible_scale))
+    rows = [(label, "none found" if scale is None else f"{scale:.5f}") for label, scale in scales]
+    return _text([margin.summary, *_table("Load scale", rows), *_bottlenecks(margin.to_dict("summary")["bottlenecks"])])
+
+
+def of_study(records: list[Json]) -> str:
+    kinds = ["radial" if record["radial"] else record["verdict"] for record in records]
+    counts = ", ".join(
+        f"{count} {'only cut off a radial load' if kind == 'radial' else kind}"
+        for kind, count in Counter(kinds).items()
+    )
+    rows = [
+        (record["name"], kind, record["summary"])
+        for record, kind in zip(records, kinds, strict=True)
+        if kind != "feasible"
+    ]
+    return _text([f"{len(records)} cases: {counts}", *_table("Worst first", rows, STUDY_ROWS)])
+
+
+def _bottlenecks(limits: list[Json]) -> list[str]:
+    return _table(
+        "Bottlenecks",
+        [(called(each), each["limit"], f"{each['value']:.5g}", f"{each['share']:.0%}") for each in limits],
+    )
+
+
+def _table(title: str, rows: Sequence[Sequence[str]], most: int = ROWS) -> list[str]:
+    if not rows:
+        return []
+    widths = [max(map(len, column)) for column in zip(*rows[:most], strict=True)]
+    lines = ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows[:most]]
+    return ["", title, *lines, *([f"  and {len(rows) - most} more"] if len(rows) > most else [])]
+
+
+def _text(lines: list[str]) -> str:
+    return "\n".join(map(printable, lines))

@@ -1,0 +1,59 @@
+"""`gridproof serve`."""
+
+import asyncio
+import socket
+
+import sqlalchemy as sa
+import uvicorn
+from alembic.util import CommandError
+from fastapi import FastAPI
+
+from app import logs
+from app.api.application import create_app
+from app.settings import Settings
+from app.storage.database import Database
+from solver import InputError
+
+SHUTDOWN_S = 10
+
+
+def run(settings: Settings) -> None:
+    if settings.is_unprotected:
+        raise InputError(
+            f"{settings.host} can be reached from other machines: set GRIDPROOF_API_KEYS, or GRIDPROOF_ALLOW_NO_KEYS=true"
+        )
+    logs.configure(settings.log_level)
+    try:
+        database = Database(settings)
+        database.migrate()
+    except (OSError, ImportError, sa.exc.SQLAlchemyError) as error:
+        raise InputError(f"the database cannot be opened: {getattr(error, 'orig', error)}") from None
+    except CommandError as error:
+        raise InputError(f"the database is from a newer gridproof, and was left as it is ({error})") from None
+    app = create_app(settings, database)
+    config = uvicorn.Config(
+        app,
+        settings.host,
+        settings.port,
+        log_config=None,
+        access_log=False,
+        timeout_graceful_shutdown=SHUTDOWN_S,
+        timeout_keep_alive=75,
+    )
+    _Server(config, app).run()
+
+
+class _Server(uvicorn.Server):
+    def __init__(self, config: uvicorn.Config, app: FastAPI) -> None:
+        super().__init__(config)
+        self._app = app
+
+    async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+        await super().startup(sockets)
+        if self.started:
+            logs.info("listening", url=f"http://{self.config.host}:{self.servers[0].sockets[0].getsockname()[1]}")
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        self._app.state.service.feed.close()  # event streams would never end by themselves
+        await asyncio.sleep(0)
+        await super().shutdown(sockets)

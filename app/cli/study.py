@@ -1,0 +1,66 @@
+"""`gridproof study`, on local processes or on Dask."""
+
+import asyncio
+import contextlib
+import json
+from pathlib import Path
+from typing import Any
+
+from app.cli import progress
+from app.settings import Settings
+from app.studies.executor import Plan, executor_for, run_study
+from app.studies.table import as_csv
+from app.workers.grids import GridSource, key_of
+from app.workers.pool import Pool
+from solver import DefaultLimits, InputError, read_grid
+from solver.arrays import Json
+from solver.formats.read import file_bytes
+from solver.studies.cases import Case, study_cases
+from solver.studies.study import worst_first
+
+
+def run(
+    path: Path,
+    defaults: DefaultLimits,
+    scenario: Any,
+    contingencies: Any,
+    scenarios: Any,
+    settings: Settings,
+    time_limit_s: float,
+    csv: Path | None,
+) -> list[Json]:
+    content = file_bytes(path)
+    cases = study_cases(read_grid(content, defaults), scenario, contingencies, scenarios)
+    plan = Plan(GridSource(key_of(content, defaults), defaults, lambda: content), json.dumps(scenario), time_limit_s)
+    try:
+        if csv:
+            csv.touch()  # fail now, not after the work
+        records = worst_first(asyncio.run(_records(plan, cases, settings)))
+        if csv:
+            csv.write_text(as_csv(records), encoding="utf-8-sig", newline="")
+    except OSError as error:
+        raise InputError(str(error)) from None
+    return records
+
+
+async def _records(plan: Plan, cases: list[Case], settings: Settings) -> list[Json]:
+    records: list[Json] = []
+    with contextlib.ExitStack() as stack:
+        size, advance = (
+            max(1, min(settings.workers, len(cases))),
+            stack.enter_context(progress.bar("Checking", len(cases))),
+        )
+        executor = executor_for(
+            settings.dask_scheduler,
+            lambda: stack.enter_context(contextlib.closing(Pool(size, 2 * size + 2, 1, live_lane=False))),
+        )
+
+        async def keep(batch: list[Json]) -> None:
+            records.extend(batch)
+            advance(len(batch))
+
+        try:
+            await run_study(executor, plan, cases, keep)
+        finally:
+            await executor.close()
+    return records

@@ -1,0 +1,49 @@
+// Calls to the service. The key is kept for this tab only.
+import { byId } from "./dom.js";
+
+const KEY = "gridproof-key";
+let asking = null;
+
+function askForKey() {
+  asking ??= new Promise((resolve) => {
+    byId("login").addEventListener("close", () => {
+      sessionStorage.setItem(KEY, byId("key").value.replace(/[^\x21-\x7e]/g, ""));
+      byId("key").value = "";
+      asking = null;
+      resolve();
+    }, { once: true });
+    byId("login").showModal();
+  });
+  return asking;
+}
+
+export async function request(method, path, body, accept = "application/json") {
+  for (;;) {
+    const key = sessionStorage.getItem(KEY);
+    const response = await fetch(`v1/${path}`, {
+      method,
+      headers: { Accept: accept, ...(key && { Authorization: `Bearer ${key}` }) },
+      body: body instanceof Blob ? body : JSON.stringify(body),
+    });
+    if (response.ok) return response;
+    if (response.status !== 401) throw new Error((await response.json().catch(() => ({}))).detail ?? response.statusText);
+    if (key === sessionStorage.getItem(KEY)) await askForKey();
+  }
+}
+
+export const call = async (method, path, body) => (await request(method, path, body)).json();
+
+export const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
+
+// EventSource cannot send a key. The page reads everything anew on each event, so it needs only the nudge.
+export async function onEvents(nudge) {
+  for (;;) {
+    try {
+      const reader = (await request("GET", "events", undefined, "text/event-stream")).body.getReader();
+      while (!(await reader.read()).done) nudge();
+    } catch {
+      nudge();
+    }
+    await pause(2000);
+  }
+}

@@ -1,0 +1,58 @@
+// Everything on the page is built here, from text nodes, so that a name from a file can never become markup.
+
+export const byId = (id) => document.getElementById(id);
+
+function filled(node, attributes, children) {
+  for (const [name, value] of Object.entries(attributes)) {
+    if (name.startsWith("on")) node.addEventListener(name.slice(2), value);
+    else if (value !== false && value != null) node.setAttribute(name, value);
+  }
+  node.append(...children.flat().filter((child) => child != null && child !== false));
+  return node;
+}
+
+export const html = (tag, attributes = {}, ...children) => filled(document.createElement(tag), attributes, children);
+
+export const svg = (tag, attributes = {}, ...children) =>
+  filled(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
+
+export const called = (record) => (record.name ? `${record.id} ${record.name}` : record.id);
+
+export const figure = (value, digits = 3) =>
+  value.toLocaleString("en", { maximumSignificantDigits: Math.max(digits, Math.abs(value).toFixed(0).length) });
+
+export function when(iso) {
+  const moment = new Date(iso);
+  const time = moment.toLocaleTimeString("en-GB");
+  if (moment.toDateString() === new Date().toDateString()) return time;
+  return `${moment.toLocaleDateString("en-GB", { day: "numeric", month: "short" })} ${time}`;
+}
+
+// Redraws only on a change, so that a refresh does not take a button away under the pointer.
+export function show(id, data, build) {
+  const node = byId(id);
+  const text = JSON.stringify(data);
+  if (node.shown === text) return;
+  node.shown = text;
+  node.replaceChildren(...[build(data)].flat().filter(Boolean));
+}
+
+export function report(error) {
+  byId("error").textContent = error?.message ?? "";
+  byId("error").hidden = !error;
+}
+
+// For a handler: marks its button busy, and shows what goes wrong.
+export const action = (work) => async (event) => {
+  event?.preventDefault();
+  const button = event?.submitter ?? (event?.currentTarget instanceof HTMLButtonElement ? event.currentTarget : null);
+  report(null);
+  if (button) button.disabled = true;
+  try {
+    await work(event);
+  } catch (error) {
+    report(error);
+  } finally {
+    if (button) button.disabled = false;
+  }
+};

@@ -1,0 +1,63 @@
+"""Prometheus metrics. Gauges of grids and deliveries come from the database, so every replica shows the same."""
+
+from collections.abc import Iterator
+
+from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from app.storage import grids, studies, webhooks
+from app.storage.database import Database
+from app.storage.tables import SECOND, now
+from app.workers.pool import Pool, Priority
+from solver.arrays import Json
+
+_BUCKETS = (0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60)
+_VERDICTS = ("feasible", "infeasible", "undecided")
+
+
+class Metrics(Collector):
+    def __init__(self, database: Database, pool: Pool) -> None:
+        self._database, self._pool, self._registry = database, pool, CollectorRegistry()
+        here: Json = {"namespace": "gridproof", "registry": self._registry}
+        self._checks = Counter("checks", "Checks by verdict.", ["kind", "verdict"], **here)
+        self._solves = Histogram("solve_seconds", "Time to a verified verdict.", ["kind"], buckets=_BUCKETS, **here)
+        self.requests = Counter("http_requests", "Requests answered.", ["route", "status"], **here)
+        self.attempts = Counter("webhook_attempts", "Attempts to deliver an event.", ["outcome"], **here)
+        self.late_states = Counter("late_states", "States older than the grid's latest.", **here)
+        ProcessCollector(registry=self._registry)
+        self._registry.register(self)
+
+    def count_check(self, kind: str, summary: Json) -> None:
+        self._checks.labels(kind, summary["verdict"]).inc()
+        self._solves.labels(kind).observe(summary["stats"]["solve_ms"] / 1000)
+
+    def text(self) -> bytes:
+        return generate_latest(self._registry)
+
+    def collect(self) -> Iterator[Metric]:
+        verdict = GaugeMetricFamily(
+            "gridproof_grid_verdict", "1 for the verdict on a grid's latest state.", labels=["grid", "verdict"]
+        )
+        at_risk = GaugeMetricFamily("gridproof_grid_at_risk", "1 while a risk is raised.", labels=["grid"])
+        stale = GaugeMetricFamily("gridproof_grid_stale", "1 while a grid's feed is quiet.", labels=["grid"])
+        for grid in self._database.read_now(grids.every):
+            for each in _VERDICTS if grid.verdict else ():
+                verdict.add_metric([grid.name, each], grid.verdict == each)
+            at_risk.add_metric([grid.name], bool(grid.risks))
+            stale.add_metric([grid.name], grid.stale)
+        queue = GaugeMetricFamily("gridproof_queue_length", "Jobs that wait for a worker.", labels=["priority"])
+        for priority in Priority:
+            queue.add_metric([priority.name.lower()], self._pool.waiting(priority))
+        pending, oldest = self._database.read_now(webhooks.backlog)
+        yield from (verdict, at_risk, stale, queue)
+        yield GaugeMetricFamily("gridproof_webhook_pending", "Deliveries still owed.", pending)
+        yield GaugeMetricFamily(
+            "gridproof_webhook_oldest_pending_seconds", "Age of the oldest.", (now() - (oldest or now())) / SECOND
+        )
+        yield GaugeMetricFamily(
+            "gridproof_studies_running", "Studies that have not ended.", self._database.read_now(studies.running)
+        )
+        yield CounterMetricFamily(
+            "gridproof_worker_restarts", "Workers lost to a crash or a time limit.", self._pool.restarts
+        )

@@ -1,0 +1,26 @@
+"""What a grid is watched for."""
+
+from pydantic import BaseModel, ConfigDict, Field
+
+
+class Watch(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid", strict=True, allow_inf_nan=False,
+        json_schema_extra={"examples": [{"min_margin_percent": 10, "outages": ["branch:2"]}]},
+    )  # fmt: skip
+
+    stale_after_s: float | None = Field(
+        None, ge=0, le=1e7, description="Quiet time before `feed.stale`; 0 for never. By default the service's."
+    )
+    min_margin_percent: float | None = Field(
+        None, gt=0, le=1e4, description="At risk unless load can grow by this much."
+    )
+    outages: list[str] = Field([], max_length=1000, description="At risk unless each of these outages has a regime.")
+    forecast: bool = Field(True, description="At risk unless each step of the posted forecast has a regime.")
+    hysteresis_percent: float = Field(
+        1.0, ge=0, le=100, description="A risk clears only with this much more load to spare."
+    )
+
+    @property
+    def follows_states(self) -> bool:
+        return self.min_margin_percent is not None or bool(self.outages)

@@ -1,0 +1,56 @@
+"""Settings, from GRIDPROOF_* variables. docs/operations.md lists them."""
+
+import ipaddress
+import os
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, SecretStr, field_validator
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+Positive = Annotated[float, Field(gt=0, le=1e6)]
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix="GRIDPROOF_", env_ignore_empty=True, hide_input_in_errors=True)
+
+    host: str = "127.0.0.1"
+    port: int = Field(8000, ge=0, le=65535)
+    public_url: str = ""
+    api_keys: Annotated[list[SecretStr], NoDecode] = []
+    allow_no_keys: bool = False
+    data_dir: Path = Path("gridproof-data")
+    database_url: SecretStr | None = None
+    retention_days: Positive = 30
+    regime_retention_hours: Positive = 24
+    webhook_hosts: Annotated[list[str], NoDecode] = []
+    webhook_timeout_s: Positive = 5
+    stale_after_s: Positive = 60
+    workers: int = Field(default_factory=lambda: min(usable_cores(), 8), ge=1, le=256)
+    queue_limit: int = Field(64, ge=1)
+    cached_grids: int = Field(16, ge=1)
+    dask_scheduler: str | None = None
+    log_level: Literal["DEBUG", "INFO", "WARNING", "ERROR"] = "INFO"
+
+    @field_validator("api_keys", "webhook_hosts", mode="before")
+    @classmethod
+    def _comma_separated(cls, value: Any) -> Any:
+        return [part.strip() for part in value.split(",") if part.strip()] if isinstance(value, str) else value
+
+    @field_validator("log_level", mode="before")
+    @classmethod
+    def _upper_case(cls, value: Any) -> Any:
+        return value.upper() if isinstance(value, str) else value
+
+    @property
+    def is_unprotected(self) -> bool:
+        """Reachable from other machines with no key, and not by choice."""
+        try:
+            loopback = ipaddress.ip_address(self.host).is_loopback
+        except ValueError:
+            loopback = self.host == "localhost"
+        return not (loopback or self.api_keys or self.allow_no_keys)

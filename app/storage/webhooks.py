@@ -1,0 +1,117 @@
+"""Subscriptions, and the deliveries that are owed to them."""
+
+import base64
+import secrets
+from typing import Any
+
+import sqlalchemy as sa
+
+from app.errors import NotFoundError
+from app.storage.events import take_turn
+from app.storage.tables import deliveries, events, iso, now, webhooks
+from solver.arrays import Json
+
+_PENDING = deliveries.c.due.is_not(None)
+
+
+def subscribe(connection: sa.Connection, url: str) -> Json:
+    values = {
+        "id": secrets.token_hex(12),
+        "url": url,
+        "secret": "whsec_" + base64.b64encode(secrets.token_bytes(32)).decode(),
+    }
+    connection.execute(webhooks.insert().values(created=now(), **values))
+    return one(connection, values["id"]) | {"secret": values["secret"]}
+
+
+def unsubscribe(connection: sa.Connection, webhook: str) -> None:
+    one(connection, webhook)
+    take_turn(connection)  # or an event being published could lose its transaction over a delivery to this webhook
+    connection.execute(webhooks.delete().where(webhooks.c.id == webhook))
+
+
+def one(connection: sa.Connection, webhook: str) -> Json:
+    if found := every(connection, webhooks.c.id == webhook):
+        return found[0]
+    raise NotFoundError(f"There is no webhook {webhook}.")
+
+
+def every(connection: sa.Connection, *conditions: Any) -> list[Json]:
+    owed = (deliveries.c.webhook == webhooks.c.id) & _PENDING
+    pending = sa.select(sa.func.count()).where(owed).scalar_subquery()
+    error = (
+        sa.select(deliveries.c.error)
+        .where(owed, deliveries.c.error.is_not(None))
+        .order_by(deliveries.c.event)
+        .limit(1)
+        .scalar_subquery()
+    )
+    query = (
+        sa.select(webhooks, pending.label("pending"), error.label("error"))
+        .where(*conditions)
+        .order_by(webhooks.c.created)
+    )
+    return [
+        {"id": row.id, "url": row.url, "created_at": iso(row.created), "pending": row.pending, "last_error": row.error}
+        for row in connection.execute(query)
+    ]
+
+
+def deliveries_of(connection: sa.Connection, webhook: str, before: int | None, limit: int) -> list[Json]:
+    one(connection, webhook)
+    query = (
+        sa.select(deliveries).where(deliveries.c.webhook == webhook).order_by(deliveries.c.event.desc()).limit(limit)
+    )
+    return [
+        {
+            "event": row.event, "grid": row.grid, "status": "pending" if row.due else "delivered", "attempts": row.attempts,
+            "next_attempt_at": iso(row.due), "delivered_at": iso(row.delivered), "last_error": row.error,
+        }
+        for row in connection.execute(query if before is None else query.where(deliveries.c.event < before))
+    ]  # fmt: skip
+
+
+def due(connection: sa.Connection) -> list[sa.Row[Any]]:
+    """For each webhook and grid only the oldest pending delivery, which keeps them in order."""
+    heads = sa.select(deliveries.c.webhook, sa.func.min(deliveries.c.event).label("event")).where(_PENDING)
+    head = heads.group_by(deliveries.c.webhook, deliveries.c.grid).subquery()
+    joined = deliveries.join(head, (head.c.webhook == deliveries.c.webhook) & (head.c.event == deliveries.c.event))
+    query = sa.select(deliveries, webhooks.c.url, webhooks.c.secret, events.c.body).select_from(
+        joined.join(webhooks).join(events)
+    )
+    return list(connection.execute(query.where(deliveries.c.due <= now()).order_by(deliveries.c.due)))
+
+
+def claim(connection: sa.Connection, delivery: sa.Row[Any], until: int) -> bool:
+    """Only one replica can move the count of attempts on. If it dies, the delivery falls due again."""
+    return _change(
+        connection,
+        delivery,
+        delivery.attempts,
+        deliveries.c.due == delivery.due,
+        attempts=delivery.attempts + 1,
+        due=until,
+    )
+
+
+def settle(connection: sa.Connection, delivery: sa.Row[Any], error: str | None, retry_at: int) -> None:
+    values: Json = {"due": retry_at, "error": error} if error else {"due": None, "delivered": now()}
+    _change(connection, delivery, delivery.attempts + 1, **values)
+
+
+def backlog(connection: sa.Connection) -> tuple[int, int | None]:
+    """How many deliveries are pending, and since when the oldest."""
+    query = (
+        sa.select(sa.func.count(), sa.func.min(events.c.created)).select_from(deliveries.join(events)).where(_PENDING)
+    )
+    count, oldest = connection.execute(query).one()
+    return count, oldest
+
+
+def _change(connection: sa.Connection, delivery: sa.Row[Any], attempt: int, *conditions: Any, **values: Any) -> bool:
+    same = (
+        deliveries.c.webhook == delivery.webhook,
+        deliveries.c.event == delivery.event,
+        deliveries.c.attempts == attempt,
+    )
+    return bool(connection.execute(deliveries.update().where(*same, _PENDING, *conditions).values(**values)).rowcount)

@@ -1,0 +1,101 @@
+"""Studies on a Dask cluster. Its workers need gridproof installed; the grid is sent to each of them once."""
+
+import asyncio
+import threading
+import uuid
+from concurrent.futures import CancelledError
+from typing import Any
+
+from app.studies.executor import Plan
+from app.workers import jobs
+from app.workers.grids import GridSource, Recent, grid_cache, prepared
+from app.workers.process import WorkerLostError
+from solver import DefaultLimits, InputError, UnsupportedError
+from solver.arrays import Json
+from solver.studies.cases import Case
+from solver.studies.warm_up import warm_up
+
+try:
+    import distributed
+except ImportError:
+    raise UnsupportedError("GRIDPROOF_DASK_SCHEDULER needs the extra: install gridproof[dask]") from None
+
+KEPT_GRIDS = 4
+CONNECT_S = 30
+_on_worker = threading.local()
+
+
+class DaskExecutor:
+    def __init__(self, scheduler: str) -> None:
+        self._scheduler, self._lock = scheduler, asyncio.Lock()
+        self._client: Any = None
+        self._contents: Recent[Any] = Recent(KEPT_GRIDS)
+
+    async def slots(self) -> int:
+        client = await self._connected()
+        return max(2, 2 * sum((await client.nthreads()).values()))
+
+    async def run(self, plan: Plan, cases: list[Case]) -> list[Json]:
+        client, source = await self._connected(), plan.source
+        content = await self._content(client, source)
+        future = client.submit(
+            _run_cases,
+            content,
+            source.key,
+            source.defaults,
+            plan.scenario,
+            _Opaque(cases),
+            plan.time_limit_s,
+            pure=False,
+        )
+        try:
+            records: list[Json] = await future
+        except InputError:
+            raise
+        except (Exception, CancelledError) as error:  # the scheduler gave up on it, or lost every copy of the grid
+            raise WorkerLostError("numerical", repr(error)) from None
+        finally:
+            future.release()
+        return records
+
+    async def close(self) -> None:
+        if self._client is not None:
+            await self._client.close()
+
+    async def _connected(self) -> Any:
+        async with self._lock:
+            if self._client is None or self._client.status != "running":
+                await self.close()
+                self._client, self._contents = None, Recent(KEPT_GRIDS)
+                self._client = await distributed.Client(
+                    self._scheduler, asynchronous=True, set_as_default=False, timeout=CONNECT_S
+                )
+            return self._client
+
+    async def _content(self, client: Any, source: GridSource) -> Any:
+        async with self._lock:
+            content = self._contents.get(source.key)
+            if content is None or content.status != "finished":
+                await client.wait_for_workers(1)
+                key = f"grid-{uuid.uuid4().hex}"
+                scattered = await client.scatter({key: await asyncio.to_thread(source.content)}, broadcast=True)
+                content = self._contents.put(source.key, scattered[key])
+            return content
+
+
+class _Opaque:
+    """Dask looks inside lists and tuples for keys and tasks, and these hold the user's text."""
+
+    def __init__(self, cases: list[Case]) -> None:
+        self.cases = cases
+
+
+def _run_cases(
+    content: bytes, key: str, defaults: DefaultLimits, scenario: str, batch: _Opaque, time_limit_s: float
+) -> list[Json]:
+    if not hasattr(_on_worker, "grids"):
+        warm_up()  # or the first cases would spend their time limit on compiling
+        _on_worker.grids = grid_cache(KEPT_GRIDS)
+    return jobs.run_cases(
+        prepared(_on_worker.grids, GridSource(key, defaults, lambda: content)), scenario, batch.cases, time_limit_s
+    )

@@ -1,0 +1,26 @@
+"""A study's records as CSV."""
+
+import csv
+import io
+
+from solver.arrays import Json
+
+COLUMNS = ("name", "verdict", "radial", "shortage_mw", "bottlenecks", "summary", "solve_ms")
+
+
+def as_csv(records: list[Json]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
+    writer.writerow(COLUMNS)
+    for record in records:
+        limits = "; ".join(f"{limit['id']} {limit['limit']}" for limit in record["bottlenecks"])
+        cells = record | {"bottlenecks": limits, "radial": str(record["radial"]).lower()}
+        writer.writerow([_as_text(cells[column]) for column in COLUMNS])
+    return text.getvalue()
+
+
+def _as_text(cell: object) -> object:
+    """A spreadsheet would run a cell that starts like a formula; an apostrophe keeps it text."""
+    if not isinstance(cell, str):
+        return cell
+    return "'" + cell if cell.lstrip().startswith(("=", "+", "-", "@")) or cell.startswith(("\t", "\r", "\n")) else cell

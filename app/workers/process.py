@@ -1,0 +1,143 @@
+"""One worker process, from both sides of its pipe. A solve that hangs or crashes takes only this process with it."""
+
+import contextlib
+import inspect
+import multiprocessing
+import os
+import signal
+import threading
+import time
+import traceback
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from app.workers.grids import GridSource, grid_cache, prepared
+from solver import InputError
+
+READING_LIMIT_S = 180.0
+GRACE_S = 1.0  # past a job's time limit, for its answer to be written; and a twentieth of the limit
+
+
+@dataclass
+class Job:
+    """`function(grid, *arguments)`, or without a grid if there is no source. A generator may yield stages."""
+
+    function: Callable[..., Any]
+    source: GridSource | None
+    arguments: tuple[Any, ...]
+    time_limit_s: float
+    stages: list[Any] = field(default_factory=list)  # what arrived, also from a worker that was then lost
+
+
+class WorkerLostError(Exception):
+    def __init__(self, reason: str, detail: str = "") -> None:
+        super().__init__(reason, detail)
+        self.reason, self.detail = reason, detail  # the reason is that of an undecided result
+
+
+class Worker:
+    def __init__(self, cached_grids: int, niceness: int) -> None:
+        context = multiprocessing.get_context("spawn")
+        self._pipe, far_end = context.Pipe()
+        self._process = context.Process(target=_serve, args=(far_end, cached_grids, niceness), daemon=True)
+        self._process.start()
+        far_end.close()
+
+    @property
+    def alive(self) -> bool:
+        return self._process.is_alive()
+
+    def await_ready(self) -> None:
+        self._receive(None)
+
+    def stop(self) -> None:
+        self._process.kill()
+        self._process.join()
+
+    def run(self, job: Job) -> Any:
+        """The last stage. Raises the job's InputError, or WorkerLostError."""
+        source = job.source
+        self._send((job.function, source and (source.key, source.defaults), job.arguments))
+        end = time.monotonic() + READING_LIMIT_S
+        while True:
+            kind, value = self._receive(max(end - time.monotonic(), 0))
+            if kind == "content" and source:
+                self._send_content(source)
+            elif kind == "started":
+                end = time.monotonic() + 1.05 * job.time_limit_s + GRACE_S + value
+            elif kind == "stage":
+                job.stages.append(value)
+            elif kind == "done":
+                return job.stages[-1]
+            else:
+                raise value if kind == "refused" else WorkerLostError("numerical", value)
+
+    def _send_content(self, source: GridSource) -> None:
+        try:
+            content = source.content()
+        except Exception:
+            self._send(b"")  # the worker waits for an answer, and will refuse this one
+            self._receive(READING_LIMIT_S)
+            raise
+        self._send(content)
+
+    def _send(self, message: Any) -> None:
+        with contextlib.suppress(OSError):  # the next receive reports it
+            self._pipe.send(message)
+
+    def _receive(self, seconds: float | None) -> tuple[str, Any]:
+        try:
+            if self._pipe.poll(seconds):
+                message: tuple[str, Any] = self._pipe.recv()
+                return message
+            lost = WorkerLostError("time_limit")
+        except (EOFError, OSError):
+            lost = WorkerLostError("numerical", "the worker process ended")
+        self.stop()
+        raise lost
+
+
+def _serve(pipe: Any, cached_grids: int, niceness: int) -> None:
+    from solver.studies.warm_up import warm_up
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    warm_up()
+    if hasattr(os, "nice"):
+        os.nice(niceness)
+    cache = grid_cache(cached_grids)
+
+    def content() -> bytes:
+        pipe.send(("content", None))
+        return bytes(pipe.recv())
+
+    with contextlib.suppress(EOFError, OSError):
+        pipe.send(("ready", None))
+        while True:
+            try:
+                function, grid_key, arguments = pipe.recv()
+                grid = grid_key and prepared(cache, GridSource(*grid_key, content))  # type: ignore[call-arg]
+                pipe.send(
+                    ("started", 3e-5 * len(grid.buses.labels) if grid else 0)
+                )  # a large answer takes longer to write
+                for stage in _stages(function, (grid, *arguments) if grid else arguments):
+                    pipe.send(("stage", stage))
+                pipe.send(("done", None))
+            except InputError as error:
+                pipe.send(("refused", error))
+            except (EOFError, BrokenPipeError):
+                raise
+            except Exception:
+                pipe.send(("failed", traceback.format_exc()))
+
+
+def _stages(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Iterator[Any]:
+    answer = function(*arguments)
+    yield from answer if inspect.isgenerator(answer) else [answer]
+
+
+def _end_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(0)

@@ -1,0 +1,70 @@
+"""Other solvers on the same networks. Building their models is never timed."""
+
+import time
+
+import casadi as ca
+import numpy as np
+import scipy.sparse as sp
+
+import solver
+from solver.grid.network import build_network
+from solver.grid.scenario import apply_scenario
+
+GIVE_UP_S = 60.0
+
+
+class Ipopt:
+    """The polar AC model with every limit and no objective, from a flat start. Outages and loads are parameters."""
+
+    def __init__(self, grid: solver.Grid, give_up_s: float = GIVE_UP_S) -> None:
+        self.grid, net = grid, build_network(grid)
+        nodes, branches, controls = net.size, len(net.ends), net.controls
+        va, vm, output = ca.SX.sym("va", nodes), ca.SX.sym("vm", nodes), ca.SX.sym("u", len(controls.node))
+        closed = ca.SX.sym("closed", branches)
+        p, q = vm**2 * net.shunt.real, -(vm**2) * net.shunt.imag
+        p, q = (
+            total - _gather(controls.node, nodes) @ (output * gain)
+            for total, gain in ((p, controls.gain.real), (q, controls.gain.imag))
+        )
+        flows = []
+        for side in (0, 1):
+            near, far = net.ends[:, side].tolist(), net.ends[:, 1 - side].tolist()
+            own, mutual, angle, product = (
+                net.y_self[:, side],
+                net.y_mutual[:, side],
+                va[near] - va[far],
+                vm[near] * vm[far],
+            )
+            sent_p = closed * (
+                vm[near] ** 2 * own.real + product * (ca.cos(angle) * mutual.real + ca.sin(angle) * mutual.imag)
+            )
+            sent_q = closed * (
+                -(vm[near] ** 2) * own.imag + product * (ca.sin(angle) * mutual.real - ca.cos(angle) * mutual.imag)
+            )
+            p, q = p + _gather(near, nodes) @ sent_p, q + _gather(near, nodes) @ sent_q
+            flows.append(sent_p**2 + sent_q**2)
+        model = {"x": ca.vertcat(va, vm, output), "p": closed, "f": 0, "g": ca.vertcat(p, q, *flows, -angle)}
+        options = {"print_level": 0, "sb": "yes", "tol": 1e-6, "constr_viol_tol": 1e-6, "max_wall_time": give_up_s}
+        self._solve = ca.nlpsol("ipopt", "ipopt", model, {"ipopt": options, "print_time": False})
+
+    def run(self, scenario: dict | None = None) -> tuple[float, bool]:
+        """Seconds, and whether it found a regime."""
+        net = build_network(apply_scenario(self.grid, scenario))
+        controls, balance = net.controls, -np.r_[net.load.real, net.load.imag]
+        turn = np.full(net.size, np.inf)
+        turn[np.unique(net.synchronous_area, return_index=True)[1]] = 0
+        lower, upper = np.r_[-turn, net.vm_min, controls.lower], np.r_[turn, net.vm_max, controls.upper]
+        arguments = {
+            "x0": np.r_[np.zeros(net.size), np.ones(net.size).clip(net.vm_min, net.vm_max), (controls.lower + controls.upper) / 2],
+            "p": net.connected.all(axis=1).astype(float), "lbx": lower, "ubx": upper,
+            "lbg": np.r_[balance, np.full(net.max_s.size, -np.inf), net.angle_limits[:, 0]],
+            "ubg": np.r_[balance, net.max_s.T.ravel() ** 2, net.angle_limits[:, 1]],
+        }  # fmt: skip
+        arguments = {key: ca.DM(value) for key, value in arguments.items()}
+        started = time.perf_counter()
+        self._solve(**arguments)
+        return time.perf_counter() - started, bool(self._solve.stats()["success"])
+
+
+def _gather(index: list[int] | np.ndarray, size: int) -> ca.DM:
+    return ca.DM(sp.csc_matrix((np.ones(len(index)), (index, np.arange(len(index)))), shape=(size, len(index))))

@@ -1,0 +1,56 @@
+"""The part of a network to draw: all of a small one, or the busbars around some elements."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import dijkstra
+
+from solver.arrays import Indices, Json
+from solver.grid.network import Network
+from solver.grid.scenario import locate
+
+
+def diagram(network: Network, focus: Sequence[str], most_nodes: int) -> Json:
+    """A node is a busbar, named after its first bus. `elements` lists the ids that stand at it."""
+    grid, node = network.grid, network.topology.node_of_bus
+    links = np.concatenate([network.ends, node[grid.dc_lines.bus]])
+    shown = np.zeros(network.size, bool)
+    shown[_nearest(network, links, focus)[:most_nodes]] = True
+    nodes: dict[int, Json] = {}
+    for row in np.flatnonzero(shown[node]):
+        nodes.setdefault(int(node[row]), grid.buses.labels.record(row) | {
+            "kv": float(grid.buses.base_kv[row]), "energised": bool(network.energised[node[row]]),
+            "load_mw": 0.0, "generators": 0, "more_branches": 0, "elements": [],
+        })["elements"].append(grid.buses.labels.ids[row])  # fmt: skip
+    for row in np.flatnonzero(shown[network.load_nodes]):
+        nodes[network.load_nodes[row]]["elements"].append(grid.loads.labels.ids[row])
+        nodes[network.load_nodes[row]]["load_mw"] += float(grid.loads.p_mw[row] * grid.loads.in_service[row])
+    for row in np.flatnonzero(shown[at := node[grid.generators.bus]]):
+        nodes[at[row]]["elements"].append(grid.generators.labels.ids[row])
+        nodes[at[row]]["generators"] += int(network.running_generators[row])
+    for inner in links[shown[links] & ~shown[links[:, ::-1]]]:
+        nodes[inner]["more_branches"] += 1
+    closed, labels = (
+        np.r_[network.connected.all(axis=1), network.running_dc_lines],
+        (grid.branches.labels, grid.dc_lines.labels),
+    )
+    branches = [
+        (labels[0].record(row) if row < len(labels[0]) else labels[1].record(row - len(labels[0])))
+        | {"from": nodes[links[row, 0]]["id"], "to": nodes[links[row, 1]]["id"], "closed": bool(closed[row])}
+        for row in np.flatnonzero(shown[links].all(axis=1))
+    ]
+    return {"nodes": list(nodes.values()), "branches": branches, "total_nodes": network.size}
+
+
+def _nearest(network: Network, links: Indices, focus: Sequence[str]) -> Indices:
+    """All nodes, by the number of branches between them and the focus; without one, the best connected node."""
+    grid, node = network.grid, network.topology.node_of_bus
+    seeds = [
+        int(node[bus])
+        for element in focus
+        for table, rows in locate(grid, element, "focus")
+        for bus in (rows if table == "buses" else getattr(grid, table).bus[rows].ravel())
+    ] or [int(np.argmax(np.bincount(links.ravel(), minlength=1)))]
+    graph = sp.csr_matrix((np.ones(len(links)), (links[:, 0], links[:, 1])), shape=(network.size, network.size))
+    return np.argsort(dijkstra(graph, directed=False, indices=seeds, unweighted=True, min_only=True), kind="stable")
