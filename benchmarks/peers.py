@@ -55,11 +55,17 @@ class Ipopt:
         turn[np.unique(net.synchronous_area, return_index=True)[1]] = 0
         lower, upper = np.r_[-turn, net.vm_min, controls.lower], np.r_[turn, net.vm_max, controls.upper]
         arguments = {
-            "x0": np.r_[np.zeros(net.size), np.ones(net.size).clip(net.vm_min, net.vm_max), (controls.lower + controls.upper) / 2],
-            "p": net.connected.all(axis=1).astype(float), "lbx": lower, "ubx": upper,
+            "x0": np.r_[
+                np.zeros(net.size),
+                np.ones(net.size).clip(net.vm_min, net.vm_max),
+                (controls.lower + controls.upper) / 2,
+            ],
+            "p": net.connected.all(axis=1).astype(float),
+            "lbx": lower,
+            "ubx": upper,
             "lbg": np.r_[balance, np.full(net.max_s.size, -np.inf), net.angle_limits[:, 0]],
             "ubg": np.r_[balance, net.max_s.T.ravel() ** 2, net.angle_limits[:, 1]],
-        }  # fmt: skip
+        }
         arguments = {key: ca.DM(value) for key, value in arguments.items()}
         started = time.perf_counter()
         self._solve(**arguments)

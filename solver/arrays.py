@@ -7,8 +7,9 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-Reals = NDArray[np.float64]
-Complexes = NDArray[np.complex128]
+# Both hold doubles. NumPy's annotations cannot follow arithmetic that mixes real and complex numbers.
+Reals = NDArray[Any]
+Complexes = NDArray[Any]
 Indices = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 Json = dict[str, Any]

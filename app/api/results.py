@@ -112,7 +112,8 @@ class Stats(BaseModel):
 
 class Result(BaseModel):
     model_config = ConfigDict(json_schema_extra={"examples": [{
-        "verdict": "infeasible", "summary": "The area of bus:5 is short of at least 4.2 MW, behind the 60 MVA rating of branch:6.",
+        "verdict": "infeasible",
+        "summary": "The area of bus:5 is short of at least 4.2 MW, behind the 60 MVA rating of branch:6.",
         "reason": None, "regime": None, "certificate": None, "remedy": None, "moves": None, "warnings": [],
         "bottlenecks": [{"id": "branch:6", "limit": "max_s_mva", "value": 60.0, "share": 0.98}],
         "stats": {"linearizations": 2, "iterations": 5, "solve_ms": 3.1},

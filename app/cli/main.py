@@ -34,12 +34,20 @@ MaxLoading = Annotated[float, typer.Option(rich_help_panel=_ASSUMED)]
 
 @command.command()
 def check(
-    grid: GridFile, scenario: ScenarioFile = None, load_scale: LoadScale = None,
+    grid: GridFile,
+    scenario: ScenarioFile = None,
+    load_scale: LoadScale = None,
     remedy: Annotated[bool, typer.Option("--remedy", help="Also find the smallest fix.")] = False,
-    objective: Annotated[Literal["any", "nearest"], typer.Option(help="`nearest` redispatches as little as it can.")] = "any",
-    algorithm: Literal["F1", "F2", "G1", "G2"] = "G2", time_limit_s: TimeLimit = 60, as_json: AsJson = False,
-    min_vm_pu: MinVoltage = 0.9, max_vm_pu: MaxVoltage = 1.1, max_loading_percent: MaxLoading = 100,
-) -> None:  # fmt: skip
+    objective: Annotated[
+        Literal["any", "nearest"], typer.Option(help="`nearest` redispatches as little as it can.")
+    ] = "any",
+    algorithm: Literal["F1", "F2", "G1", "G2"] = "G2",
+    time_limit_s: TimeLimit = 60,
+    as_json: AsJson = False,
+    min_vm_pu: MinVoltage = 0.9,
+    max_vm_pu: MaxVoltage = 1.1,
+    max_loading_percent: MaxLoading = 100,
+) -> None:
     """Check a grid. Exits 0 for feasible, 1 for infeasible, 2 for bad input, 3 for undecided."""
     import solver
     from app.cli import report
@@ -92,15 +100,26 @@ def margin(
 
 @command.command()
 def study(
-    grid: GridFile, scenario: ScenarioFile = None, load_scale: LoadScale = None,
-    outage: Annotated[list[str] | None, typer.Option(help="An id, or several joined by +; may be repeated. By default, N-1.")] = None,
+    grid: GridFile,
+    scenario: ScenarioFile = None,
+    load_scale: LoadScale = None,
+    outage: Annotated[
+        list[str] | None, typer.Option(help="An id, or several joined by +; may be repeated. By default, N-1.")
+    ] = None,
     scenarios: Annotated[Path | None, typer.Option(help="A JSON list of scenarios, in place of outages.")] = None,
     csv: Annotated[Path | None, typer.Option(help="Write every case to this file.")] = None,
-    workers: Annotated[int | None, typer.Option(min=1, max=256, help="Local processes; by default one for each core.")] = None,
-    time_limit_s: Annotated[float, typer.Option("--time-limit-s", min=0.001, max=3600, help="Seconds for each case.")] = 3,
-    as_json: AsJson = False, min_vm_pu: MinVoltage = 0.9, max_vm_pu: MaxVoltage = 1.1, max_loading_percent: MaxLoading = 100,
-) -> None:  # fmt: skip
-    """Check many outages or scenarios. Exits 1 if any is infeasible, else 2 if any is bad, else 3 if any is undecided."""
+    workers: Annotated[
+        int | None, typer.Option(min=1, max=256, help="Local processes; by default one for each core.")
+    ] = None,
+    time_limit_s: Annotated[
+        float, typer.Option("--time-limit-s", min=0.001, max=3600, help="Seconds for each case.")
+    ] = 3,
+    as_json: AsJson = False,
+    min_vm_pu: MinVoltage = 0.9,
+    max_vm_pu: MaxVoltage = 1.1,
+    max_loading_percent: MaxLoading = 100,
+) -> None:
+    """Check many outages or scenarios. Exits 1 if any is infeasible, else 2 for bad input, else 3 for undecided."""
     from app.cli import report
     from app.cli.study import run
 

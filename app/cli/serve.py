@@ -20,7 +20,7 @@ SHUTDOWN_S = 10
 def run(settings: Settings) -> None:
     if settings.is_unprotected:
         raise InputError(
-            f"{settings.host} can be reached from other machines: set GRIDPROOF_API_KEYS, or GRIDPROOF_ALLOW_NO_KEYS=true"
+            f"{settings.host} is open to other machines: set GRIDPROOF_API_KEYS, or GRIDPROOF_ALLOW_NO_KEYS=true"
         )
     logs.configure(settings.log_level)
     try:

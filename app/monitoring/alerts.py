@@ -1,4 +1,4 @@
-"""The alert rules. Each function is one transaction under the grid's lock, so replicas neither double nor lose an alert."""
+"""The alert rules. Each runs in one transaction under the grid's lock, so replicas never double or lose an alert."""
 
 from typing import Any, NamedTuple
 
@@ -92,13 +92,19 @@ def _follow_verdict(
         )
 
 
-def record_risks(connection: sa.Connection, settings: Settings, name: str, found: dict[str, Json | None]) -> None:
-    """Each cause that was assessed maps to its risk, or to None."""
+def record_risks(
+    connection: sa.Connection,
+    settings: Settings,
+    name: str,
+    found: dict[str, Json | None],
+    assessed: sa.Row[Any] | None = None,
+) -> None:
+    """Each cause that was assessed maps to its risk, or to None. `assessed` is the grid's row as it was then."""
     grid = grids.locked(connection, name)
     found = {cause: risk for cause, risk in found.items() if _is_watched(grid, cause) or risk is None}
     risks = {cause: risk for cause, risk in (grid.risks | found).items() if risk}
     grids.update(connection, name, risks=risks)
-    about = {"verdict": grid.verdict} | _about(settings, name, grid.state_id, grid.state_at)
+    about = {"verdict": grid.verdict} | _about(settings, name, (assessed or grid).state_id, (assessed or grid).state_at)
     if new := [risk for cause, risk in risks.items() if cause not in grid.risks]:
         fields = {"summary": new[0]["summary"], "bottlenecks": new[0]["bottlenecks"], "risks": list(risks.values())}
         events.publish(connection, "regime.at_risk", name, about | fields)
@@ -135,7 +141,8 @@ def raise_stale(connection: sa.Connection, settings: Settings, name: str) -> Non
     grid = grids.locked(connection, name)
     if grid.stale_at is not None and grid.stale_at <= now():
         grids.update(connection, name, stale=True, stale_at=None)
-        summary = f"No new state has come for {Watch(**grid.watch).stale_after_s or settings.stale_after_s:g} s, so the last verdict may be out of date."
+        seconds = Watch(**grid.watch).stale_after_s or settings.stale_after_s
+        summary = f"No new state has come for {seconds:g} s, so the last verdict may be out of date."
         fields = {"verdict": grid.verdict, "summary": summary, "bottlenecks": []}
         events.publish(connection, "feed.stale", name, fields | _about(settings, name, grid.state_id, grid.state_at))
 

@@ -95,7 +95,7 @@ class Risks:
     def _finish(self, connection: sa.Connection, assessed: sa.Row[Any], found: dict[str, Json | None]) -> None:
         grid = grids.locked(connection, assessed.name)
         if grid.watch == assessed.watch:
-            alerts.record_risks(connection, self._settings, grid.name, found)
+            alerts.record_risks(connection, self._settings, grid.name, found, assessed)
             again = grid.state_id != assessed.state_id and grid.verdict == "feasible"
             grids.update(connection, grid.name, assess_at=now() if again else None)
 

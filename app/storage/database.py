@@ -36,7 +36,7 @@ class Database:
         *args: Arguments.args,
         **kwargs: Arguments.kwargs,
     ) -> Value:
-        return await asyncio.to_thread(self.read_now, work, *args, **kwargs)
+        return await asyncio.to_thread(lambda: self.read_now(work, *args, **kwargs))
 
     async def write(
         self,
@@ -44,7 +44,7 @@ class Database:
         *args: Arguments.args,
         **kwargs: Arguments.kwargs,
     ) -> Value:
-        return await asyncio.to_thread(self.write_now, work, *args, **kwargs)
+        return await asyncio.to_thread(lambda: self.write_now(work, *args, **kwargs))
 
     def read_now(
         self,

@@ -85,7 +85,7 @@ def view(row: sa.Row[Any]) -> Json:
     }
 
 
-def _found(row: sa.Row[Any] | None, name: str, number: int | None = None) -> sa.Row[Any]:
+def _found(row: Any, name: str, number: int | None = None) -> sa.Row[Any]:
     if row is None:
         raise NotFoundError(f"No grid named {name} is stored{'' if number is None else f' with revision {number}'}.")
     return row

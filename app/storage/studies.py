@@ -112,7 +112,7 @@ def claim(connection: sa.Connection, study: str, owner: str) -> tuple[sa.Row[Any
     return None if row is None else (row, [Case(*case) for case in row.cases if case[0] not in finished])
 
 
-def hold(connection: sa.Connection, study: str, owner: str, **values: Any) -> bool:
+def hold(connection: sa.Connection, study: str, owner: str, /, **values: Any) -> bool:
     """Renew the lease. False if the study was cancelled, deleted or taken over."""
     held = studies.update().where(studies.c.id == study, studies.c.owner == owner, _RUNNING)
     return bool(connection.execute(held.values({"lease": now() + LEASE} | values)).rowcount)

@@ -58,7 +58,7 @@ grids = sa.Table(
     _column("stale_at", sa.BigInteger, nullable=True),  # when the feed will count as stale, unless a state comes
     _column("stale", sa.Boolean),
     _column("risks", JsonText),  # by cause
-    _column("assess_at", sa.BigInteger, nullable=True),  # when its risk is due; a replica that takes it up moves this on
+    _column("assess_at", sa.BigInteger, nullable=True),  # when its risks are due; moved on while a replica is at it
 )  # fmt: skip
 revisions = sa.Table(
     "revisions", metadata,

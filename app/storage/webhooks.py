@@ -64,11 +64,16 @@ def deliveries_of(connection: sa.Connection, webhook: str, before: int | None, l
     )
     return [
         {
-            "event": row.event, "grid": row.grid, "status": "pending" if row.due else "delivered", "attempts": row.attempts,
-            "next_attempt_at": iso(row.due), "delivered_at": iso(row.delivered), "last_error": row.error,
+            "event": row.event,
+            "grid": row.grid,
+            "status": "pending" if row.due else "delivered",
+            "attempts": row.attempts,
+            "next_attempt_at": iso(row.due),
+            "delivered_at": iso(row.delivered),
+            "last_error": row.error,
         }
         for row in connection.execute(query if before is None else query.where(deliveries.c.event < before))
-    ]  # fmt: skip
+    ]
 
 
 def due(connection: sa.Connection) -> list[sa.Row[Any]]:

@@ -11,7 +11,7 @@ _BY_START = (
     (rb"\xd0\xcf\x11\xe0", "an Excel workbook", f"Load it with pandapower.from_excel, {_SAVE}"),
     (rb"SQLite format 3", "an SQLite database", f"Load it with pandapower.from_sqlite, {_SAVE}"),
     (rb"MATLAB 7\.3|\x89HDF", "a MATLAB 7.3 (HDF5) file", "Save it again with save('case.mat', 'mpc', '-v7')"),
-    (rb"BZh\d|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf|\x1f\x8b", "compressed in another way than by one gzip", "Unpack it"),
+    (rb"BZh\d|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf|\x1f\x8b", "compressed otherwise than by one gzip", "Unpack it"),
     (rb"gAAAAA", "encrypted pandapower JSON", "Save it with pandapower.to_json, without an encryption_key"),
     (rb"version https://git-lfs", "a Git LFS pointer", "Fetch the file itself with git lfs pull"),
 )  # fmt: skip

@@ -6,6 +6,7 @@ addresses all of them.
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import SupportsIndex
 
 from solver.arrays import Complexes, Flags, Indices, Json, Reals
 
@@ -28,7 +29,7 @@ class Labels:
                 rows.setdefault(element.partition("/")[0], []).append(row)
         return rows
 
-    def record(self, row: int) -> Json:
+    def record(self, row: SupportsIndex) -> Json:
         name = self.names[row]
         return {"id": self.ids[row]} if name is None else {"id": self.ids[row], "name": name}
 

@@ -91,7 +91,7 @@ class _Errors:
         gap = np.where(g > 0, x - problem.lower, problem.upper - x)
         facing = np.isinf(gap)
         total = np.abs(g) @ np.where(facing, np.abs(x), gap) + np.abs(u @ (problem.b - problem.system.times(x)))
-        size = abs(problem.cost @ x) + min(1, max(1 / self._cost_unit, 1e-3))  # type: ignore[operator]
+        size = abs(problem.cost @ x) + min(1, max(1 / self._cost_unit, 1e-3))
         error = max(np.abs(g[facing]).max(initial=0), total / size)
         return float(error) if np.isfinite(error) else np.inf
 

@@ -60,7 +60,7 @@ def starting_point(problem: Problem, epsilon: float) -> tuple[Reals, Reals, Real
 
 
 def _mean(index: Reals, values: Reals, size: int) -> Reals:
-    return np.bincount(index, values, size) / np.maximum(np.bincount(index, minlength=size), 1)  # type: ignore[arg-type]
+    return np.bincount(index, values, size) / np.maximum(np.bincount(index, minlength=size), 1)
 
 
 def _power_of_two(size: float) -> float:

@@ -28,7 +28,7 @@ class Solution:
 
 
 def solve_system(
-    A: Any, b: Any, lower: Any = None, upper: Any = None, c: Any = None, algorithm: Algorithm | None = None,  # noqa: N803
+    A: Any, b: Any, lower: Any = None, upper: Any = None, c: Any = None, algorithm: Algorithm | None = None,
     *, options: Options | None = None, time_limit_s: float = np.inf,
 ) -> Solution:  # fmt: skip
     """Find x with Ax = b and lower ≤ x ≤ upper, of least cᵀx if c is given. A bound of None is infinite."""
@@ -47,11 +47,11 @@ def solve_system(
         ray = (
             None if found.ray is None else found.ray * (scaled.rows if found.status == "infeasible" else scaled.columns)
         )
-        optimal = found.status == "optimal" and found.u is not None
-        return Solution(
-            found.status, attempts.iterations, x, None if ray is None else ray / np.abs(ray).max(),
-            float(cost @ x) if optimal else None, found.u * scaled.rows * scaled.cost_unit if optimal else None, found.support,  # type: ignore[operator]
-        )  # fmt: skip
+        solution = Solution(found.status, attempts.iterations, x, None if ray is None else ray / np.abs(ray).max())
+        if cost is None or x is None or found.u is None:
+            return solution
+        multipliers = found.u * scaled.rows * scaled.cost_unit
+        return dataclasses.replace(solution, objective=float(cost @ x), multipliers=multipliers, support=found.support)
 
 
 class _Attempts:

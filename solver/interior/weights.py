@@ -43,7 +43,7 @@ def adaptive_floor(own: Reals, other: Reals, floor: Reals) -> Reals:
 
 
 def entry_scale(d: Reals, own: Reals, other: Reals) -> float:
-    """A common factor for power weights that makes the longest step about 1, which is all that the entry stage allows."""
+    """A common factor for power weights that makes the longest step about 1, all that the entry stage allows."""
     paired = (d > 0) & np.isfinite(d + other)
     fastest = (d[paired] * np.abs(other[paired]) / own[paired]).max(initial=0)
     return float(1 / fastest) if 1e-100 < fastest < 1 else 1.0

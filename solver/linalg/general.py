@@ -103,7 +103,7 @@ class GeneralSystem:
         size, weight = len(rhs), self._row_weight
         normal = LinearOperator(
             (size, size), lambda r: self.times(self.transposed_times(r) / self._d) + SHIFT * weight * r, dtype=float
-        )  # type: ignore[call-overload]
+        )
         start = self._last_r if self._fresh and np.isfinite(self._last_r).all() else None
         r: Reals = cg(normal, rhs, start, rtol=1e-12, maxiter=20 * size, M=sp.diags_array(1 / weight))[0]
         self._last_r = r if self._fresh else self._last_r

@@ -59,7 +59,10 @@ def _weights(network: Network, certificate: Certificate, margin: float) -> Itera
     yield by_current.sum(axis=1), lambda row: current_limit(network, row, int(np.argmax(by_current[row])))
     angle = certificate.angle[:, 1] - certificate.angle[:, 0]
     half_window = 0.5 * (network.angle_limits[:, 1] - network.angle_limits[:, 0])
-    yield times(np.abs(angle), np.maximum(half_window, 0.02)), lambda row: angle_limit(network, row, angle[row] > 0)
+    yield (
+        times(np.abs(angle), np.maximum(half_window, 0.02)),
+        lambda row: angle_limit(network, row, bool(angle[row] > 0)),
+    )
 
     controls, gens, grid = network.controls, network.grid.generators, network.grid
     value = controls.value_at(certificate.price)
@@ -72,14 +75,14 @@ def _weights(network: Network, certificate: Certificate, margin: float) -> Itera
         network.running_generators & np.isnan(gens.q_per_p),
         np.tile(network.running_dc_lines, 3),
     ]
-    yield times(np.abs(value), size) * running, lambda row: control_limit(network, row, value[row] > 0)
+    yield times(np.abs(value), size) * running, lambda row: control_limit(network, row, bool(value[row] > 0))
 
     band = np.clip(network.vm_max**2 - network.vm_min**2, NARROWEST_BAND, 1)
     # Of the two ends of a feeder's voltage drop, the one that no generator regulates is the news.
     band[controls.node[controls.lower < controls.upper]] *= 0.5
     band[network.topology.node_of_bus[grid.buses.internal]] = 0
     sigma = certificate.voltage * ((certificate.voltage > 0) | (network.vm_min > 0))
-    yield np.abs(sigma) * band, lambda row: voltage_limit(network, row, sigma[row] > 0)
+    yield np.abs(sigma) * band, lambda row: voltage_limit(network, row, bool(sigma[row] > 0))
 
 
 def _ranked(groups: list[tuple[Reals, Any]]) -> list[Json]:

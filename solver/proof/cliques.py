@@ -70,7 +70,7 @@ class Products:
         return self._gram(order, factor, row % order, column % order).real
 
     def _gram(self, order: int, factor: Any, i: Indices, j: Indices) -> Any:
-        """factor · G_ij for each clique, where G = e eᴴ with e_0 = U_0 and e_k = s (U_k − U_l), l its stiffest before it."""
+        """factor · G_ij for each clique. G = e eᴴ, with e_0 = U_0 and e_k = s (U_k − U_l) for the stiffest l < k."""
         members = self.by_order[order]
         s = np.tril(self._stiffness[self._pair(members[:, :, None], members[:, None, :])], -1)
         scale, partner = np.maximum(s.max(axis=2), 1), np.take_along_axis(members, s.argmax(axis=2), axis=1)

@@ -103,9 +103,8 @@ class Relaxation:
 
     def _ranges(self) -> None:
         network, controls, chosen = self.network, self.network.controls, self._controls
-        self._range(
-            "voltage", *((vm[self.nodes] / np.abs(self._near)) ** 2 for vm in (network.vm_min, network.vm_max)), 0
-        )
+        low, high = ((vm[self.nodes] / np.abs(self._near)) ** 2 for vm in (network.vm_min, network.vm_max))
+        self._range("voltage", low, high, 0)
         self._range("control", controls.lower[chosen], controls.upper[chosen], self._products.count)
 
     def _range(self, name: str, low: Reals, high: Reals, first_column: int) -> None:
@@ -175,7 +174,7 @@ class Relaxation:
         return duals
 
     def _multipliers(self, duals: dict[str, Reals]) -> Certificate:
-        certificate, ends = Certificate.zero(self.network), (2 * self.branches[:, None] + [0, 1]).ravel()
+        certificate, ends = Certificate.zero(self.network), np.arange(self.network.ends.size).reshape(-1, 2)[self.branches].ravel()
         certificate.price[self.region] = [-1, -1j] @ duals["balance"].reshape(2, -1)
         certificate.voltage[self.nodes] = duals["voltage"] * self._unit / np.abs(self._near) ** 2
         certificate.rating.ravel()[ends[self._rated]] = duals["rating"].reshape(-1, 3) @ [0, -1, -1j]

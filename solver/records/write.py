@@ -20,20 +20,30 @@ def regime_records(network: Network, regime: Regime) -> Json:
     loading = _loading(network, np.abs(current), np.abs(power))
     power = power * base
     records = {
-        "buses": _rows(grid.buses.labels, network.energised[node], vm_pu=regime.vm[node], va_degree=np.degrees(regime.va)[node]),
+        "buses": _rows(
+            grid.buses.labels, network.energised[node], vm_pu=regime.vm[node], va_degree=np.degrees(regime.va)[node]
+        ),
         "generators": _rows(gens.labels, network.running_generators, p_mw=p, q_mvar=q),
         "branches": _rows(
-            grid.branches.labels, network.connected[:, 0] | network.connected[:, 1],
-            p_from_mw=power[:, 0].real, q_from_mvar=power[:, 0].imag, p_to_mw=power[:, 1].real, q_to_mvar=power[:, 1].imag,
+            grid.branches.labels,
+            network.connected[:, 0] | network.connected[:, 1],
+            p_from_mw=power[:, 0].real,
+            q_from_mvar=power[:, 0].imag,
+            p_to_mw=power[:, 1].real,
+            q_to_mvar=power[:, 1].imag,
             loading_percent=np.where(np.isnan(loading), None, loading),  # type: ignore[call-overload]
         ),
-    }  # fmt: skip
+    }
     if len(lines.labels):
         sent, q_from, q_to = regime.controls[2 * len(gens.labels) :].reshape(3, -1) * base
         records["dc_lines"] = _rows(
-            lines.labels, network.running_dc_lines,
-            p_mw=sent, loss_mw=lines.loss_mw + lines.loss_share * sent, q_from_mvar=q_from, q_to_mvar=q_to,
-        )  # fmt: skip
+            lines.labels,
+            network.running_dc_lines,
+            p_mw=sent,
+            loss_mw=lines.loss_mw + lines.loss_share * sent,
+            q_from_mvar=q_from,
+            q_to_mvar=q_to,
+        )
     return records
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Complexes, Indices, Reals, kernel
+from solver.arrays import Complexes, Flags, Indices, Reals, kernel
 from solver.grid.network import Network
 
 MVA, CURRENT, ANGLE = 0, 1, 2
@@ -42,7 +42,7 @@ class Monitor:
 @kernel
 def _watch(
     ends: Indices, max_s: Reals, max_i: Reals, angle_limits: Reals,
-    vm: Reals, va: Reals, power: Complexes, threshold: float, watched: Reals,
+    vm: Reals, va: Reals, power: Complexes, threshold: float, watched: Flags,
 ) -> int:  # fmt: skip
     joined = 0
     for k in range(len(ends)):
@@ -67,7 +67,7 @@ def _watch(
 
 @kernel
 def _rows(
-    max_s: Reals, max_i: Reals, angle_limits: Reals, watched: Reals, count: int
+    max_s: Reals, max_i: Reals, angle_limits: Reals, watched: Flags, count: int
 ) -> tuple[Indices, Indices, Reals, Reals]:
     kind, end, lower, upper = np.empty(count, np.int64), np.empty(count, np.int64), np.empty(count), np.empty(count)
     row = 0

@@ -114,9 +114,13 @@ class _Stages:
         usual_share = max(shed[tied].sum() / max(self.demand[tied].sum(), NOTHING), 1e-6)
         for weight in LINEAR_WEIGHTS:
             even = dataclasses.replace(
-                goal, controls=goal.controls._replace(lower=lower, upper=upper), cost=goal.cost * weight / (1 + weight),
-                quadratic=np.r_[np.zeros(self.own), 1 / (self.demand * usual_share * (1 + weight))], first_mu=1e-3, inset=1e-3,
-            )  # fmt: skip
+                goal,
+                controls=goal.controls._replace(lower=lower, upper=upper),
+                cost=goal.cost * weight / (1 + weight),
+                quadratic=np.r_[np.zeros(self.own), 1 / (self.demand * usual_share * (1 + weight))],
+                first_mu=1e-3,
+                inset=1e-3,
+            )
             loop = self._run(even, least.point)
             tie = loop.point.controls[self.own :].sum() <= (1 + TIED_TOTAL) * shed.sum()
             if tie and loop.violations.max(initial=0) < 100 * TOLERANCE and (found := self._applied(loop)):

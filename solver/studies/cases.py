@@ -74,11 +74,13 @@ def _text(name: Any) -> str:
 
 def _scenario_case(position: int, item: Any) -> Case:
     name = f"scenario {position + 1}"
-    return Case(position, *(_named(item, name) if isinstance(item, dict) else (name, item or [])), outage=False)
+    name, scenario = _named(item, name) if isinstance(item, dict) else (name, item or [])
+    return Case(position, name, scenario, outage=False)
 
 
 def _outage_case(position: int, item: Any) -> Case:
     if isinstance(item, dict):
-        return Case(position, *_named(item, f"outage {position + 1}"), outage=True)
+        name, scenario = _named(item, f"outage {position + 1}")
+        return Case(position, name, scenario, outage=True)
     elements = list(item) if isinstance(item, list | tuple) else [item]
     return Case(position, _text(" + ".join(map(str, elements))), {"out_of_service": elements}, outage=True)

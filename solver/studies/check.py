@@ -127,7 +127,7 @@ def result_of(
         if decision.trouble is not None:
             summary = f"{summary[:-1]}; the nearest point found misses most at {node_id(network, decision.trouble)}."
     warnings = [*network.grid.warnings, *_left_out(network), *(warnings or [])]
-    if effort.inconsistent:
+    if effort.inconsistent and verdict != "infeasible":
         warnings.append(
             f"Linearizations found inconsistent on the way: {effort.inconsistent}. That alone proves nothing."
         )

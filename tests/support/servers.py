@@ -43,7 +43,13 @@ class Server(httpx.Client):
     def __init__(self, folder, **settings):
         self.port, self.log = free_port(), Path(folder) / f"server-{time.monotonic_ns()}.log"
         super().__init__(base_url=f"http://127.0.0.1:{self.port}", timeout=120, trust_env=False)
-        usual = {"data_dir": folder, "port": self.port, "workers": 1, "webhook_hosts": "127.0.0.1", "stale_after_s": 3600}
+        usual = {
+            "data_dir": folder,
+            "port": self.port,
+            "workers": 1,
+            "webhook_hosts": "127.0.0.1",
+            "stale_after_s": 3600,
+        }
         self._environment = environment(**usual | settings)
         self.start()
 
@@ -67,7 +73,9 @@ class Server(httpx.Client):
         self.process.wait()
 
     def workers(self):
-        return [child for child in psutil.Process(self.process.pid).children() if "spawn_main" in " ".join(child.cmdline())]
+        return [
+            child for child in psutil.Process(self.process.pid).children() if "spawn_main" in " ".join(child.cmdline())
+        ]
 
     def __exit__(self, *details):
         self.process.terminate()
@@ -92,7 +100,9 @@ class Server(httpx.Client):
         return [event["type"] for event in self.events(name)]
 
     def finished(self, study):
-        return eventually(lambda: (now := self.get(f"/v1/studies/{study['id']}").json())["status"] != "running" and now, 200)
+        return eventually(
+            lambda: (now := self.get(f"/v1/studies/{study['id']}").json())["status"] != "running" and now, 200
+        )
 
 
 class Receiver(ThreadingHTTPServer):

@@ -47,9 +47,14 @@ async def fetch_a_state(
 ) -> Response:
     """With its scenario and evidence. Alerts link here."""
     row = await service.database.read(states.by_id, name, state)
-    return reply(await asyncio.to_thread(
-        lambda: with_fields(states.result_of(row, detail == "full"), {"state": states.view(row), "scenario": states.scenario_of(row)})
-    ))  # fmt: skip
+    return reply(
+        await asyncio.to_thread(
+            lambda: with_fields(
+                states.result_of(row, detail == "full"),
+                {"state": states.view(row), "scenario": states.scenario_of(row)},
+            )
+        )
+    )
 
 
 @router.get("/v1/grids/{name}/watch", response_model=Watch)

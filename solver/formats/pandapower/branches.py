@@ -163,11 +163,28 @@ class _Reader:
 
 
 def _branches(
-    labels: Labels, in_service: Flags, bus: Indices, y: tuple[Complexes, Complexes], rated: Reals | float = np.inf,
-    share: Reals | float = 1.0, max_s_mva: Reals | float = np.inf, outlives_bus: bool = False, keep: Flags | None = None,
-) -> Branches:  # fmt: skip
+    labels: Labels,
+    in_service: Flags,
+    bus: Indices,
+    y: tuple[Complexes, Complexes],
+    rated: Reals | float = np.inf,
+    share: Reals | float = 1.0,
+    max_s_mva: Reals | float = np.inf,
+    outlives_bus: bool = False,
+    keep: Flags | None = None,
+) -> Branches:
     both = np.ones((len(labels), 2))
     return part(
-        Branches, labels, keep, in_service=in_service, bus=bus, y_self=y[0], y_mutual=y[1], max_s_mva=both * max_s_mva,
-        max_i_pu=both * rated * share, rated_i_pu=both * rated, angle_degree=both * [-np.inf, np.inf], outlives_bus=outlives_bus,
-    )  # fmt: skip
+        Branches,
+        labels,
+        keep,
+        in_service=in_service,
+        bus=bus,
+        y_self=y[0],
+        y_mutual=y[1],
+        max_s_mva=both * max_s_mva,
+        max_i_pu=both * rated * share,
+        rated_i_pu=both * rated,
+        angle_degree=both * [-np.inf, np.inf],
+        outlives_bus=outlives_bus,
+    )

@@ -64,7 +64,7 @@ class VoltageDependence:
             assume(
                 self._net,
                 table,
-                shares.any(axis=0),
+                (shares[0] != 0) | (shares[1] != 0),
                 "As in runpp, the ZIP percentages of a busbar's loads also apply to",
             )
         return {"current_share": shares[0], "impedance_share": shares[1]}
@@ -101,12 +101,17 @@ def read_loads(net: Net, dependence: VoltageDependence) -> Loads:
     cos_phi = motor.positive("cos_phi")
     motor.refuse(cos_phi > 1, "cos_phi", "expected at most 1")
     drawn = scaled(motor, "pn_mech_mw") * motor.number("loading_percent") / motor.positive("efficiency_percent")
-    whole: Loads = stacked([
-        loads("load", scaled(load, "p_mw"), scaled(load, "q_mvar"), keep=~load.flag("controllable", False)),
-        loads("asymmetric_load", *three_phase(net, net["asymmetric_load"])),
-        loads("motor", drawn, np.abs(drawn) * np.sqrt(1 / cos_phi**2 - 1)),
-        *(loads(name, net[name].number("ps_mw"), net[name].number("qs_mvar"), consumer=False) for name in ("ward", "xward")),
-    ])  # fmt: skip
+    whole: Loads = stacked(
+        [
+            loads("load", scaled(load, "p_mw"), scaled(load, "q_mvar"), keep=~load.flag("controllable", False)),
+            loads("asymmetric_load", *three_phase(net, net["asymmetric_load"])),
+            loads("motor", drawn, np.abs(drawn) * np.sqrt(1 / cos_phi**2 - 1)),
+            *(
+                loads(name, net[name].number("ps_mw"), net[name].number("qs_mvar"), consumer=False)
+                for name in ("ward", "xward")
+            ),
+        ]
+    )
     return whole
 
 

@@ -96,7 +96,7 @@ def _table_of_json(name: str, value: Any) -> Table:
         if len(set(map(str, columns))) < len(columns):
             raise InputError("a column stands twice", name)
         return Table(name, index, dict(zip(map(str, columns), map(list, zip(*data, strict=True)), strict=False)))
-    first = next(iter(value.values()), {})
+    first: Any = next(iter(value.values()), {})
     if not all(isinstance(cells, dict) and cells.keys() == first.keys() for cells in value.values()):
         raise InputError("expected each column as an object, with the same indices", name)
     return Table(name, list(first), {column: [cells[label] for label in first] for column, cells in value.items()})

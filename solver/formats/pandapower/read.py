@@ -83,7 +83,7 @@ def _buses(net: Net, defaults: DefaultLimits) -> Buses:
             max_vm_pu=np.inf,
             vm_pu=np.nan,
             va_degree=np.nan,
-        )  # fmt: skip
+        )
         for name, suffix, column in (("trafo3w", "/star", "hv_bus"), ("xward", "/source", "bus"))
     ]
     buses: Buses = stacked([own, *internal])

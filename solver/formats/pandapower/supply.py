@@ -29,7 +29,7 @@ def read_generators(net: Net, dependence: VoltageDependence) -> Generators:
     return whole
 
 
-def _generators(net: Net, table: Table, keep: Flags | None = None, **given: Any) -> Generators:
+def _generators(net: Net, table: Table, keep: Flags | None = None, /, **given: Any) -> Generators:
     unless_given = {
         "in_service": table.flag("in_service"), "bus": table.rows_in(net["bus"], "bus"), "sign": 1.0, "p_mw": np.nan,
         "min_p_mw": -np.inf, "max_p_mw": np.inf, "min_q_mvar": -np.inf, "max_q_mvar": np.inf, "held_p": False,
@@ -56,7 +56,7 @@ def _range(net: Net, table: Table, quantity: str, set_point: Reals, free: Flags)
         net,
         table,
         one,
-        f"One limit on {quantity} is missing, and was taken as the set-point{' (for a minimum, as 0)' * (quantity == 'p_mw')}",
+        f"A missing limit on {quantity} was taken as the set-point{' (a minimum, as 0)' * (quantity == 'p_mw')}",
     )
     low, high = (
         np.where(np.isnan(low), np.fmin(floor, high), low),
@@ -82,11 +82,18 @@ def _gens(net: Net, table: Table) -> Generators:
     low, high = _range(net, table, "p_mw", p, free & ~slack)
     stated = _open_range(table, "p_mw")
     return _generators(
-        net, table, p_mw=p, min_p_mw=np.where(slack, stated["min_p_mw"], low), max_p_mw=np.where(slack, stated["max_p_mw"], high),
+        net,
+        table,
+        p_mw=p,
+        min_p_mw=np.where(slack, stated["min_p_mw"], low),
+        max_p_mw=np.where(slack, stated["max_p_mw"], high),
         held_p=~slack & (~free | (np.isinf(stated["min_p_mw"]) & np.isinf(stated["max_p_mw"]) & (low == high))),
-        **_open_range(table, "q_mvar"), held_vm_pu=np.where(free, np.nan, table.positive("vm_pu")),
-        min_vm_pu=table.optional("min_vm_pu", 0), max_vm_pu=table.optional("max_vm_pu", np.inf), reference=slack,
-    )  # fmt: skip
+        **_open_range(table, "q_mvar"),
+        held_vm_pu=np.where(free, np.nan, table.positive("vm_pu")),
+        min_vm_pu=table.optional("min_vm_pu", 0),
+        max_vm_pu=table.optional("max_vm_pu", np.inf),
+        reference=slack,
+    )
 
 
 def _injections(net: Net, table: Table, sign: float, dependence: VoltageDependence, p: Reals, q: Reals) -> Generators:
@@ -127,10 +134,17 @@ def read_dc_lines(net: Net) -> DcLines:
         return np.column_stack([table.optional(column.format(end), default) for end in ("from", "to")])
 
     return DcLines(
-        labels=table.labels(), in_service=table.flag("in_service"),
+        labels=table.labels(),
+        in_service=table.flag("in_service"),
         bus=np.column_stack([table.rows_in(net["bus"], f"{end}_bus") for end in ("from", "to")]),
-        p_mw=set_point, min_p_mw=low, max_p_mw=high,
-        loss_mw=np.where(backward, fixed_loss / kept, fixed_loss), loss_share=np.where(backward, 1 - 1 / kept, 1 - kept),
-        min_q_mvar=both_ends("min_q_{}_mvar", -np.inf), max_q_mvar=both_ends("max_q_{}_mvar", np.inf),
-        held_vm_pu=np.where(free[:, None], np.nan, np.column_stack([table.positive(f"vm_{end}_pu") for end in ("from", "to")])),
-    )  # fmt: skip
+        p_mw=set_point,
+        min_p_mw=low,
+        max_p_mw=high,
+        loss_mw=np.where(backward, fixed_loss / kept, fixed_loss),
+        loss_share=np.where(backward, 1 - 1 / kept, 1 - kept),
+        min_q_mvar=both_ends("min_q_{}_mvar", -np.inf),
+        max_q_mvar=both_ends("max_q_{}_mvar", np.inf),
+        held_vm_pu=np.where(
+            free[:, None], np.nan, np.column_stack([table.positive(f"vm_{end}_pu") for end in ("from", "to")])
+        ),
+    )

@@ -66,10 +66,10 @@ def _curve(cell: Any, element: str) -> Any:
         if fields.get("interpolator_kind") == "Pchip":
             return PchipInterpolator(x, y)
         given = fields | (fields.get("kwargs") or {})
-        fill = given.get("fill_value", "extrapolate")
+        fill: Any = given.get("fill_value", "extrapolate")
         fill = fill.get("_object") if isinstance(fill, dict) else fill
         fill = fill if isinstance(fill, str | int | float) else tuple(float(scalar(each)) for each in fill)
-        return interp1d(x, y, kind=given.get("kind", "quadratic"), bounds_error=False, fill_value=fill)  # type: ignore[arg-type]
+        return interp1d(x, y, kind=given.get("kind", "quadratic"), bounds_error=False, fill_value=fill)
     except (KeyError, TypeError, ValueError, NotImplementedError, OverflowError):
         raise InputError("expected x_vals and y_vals that can be interpolated", element) from None
 

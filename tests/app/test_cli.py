@@ -1,0 +1,56 @@
+"""The command, as a person runs it."""
+
+import json
+import subprocess
+import sys
+
+import pytest
+from typer.testing import CliRunner
+
+from app.cli.main import command
+from tests.support.servers import EXAMPLES, VALLEY
+
+GRID, STORM = str(EXAMPLES / "valley.m"), ["--scenario", str(EXAMPLES / "storm.json")]
+
+
+def run(*arguments):
+    return CliRunner().invoke(command, list(map(str, arguments)))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "code", "words"),
+    [
+        (["check", GRID], 0, "FEASIBLE  A regime"),
+        (["check", GRID, *STORM, "--remedy"], 1, "Remedy: Shed 6.7"),
+        (["check", GRID, *STORM, "--load-scale", 0.5, "--objective", "nearest"], 0, "Moves"),
+        (["check", "absent.m"], 2, "cannot read absent.m"),
+        (["check", GRID, "--load-scale", -1], 2, "load_scale"),
+        (["check", GRID, "--time-limit-s", 1e-9], 3, "UNDECIDED"),
+        (["margin", GRID], 0, "Load can grow by"),
+        (["margin", GRID, *STORM], 1, "Load must fall"),
+    ],
+)
+def test_exit_codes_and_output(arguments, code, words):
+    ran = run(*arguments)
+    assert (ran.exit_code, words in ran.output) == (code, True), ran.output
+
+
+def test_verify_takes_what_check_prints(tmp_path):
+    (result := tmp_path / "result.json").write_text(run("check", GRID, *STORM, "--remedy", "--json").stdout)
+    assert [run("verify", GRID, result, *more).exit_code for more in (STORM, [])] == [0, 1]
+
+
+def test_a_name_cannot_steer_the_terminal(tmp_path):
+    (grid := tmp_path / "grid.m").write_bytes(VALLEY.replace(b"Harbour'", b"\x1b[2J'"))
+    assert "\x1b" not in run("check", grid, *STORM).output
+
+
+def test_a_study_on_worker_processes(tmp_path):
+    ran = run("study", GRID, "--json", "--workers", 2, "--csv", tmp_path / "out.csv")
+    assert (ran.exit_code, json.loads(ran.stdout)["results"][0]["name"]) == (1, "gen:1")
+    assert len((tmp_path / "out.csv").read_text().splitlines()) == 13
+
+
+def test_a_matpower_check_imports_neither_pandapower_nor_the_service():
+    ran = subprocess.run([sys.executable, "-X", "importtime", "-m", "app", "check", GRID], capture_output=True, text=True, check=True)
+    assert not {"pandapower", "fastapi", "sqlalchemy", "clarabel"} & set(ran.stderr.split())

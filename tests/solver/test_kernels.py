@@ -1,0 +1,155 @@
+"""Each kernel against plain NumPy or finite differences."""
+
+import numpy as np
+import pandapower as pp
+import pytest
+
+import solver
+from solver.grid.evidence import Regime
+from solver.grid.network import build_network
+from solver.interior.options import Options
+from solver.interior.problem import Problem
+from solver.interior.process import start_process
+from solver.interior.weights import weights
+from solver.linalg import block_ldl, hermitian
+from solver.linalg.general import step_system
+from solver.linalg.inertia import negative_eigenvalues
+from solver.linalg.pattern import elimination_ranks, factor_pattern
+from solver.regime.curvature import curvature
+from solver.regime.equations import evaluate, evaluate_limits
+from solver.regime.limits import Monitor
+from solver.regime.linearize import linearize, stepped
+from solver.regime.system import GridSystem
+from tests.support import nets
+from tests.support.cases import around_a_regime
+
+
+def net_with_every_term():
+    net = nets.feeder()
+    net.load[["const_z_p_percent", "const_i_q_percent"]] = [30.0, 40.0]
+    nets.cable(net, 2, 0)
+    nets.transformer(net, 1, pp.create_bus(net, 0.4), shift_degree=150)
+    pp.create_impedance(net, 0, 2, 0.02, 0.05, 1, rtf_pu=0.03, xtf_pu=0.04)
+    pp.create_dcline(net, 1, 2, 0.5, 2, 0.01, 1, 1, max_p_mw=1)
+    pp.create_shunt(net, 1, 0.2, 0.05)
+    return net
+
+
+class Linearized:
+    def __init__(self, source):
+        self.rng = rng = np.random.default_rng(5)
+        self.network = network = build_network(solver.read_grid(source))
+        self.point = Regime(rng.uniform(0.95, 1.05, network.size), rng.normal(0, 0.1, network.size), rng.normal(size=len(network.controls.node)))
+        flows = evaluate(network, network.controls, self.point)
+        self.rows = Monitor(network).update(self.point.vm, self.point.va, flows.power, 0.0)
+        self.system = self.system_at(self.point)
+        self.width = 2 * network.size + len(self.point.controls) + len(self.rows.kind)
+        self.a = np.column_stack([self.system.times(unit) for unit in np.eye(self.width)])
+
+    def system_at(self, point):
+        system = GridSystem(self.network, self.network.controls)
+        linearize(system, point, evaluate(self.network, self.network.controls, point), self.rows)
+        return system
+
+    def equations(self, step):
+        point = stepped(self.point, step)
+        flows = evaluate(self.network, self.network.controls, point)
+        limits = evaluate_limits(self.network, self.rows, point, flows).value
+        return np.r_[flows.mismatch.view(float), limits - step[self.width - len(limits) :]]
+
+
+@pytest.fixture(scope="module", params=["ratings and angles", "currents, ZIP and DC"])
+def at(request):
+    return Linearized(around_a_regime(4, 0.3) if request.param.startswith("ratings") else net_with_every_term())
+
+
+def test_jacobian_matches_finite_differences(at):
+    differences = np.column_stack([(at.equations(h) - at.equations(-h)) / 2e-6 for h in 1e-6 * np.eye(at.width)])
+    np.testing.assert_allclose(at.a, differences, atol=1e-7 * np.abs(at.a).max())
+    r = at.rng.normal(size=len(at.a))
+    np.testing.assert_allclose(at.system.transposed_times(r), at.a.T @ r, atol=1e-9)
+
+
+def test_hessian_matches_finite_differences(at):
+    y, size = -at.rng.uniform(0.1, 1, len(at.a)), 2 * at.network.size
+    by_node, by_branch = curvature(at.network, at.system.flows, at.rows, at.system.limits, y)
+    hessian = np.zeros((size // 2, 2, size // 2, 2))
+    for node, block in enumerate(by_node):
+        hessian[node, :, node] += block
+    for (a, b), block in zip(at.network.ends, by_branch, strict=True):
+        hessian[a, :, b] += block
+        hessian[b, :, a] += block.T
+
+    def gradient(step):
+        return -at.system_at(stepped(at.point, step)).transposed_times(y)[:size]
+
+    differences = np.array([(gradient(h) - gradient(-h)) / 2e-6 for h in 1e-6 * np.eye(at.width)[:size]])
+    np.testing.assert_allclose(hessian.reshape(size, size), differences, atol=1e-6 * np.abs(differences).max())
+
+
+def test_block_system_matches_a_dense_solve(at):
+    d, f, b = 10 ** at.rng.uniform(-2, 2, at.width), at.rng.normal(size=at.width), at.rng.normal(size=len(at.a))
+    at.system.factor(d, 1e-6)
+    expected = np.linalg.solve(np.block([[np.diag(d), -at.a.T], [at.a, 1e-6 * np.eye(len(b))]]), np.r_[f, b])
+    np.testing.assert_allclose(np.concatenate(at.system.solve(f, b)), expected, atol=1e-7 * np.abs(expected).max())
+
+
+def random_pattern(rng, size=30):
+    a, b = rng.integers(size, size=(2, 2 * size))
+    rank = elimination_ranks(size, a, b)
+    pattern = factor_pattern(size, rank[a], rank[b])
+    return pattern, np.repeat(np.arange(size), np.diff(pattern.column_start))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_block_factorization_and_inertia_match_dense_ones(seed):
+    rng = np.random.default_rng(seed)
+    pattern, column = random_pattern(rng)
+    blocks, dense = block_ldl.allocate_blocks(pattern), np.zeros((30, 4, 30, 4))
+    for slot, (i, j) in enumerate(zip(pattern.row, column, strict=True)):
+        block = rng.normal(size=(4, 4))
+        blocks[slot] = block = 20 * (block + block.T) * (1 - np.eye(4) * (i % 2)) if i == j else block
+        dense[i, :, j], dense[j, :, i] = block, block.T
+    dense, x = dense.reshape(120, 120), rng.normal(size=(30, 4))
+    expected = np.linalg.solve(dense, x.ravel())
+    block_ldl.factor(pattern, blocks, np.empty(30, np.int64))
+    block_ldl.solve(pattern, blocks, x)
+    np.testing.assert_allclose(x.ravel(), expected, atol=1e-8)
+    assert negative_eigenvalues(pattern.column_start, blocks) == (np.linalg.eigvalsh(dense) < 0).sum()
+
+
+@pytest.mark.parametrize("rule", [hermitian.NULL_VECTOR, hermitian.DOMINANT])
+def test_a_sweep_makes_a_matrix_definite_and_solves_it(rule):
+    rng = np.random.default_rng(1)
+    pattern, column = random_pattern(rng)
+    entries = rng.normal(size=len(column)) + 1j * rng.normal(size=len(column)) * (pattern.row != column)
+    dense = np.zeros((30, 30), complex)
+    dense[pattern.row, column], dense[column, pattern.row] = entries, entries.conj()
+    dense += np.diag(hermitian.sweep(pattern, entries, rule, np.exp(1j * rng.normal(size=30)), np.full(30, 5.0)))
+    x = rng.normal(size=30) + 0j
+    expected = np.linalg.solve(dense, x)
+    hermitian.solve(pattern, entries, x)
+    assert np.linalg.eigvalsh(dense).min() > 0
+    np.testing.assert_allclose(x, expected, rtol=1e-6)
+
+
+def test_weight_rules():
+    own, other = np.random.default_rng(2).uniform(0, 2, (2, 2, 9))
+    floor = np.full((2, 9), 0.5)
+    np.testing.assert_allclose(weights(own, other, floor, 0.0, 3.0), np.minimum(own / np.maximum(0.5, other), 3))
+    np.testing.assert_allclose(weights(own, other, floor, 1.5, np.inf), own**1.5)
+
+
+def test_g2_takes_the_steps_of_its_formulas():
+    rng = np.random.default_rng(3)
+    a, b, low, high = rng.normal(size=(4, 9)), 3 * rng.normal(size=4), -rng.uniform(1, 2, 9), rng.uniform(1, 2, 9)
+    x, v, w, floor = np.zeros(9), 1 / (high - low), 1 / (high - low), 0.01 * (high - low)
+    process = start_process(Problem(step_system(a, "rows"), b, low, high), Options(), x, high - low, np.array([floor, floor]))
+    for _ in range(4):
+        dv, dw = v / np.maximum(floor, x - low), w / np.maximum(floor, high - x)
+        x = np.linalg.solve(np.block([[np.diag(dv + dw), -a.T], [a, np.zeros((4, 4))]]), np.r_[dv * low + dw * high, b])[:9]
+        zv, zw = -dv * (x - low), -dw * (high - x)
+        step = 2 / 3 / max((-zv / v).max(), (-zw / w).max())
+        v, w = v + step * zv, w + step * zw
+        process.advance()
+        np.testing.assert_allclose(process.x, x, atol=1e-8)
