@@ -1,12 +1,20 @@
 """Other solvers on the same networks. Building their models is never timed."""
 
+import logging
 import time
+import warnings
 
 import casadi as ca
 import numpy as np
+import pandapower as pp
 import scipy.sparse as sp
+from lightsim2grid.algorithm import AlgorithmType
+from lightsim2grid.network import init_from_matpower
+from pandapower.converter.pypower import from_ppc
 
 import solver
+from benchmarks import pglib
+from solver.formats.matpower.script import run_script
 from solver.grid.network import build_network
 from solver.grid.scenario import apply_scenario
 
@@ -74,3 +82,47 @@ class Ipopt:
 
 def _gather(index: list[int] | np.ndarray, size: int) -> ca.DM:
     return ca.DM(sp.csc_matrix((np.ones(len(index)), (index, np.arange(len(index)))), shape=(size, len(index))))
+
+
+def solved_case(name: str, result: solver.Result) -> dict:
+    """The case's matrices, with the set-points of our regime, so that a power flow has a solution."""
+    case = run_script(pglib.path(name).read_bytes())
+    case = {key: case[key].copy() for key in ("bus", "gen", "branch", "gencost")} | {
+        "baseMVA": case["baseMVA"].item(),
+        "version": "2",
+    }
+    vm = {int(bus["id"][4:]): bus["vm_pu"] for bus in result.regime["buses"]}
+    for record in result.regime["generators"]:
+        row = case["gen"][int(record["id"][4:]) - 1]
+        row[[1, 2, 5]] = record["p_mw"], record["q_mvar"], vm[int(row[0])]
+    kind, running = case["bus"][:, 1], case["gen"][case["gen"][:, 7] > 0]
+    kind[:] = np.where(kind == 4, 4, 1 + np.isin(case["bus"][:, 0], running[:, 0]))
+    kind[case["bus"][:, 0] == running[np.argmax(running[:, 8]), 0]] = 3  # a case's own reference may have no generator
+    return case
+
+
+class PowerFlow:
+    """One lightsim2grid Newton-Raphson power flow with KLU. Its DC start is not timed."""
+
+    def __init__(self, case: dict) -> None:
+        self._model = init_from_matpower(case)
+        self._model.change_algorithm(AlgorithmType.NR_KLU)
+        self._start = self._model.dc_pf(np.ones(self._model.total_bus(), complex), 1, 1e-8)
+
+    def run(self) -> tuple[float, bool]:
+        start, started = self._start.copy(), time.perf_counter()
+        voltage = self._model.ac_pf(start, 30, 1e-6)
+        return time.perf_counter() - started, bool(len(voltage))
+
+
+def runopp(case: dict) -> tuple[float, bool]:
+    """pandapower's own OPF, with the case's costs, since it needs some."""
+    logging.disable(logging.ERROR)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        net, started = from_ppc(case), time.perf_counter()
+        try:
+            pp.runopp(net, numba=False)
+        except pp.OPFNotConverged:
+            return time.perf_counter() - started, False
+    return time.perf_counter() - started, True

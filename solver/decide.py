@@ -18,7 +18,9 @@ from solver.verify.regime import verify_regime
 from solver.verify.rejection import RejectedError
 
 HAND_OVER = 1e-3  # the largest violation at which the plain loop first takes over from the curved one
-OTHER_FIRST_MUS = (20.0, 0.01)  # a second and third path, which may end in another valley
+# Each path is the price of a mismatch, that of a passed limit, and the first μ. Another may end in another valley.
+PATHS = ((100.0, 100.0, 2.0), (100.0, 1000.0, 20.0), (1.0, 10.0, 0.5))
+STUCK_STEPS = 25
 
 Evidence = Regime | Certificate | None
 
@@ -89,8 +91,8 @@ class _Search:
         if not thorough:
             return
         yield ladder.whole_grid(semidefinite=False)
-        for first_mu in OTHER_FIRST_MUS:
-            yield from self._curved(cold, first_mu, regions=False)
+        for path in PATHS[1:]:
+            yield from self._curved(cold, path, regions=False)
         yield ladder.regions(most=np.inf, least=SMALL_REGION * GROWTH)
         yield ladder.whole_grid(semidefinite=True)
 
@@ -98,26 +100,32 @@ class _Search:
         outcome = run_loop(self.network, start, self.effort, self.ladder.lift)
         return _verified(self.network, outcome.point, self.effort) if outcome.converged else outcome.certificate
 
-    def _curved(self, start: Regime, first_mu: float = Goal.first_mu, regions: bool = True) -> Iterator[Evidence]:
+    def _curved(
+        self, start: Regime, path: tuple[float, float, float] = PATHS[0], regions: bool = True
+    ) -> Iterator[Evidence]:
         """Seek the least violation. When that is plainly above zero, its multipliers show where to look for a proof."""
-        network = self.network
-        loop = CurvedLoop(
-            network, Goal(network.controls, np.zeros(len(network.controls.node)), first_mu=first_mu), start
+        network, (price, limit_price, first_mu) = self.network, path
+        goal = Goal(
+            network.controls,
+            np.zeros(len(network.controls.node)),
+            mismatch_price=price,
+            limit_price=limit_price,
+            first_mu=first_mu,
         )
-        hand_over, stuck = HAND_OVER, 0
+        loop, hand_over, stuck = CurvedLoop(network, goal, start), HAND_OVER, 0
         for _ in loop.steps(self.effort):
             violations = loop.violations
             if violations.max() < hand_over:
                 hand_over = violations.max() / 10
                 yield finished(network, loop.point, self.effort)
-            total = violations.sum()
-            stuck += bool(total > loop.gap and total > 3 * loop.residual)
-            if stuck == 1 or total > 1e3 * (loop.gap + loop.residual):
+            # How many times the violation exceeds what the loop can still hope to gain.
+            excess = violations.sum() / max(loop.gap / price, 3 * loop.residual)
+            stuck += bool(excess > 1)
+            if stuck == 1 and excess > 1:
                 yield self.ladder.lift(loop.ray)
-                if stuck > 1:
-                    break
-                stuck += 1
                 yield self.ladder.regions(FIRST_REGION * GROWTH) if regions else None
+            if excess > 300 or stuck > STUCK_STEPS:
+                break
         if stuck:
             self.trouble = int(loop.violated_nodes[np.argmax(loop.violations)])
         yield self.ladder.lift(loop.ray)

@@ -1,6 +1,7 @@
 """`gridproof serve`."""
 
 import asyncio
+import gc
 import socket
 
 import sqlalchemy as sa
@@ -23,6 +24,7 @@ def run(settings: Settings) -> None:
             f"{settings.host} is open to other machines: set GRIDPROOF_API_KEYS, or GRIDPROOF_ALLOW_NO_KEYS=true"
         )
     logs.configure(settings.log_level)
+    gc.set_threshold(10_000)
     try:
         database = Database(settings)
         database.migrate()

@@ -1,6 +1,7 @@
 """One worker process, from both sides of its pipe. A solve that hangs or crashes takes only this process with it."""
 
 import contextlib
+import gc
 import inspect
 import multiprocessing
 import os
@@ -104,6 +105,8 @@ def _serve(pipe: Any, cached_grids: int, niceness: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with_parent, daemon=True).start()
     warm_up()
+    gc.freeze()  # or each large answer would set off a walk through all of Numba's objects
+    gc.set_threshold(50_000)
     if hasattr(os, "nice"):
         os.nice(niceness)
     cache = grid_cache(cached_grids)

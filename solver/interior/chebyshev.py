@@ -17,7 +17,7 @@ from solver.interior import arguments
 from solver.interior.options import Options
 from solver.interior.solve import Solution, solve_system
 
-NOTHING_LEFT = 1e-11  # of the first b
+ROUNDING = 1e-12  # of the most that a row could add up to
 
 
 def project(
@@ -33,18 +33,18 @@ def project(
     consistent = solve_system(a, b, options=options, time_limit_s=deadline.left)
     if consistent.x is None:
         return consistent
+    if not b.any():
+        return Solution("optimal", 0, np.zeros(size), objective=0.0)
     # Each stage moves within the null space, from a point that is known: rounding cannot make it inconsistent.
-    x, free, iterations, first_size = consistent.x, np.arange(size), consistent.iterations, None
+    x, free, iterations = consistent.x, np.arange(size), consistent.iterations
     while len(free):
         columns = a[:, free]
-        rest, terms = columns @ x[free], abs(columns) @ np.abs(x[free])
-        first_size = terms if first_size is None else first_size
-        if (np.abs(rest) <= NOTHING_LEFT * first_size).all():
+        rest = columns @ x[free]
+        rest[np.abs(rest) <= ROUNDING * abs(a) @ (np.abs(h * x).max() / h)] = 0
+        if not rest.any():
             x[free] = 0
             break
-        stage = _largest_multiple(
-            columns @ sp.diags_array(1 / h[free]), rest * (np.abs(rest) > 1e-15 * terms), options, deadline
-        )
+        stage = _largest_multiple(columns @ sp.diags_array(1 / h[free]), rest, options, deadline)
         iterations += stage.iterations
         if stage.x is None or stage.support is None or not stage.x[-1] > 0 or stage.support[:-1].all():
             return Solution("undecided", iterations)

@@ -16,7 +16,7 @@ class Options:
 
     algorithm: Algorithm = "G2"
     power: float = 2.0  # p of (19) and (38), from 1 to 3
-    gamma: float | None = None  # share of the way to the boundary; by default just inside (24)
+    gamma: float | None = None  # share of the way to the boundary; by default 2/3, or less where (24) asks for it
     gamma_to_one: bool = False  # let γ approach 1 as the duality gap closes
     cap: float = math.inf  # N of (27), on the equilibrated problem
     epsilon: float = 0.01  # ε of (20) and (39), as a share of a variable's range
@@ -55,7 +55,7 @@ class Options:
     def step_share(self) -> float:
         if self.gamma is not None:
             return self.gamma
-        return 2 / 3 if self.by_multipliers else 0.99 * 2 / (self.power + 1)
+        return 2 / 3 if self.by_multipliers else min(2 / 3, 0.99 * 2 / (self.power + 1))
 
     @property
     def weight_power(self) -> float:

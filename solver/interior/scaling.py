@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from solver.arrays import Reals
+from solver.arrays import Indices, Reals
 from solver.interior.options import Options
 from solver.interior.problem import Problem
 from solver.linalg.general import Matrix, step_system
 
 PASSES = 6
+NOISE = 36  # an entry this many powers of two below the largest of both its row and its column sets no scale
 WIDE = 1e3  # a range this many times the size of b is started as if it were open
 
 
@@ -29,12 +30,13 @@ def equilibrated(a: Matrix, b: Reals, lower: Reals, upper: Reals, cost: Reals | 
     entries = sp.coo_array(a)
     kept = (entries.data != 0) & (lower < upper)[entries.col]
     row, column, size = entries.row[kept], entries.col[kept], np.log2(np.abs(entries.data[kept]))
+    telling = size > np.minimum(_largest(row, size, len(b))[row], _largest(column, size, len(lower))[column]) - NOISE
+    row, column, size = row[telling], column[telling], size[telling]
     by_row, by_column = np.zeros(len(b)), np.zeros(len(lower))
     for _ in range(PASSES):  # the geometric mean of each column and row goes to 1
         by_column = -_mean(column, size + by_row[row], len(lower))
         by_row = -_mean(row, size + by_column[column], len(b))
-    largest = np.full(len(b), -np.inf)
-    np.maximum.at(largest, row, size + by_column[column])
+    largest = _largest(row, size + by_column[column], len(b))
     rows, columns = (
         2 ** np.rint(np.where(largest > -np.inf, -largest, 0).clip(-300, 300)),
         2 ** np.rint(by_column.clip(-300, 300)),
@@ -59,8 +61,14 @@ def starting_point(problem: Problem, epsilon: float) -> tuple[Reals, Reals, Real
     return near, unit, np.tile(np.maximum(epsilon * unit, 1e-30), (2, 1))
 
 
-def _mean(index: Reals, values: Reals, size: int) -> Reals:
+def _mean(index: Indices, values: Reals, size: int) -> Reals:
     return np.bincount(index, values, size) / np.maximum(np.bincount(index, minlength=size), 1)
+
+
+def _largest(index: Indices, values: Reals, size: int) -> Reals:
+    largest = np.full(size, -np.inf)
+    np.maximum.at(largest, index, values)
+    return largest
 
 
 def _power_of_two(size: float) -> float:

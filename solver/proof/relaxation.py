@@ -89,13 +89,13 @@ class Relaxation:
     def _balance(self, power: Any) -> None:
         network, controls, chosen, count = self.network, self.network.controls, self._controls, len(self.region)
         own = np.searchsorted(self.nodes, self.region)
-        # |V| ≈ (1 + W) / 2 stands in for constant-current loads. The margin is then computed without it.
-        half_current = network.current_load[self.region] / 2
+        # For constant-current loads |V| ≈ (|V₀| + W / |V₀|) / 2. The margin is then computed without that.
+        half_current, near = network.current_load[self.region] / 2, np.abs(self._near[own])
         drawn = self._at_region(network.ends[self.branches].ravel(), 1.0) @ power
-        drawn = drawn + self._products.times(network.shunt[self.region].conj() + half_current, own, own)
+        drawn = drawn + self._products.times(network.shunt[self.region].conj() + half_current / near, own, own)
         given = self._at_region(controls.node[chosen], controls.gain[chosen])
         given = given + self._at_region(controls.far_node[chosen], controls.far_gain[chosen])
-        rows, load = sp.hstack([drawn, -given]).tocsr(), network.load[self.region] + half_current
+        rows, load = sp.hstack([drawn, -given]).tocsr(), network.load[self.region] + half_current * near
         matrix = sp.hstack([sp.vstack([rows.real, rows.imag]), -sp.eye_array(2 * count)])
         self._add("balance", matrix, np.r_[load.real, load.imag], [clarabel.ZeroConeT(2 * count)])
         length_first = sp.eye_array(2 * count + 1).tocsr()[np.roll(np.arange(2 * count + 1), 1)]
@@ -174,7 +174,10 @@ class Relaxation:
         return duals
 
     def _multipliers(self, duals: dict[str, Reals]) -> Certificate:
-        certificate, ends = Certificate.zero(self.network), np.arange(self.network.ends.size).reshape(-1, 2)[self.branches].ravel()
+        certificate, ends = (
+            Certificate.zero(self.network),
+            np.arange(self.network.ends.size).reshape(-1, 2)[self.branches].ravel(),
+        )
         certificate.price[self.region] = [-1, -1j] @ duals["balance"].reshape(2, -1)
         certificate.voltage[self.nodes] = duals["voltage"] * self._unit / np.abs(self._near) ** 2
         certificate.rating.ravel()[ends[self._rated]] = duals["rating"].reshape(-1, 3) @ [0, -1, -1j]

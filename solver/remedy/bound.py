@@ -18,6 +18,7 @@ from solver.verify.deficit import least_shed_mw
 from solver.verify.rejection import RejectedError
 
 NEAR_ENOUGH = 0.98  # of the load that was shed
+MOST_SECONDS = 2.0  # expected of one relaxation
 
 
 def deficit_bound(
@@ -36,10 +37,19 @@ def deficit_bound(
     goal = shedding_goal(
         network, np.flatnonzero(network.served_loads & loads.consumer & (loads.p_mw > 0)), ray.point.vm
     )
-    relaxation = relax(dataclasses.replace(network, controls=goal.controls), heat.hottest(SMALL_REGION))
-    if relaxation.expected_seconds > deadline.left:
-        return best
-    return _strongest(network, [best[1], completed(network, relaxation.solve(voltage, deadline, goal.cost), voltage)])
+    sheddable = dataclasses.replace(network, controls=goal.controls)
+    # One region is tight for one pocket of trouble. Many pockets take the whole grid, with the cheaper cones.
+    for region, semidefinite, enough in (
+        (heat.hottest(SMALL_REGION), True, NEAR_ENOUGH),
+        (network.energised, False, 0.5),
+    ):
+        if best[0] < enough * shed_mw:
+            relaxation = relax(sheddable, region, semidefinite)
+            if relaxation.expected_seconds < min(deadline.left, MOST_SECONDS):
+                best = _strongest(
+                    network, [best[1], completed(network, relaxation.solve(voltage, deadline, goal.cost), voltage)]
+                )
+    return best
 
 
 def _strongest(network: Network, certificates: list[Certificate | None]) -> tuple[float, Certificate | None]:

@@ -20,8 +20,8 @@ from solver.regime.start import cold_start
 from solver.verify.regime import TOLERANCE
 
 PRICES = (100.0, 1e5)  # of a mismatch, in MW shed: the second is for limits that shedding hardly eases
-TIED_EFFECT = 0.03  # loads whose MW relieve the grid this nearly alike are a choice
-TIED_TOTAL = 0.005  # totals this near the least count as the least
+TIED_EFFECT = 0.04  # loads whose MW relieve the grid this nearly alike are a choice
+TIED_TOTAL = 0.015  # totals this near the least count as the least
 LINEAR_WEIGHTS = (0.0, 2.0, 20.0)  # of the total beside the spread, until the total is tied
 NOTHING = 1e-7  # per unit
 ZIP_ROUNDS = 6
@@ -112,19 +112,26 @@ class _Stages:
         lower[self.own :], upper[self.own :] = self.demand * gone, self.demand * ~kept
         tied = ~gone & ~kept
         usual_share = max(shed[tied].sum() / max(self.demand[tied].sum(), NOTHING), 1e-6)
-        for weight in LINEAR_WEIGHTS:
-            even = dataclasses.replace(
-                goal,
-                controls=goal.controls._replace(lower=lower, upper=upper),
-                cost=goal.cost * weight / (1 + weight),
-                quadratic=np.r_[np.zeros(self.own), 1 / (self.demand * usual_share * (1 + weight))],
-                first_mu=1e-3,
-                inset=1e-3,
+        narrowed = dataclasses.replace(
+            goal, controls=goal.controls._replace(lower=lower, upper=upper), first_mu=1e-3, inset=1e-3
+        )
+
+        def evened(linear: float, by_load: Reals | float, start: Regime) -> CurvedLoop | None:
+            quadratic = np.r_[np.zeros(self.own), by_load / (self.demand * usual_share * (1 + linear))]
+            loop = self._run(
+                dataclasses.replace(narrowed, cost=goal.cost * linear / (1 + linear), quadratic=quadratic), start
             )
-            loop = self._run(even, least.point)
             tie = loop.point.controls[self.own :].sum() <= (1 + TIED_TOTAL) * shed.sum()
-            if tie and loop.violations.max(initial=0) < 100 * TOLERANCE and (found := self._applied(loop)):
-                return found
+            return loop if tie and loop.violations.max(initial=0) < 100 * TOLERANCE else None
+
+        for linear in LINEAR_WEIGHTS:
+            if loop := evened(linear, 1.0, least.point):
+                if linear == 0 and tied.sum() > 1:
+                    # Shares now follow the loads' effects. Weighting each by its share (Lawson) levels them.
+                    shares = loop.point.controls[self.own :] / self.demand
+                    loop = evened(0, (shares / usual_share).clip(0.1, 10), loop.point) or loop
+                if found := self._applied(loop):
+                    return found
         return None
 
     def _applied(self, loop: CurvedLoop, shed: Reals | None = None) -> Shedding | None:

@@ -80,7 +80,8 @@ def _passed_limits(network: Network, point: Regime) -> Iterator[Json]:
             for row in np.flatnonzero(sign * (value - bound) > PASSED):
                 limit = describe(network, int(row), upper)
                 spare = 0 if limit["limit"] == "vm_pu" else SPARE
-                yield limit | {"new_value": float((value[row] + sign * spare) * unit)}
+                wider = value[row] + sign * spare if abs(value[row]) > 0.2 * TOLERANCE else 0.0
+                yield limit | {"new_value": float(wider * unit)}
     for row in np.flatnonzero((np.abs(power) - network.max_s > PASSED).any(axis=1)):
         yield rating_limit(network, int(row)) | {"new_value": float((np.abs(power[row]).max() + SPARE) * base)}
     for row in np.flatnonzero((np.abs(current) - network.max_i > PASSED).any(axis=1)):

@@ -43,12 +43,18 @@ def test_alerts_follow_changes_of_verdict(replicas, name, grid):
     assert alarm["bottlenecks"][0]["id"] == "branch:6" and "Harbour" in alarm["summary"]
     evidence = replicas[1].get(alarm["evidence"]).json()
     assert evidence["remedy"]["shed_mw"] > 0
-    assert replicas[0].post(f"{grid}/verify", json={"scenario": evidence["scenario"], "result": evidence}).json()["valid"]
+    assert (
+        replicas[0].post(f"{grid}/verify", json={"scenario": evidence["scenario"], "result": evidence}).json()["valid"]
+    )
 
 
 def test_repeated_late_and_bad_states(replicas, name, grid):
     first, second = replicas
-    posted, again, late = first.post_state(name, 5, {}), second.post_state(name, 5, {}), second.post_state(name, 1, STORM)
+    posted, again, late = (
+        first.post_state(name, 5, {}),
+        second.post_state(name, 5, {}),
+        second.post_state(name, 1, STORM),
+    )
     assert again["regime"] == posted["regime"] and again["state"] == posted["state"] | {"repeated": True}
     assert (late["verdict"], late["state"]["late"]) == ("infeasible", True)
     assert first.post(f"{grid}/states", json={"at": "2026-01-15T19:00:05+01:00", "scenario": STORM}).status_code == 409
@@ -62,7 +68,10 @@ def test_repeated_late_and_bad_states(replicas, name, grid):
 def test_racing_replicas_neither_double_nor_lose_an_alert(replicas, name, grid):
     with Receiver() as receiver, subscribed(replicas[0], receiver.url), ThreadPoolExecutor(4) as threads:
         for second in range(12):
-            posts = [threads.submit(each.post_state, name, second, {} if second % 2 else STORM, remedy=False) for each in 2 * replicas]
+            posts = [
+                threads.submit(each.post_state, name, second, {} if second % 2 else STORM, remedy=False)
+                for each in 2 * replicas
+            ]
             assert sum(not post.result()["state"]["repeated"] for post in posts) == 1
         events = replicas[0].events(name)
         assert [event["type"] for event in events] == 6 * ["regime.infeasible", "regime.restored"]
@@ -82,7 +91,10 @@ def test_failed_deliveries_are_visible_retried_in_order_and_never_redirected(rep
         assert "whsec_" not in replicas[0].get("/v1/webhooks").text
 
 
-@pytest.mark.parametrize("url", ["http://localhost:1/", "http://127.0.0.1@localhost/", "http://a@127.0.0.1/", "ftp://127.0.0.1/", "127.0.0.1", ""])
+@pytest.mark.parametrize(
+    "url",
+    ["http://localhost:1/", "http://127.0.0.1@localhost/", "http://a@127.0.0.1/", "ftp://127.0.0.1/", "127.0.0.1", ""],
+)
 def test_webhooks_go_only_to_listed_hosts(replicas, url):
     assert replicas[0].post("/v1/webhooks", json={"url": url}).json()["field"] == "url"
 
@@ -91,7 +103,9 @@ def test_a_stream_resumes_and_sees_the_other_replica(replicas, name, grid):
     first, second = replicas
     first.post_state(name, 0, STORM)
     first.post_state(name, 1, {})
-    with second.stream("GET", f"/v1/events?grid={name}", headers={"Last-Event-ID": str(first.events(name)[0]["id"])}) as stream:
+    with second.stream(
+        "GET", f"/v1/events?grid={name}", headers={"Last-Event-ID": str(first.events(name)[0]["id"])}
+    ) as stream:
         first.post_state(name, 2, STORM)
         data = (json.loads(line[5:]) for line in stream.iter_lines() if line.startswith("data:"))
         assert list(itertools.islice(data, 2)) == first.events(name)[1:]
@@ -149,8 +163,12 @@ def test_an_alert_and_a_study_outlive_sigkill(replicas, name, grid):
     other.kill()
     with subscribed(server, f"http://127.0.0.1:{port}/") as webhook:
         large = server.store(f"{name}-large", pglib.path("case118_ieee").read_bytes())
-        study = server.post(f"{large}/studies", json={"scenarios": [{"load_scale": 1 + k / 1e4} for k in range(2000)]}).json()
-        acknowledged = [server.post_state(name, second, scenario)["state"]["id"] for second, scenario in enumerate([{}, STORM])]
+        study = server.post(
+            f"{large}/studies", json={"scenarios": [{"load_scale": 1 + k / 1e4} for k in range(2000)]}
+        ).json()
+        acknowledged = [
+            server.post_state(name, second, scenario)["state"]["id"] for second, scenario in enumerate([{}, STORM])
+        ]
         eventually(lambda: server.get(f"/v1/webhooks/{webhook['id']}").json()["last_error"])
         eventually(lambda: server.get(f"/v1/studies/{study['id']}").json()["done"])
         server.kill()

@@ -18,7 +18,9 @@ def assert_problem(reply, status, **place):
     assert reply.json().items() >= (place | {"status": status}).items()
 
 
-@pytest.mark.parametrize("kind", ["application/json", "application/x-www-form-urlencoded", "multipart/form-data", "text/plain"])
+@pytest.mark.parametrize(
+    "kind", ["application/json", "application/x-www-form-urlencoded", "multipart/form-data", "text/plain"]
+)
 def test_a_file_is_recognised_whatever_its_content_type(server, kind):
     assert server.post("/v1/check", content=VALLEY, headers={"Content-Type": kind}).json()["verdict"] == "feasible"
 
@@ -33,7 +35,10 @@ def test_multipart_with_a_scenario_and_a_remedy(server):
 
 
 def test_default_limits_are_options(server):
-    verdicts = [server.post("/v1/check", content=nets.saved(nets.feeder()), params=each).json()["verdict"] for each in ({}, {"max_loading_percent": 5})]
+    verdicts = [
+        server.post("/v1/check", content=nets.saved(nets.feeder()), params=each).json()["verdict"]
+        for each in ({}, {"max_loading_percent": 5})
+    ]
     assert verdicts == ["feasible", "infeasible"]
 
 
@@ -61,7 +66,9 @@ def test_check_then_verify(server, name):
 
 def test_options_of_a_check(server, name):
     url = server.store(name)
-    cold, warm = (server.post(f"{url}/check", params={"start": start, "detail": "summary"}).json() for start in ("cold", "auto"))
+    cold, warm = (
+        server.post(f"{url}/check", params={"start": start, "detail": "summary"}).json() for start in ("cold", "auto")
+    )
     assert (cold["regime"], warm["stats"]["iterations"]) == (None, 0)
     assert cold["stats"]["iterations"] > 0
     assert server.post(f"{url}/check?time_limit_s=1e-9&start=cold").json()["reason"] == "time_limit"
@@ -86,11 +93,18 @@ def test_too_large_a_body_is_refused_before_it_is_sent(server):
 
 
 def test_systems(server):
-    system = {"A": {"shape": [1, 2], "row": [0, 0], "col": [0, 1], "data": [1, 1]}, "b": [3], "lower": [0, 0], "upper": [1, None]}
+    system = {
+        "A": {"shape": [1, 2], "row": [0, 0], "col": [0, 1], "data": [1, 1]},
+        "b": [3],
+        "lower": [0, 0],
+        "upper": [1, None],
+    }
     found = server.post("/v1/systems/solve", json=system | {"c": [1, 2], "algorithm": "F2"}).json()
     assert (found["status"], found["x"], found["objective"]) == ("optimal", pytest.approx([1, 2]), pytest.approx(5))
     assert server.post("/v1/systems/solve", json=system | {"upper": [1, 1]}).json()["ray"] == [1]
-    assert server.post("/v1/systems/project", json={"A": [[0, 1]], "b": [1], "weights": [1, 1]}).json()["x"] == pytest.approx([0, 1])
+    assert server.post("/v1/systems/project", json={"A": [[0, 1]], "b": [1], "weights": [1, 1]}).json()[
+        "x"
+    ] == pytest.approx([0, 1])
     assert_problem(server.post("/v1/systems/solve", json=system | {"b": [1, 2]}), 422, field="b")
     assert_problem(server.post("/v1/systems/solve", json=system | {"b": ["1"]}), 422, field="b")
     assert_problem(server.post("/v1/systems/solve", json=system | {"lower": [2, 0]}), 422, field="lower[0]")

@@ -52,5 +52,7 @@ def test_a_study_on_worker_processes(tmp_path):
 
 
 def test_a_matpower_check_imports_neither_pandapower_nor_the_service():
-    ran = subprocess.run([sys.executable, "-X", "importtime", "-m", "app", "check", GRID], capture_output=True, text=True, check=True)
+    ran = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "app", "check", GRID], capture_output=True, text=True, check=True
+    )
     assert not {"pandapower", "fastapi", "sqlalchemy", "clarabel"} & set(ran.stderr.split())

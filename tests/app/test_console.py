@@ -28,7 +28,14 @@ def test_the_main_path(tmp_path):
 
         page.set_input_files("#file", {"name": "bad.m", "mimeType": "text/plain", "buffer": b"oops"})
         expect(page.locator("#error")).to_contain_text("line 1")
-        page.set_input_files("#file", {"name": "valley.m", "mimeType": "text/plain", "buffer": VALLEY.replace(b"Harbour'", MARKUP.encode() + b"'")})
+        page.set_input_files(
+            "#file",
+            {
+                "name": "valley.m",
+                "mimeType": "text/plain",
+                "buffer": VALLEY.replace(b"Harbour'", MARKUP.encode() + b"'"),
+            },
+        )
         expect(page.locator("#verdict")).to_have_text("feasible")
         expect(page.locator("#diagram .node")).to_have_count(8)
 

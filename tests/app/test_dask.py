@@ -24,7 +24,10 @@ def test_dask_gives_the_local_verdicts_even_when_a_worker_is_killed(cluster, ser
         assert eventually(lambda: service.get(f"/v1/studies/{study['id']}").json()["done"]) < study["total"]
         midway()
         assert service.finished(study)["status"] == "done"
-        return {each["name"]: each["verdict"] for each in service.get(f"/v1/studies/{study['id']}/results").json()["results"]}
+        return {
+            each["name"]: each["verdict"]
+            for each in service.get(f"/v1/studies/{study['id']}/results").json()["results"]
+        }
 
     local, victim = verdicts(server), min(cluster.run(os.getpid).values())
     with Server(tmp_path, dask_scheduler=cluster.scheduler.address) as remote:

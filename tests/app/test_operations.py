@@ -26,16 +26,27 @@ def keyed(tmp_path_factory):
 
 
 def metric(server, name, **labels):
-    samples = [sample for family in text_string_to_metric_families(server.get("/metrics").text) for sample in family.samples]
+    samples = [
+        sample for family in text_string_to_metric_families(server.get("/metrics").text) for sample in family.samples
+    ]
     return sum(sample.value for sample in samples if sample.name == name and sample.labels.items() >= labels.items())
 
 
 def general_worker(server):
-    return eventually(lambda: next((worker for worker in server.workers() if worker.nice() > min(w.nice() for w in server.workers())), None))
+    return eventually(
+        lambda: next(
+            (worker for worker in server.workers() if worker.nice() > min(w.nice() for w in server.workers())), None
+        )
+    )
 
 
 def test_every_route_but_health_and_static_files_needs_a_key(keyed):
-    paths = keyed.get("/openapi.json").json()["paths"] | {"/docs": ["get"], "/openapi.json": ["get"], "/": ["get"], "/static/main.js": ["get"]}
+    paths = keyed.get("/openapi.json").json()["paths"] | {
+        "/docs": ["get"],
+        "/openapi.json": ["get"],
+        "/": ["get"],
+        "/static/main.js": ["get"],
+    }
     for path, methods in paths.items():
         for method in methods:
             for given in ("", "Bearer wrong", f"Basic {KEY}"):
@@ -48,12 +59,22 @@ def test_logs_are_json_with_a_request_id_and_no_secrets(keyed):
     keyed.delete(f"/v1/webhooks/{webhook['id']}")
     assert keyed.get("/v1/grids/a%0Ab", headers={"X-Request-Id": "trace-7"}).headers["x-request-id"] == "trace-7"
     eventually(lambda: "trace-7" in keyed.log.read_text())
-    assert [entry["status"] for entry in map(json.loads, keyed.log.read_text().splitlines()) if entry["request_id"] == "trace-7"] == [422]
+    assert [
+        entry["status"]
+        for entry in map(json.loads, keyed.log.read_text().splitlines())
+        if entry["request_id"] == "trace-7"
+    ] == [422]
     assert not re.search("secret-key|whsec_|hidden-token", keyed.log.read_text())
 
 
 def test_another_address_needs_keys(tmp_path):
-    ran = subprocess.run([sys.executable, "-m", "app", "serve", "--host", "0.0.0.0"], env=environment(data_dir=tmp_path), capture_output=True, text=True, timeout=60)
+    ran = subprocess.run(
+        [sys.executable, "-m", "app", "serve", "--host", "0.0.0.0"],
+        env=environment(data_dir=tmp_path),
+        capture_output=True,
+        text=True,
+        timeout=60,
+    )
     assert (ran.returncode, "GRIDPROOF_API_KEYS" in ran.stderr) == (2, True)
 
 
@@ -61,7 +82,9 @@ def test_the_alerting_rules_use_metrics_that_exist(keyed, name):
     keyed.store(name)
     keyed.post_state(name, 0, STORM)
     assert metric(keyed, "gridproof_grid_verdict", grid=name, verdict="infeasible") == 1
-    assert set(re.findall(r"gridproof_\w+", RULES.read_text())) <= set(re.findall(r"gridproof_\w+", keyed.get("/metrics").text))
+    assert set(re.findall(r"gridproof_\w+", RULES.read_text())) <= set(
+        re.findall(r"gridproof_\w+", keyed.get("/metrics").text)
+    )
 
 
 @pytest.mark.skipif(not shutil.which("promtool"), reason="promtool is not installed")

@@ -23,14 +23,33 @@ def test_schemathesis_finds_no_server_error(tmp_path):
         server.headers["Accept"] = "application/json"
         ran = subprocess.run(
             [
-                shutil.which("schemathesis", path=Path(sys.executable).parent), "run", str(server.base_url.join("/openapi.json")),
-                "--checks", "not_a_server_error,response_schema_conformance,content_type_conformance,status_code_conformance",
-                "--phases", "examples,coverage,fuzzing", "--max-examples", "20", "--seed", "1", "--no-color",
-                "--header", "Accept: application/json", "--exclude-operation-id", "delete_a_grid", "--request-timeout", "60",
-                "--suppress-health-check", "all", "--generation-database", "none",
+                shutil.which("schemathesis", path=Path(sys.executable).parent),
+                "run",
+                str(server.base_url.join("/openapi.json")),
+                "--checks",
+                "not_a_server_error,response_schema_conformance,content_type_conformance,status_code_conformance",
+                "--phases",
+                "examples,coverage,fuzzing",
+                "--max-examples",
+                "20",
+                "--seed",
+                "1",
+                "--no-color",
+                "--header",
+                "Accept: application/json",
+                "--exclude-operation-id",
+                "delete_a_grid",
+                "--request-timeout",
+                "60",
+                "--suppress-health-check",
+                "all",
+                "--generation-database",
+                "none",
             ],
-            cwd=tmp_path, capture_output=True, text=True,
-        )  # fmt: skip
+            cwd=tmp_path,
+            capture_output=True,
+            text=True,
+        )
     assert ran.returncode == 0, ran.stdout[-6000:]
     assert '"level": "ERROR"' not in server.log.read_text()
     assert "a job was lost" not in server.log.read_text()

@@ -38,7 +38,10 @@ def record(database, settings, name, scenario):
 
 
 def test_the_migrations_build_the_declared_schema(database):
-    assert database.read_now(lambda connection: compare_metadata(MigrationContext.configure(connection), tables.metadata)) == []
+    assert (
+        database.read_now(lambda connection: compare_metadata(MigrationContext.configure(connection), tables.metadata))
+        == []
+    )
 
 
 def test_a_state_is_not_kept_without_its_event(database, settings, name, monkeypatch):

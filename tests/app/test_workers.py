@@ -13,11 +13,16 @@ from app.workers.process import Job, WorkerLostError
 
 def test_a_hung_or_crashed_job_loses_only_itself_and_live_work_goes_first():
     async def scenario(pool):
-        for job, reason in ((Job(time.sleep, None, (3600,), 0.1), "time_limit"), (Job(os._exit, None, (1,), 60), "numerical")):
+        for job, reason in (
+            (Job(time.sleep, None, (3600,), 0.1), "time_limit"),
+            (Job(os._exit, None, (1,), 60), "numerical"),
+        ):
             with pytest.raises(WorkerLostError) as lost:
                 await pool.run(job, Priority.WHAT_IF)
             assert lost.value.reason == reason
-        started = await asyncio.gather(*(pool.run(Job(time.monotonic, None, (), 60), each) for each in reversed(Priority)))
+        started = await asyncio.gather(
+            *(pool.run(Job(time.monotonic, None, (), 60), each) for each in reversed(Priority))
+        )
         assert started == sorted(started, reverse=True)
 
     pool = Pool(workers=1, queue_limit=4, cached_grids=1, live_lane=False)

@@ -34,7 +34,16 @@ RESAVED = {
 @pytest.fixture(scope="module")
 def rich_net():
     net = nets.feeder()
-    for name in ("three windings", "tap table", "extended ward", "switch with an impedance", "ZIP loads", "motor", "free DC line", "shunt"):
+    for name in (
+        "three windings",
+        "tap table",
+        "extended ward",
+        "switch with an impedance",
+        "ZIP loads",
+        "motor",
+        "free DC line",
+        "shunt",
+    ):
         ELEMENTS[name](net)
     net.bus.name = "Mühle"
     return nets.saved(net)
@@ -70,7 +79,7 @@ def zipped(name):
         (b'{"bus":\n[1,', "^line 2"),
         (b" \n", "empty"),
         (gzip.compress(VALLEY)[:-20], "cut short"),
-        (VALLEY[:900], "^line"),
+        (VALLEY[:700], "^line"),
     ],
 )
 def test_other_content_is_named(content, words):
@@ -97,12 +106,33 @@ def outcome(content):
     except solver.InputError as error:
         assert str(error).encode()
         return "refused"
-    json.dumps(solver.check(grid, time_limit_s=0.05, remedy=True).to_dict(), allow_nan=False, ensure_ascii=False).encode()
+    json.dumps(
+        solver.check(grid, time_limit_s=0.05, remedy=True).to_dict(), allow_nan=False, ensure_ascii=False
+    ).encode()
     return "read"
 
 
 def mutated(rng, content):
-    pieces = [b"", b"]", b"[", b";", b"'", b"-", b"NaN", b"Inf", b"1e308", b"1e-300", b"0", b"%{\n", b"(", b"\xff", b"\0", b"mpc.bus", b"{", b"9"]
+    pieces = [
+        b"",
+        b"]",
+        b"[",
+        b";",
+        b"'",
+        b"-",
+        b"NaN",
+        b"Inf",
+        b"1e308",
+        b"1e-300",
+        b"0",
+        b"%{\n",
+        b"(",
+        b"\xff",
+        b"\0",
+        b"mpc.bus",
+        b"{",
+        b"9",
+    ]
     for _ in range(rng.randint(1, 3)):
         at = rng.randrange(len(content))
         content = content[:at] + rng.choice(pieces) + content[at + rng.choice([0, 1, 1, 2, 30]) :]
@@ -123,8 +153,29 @@ def test_fuzzing_the_matpower_readers():
 
 def test_fuzzing_the_pandapower_reader(rich_net):
     rng, net = random.Random(2), json.loads(rich_net)["_object"]
-    values = [None, -1, 0, 1e300, 1e-300, 10**400, 2.5, "x", "\ud800", True, [], {}, [1], {"_module": "numpy"}, float("inf"), float("nan")]
-    tables = {name: json.loads(value["_object"]) for name, value in net.items() if isinstance(value, dict) and "_class" in value}
+    values = [
+        None,
+        -1,
+        0,
+        1e300,
+        1e-300,
+        10**400,
+        2.5,
+        "x",
+        "\ud800",
+        True,
+        [],
+        {},
+        [1],
+        {"_module": "numpy"},
+        float("inf"),
+        float("nan"),
+    ]
+    tables = {
+        name: json.loads(value["_object"])
+        for name, value in net.items()
+        if isinstance(value, dict) and "_class" in value
+    }
     names, outcomes = sorted(name for name, table in tables.items() if table["data"]), set()
     net = {name: value for name, value in net.items() if name in names or name not in tables}
     for _ in range(700):

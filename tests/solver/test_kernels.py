@@ -39,7 +39,11 @@ class Linearized:
     def __init__(self, source):
         self.rng = rng = np.random.default_rng(5)
         self.network = network = build_network(solver.read_grid(source))
-        self.point = Regime(rng.uniform(0.95, 1.05, network.size), rng.normal(0, 0.1, network.size), rng.normal(size=len(network.controls.node)))
+        self.point = Regime(
+            rng.uniform(0.95, 1.05, network.size),
+            rng.normal(0, 0.1, network.size),
+            rng.normal(size=len(network.controls.node)),
+        )
         flows = evaluate(network, network.controls, self.point)
         self.rows = Monitor(network).update(self.point.vm, self.point.va, flows.power, 0.0)
         self.system = self.system_at(self.point)
@@ -144,10 +148,14 @@ def test_g2_takes_the_steps_of_its_formulas():
     rng = np.random.default_rng(3)
     a, b, low, high = rng.normal(size=(4, 9)), 3 * rng.normal(size=4), -rng.uniform(1, 2, 9), rng.uniform(1, 2, 9)
     x, v, w, floor = np.zeros(9), 1 / (high - low), 1 / (high - low), 0.01 * (high - low)
-    process = start_process(Problem(step_system(a, "rows"), b, low, high), Options(), x, high - low, np.array([floor, floor]))
+    process = start_process(
+        Problem(step_system(a, "rows"), b, low, high), Options(), x, high - low, np.array([floor, floor])
+    )
     for _ in range(4):
         dv, dw = v / np.maximum(floor, x - low), w / np.maximum(floor, high - x)
-        x = np.linalg.solve(np.block([[np.diag(dv + dw), -a.T], [a, np.zeros((4, 4))]]), np.r_[dv * low + dw * high, b])[:9]
+        x = np.linalg.solve(
+            np.block([[np.diag(dv + dw), -a.T], [a, np.zeros((4, 4))]]), np.r_[dv * low + dw * high, b]
+        )[:9]
         zv, zw = -dv * (x - low), -dw * (high - x)
         step = 2 / 3 / max((-zv / v).max(), (-zw / w).max())
         v, w = v + step * zv, w + step * zw

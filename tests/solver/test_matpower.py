@@ -39,7 +39,10 @@ def test_case10ba_with_enough_generation_fails_on_its_lowest_voltage():
         ("c.x = [50/3 -50/3, 2 - 1]", [[50 / 3, -50 / 3, 1]]),
         ("c.x = [1, 2; 3 ... more\n 4]", [[1, 2], [3, 4]]),
         ("c.x = [1 2 % ] note\n%{\n9 9\n%}\n3 4];", [[1, 2], [3, 4]]),
-        ("c.x = [Inf -Inf NaN 1e-3 .5 0.1234567890123456789]", [[np.inf, -np.inf, np.nan, 1e-3, 0.5, 0.1234567890123456789]]),
+        (
+            "c.x = [Inf -Inf NaN 1e-3 .5 0.1234567890123456789]",
+            [[np.inf, -np.inf, np.nan, 1e-3, 0.5, 0.1234567890123456789]],
+        ),
         ("a = 3; c.x = [-a^2 2^-1 sqrt(a + 1) sin(acos(0.6))];", [[-9, 0.5, 2, 0.8]]),
         ("c.x = [1 2 3; 4 5 6]; c.x(:, [1 3]) = c.x(:, [1 3]) / 2; c.x(2, 2) = 0;", [[0.5, 2, 1.5], [2, 0, 3]]),
         ("[A, B, C, D, E, F, G, H, I, J, K, PF, QF, PT, QT, M, N, ANGMIN] = idx_brch; c.x = [PF ANGMIN];", [[14, 12]]),
@@ -63,7 +66,9 @@ def test_a_mat_file_gives_the_same_result(compressed):
     assert solver.check(file.getvalue()).regime == solver.check(VALLEY).regime
 
 
-@pytest.mark.parametrize("statement", ["mpc = ext2int(mpc);", "system('ls')", "for k = 1:3\nend", "mpc.bus(9, 3) = 1;", "mpc.x = [1 2; 3];"])
+@pytest.mark.parametrize(
+    "statement", ["mpc = ext2int(mpc);", "system('ls')", "for k = 1:3\nend", "mpc.bus(9, 3) = 1;", "mpc.x = [1 2; 3];"]
+)
 def test_any_other_statement_is_refused_with_its_line(statement):
     with pytest.raises(solver.InputError) as raised:
         solver.read_grid(case(*TWO_BUSES, more=statement))
@@ -86,7 +91,16 @@ def test_what_cannot_be_modelled_is_refused_by_name(grid, place):
         solver.read_grid(grid)
 
 
-@pytest.mark.parametrize(("angles", "verdict"), [((0, 0), "feasible"), ((-360, 360), "feasible"), ((-30, 0), "infeasible"), ((1, 30), "feasible"), ((5, 30), "infeasible")])
+@pytest.mark.parametrize(
+    ("angles", "verdict"),
+    [
+        ((0, 0), "feasible"),
+        ((-360, 360), "feasible"),
+        ((-30, 0), "infeasible"),
+        ((1, 30), "feasible"),
+        ((5, 30), "infeasible"),
+    ],
+)
 def test_angle_limits(angles, verdict):
     assert solver.check(case(*TWO_BUSES[:2], [line(1, 2, angles=angles)])).verdict == verdict
 
@@ -104,6 +118,8 @@ def test_a_dc_line_feeds_an_island_less_its_losses():
 
 
 def test_a_dispatchable_load_keeps_its_power_factor():
-    load = by_id(solver.check(case(TWO_BUSES[0], [gen(1), gen(2, 0, -40, (-10, 0))], TWO_BUSES[2])).regime["generators"])["gen:2"]
+    load = by_id(
+        solver.check(case(TWO_BUSES[0], [gen(1), gen(2, 0, -40, (-10, 0))], TWO_BUSES[2])).regime["generators"]
+    )["gen:2"]
     assert load["p_mw"] < 0
     assert load["q_mvar"] == pytest.approx(load["p_mw"] / 4)

@@ -14,7 +14,16 @@ import solver
 from tests.support.cases import by_id
 from tests.support.nets import cable, feeder, reproduced, saved, transformer
 
-TAP = {"tap_side": "hv", "tap_neutral": 0, "tap_min": -2, "tap_max": 2, "tap_step_percent": 2.5, "tap_pos": -1, "tap_changer_type": "Ratio"}
+TAP = {
+    "tap_side": "hv",
+    "tap_neutral": 0,
+    "tap_min": -2,
+    "tap_max": 2,
+    "tap_step_percent": 2.5,
+    "tap_pos": -1,
+    "tap_changer_type": "Ratio",
+}
+DC_LIMITS = {"max_p_mw": 2, "min_q_from_mvar": -1, "min_q_to_mvar": -1, "max_q_from_mvar": 1, "max_q_to_mvar": 1}
 
 
 def with_transformer(net, load=0.3, **more):
@@ -26,11 +35,20 @@ def with_transformer(net, load=0.3, **more):
 def with_three_windings(net, **more):
     middle, low = pp.create_bus(net, 10), pp.create_bus(net, 0.4)
     pp.create_loads(net, [middle, low], [1.0, 0.2], [0.2, 0.05])
-    return pp.create_transformer3w_from_parameters(net, 1, middle, low, 20, 10.5, 0.4, 3, 2, 1, 8, 7, 9, 0.5, 0.4, 0.6, 3, 0.3, 30, 150, **more)
+    return pp.create_transformer3w_from_parameters(
+        net, 1, middle, low, 20, 10.5, 0.4, 3, 2, 1, 8, 7, 9, 0.5, 0.4, 0.6, 3, 0.3, 30, 150, **more
+    )
 
 
 def with_tap_table(net):
-    columns = {"id_characteristic": 7, "step": [-1, 0], "voltage_ratio": [0.97, 1], "angle_deg": [1.0, 0], "vk_percent": [5.0, 6], "vkr_percent": [1.0, 1.2]}
+    columns = {
+        "id_characteristic": 7,
+        "step": [-1, 0],
+        "voltage_ratio": [0.97, 1],
+        "angle_deg": [1.0, 0],
+        "vk_percent": [5.0, 6],
+        "vkr_percent": [1.0, 1.2],
+    }
     net["trafo_characteristic_table"] = pd.DataFrame(columns)
     with_transformer(net, **TAP | {"tap_changer_type": "Tabular"}, tap_dependency_table=True, id_characteristic_table=7)
 
@@ -43,7 +61,9 @@ def with_spline(net):
 
 
 def with_shunt_table(net):
-    net["shunt_characteristic_table"] = pd.DataFrame({"id_characteristic": 0, "step": [1, 2], "q_mvar": [-0.2, -0.7], "p_mw": [0.0, 0.01]})
+    net["shunt_characteristic_table"] = pd.DataFrame(
+        {"id_characteristic": 0, "step": [1, 2], "q_mvar": [-0.2, -0.7], "p_mw": [0.0, 0.01]}
+    )
     pp.create_shunt(net, 1, -0.1, step=2, max_step=2, step_dependency_table=True, id_characteristic_table=0)
 
 
@@ -67,32 +87,46 @@ ELEMENTS = {
     "tap table": with_tap_table,
     "tap spline": with_spline,
     "three windings": lambda net: with_three_windings(net, **TAP),
-    "three windings, tapped at the star": lambda net: with_three_windings(net, **TAP, tap_at_star_point=True, tap_step_degree=0),
-    "open switch on a winding": lambda net: (pp.create_switch(net, 4, with_three_windings(net), "t3", closed=False), net.load.drop(2, inplace=True)),
+    "three windings, tapped at the star": lambda net: with_three_windings(
+        net, **TAP, tap_at_star_point=True, tap_step_degree=0
+    ),
+    "open switch on a winding": lambda net: (
+        pp.create_switch(net, 4, with_three_windings(net), "t3", closed=False),
+        net.load.drop(2, inplace=True),
+    ),
     "open switch on a transformer": lambda net: pp.create_switch(net, 3, with_transformer(net, 0), "t", closed=False),
     "switch with an impedance": lambda net: pp.create_switch(net, 0, 2, "b", z_ohm=0.5),
     "line to a bus out of service": lambda net: cable(net, 1, pp.create_bus(net, 20, in_service=False), km=30),
-    "asymmetric impedance": lambda net: pp.create_impedance(net, 0, 2, 0.002, 0.005, 1, rtf_pu=0.003, xtf_pu=0.004, bf_pu=0.01),
+    "asymmetric impedance": lambda net: pp.create_impedance(
+        net, 0, 2, 0.002, 0.005, 1, rtf_pu=0.003, xtf_pu=0.004, bf_pu=0.01
+    ),
     "ward": lambda net: pp.create_ward(net, 1, 0.5, 0.1, 0.3, 0.2),
     "extended ward": lambda net: pp.create_xward(net, 1, 0.5, 0.1, 0.3, 0.2, 1, 8, 1.05),
     "storage": lambda net: pp.create_storage(net, 1, 0.7, 5, 0.1, scaling=0.5),
-    "controllable storage": lambda net: pp.create_storage(net, 1, 0, 5, controllable=True, min_p_mw=-1, max_p_mw=2, min_q_mvar=0, max_q_mvar=1),
-    "controllable load": lambda net: pp.create_load(net, 1, 1, controllable=True, min_p_mw=0.5, max_p_mw=2, min_q_mvar=0, max_q_mvar=1, scaling=2),
+    "controllable storage": lambda net: pp.create_storage(
+        net, 1, 0, 5, controllable=True, min_p_mw=-1, max_p_mw=2, min_q_mvar=0, max_q_mvar=1
+    ),
+    "controllable load": lambda net: pp.create_load(
+        net, 1, 1, controllable=True, min_p_mw=0.5, max_p_mw=2, min_q_mvar=0, max_q_mvar=1, scaling=2
+    ),
     "motor": lambda net: pp.create_motor(net, 1, 0.8, 0.85, efficiency_percent=92, loading_percent=70),
     "shunt": lambda net: pp.create_shunt(net, 1, -0.3, 0.01, vn_kv=21, step=2, max_step=3),
     "shunt table": with_shunt_table,
     "ZIP loads": with_zip_loads,
-    "asymmetric load and sgen": lambda net: (pp.create_asymmetric_load(net, 1, 0.5, 0.2, 0.1, 0.1), pp.create_asymmetric_sgen(net, 2, 0.3, scaling=2)),
+    "asymmetric load and sgen": lambda net: (
+        pp.create_asymmetric_load(net, 1, 0.5, 0.2, 0.1, 0.1),
+        pp.create_asymmetric_sgen(net, 2, 0.3, scaling=2),
+    ),
     "controllable gen": lambda net: pp.create_gen(net, 2, 1, min_p_mw=0, max_p_mw=3, min_q_mvar=-1, max_q_mvar=1),
     "scaled fixed gen": lambda net: pp.create_gen(net, 2, 2, vm_pu=1.018, scaling=0.5, controllable=False),
     "held DC line": lambda net: pp.create_dcline(net, 0, 2, 1, 3, 0.05, 1.02, 1.018),
     "DC line run backward": lambda net: pp.create_dcline(net, 2, 0, -1, 3, 0.05, 1.018, 1.02),
-    "free DC line": lambda net: pp.create_dcline(net, 1, 2, 1, 3, 0.05, 1, 1, 2, -1, -1, 1, 1),
-    "free DC line run backward": lambda net: pp.create_dcline(net, 2, 1, -1, 3, 0.05, 1, 1, 2, -1, -1, 1, 1),
+    "free DC line": lambda net: pp.create_dcline(net, 1, 2, 1, 3, 0.05, 1, 1, **DC_LIMITS),
+    "free DC line run backward": lambda net: pp.create_dcline(net, 2, 1, -1, 3, 0.05, 1, 1, **DC_LIMITS),
     "second external grid": lambda net: pp.create_ext_grid(net, 2, vm_pu=1.019),
     "user_pf_options": with_options,
     "controller": lambda net: ContinuousTapControl(net, with_transformer(net, **TAP), 1.0),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("name", ELEMENTS)
@@ -109,13 +143,24 @@ def test_runpp_reproduces_regimes_and_remedies(name):
 
 def test_each_element_can_go_out_of_service_by_its_id():
     net = feeder()
-    for name in ("three windings", "extended ward", "ward", "storage", "motor", "shunt", "asymmetric impedance", "held DC line"):
+    for name in (
+        "three windings",
+        "extended ward",
+        "ward",
+        "storage",
+        "motor",
+        "shunt",
+        "asymmetric impedance",
+        "held DC line",
+    ):
         ELEMENTS[name](net)
     net.load.loc[1:, "p_mw"] = 0.0
     net.load.loc[1:, "q_mvar"] = 0.0
     tables = ("trafo3w", "xward", "ward", "storage", "motor", "shunt", "impedance", "dcline")
     ours = solver.check(net, {"out_of_service": [f"{table}:0" for table in tables]}).regime["buses"]
-    assert [bus["vm_pu"] for bus in ours] == pytest.approx([bus["vm_pu"] for bus in solver.check(feeder()).regime["buses"]], abs=1e-6)
+    assert [bus["vm_pu"] for bus in ours] == pytest.approx(
+        [bus["vm_pu"] for bus in solver.check(feeder()).regime["buses"]], abs=1e-6
+    )
 
 
 def test_a_load_cut_off_from_every_source_is_named():
@@ -230,8 +275,18 @@ def test_a_file_of_version_1_6(layout):
     with_transformer(net, **TAP)
     pp.create_sgen(net, 1, 0.5, 0.1)
     pp.create_gen(net, 2, 1, min_p_mw=0.2, max_p_mw=1.5, min_q_mvar=-0.1, max_q_mvar=0.3)
-    old = {name: net[name].drop(columns=["geo", "tap_changer_type"], errors="ignore") for name in ("bus", "line", "trafo", "load", "sgen", "gen", "ext_grid")}
-    renamed = {"vk_percent": "vsc_percent", "vkr_percent": "vscr_percent", "tap_side": "tp_side", "tap_pos": "tp_pos", "tap_neutral": "tp_mid", "tap_step_percent": "tp_st_percent"}
+    old = {
+        name: net[name].drop(columns=["geo", "tap_changer_type"], errors="ignore")
+        for name in ("bus", "line", "trafo", "load", "sgen", "gen", "ext_grid")
+    }
+    renamed = {
+        "vk_percent": "vsc_percent",
+        "vkr_percent": "vscr_percent",
+        "tap_side": "tp_side",
+        "tap_pos": "tp_pos",
+        "tap_neutral": "tp_mid",
+        "tap_step_percent": "tp_st_percent",
+    }
     for name, frame in old.items():
         for column in [each for each in frame if each.endswith(("_mw", "_mvar", "_mva"))]:
             turned = name in ("gen", "sgen") and not column.endswith("_mva")

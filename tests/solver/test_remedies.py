@@ -25,7 +25,11 @@ def test_the_least_shed_behind_one_lossless_line():
 @pytest.mark.parametrize(("second", "feeds"), [(80, 2), (80, 3), (40, 2)])
 def test_loads_behind_one_line_shed_in_proportion(second, feeds):
     buses = [bus(1, kind=3), bus(2), bus(3, 80, 16), bus(4, second, second / 5), bus(5, 50)]
-    shed = by_id(remedy_for(case(buses, [gen(1)], [line(1, 2, 100), line(2, 3), line(feeds, 4, r=0.001, x=0.01), line(1, 5)]))["shed"])
+    shed = by_id(
+        remedy_for(case(buses, [gen(1)], [line(1, 2, 100), line(2, 3), line(feeds, 4, r=0.001, x=0.01), line(1, 5)]))[
+            "shed"
+        ]
+    )
     assert set(shed) == {"load:3", "load:4"}
     assert shed["load:3"]["share"] == pytest.approx(shed["load:4"]["share"], rel=0.01)
 
@@ -70,7 +74,9 @@ def test_at_light_load_limits_are_widened():
     assert widened["new_value"] == pytest.approx(40, abs=0.2)
 
 
-@pytest.mark.parametrize(("field", "value"), [("shed_mw", 1.0), ("at_least_mw", 50.0), ("shed", []), ("commit", ["gen:1"])])
+@pytest.mark.parametrize(
+    ("field", "value"), [("shed_mw", 1.0), ("at_least_mw", 50.0), ("shed", []), ("commit", ["gen:1"])]
+)
 def test_the_verifier_rejects_a_damaged_remedy(field, value):
     result = solver.check(overloaded_line(), remedy=True).to_dict()
     result["remedy"][field] = value

@@ -16,7 +16,9 @@ def bracket(grid, scenario=None):
     return margin.feasible_scale, margin.infeasible_scale
 
 
-@pytest.mark.parametrize(("name", "limit"), [("case14_ieee", 1.1949), ("case24_ieee_rts", 1.1780), ("case200_activ", 1.6253)])
+@pytest.mark.parametrize(
+    ("name", "limit"), [("case14_ieee", 1.1949), ("case24_ieee_rts", 1.1780), ("case200_activ", 1.6253)]
+)
 def test_the_bracket_holds_the_known_limit(name, limit):
     low, high = bracket(pglib.read(name))
     assert low - 1e-4 <= limit <= high + 1e-4
@@ -29,7 +31,9 @@ def test_the_bracket_across_a_relaxation_gap():
 
 
 def test_the_nose_of_a_lossless_line():
-    grid = case([bus(1, kind=3, low=1, high=1), bus(2, 100, low=0.1)], [gen(1, 1e4, q=(-1e4, 1e4))], [line(1, 2, r=0, x=0.1)])
+    grid = case(
+        [bus(1, kind=3, low=1, high=1), bus(2, 100, low=0.1)], [gen(1, 1e4, q=(-1e4, 1e4))], [line(1, 2, r=0, x=0.1)]
+    )
     assert bracket(grid) == pytest.approx((5, 5), rel=2e-3)  # V² / 2X
 
 
@@ -65,7 +69,10 @@ def test_n_minus_1_agrees_with_cold_checks():
     records = solver.study(grid, contingencies="n-1", time_limit_s=60)
     assert len(records) == 186 + 54
     for record in records:
-        assert solver.check(grid, {"out_of_service": record["out_of_service"]}).verdict in (record["verdict"], "undecided")
+        assert solver.check(grid, {"out_of_service": record["out_of_service"]}).verdict in (
+            record["verdict"],
+            "undecided",
+        )
 
 
 def test_results_come_worst_first_with_radial_outages_marked():
@@ -76,10 +83,21 @@ def test_results_come_worst_first_with_radial_outages_marked():
 
 
 def test_a_study_goes_on_past_a_bad_scenario():
-    records = solver.study(VALLEY, scenarios=[{"name": "night", "load_scale": 0.5}, {"bad": 1}, None, {"load_scale": 3}])
-    assert [(record["position"], record["verdict"]) for record in records] == [(3, "infeasible"), (1, "error"), (2, "error"), (0, "feasible")]
+    records = solver.study(
+        VALLEY, scenarios=[{"name": "night", "load_scale": 0.5}, {"bad": 1}, None, {"load_scale": 3}]
+    )
+    assert [(record["position"], record["verdict"]) for record in records] == [
+        (3, "infeasible"),
+        (1, "error"),
+        (2, "error"),
+        (0, "feasible"),
+    ]
 
 
 def test_named_outages():
     records = solver.study(VALLEY, contingencies=["branch:3", ["branch:1", "branch:2"], {"name": "storm", **STORM}])
-    assert {record["name"]: record["verdict"] for record in records} == {"branch:3": "feasible", "branch:1 + branch:2": "infeasible", "storm": "infeasible"}
+    assert {record["name"]: record["verdict"] for record in records} == {
+        "branch:3": "feasible",
+        "branch:1 + branch:2": "infeasible",
+        "storm": "infeasible",
+    }

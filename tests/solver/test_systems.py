@@ -133,7 +133,14 @@ def test_projection_without_the_haar_condition(seed):
     b, h, order = a @ rng.integers(-3, 4, 8), rng.choice([1.0, 2.0, 5.0], 8), rng.permutation(8)
     assert any(np.linalg.matrix_rank(a[:, list(chosen)]) < 4 for chosen in itertools.combinations(range(8), 4))
     x = solver.project(a, b, h).x
-    least = linprog(np.eye(9)[8], np.c_[np.r_[np.diag(h), -np.diag(h)], -np.ones(16)], np.zeros(16), np.c_[a, np.zeros(4)], b, (None, None))
+    least = linprog(
+        np.eye(9)[8],
+        np.c_[np.r_[np.diag(h), -np.diag(h)], -np.ones(16)],
+        np.zeros(16),
+        np.c_[a, np.zeros(4)],
+        b,
+        (None, None),
+    )
     np.testing.assert_allclose(a @ x, b, atol=1e-7)
     assert np.abs(h * x).max() == pytest.approx(least.fun, abs=1e-7)
     assert is_pareto_minimal(a, x)

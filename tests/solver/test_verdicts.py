@@ -14,32 +14,62 @@ from tests.support.servers import STORM, VALLEY
 KNOWN_CAUSES = {
     "one overloaded line": (overloaded_line(), "branch:2", "max_s_mva", "short of at least"),
     "reactive shortage": (
-        case([bus(1, kind=3), bus(2, 50, 60)], [gen(1, q=(-40, 40))], [line(1, 2, 300)]), "gen:1", "max_q_mvar", "Mvar of reactive power",
+        case([bus(1, kind=3), bus(2, 50, 60)], [gen(1, q=(-40, 40))], [line(1, 2, 300)]),
+        "gen:1",
+        "max_q_mvar",
+        "Mvar of reactive power",
     ),
     "no reactive power at all": (
-        case([bus(1, kind=3), bus(2, 50, 20)], [gen(1, q=(0, 0))], [line(1, 2, 300)]), "gen:1", "max_q_mvar", "Mvar of reactive power",
+        case([bus(1, kind=3), bus(2, 50, 20)], [gen(1, q=(0, 0))], [line(1, 2, 300)]),
+        "gen:1",
+        "max_q_mvar",
+        "Mvar of reactive power",
     ),
     "capacity shortage": (
-        case([bus(1, kind=3), bus(2, 150, 10)], [gen(1, 100)], [line(1, 2, 300)]), "gen:1", "max_p_mw", "short of at least 49.9 MW",
+        case([bus(1, kind=3), bus(2, 150, 10)], [gen(1, 100)], [line(1, 2, 300)]),
+        "gen:1",
+        "max_p_mw",
+        "short of at least 49.9 MW",
     ),
     "cut-off load": (
-        case([bus(1, kind=3), bus(2, 9), bus(3, 7)], [gen(1)], [line(1, 2), line(2, 3, on=0)]), "load:3", "connection", "with branch:2 out",
+        case([bus(1, kind=3), bus(2, 9), bus(3, 7)], [gen(1)], [line(1, 2), line(2, 3, on=0)]),
+        "load:3",
+        "connection",
+        "with branch:2 out",
     ),
     "minimum generation above demand": (
-        case([bus(1, kind=3), bus(2, 40, 5)], [gen(1, low=100)], [line(1, 2, 300)]), "gen:1", "min_p_mw", "of generation too much",
+        case([bus(1, kind=3), bus(2, 40, 5)], [gen(1, low=100)], [line(1, 2, 300)]),
+        "gen:1",
+        "min_p_mw",
+        "of generation too much",
     ),
     "a feeder's lowest voltage": (
-        case([bus(1, kind=3, low=1, high=1), bus(2, 10, 3), bus(3, 40, 10)], [gen(1)], [line(1, 2, r=0.1, x=0.1), line(2, 3, r=0.1, x=0.1)]),
-        "bus:3", "min_vm_pu", "voltage floor of bus:3",
+        case(
+            [bus(1, kind=3, low=1, high=1), bus(2, 10, 3), bus(3, 40, 10)],
+            [gen(1)],
+            [line(1, 2, r=0.1, x=0.1), line(2, 3, r=0.1, x=0.1)],
+        ),
+        "bus:3",
+        "min_vm_pu",
+        "voltage floor of bus:3",
     ),
     "too high a voltage": (
-        case([bus(1, kind=3, low=1.03, high=1.05), bus(2, 1, high=1.05, b=60)], [gen(1, q=(-70, 70))], [line(1, 2, 80, x=0.1)]),
-        "bus:2", "max_vm_pu", "too high a voltage",
+        case(
+            [bus(1, kind=3, low=1.03, high=1.05), bus(2, 1, high=1.05, b=60)],
+            [gen(1, q=(-70, 0))],
+            [line(1, 2, 80, x=0.1)],
+        ),
+        "bus:2",
+        "max_vm_pu",
+        "too high a voltage",
     ),
     "an angle window": (
-        case([bus(1, kind=3), bus(2, 100)], [gen(1)], [line(1, 2, x=0.2, angles=(-5, 5))]), "branch:1", "max_angle_degree", "5° angle limit",
+        case([bus(1, kind=3), bus(2, 100)], [gen(1)], [line(1, 2, x=0.2, angles=(-5, 5))]),
+        "branch:1",
+        "max_angle_degree",
+        "5° angle limit",
     ),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("name", KNOWN_CAUSES)
@@ -73,7 +103,9 @@ def test_a_certificate_by_the_definition_with_dense_algebra():
 
     def form(x):
         v = x.view(complex)
-        return sigma @ np.abs(v) ** 2 + sum((np.conj(price[a] + nu) * v[a] * np.conj(series * (v[a] - v[b]))).real for a, b, nu, _ in ends)
+        return sigma @ np.abs(v) ** 2 + sum(
+            (np.conj(price[a] + nu) * v[a] * np.conj(series * (v[a] - v[b]))).real for a, b, nu, _ in ends
+        )
 
     matrix = np.array([[form(a + b) - form(a - b) for a in np.eye(6)] for b in np.eye(6)]) / 4
     used = np.abs(matrix).sum(axis=0) > 0
@@ -84,7 +116,13 @@ def test_a_certificate_by_the_definition_with_dense_algebra():
 
 
 @pytest.mark.parametrize(
-    ("table", "field", "change"), [("buses", "vm_pu", 1e-4), ("buses", "va_degree", 0.01), ("generators", "p_mw", 0.01), ("generators", "q_mvar", np.nan)]
+    ("table", "field", "change"),
+    [
+        ("buses", "vm_pu", 1e-4),
+        ("buses", "va_degree", 0.01),
+        ("generators", "p_mw", 0.01),
+        ("generators", "q_mvar", np.nan),
+    ],
 )
 def test_the_verifier_rejects_a_damaged_regime(table, field, change):
     result = copy.deepcopy(solver.check(VALLEY).to_dict())
@@ -144,7 +182,10 @@ def test_no_time_is_undecided():
 
 @pytest.mark.parametrize("algorithm", ["F1", "F2", "G1", "G2"])
 def test_each_algorithm_checks_a_grid(algorithm):
-    assert [solver.check(VALLEY, each, algorithm=algorithm).verdict for each in ({}, STORM)] == ["feasible", "infeasible"]
+    assert [solver.check(VALLEY, each, algorithm=algorithm).verdict for each in ({}, STORM)] == [
+        "feasible",
+        "infeasible",
+    ]
 
 
 def test_a_warm_start_saves_linearizations():
@@ -163,7 +204,10 @@ def test_a_warm_start_saves_linearizations():
         (case([bus(1, kind=3), bus(2, 5), bus(9, 3)], [gen(1), gen(9, 2)], [line(1, 2)]), "infeasible"),
         (case([bus(1, 5, kind=4), bus(2, 5, kind=4)], [gen(1)], [line(1, 2)]), "feasible"),
         (case([bus(1, kind=3), bus(2, 5)], [gen(1)], [line(1, 2, on=0)]), "infeasible"),
-        (case([bus(1), bus(2, 5)], [gen(1, np.inf, q=(-np.inf, np.inf))], [line(1, 2), line(2, 2, charging=0.1)]), "feasible"),
+        (
+            case([bus(1), bus(2, 5)], [gen(1, np.inf, q=(-np.inf, np.inf))], [line(1, 2), line(2, 2, charging=0.1)]),
+            "feasible",
+        ),
         (case([bus(1, kind=3), bus(2, 200)], [gen(1, np.inf, q=(-np.inf, np.inf))], [line(1, 2, 100)]), "infeasible"),
         (case([bus(1, kind=3), bus(2, 50)], [gen(1)], [line(1, 2, shift=150)]), "feasible"),
     ],
@@ -181,7 +225,12 @@ def test_an_island_with_no_load_is_left_out_with_a_warning():
 
 
 def test_a_scenario_applies_in_its_order():
-    scenario = {"set": {"load:2": {"p_mw": 30}}, "load_scale": 0.5, "in_service": ["branch:2"], "out_of_service": ["branch:2"]}
+    scenario = {
+        "set": {"load:2": {"p_mw": 30}},
+        "load_scale": 0.5,
+        "in_service": ["branch:2"],
+        "out_of_service": ["branch:2"],
+    }
     assert "serves 90 MW" in solver.check(overloaded_line(), scenario).summary
 
 

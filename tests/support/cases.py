@@ -48,7 +48,8 @@ def around_a_regime(seed, slack=None):
     load = np.where(generates, rng.uniform(0, 50, size), -100 * sent)
     given, vm = 100 * sent + load, np.abs(voltage)
     buses = [
-        bus(k + 1, load[k].real, load[k].imag, 1 if k else 3, vm[k] - 0.2 * slack, vm[k] + 0.2 * slack) for k in range(size)
+        bus(k + 1, load[k].real, load[k].imag, 1 if k else 3, vm[k] - 0.2 * slack, vm[k] + 0.2 * slack)
+        for k in range(size)
     ]
     gens = [
         gen(k + 1, s.real + 100 * slack, s.real - 100 * slack, (s.imag - 100 * slack, s.imag + 100 * slack), s.real)

@@ -53,7 +53,9 @@ def reproduced(net, **options):
     for element, loading in loadings.items():
         table, index = element.split(":")
         if table in ("line", "trafo", "trafo3w"):
-            assert abs(np.nan_to_num(net[f"res_{table}"].loading_percent[int(index)], nan=loading) - loading) < 1e-2, element
+            assert abs(np.nan_to_num(net[f"res_{table}"].loading_percent[int(index)], nan=loading) - loading) < 1e-2, (
+                element
+            )
     return result
 
 
