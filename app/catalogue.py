@@ -1,5 +1,6 @@
 """Stored grids as sources for workers, and checks that start from the last regime."""
 
+import asyncio
 from typing import Any
 
 import sqlalchemy as sa
@@ -28,7 +29,7 @@ class Catalogue:
         self._starts: Recent[WarmStart] = Recent(KEPT_REGIMES, lambda start: len(start.vm), KEPT_BUSES)
 
     async def store(self, name: str, content: bytes, defaults: DefaultLimits) -> tuple[bool, Json]:
-        key = key_of(content, defaults)
+        key = await asyncio.to_thread(key_of, content, defaults)
         description = await self.run(Job(jobs.describe, GridSource(key, defaults, lambda: content), (), SHORT_JOB_S))
         new = await self._database.write(grids.store, name, content, key, defaults, description)
         return new, grids.view(await self._database.read(grids.current, name))

@@ -70,18 +70,21 @@ def table(title: str, chosen: dict[str, list[tuple[tuple[Any, ...], float]]]) ->
         "Inconsistent",
         "ms",
     )
-    for algorithm in ALGORITHMS:
+    variants = {name: solver.Options(name, projections=0) for name in ALGORITHMS} | {
+        "G2 with projections": solver.Options()
+    }
+    for label, options in variants.items():
         cells: list[Any] = []
         for kind in KINDS:
             started = time.perf_counter()
-            found = [solver.solve_system(*system, algorithm=algorithm) for system, _ in chosen[kind]]
+            found = [solver.solve_system(*system, options=options) for system, _ in chosen[kind]]
             took, counts = 1e3 * (time.perf_counter() - started) / len(found), [each.iterations for each in found]
             missed = sum(each.status != kind for each in found)
             cells += [
                 f"{np.mean(counts):.1f} ({min(counts)}–{max(counts)})" + f", {missed} not as HiGHS" * bool(missed),
                 took,
             ]
-        report.row(algorithm, *cells)
+        report.row(label, *cells)
     report.row("HiGHS", *itertools.chain(*(("", 1e3 * np.mean([took for _, took in chosen[kind]])) for kind in KINDS)))
 
 

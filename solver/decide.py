@@ -10,7 +10,7 @@ from solver.grid.network import Network
 from solver.proof.direct import direct_proof
 from solver.proof.ladder import FIRST_REGION, GROWTH, SMALL_REGION, Ladder
 from solver.proof.prune import pruned
-from solver.regime.curved import CurvedLoop, Goal
+from solver.regime.curved import CurvedLoop, least_violation
 from solver.regime.effort import Effort
 from solver.regime.loop import run_loop
 from solver.regime.start import cold_start, with_reference_angles
@@ -18,8 +18,8 @@ from solver.verify.regime import verify_regime
 from solver.verify.rejection import RejectedError
 
 HAND_OVER = 1e-3  # the largest violation at which the plain loop first takes over from the curved one
-# Each path is the price of a mismatch, that of a passed limit, and the first μ. Another may end in another valley.
-PATHS = ((100.0, 100.0, 2.0), (100.0, 1000.0, 20.0), (1.0, 10.0, 0.5))
+# The price of a mismatch, that of a passed limit, and the first μ. Another path may end in another valley.
+OTHER_PATHS = ((100.0, 1000.0, 20.0), (1.0, 10.0, 0.5))
 STUCK_STEPS = 25
 
 Evidence = Regime | Certificate | None
@@ -91,8 +91,8 @@ class _Search:
         if not thorough:
             return
         yield ladder.whole_grid(semidefinite=False)
-        for path in PATHS[1:]:
-            yield from self._curved(cold, path, regions=False)
+        for path in OTHER_PATHS:
+            yield from self._curved(cold, path)
         yield ladder.regions(most=np.inf, least=SMALL_REGION * GROWTH)
         yield ladder.whole_grid(semidefinite=True)
 
@@ -100,26 +100,16 @@ class _Search:
         outcome = run_loop(self.network, start, self.effort, self.ladder.lift)
         return _verified(self.network, outcome.point, self.effort) if outcome.converged else outcome.certificate
 
-    def _curved(
-        self, start: Regime, path: tuple[float, float, float] = PATHS[0], regions: bool = True
-    ) -> Iterator[Evidence]:
+    def _curved(self, start: Regime, path: tuple[float, ...] = ()) -> Iterator[Evidence]:
         """Seek the least violation. When that is plainly above zero, its multipliers show where to look for a proof."""
-        network, (price, limit_price, first_mu) = self.network, path
-        goal = Goal(
-            network.controls,
-            np.zeros(len(network.controls.node)),
-            mismatch_price=price,
-            limit_price=limit_price,
-            first_mu=first_mu,
-        )
-        loop, hand_over, stuck = CurvedLoop(network, goal, start), HAND_OVER, 0
+        network, regions = self.network, not path
+        loop, hand_over, stuck = CurvedLoop(network, least_violation(network, *path), start), HAND_OVER, 0
         for _ in loop.steps(self.effort):
             violations = loop.violations
             if violations.max() < hand_over:
                 hand_over = violations.max() / 10
                 yield finished(network, loop.point, self.effort)
-            # How many times the violation exceeds what the loop can still hope to gain.
-            excess = violations.sum() / max(loop.gap / price, 3 * loop.residual)
+            excess = loop.excess
             stuck += bool(excess > 1)
             if stuck == 1 and excess > 1:
                 yield self.ladder.lift(loop.ray)

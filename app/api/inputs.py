@@ -104,6 +104,8 @@ async def files_of(request: Request, *others: str) -> dict[str, bytes]:
         raise InputError(f"the multipart body is damaged: {error}") from None
     if "grid" not in parts:
         raise InputError("the multipart body has no such part, or is cut short", field="grid")
+    if not parts.get("scenario", b"{}").strip():  # a failed export must not pass for the base case
+        raise InputError("is empty; leave the part out, or send {}", field="scenario")
     return parts
 
 

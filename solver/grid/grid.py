@@ -31,6 +31,11 @@ class Grid:
         return f"<Grid of {len(self.buses.labels)} buses and {len(self.branches.labels)} branches>"
 
 
+def rated_side(grid: Grid, branch: int) -> int:
+    """The end at which a current limit is stated in kA: the from end, unless that is a star point."""
+    return int(grid.buses.internal[grid.branches.bus[branch, 0]])
+
+
 def refuse_rows(bad: Flags, labels: Labels, column: str | None, message: str) -> None:
     """Raise for the first row that is marked."""
     if bad.any():

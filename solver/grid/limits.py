@@ -3,6 +3,7 @@
 import numpy as np
 
 from solver.arrays import Json
+from solver.grid.grid import rated_side
 from solver.grid.naming import control_owner
 from solver.grid.network import Network
 
@@ -12,8 +13,8 @@ def rating_limit(network: Network, branch: int) -> Json:
     return branches.labels.record(branch) | {"limit": "max_s_mva", "value": float(branches.max_s_mva[branch].min())}
 
 
-def current_limit(network: Network, branch: int, side: int) -> Json:
-    grid = network.grid
+def current_limit(network: Network, branch: int) -> Json:
+    grid, side = network.grid, rated_side(network.grid, branch)
     kv = grid.buses.base_kv[grid.branches.bus[branch, side]]
     value = grid.branches.max_i_pu[branch, side] * grid.base_mva / (np.sqrt(3) * kv)
     return grid.branches.labels.record(branch) | {"limit": "max_i_ka", "value": float(f"{value:.12g}")}

@@ -8,7 +8,7 @@ import numpy as np
 
 from solver.arrays import Json, Reals
 from solver.errors import InputError, quoted
-from solver.grid.grid import Grid, validate_limits
+from solver.grid.grid import Grid, rated_side, validate_limits
 
 KEYS = ("load_scale", "set", "out_of_service", "in_service", "reserve")
 SETTABLE = {
@@ -194,8 +194,15 @@ def _set_rating(edit: Edit, rows: list[int], element: str, field: str, value: fl
     if field == "max_s_mva":
         edit.column("branches", field)[rows] = limit
         return
-    buses = grid.branches.bus[rows]
-    kv = np.where(grid.buses.internal[buses], np.inf, grid.buses.base_kv[buses])
-    if not (kv > 0).all():
-        raise InputError("needs the base voltage of both buses, and the file gives none", element, field)
-    edit.column("branches", "max_i_pu")[rows] = limit * np.sqrt(3) * kv / grid.base_mva
+    branches, side = grid.branches, rated_side(grid, rows[0])
+    kv = grid.buses.base_kv[branches.bus[rows[0], side]]
+    if len(rows) > 1 or not kv > 0:
+        raise InputError("needs one branch or winding, and the base voltage of its bus", element, field)
+    # A transformer's other end follows in proportion, and so does the current that reads as 100 %.
+    new, row = limit * np.sqrt(3) * kv / grid.base_mva, rows[0]
+    old = branches.max_i_pu[row, side]
+    if np.isinf(old):
+        edit.column("branches", "max_i_pu")[row] = np.where(grid.buses.internal[branches.bus[row]], np.inf, new)
+        return
+    for name in ("max_i_pu", "rated_i_pu") if value else ("max_i_pu",):
+        edit.column("branches", name)[row] *= new / old

@@ -1,5 +1,6 @@
 """Run a process on an equilibrated problem, testing at every iteration for a solution and for both kinds of ray."""
 
+from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from solver.arrays import Flags, Reals
 from solver.deadline import Deadline
 from solver.interior import face
 from solver.interior.options import Options
+from solver.interior.problem import Problem, Process
 from solver.interior.process import start_process
 from solver.interior.rays import Rays
 from solver.interior.scaling import Scaled, starting_point
@@ -32,8 +34,9 @@ def run(scaled: Scaled, options: Options, iterations: int, deadline: Deadline) -
     problem, rays, errors = scaled.problem, Rays(scaled), _Errors(scaled)
     process = start_process(problem, options, *starting_point(problem, options.epsilon))
     feasible_x, least, stalled, tried = None, np.inf, 0, np.inf
+    patience = STALLED_AFTER * (5 if 0 < options.weight_power < 2 else 1)  # low powers converge slowly by nature
     count, optimum, fallback = 0, None, None
-    while count < iterations and stalled < STALLED_AFTER and not deadline.passed:
+    while count < iterations and stalled < patience and not deadline.passed:
         count += 1
         process.advance()
         x = process.x.clip(problem.lower, problem.upper)
@@ -44,7 +47,7 @@ def run(scaled: Scaled, options: Options, iterations: int, deadline: Deadline) -
             if problem.cost is None:
                 return Run("feasible", count, x)
             feasible_x = x if feasible_x is None else feasible_x
-        for y, _ in process.rays() if feasible_x is None else ():
+        for y in _ray_candidates(problem, process, options) if feasible_x is None else ():
             if (ray := rays.infeasibility(y)) is not None:
                 return Run("infeasible", count, ray=ray)
         if problem.cost is not None:
@@ -72,6 +75,21 @@ def run(scaled: Scaled, options: Options, iterations: int, deadline: Deadline) -
     return Run("undecided", count, feasible_x)
 
 
+def _ray_candidates(problem: Problem, process: Process, options: Options) -> Iterator[Reals]:
+    """The paper's, and then those of projections between the box and Ax = b, which tend to the best ray.
+
+    The projections reuse the iteration's factorization, and leave the process as it is.
+    """
+    for y, _ in process.rays():
+        yield y
+    x = process.x
+    for _ in range(options.projections if problem.cost is None else 0):
+        x = x.clip(problem.lower, problem.upper)
+        step, y = problem.system.solve(np.zeros(len(x)), problem.b - problem.system.times(x))
+        x = x + step
+        yield y
+
+
 class _Errors:
     """Relative residuals, each against the size of its own terms."""
 
@@ -90,7 +108,9 @@ class _Errors:
         g = g * (np.abs(g) > np.minimum(1e-14 * (np.abs(u) @ self._size), 1e-7))  # less is rounding
         gap = np.where(g > 0, x - problem.lower, problem.upper - x)
         facing = np.isinf(gap)
-        total = np.abs(g) @ np.where(facing, np.abs(x), gap) + np.abs(u @ (problem.b - problem.system.times(x)))
+        residual = problem.b - problem.system.times(x)
+        residual *= np.abs(residual) > 1e-15 * (self._size @ np.abs(x))
+        total = np.abs(g) @ np.where(facing, np.abs(x), gap) + np.abs(u @ residual)
         size = abs(problem.cost @ x) + min(1, max(1 / self._cost_unit, 1e-3))
         error = max(np.abs(g[facing]).max(initial=0), total / size)
         return float(error) if np.isfinite(error) else np.inf

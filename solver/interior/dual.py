@@ -14,7 +14,7 @@ import numpy as np
 
 from solver.arrays import Reals, kernel
 from solver.interior.options import Options
-from solver.interior.problem import RHO, Problem, solve_step
+from solver.interior.problem import Problem, solve_step
 from solver.interior.weights import FREE_WEIGHT, adaptive_floor, entry_scale, typical, weights
 from solver.linalg.system import FIXED
 
@@ -51,7 +51,9 @@ class DualProcess:
         d, f = _step_equation(self._d, problem.lower, problem.upper, self.x)
         if self._delta is not None:
             f -= self._delta
-        self.x, self.r = solve_step(problem.system, d, RHO / typical(d, FIXED), f, problem.b, options.refinements)
+        self.x, self.r = solve_step(
+            problem.system, d, problem.rho / typical(d, FIXED), f, problem.b, options.refinements
+        )
         self.gaps, self._slope = problem.gaps(self.x), d * self.x - f
         if options.weight_correction:
             self._correct_weights(self._d)

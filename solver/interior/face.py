@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.arrays import Flags, Reals
-from solver.interior.problem import RHO, Problem, solve_step
+from solver.interior.problem import Problem, solve_step
 from solver.linalg.system import FIXED
 
 STRICT = 1e-10  # a gap or a reduced cost above this is not zero
@@ -32,7 +32,10 @@ def on_face(problem: Problem, x: Reals, u: Reals, support: Flags) -> Optimum:
     x = np.where(support, x, np.where(x - problem.lower <= problem.upper - x, problem.lower, problem.upper))
     room = np.clip(np.minimum(x - problem.lower, problem.upper - x), 1e-4, 1)
     d, system, zero = np.where(support, room**-2, FIXED), problem.system, np.zeros(len(u))
-    x = x + support * solve_step(system, d, RHO, np.zeros(len(x)), problem.b - system.times(x), refinements=3)[0]
+    x = (
+        x
+        + support * solve_step(system, d, problem.rho, np.zeros(len(x)), problem.b - system.times(x), refinements=3)[0]
+    )
     for _ in range(2):
         u = u + system.solve(-reduced_costs(problem, u) * support, zero)[1]
     return Optimum(x, u, support)

@@ -19,7 +19,7 @@ class Options:
     gamma: float | None = None  # share of the way to the boundary; by default 2/3, or less where (24) asks for it
     gamma_to_one: bool = False  # let γ approach 1 as the duality gap closes
     cap: float = math.inf  # N of (27), on the equilibrated problem
-    epsilon: float = 0.01  # ε of (20) and (39), as a share of a variable's range
+    epsilon: float = 0.001  # ε of (20) and (39), as a share of a variable's range
     adaptive_epsilon: bool = True  # lower ε by (32), on problems with a cost
     route: Route = "auto"  # (35) of size m, (40) of size n, or conjugate gradients from the last step
     reentry: bool = True  # go back to the entry stage when the residual drifts
@@ -27,6 +27,7 @@ class Options:
     pivoting: bool = True  # solve the whole system with pivoting when the normal equations lose accuracy
     weight_correction: bool = False  # (49), in the dual process
     finish_on_face: bool = True  # near the optimum, try the face (51) that the iterates point to
+    projections: int = 8  # with no cost: more candidates for a ray in each iteration, a back-substitution each
     tolerance: float = 1e-9  # on relative residuals and the relative duality gap
     max_iterations: int = 500
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from solver.arrays import Reals
 from solver.interior.options import Options
-from solver.interior.problem import RHO, Problem, solve_step
+from solver.interior.problem import Problem, solve_step
 from solver.interior.weights import FREE_WEIGHT, adaptive_floor, typical, weights
 from solver.linalg.system import FIXED
 
@@ -42,7 +42,9 @@ class PrimalProcess:
         # Solving for the change of u keeps the right-hand side small near the optimum.
         base = self.u if problem.cost is not None else np.zeros(len(self.u))
         f = problem.system.transposed_times(base) - self._cost
-        self.s, change = solve_step(problem.system, d, RHO / typical(d, FIXED), f, residual, self.options.refinements)
+        self.s, change = solve_step(
+            problem.system, d, problem.rho / typical(d, FIXED), f, residual, self.options.refinements
+        )
         self.s[self._fixed] = 0
         self.u = base + change
         self._slope = problem.system.transposed_times(self.u)

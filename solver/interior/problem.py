@@ -21,6 +21,7 @@ class Problem:
     lower: Reals
     upper: Reals
     cost: Reals | None = None
+    rho: float = RHO
 
     def gaps(self, x: Reals) -> Reals:
         """The distances to the lower and to the upper bounds, as two rows."""

@@ -11,6 +11,7 @@ from solver.interior.problem import Problem
 from solver.linalg.general import Matrix, step_system
 
 PASSES = 6
+RHO = 1e-20  # next to nothing, as a general system shifts its own diagonal
 NOISE = 36  # an entry this many powers of two below the largest of both its row and its column sets no scale
 WIDE = 1e3  # a range this many times the size of b is started as if it were open
 
@@ -46,9 +47,8 @@ def equilibrated(a: Matrix, b: Reals, lower: Reals, upper: Reals, cost: Reals | 
     scaled = sp.diags_array(rows) @ a @ sp.diags_array(columns)
     cost_unit = 1.0 if cost is None else _power_of_two(np.abs(cost * columns)[lower < upper].max(initial=0))
     system = step_system(scaled, options.route, options.pivoting)
-    problem = Problem(
-        system, rows * b, lower / columns, upper / columns, None if cost is None else cost * columns / cost_unit
-    )
+    scaled_cost = None if cost is None else cost * columns / cost_unit
+    problem = Problem(system, rows * b, lower / columns, upper / columns, scaled_cost, RHO)
     return Scaled(scaled, problem, rows, columns, cost_unit)
 
 

@@ -56,7 +56,7 @@ def _weights(network: Network, certificate: Certificate, margin: float) -> Itera
 
     by_current = 2 * times(certificate.current, network.max_i**2)
     yield times(np.abs(certificate.rating), network.max_s).sum(axis=1), lambda row: rating_limit(network, row)
-    yield by_current.sum(axis=1), lambda row: current_limit(network, row, int(np.argmax(by_current[row])))
+    yield by_current.sum(axis=1), lambda row: current_limit(network, row)
     angle = certificate.angle[:, 1] - certificate.angle[:, 0]
     half_window = 0.5 * (network.angle_limits[:, 1] - network.angle_limits[:, 0])
     yield (

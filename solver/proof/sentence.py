@@ -13,6 +13,7 @@ from solver.verify.deficit import least_shed_mw
 
 NAMED = 3
 MEANINGFUL = 100.0  # a shortage of more times the whole load means that power is not the matter
+ALONE = 0.8  # a ceiling with this share has no floor against it, as a sagging feeder would
 IN_AREA = 0.3  # of the largest price
 _PHRASES = {
     "max_s_mva": "{} MVA rating", "max_i_ka": "{} kA current limit", "vm_pu": "{} pu voltage set-point",
@@ -46,10 +47,13 @@ def infeasible_sentence(network: Network, certificate: Certificate, margin: floa
     if active and peak > 0:  # a shed load takes its reactive demand along, so less may do
         missing = min(missing, least_shed_mw(network, certificate, margin) or missing)
     amount = at_least(missing)
+    ceiling = limits[0] if limits and limits[0]["limit"] == "max_vm_pu" else None
+    if ceiling and peak < 0:
+        return f"{area} has too high a voltage, from at least {amount} {unit} too much{behind}."
+    if ceiling and ceiling["share"] > ALONE:
+        return f"There is too high a voltage at {called(ceiling)}, with at least {amount} {unit} out of place{behind}."
     if peak > 0:
         return f"{area} is short of at least {amount} {unit}{behind}."
-    if limits and limits[0]["limit"] == "max_vm_pu":
-        return f"{area} has too high a voltage, from at least {amount} {unit} too much{behind}."
     return f"{area} has at least {amount} {unit} {'of generation ' * bool(active)}too much{behind}."
 
 

@@ -51,6 +51,10 @@ class Goal:
     inset: float = 0.05  # of its range, which the start keeps from each limit
 
 
+def least_violation(network: Network, price: float = 100.0, limit_price: float = 100.0, first_mu: float = 2.0) -> Goal:
+    return Goal(network.controls, np.zeros(len(network.controls.node)), 0.0, price, limit_price, first_mu=first_mu)
+
+
 class CurvedLoop:
     def __init__(self, network: Network, goal: Goal, start: Regime) -> None:
         self.network, self.goal, self._unit = network, goal, typical_power(network)
@@ -124,6 +128,11 @@ class CurvedLoop:
     def gap(self) -> float:
         """About how much the cost can still fall, if the problem is convex near here."""
         return self.mu * len(self._sides.sign)
+
+    @property
+    def excess(self) -> float:
+        """How many times the violation exceeds what the loop can still hope to take from it."""
+        return float(self.violations.sum() / max(self.gap / self.goal.mismatch_price, 3 * self.residual))
 
     @property
     def residual(self) -> float:

@@ -5,10 +5,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from solver.arrays import Json
+from solver.arrays import Flags, Json, Reals
 from solver.grid.evidence import Certificate, Regime
+from solver.grid.grid import Grid
 from solver.grid.naming import some_of
 from solver.grid.network import Network, build_network
+from solver.grid.scenario import with_load_shed
 from solver.proof.sentence import NAMED, called, limit_phrase
 from solver.regime.effort import Effort
 from solver.remedy.bound import deficit_bound
@@ -43,7 +45,7 @@ class Remedy:
         if self.widen:
             changes = [f"{limit_phrase(item)} to {item['new_value']:.5g}" for item in self.widen]
             why = "shedding load cannot help" if np.isinf(self.at_least_mw) else "no shedding was found that helps"
-            steps.append(f"{why}; move {some_of(changes, NAMED)}")
+            steps.append(f"{'' if self.shed else why + '; '}move {some_of(changes, NAMED)}")
         text = ", then ".join(steps)
         return f"{text[:1].upper()}{text[1:]}."
 
@@ -67,18 +69,32 @@ def find_remedy(
         with effort.share(0.7):
             shedding = least_shedding(grid, effort)
     if shedding:
-        rows = np.argsort(-shedding.shed_mw, kind="stable")[: np.count_nonzero(shedding.shed_mw)]
-        shed = [
-            grid.loads.labels.record(row)
-            | {"p_mw": float(shedding.shed_mw[row]), "share": float(shedding.shed_mw[row] / grid.loads.p_mw[row])}
-            for row in rows
-        ]
+        shed = _shed_records(grid, shedding.shed_mw)
         remedy = Remedy(shedding.network, shedding.regime, commit, shed)
         if shed:
             at_least, proof = deficit_bound(network, proof, shedding.ray, remedy.shed_mw, effort.deadline)
         # The regime holds to a tolerance and the bound exactly, so the bound may be higher by a hair.
         return replace(remedy, at_least_mw=min(at_least, remedy.shed_mw), bound=proof and (network, proof))
-    widening = least_widening(network, effort)
+    lost = grid.loads.p_mw * _without_any_generator(network)  # no limit stands between these and a regime
+    widening = least_widening(build_network(with_load_shed(grid, lost)), effort)
     if widening is None:
         return None
-    return Remedy(widening.network, widening.regime, commit, [], widening.limits, at_least, proof and (network, proof))
+    shed = _shed_records(grid, lost)
+    return Remedy(
+        widening.network, widening.regime, commit, shed, widening.limits, at_least, proof and (network, proof)
+    )
+
+
+def _shed_records(grid: Grid, shed_mw: Reals) -> list[Json]:
+    """Largest first."""
+    loads, rows = grid.loads, np.argsort(-shed_mw, kind="stable")[: np.count_nonzero(shed_mw)]
+    return [
+        loads.labels.record(row) | {"p_mw": float(shed_mw[row]), "share": float(shed_mw[row] / loads.p_mw[row])}
+        for row in rows
+    ]
+
+
+def _without_any_generator(network: Network) -> Flags:
+    grid, island = network.grid, network.island[network.topology.node_of_bus]
+    fed = np.isin(island[grid.loads.bus], island[grid.generators.bus[network.running_generators]])
+    return network.served_loads & grid.loads.consumer & (grid.loads.p_mw > 0) & ~fed

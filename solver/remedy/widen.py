@@ -86,5 +86,5 @@ def _passed_limits(network: Network, point: Regime) -> Iterator[Json]:
         yield rating_limit(network, int(row)) | {"new_value": float((np.abs(power[row]).max() + SPARE) * base)}
     for row in np.flatnonzero((np.abs(current) - network.max_i > PASSED).any(axis=1)):
         ratio = (np.abs(current[row]) + SPARE) / network.max_i[row]
-        limit = current_limit(network, int(row), int(np.argmax(ratio)))
+        limit = current_limit(network, int(row))
         yield limit | {"new_value": limit["value"] * float(ratio.max())}

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from solver.arrays import Json
-from solver.decide import Decision, decide
+from solver.decide import STUCK_STEPS, Decision, decide
 from solver.errors import InputError
 from solver.formats.read import read_grid
 from solver.grid.evidence import Certificate, Regime
@@ -17,7 +17,7 @@ from solver.grid.scenario import apply_scenario, id_list, with_loads_scaled
 from solver.proof.ladder import Ladder
 from solver.proof.lift import accepted
 from solver.records.result import Detail, Result
-from solver.regime.curved import CurvedLoop, Goal
+from solver.regime.curved import CurvedLoop, least_violation
 from solver.regime.effort import Effort
 from solver.regime.start import WarmStart, cold_start, warm_start
 from solver.studies.check import new_effort, result_of
@@ -153,8 +153,12 @@ class _Search:
         return decision.regime is not None
 
     def _least_violation(self, network: Network) -> CurvedLoop:
-        goal = Goal(network.controls, np.zeros(len(network.controls.node)), last_mu=1e-8)
-        return CurvedLoop(network, goal, self._point(network) or cold_start(network)).run(self.effort)
+        loop, stuck = CurvedLoop(network, least_violation(network), self._point(network) or cold_start(network)), 0
+        for _ in loop.steps(self.effort):
+            stuck += loop.excess > 1
+            if loop.excess > 30 or stuck > STUCK_STEPS:
+                break
+        return loop
 
     def _violation_root(self, scale: float) -> float:
         network, larger = self.network(scale), self.network(scale + 1)
@@ -165,7 +169,7 @@ class _Search:
             - network.load
             + (larger.current_load - network.current_load + (larger.shunt - network.shunt).conj() * vm) * vm
         )
-        violation = loop.violations[:balance_rows].sum() + loop.goal.limit_price * loop.violations[balance_rows:].sum()
+        violation = loop.goal.mismatch_price * loop.violations.sum()
         return float(scale + violation / (loop.ray.y[:balance_rows] @ growth.view(np.float64)))
 
     def _prove(self, scale: float) -> bool:

@@ -51,7 +51,7 @@ def case_record(case: Case, verdict: str, summary: str, **more: Any) -> Json:
     return {
         "position": case.position, "name": case.name, "verdict": verdict, "summary": summary, "reason": None,
         "radial": False, "shortage_mw": None, "bottlenecks": [], "solve_ms": 0.0,
-        "out_of_service": list(case.scenario.get("out_of_service", [])) if verdict != "error" else [],
+        "out_of_service": [],
     } | more  # fmt: skip
 
 
@@ -75,9 +75,12 @@ class CaseRunner:
         decision = decide(network, effort, self._nearest(network))
         if not case.outage:
             self._remember(network, decision.regime)
-        result, more = result_of(network, decision, effort), dict[str, Any]()
+        result, more = (
+            result_of(network, decision, effort),
+            dict[str, Any](out_of_service=list(case.scenario.get("out_of_service", []))),
+        )
         if decision.certificate is not None:
-            more = {
+            more |= {
                 "shortage_mw": _shortage_mw(network, decision),
                 "radial": case.outage and self._is_radial(network, effort),
             }

@@ -31,6 +31,7 @@ def test_multipart_with_a_scenario_and_a_remedy(server):
     assert results.Result.model_validate(result).model_dump(exclude_unset=True) == result
     assert (result["verdict"], result["remedy"]["shed"][0]["name"]) == ("infeasible", "Harbour")
     assert_problem(server.post("/v1/check", files={"grid": VALLEY, "senario": b"{}"}), 422, field="senario")
+    assert_problem(server.post("/v1/check", files={"grid": VALLEY, "scenario": b""}), 422, field="scenario")
     assert_problem(server.post("/v1/check", files={"scenario": b"{}"}), 422, field="grid")
 
 

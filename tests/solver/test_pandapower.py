@@ -305,3 +305,12 @@ def test_pandapowers_own_networks(name):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         assert reproduced(getattr(networks, name)()).verdict == "feasible"
+
+
+def test_a_transformers_current_limit_is_stated_at_its_high_voltage_end():
+    net = feeder()
+    with_transformer(net, 0.8)
+    limit = solver.check(net).bottlenecks[0]
+    assert (limit["id"], limit["value"]) == ("trafo:0", pytest.approx(0.63 / 20 / np.sqrt(3)))
+    result = solver.check(net, {"set": {"trafo:0": {"max_i_ka": 2 * limit["value"]}}})
+    assert by_id(result.regime["branches"])["trafo:0"]["loading_percent"] == pytest.approx(66, abs=2)

@@ -99,3 +99,11 @@ def test_the_least_redispatch_relieves_a_line():
     assert set(moves) == {"gen:1", "gen:2"}
     np.testing.assert_allclose([moves["gen:1"]["delta_p_mw"], moves["gen:2"]["delta_p_mw"]], [-50, 50], atol=0.01)
     assert solver.verify(grid, result).valid
+
+
+def test_a_cut_off_load_and_too_much_generation_at_once():
+    remedy = remedy_for(case([bus(1, 40, kind=3), bus(2, 5)], [gen(1, low=100)], []))
+    assert ([item["id"] for item in remedy["shed"]], [item["id"] for item in remedy["widen"]]) == (
+        ["load:2"],
+        ["gen:1"],
+    )

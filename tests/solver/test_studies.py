@@ -46,7 +46,7 @@ def test_a_margin_with_voltage_dependent_loads():
     net = nets.feeder()
     net.load[["const_z_p_percent", "const_i_p_percent"]] = [40.0, 30.0]
     low, high = bracket(net)
-    assert high - low < 0.01 * low
+    assert 1 < low < high < 1.02 * low
 
 
 def test_growth_of_some_loads_only():

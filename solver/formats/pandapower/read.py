@@ -65,6 +65,7 @@ def _buses(net: Net, defaults: DefaultLimits) -> Buses:
         saved.optional(name) if saved.index == table.index else np.full(len(table), np.nan)
         for name in ("vm_pu", "va_degree")
     )
+    va[net["gen"].rows_in(table, "bus")[net["gen"].flag("slack", False)]] = 0
     va[sources.rows_in(table, "bus")] = sources.number("va_degree", 0)
     own = part(
         Buses, table.labels(), in_service=table.flag("in_service"), reference=False, internal=False, base_kv=kv,
