@@ -20,7 +20,8 @@ from solver.verify.rejection import RejectedError
 HAND_OVER = 1e-3  # the largest violation at which the plain loop first takes over from the curved one
 # The price of a mismatch, that of a passed limit, and the first μ. Another path may end in another valley.
 OTHER_PATHS = ((100.0, 1000.0, 20.0), (1.0, 10.0, 0.5))
-STUCK_STEPS = 25
+STUCK_STEPS = 25  # with a violation plainly above zero
+SETTLED_EXCESS = 300
 
 Evidence = Regime | Certificate | None
 
@@ -45,11 +46,9 @@ def decide(
         if isinstance(evidence, Regime):
             return Decision(regime=evidence)
         if evidence is not None:
-            return Decision(
-                certificate=pruned(network, evidence, search.ladder.voltage, effort.deadline, search.ladder.relaxed)
-                if prune
-                else evidence
-            )
+            if prune:
+                evidence = pruned(network, evidence, search.ladder.voltage, effort.deadline, search.ladder.relaxed)
+            return Decision(certificate=evidence)
         if effort.deadline.passed:
             break
     if effort.deadline.passed or search.ladder.cut_short:
@@ -114,7 +113,7 @@ class _Search:
             if stuck == 1 and excess > 1:
                 yield self.ladder.lift(loop.ray)
                 yield self.ladder.regions(FIRST_REGION * GROWTH) if regions else None
-            if excess > 300 or stuck > STUCK_STEPS:
+            if excess > SETTLED_EXCESS or stuck > STUCK_STEPS:
                 break
         if stuck:
             self.trouble = int(loop.violated_nodes[np.argmax(loop.violations)])

@@ -34,7 +34,8 @@ def run(scaled: Scaled, options: Options, iterations: int, deadline: Deadline) -
     problem, rays, errors = scaled.problem, Rays(scaled), _Errors(scaled)
     process = start_process(problem, options, *starting_point(problem, options.epsilon))
     feasible_x, least, stalled, tried = None, np.inf, 0, np.inf
-    patience = STALLED_AFTER * (5 if 0 < options.weight_power < 2 else 1)  # low powers converge slowly by nature
+    # A power near 1 converges slowly by nature, which must not be taken for a stall.
+    patience = iterations if 0 < options.weight_power < 1.5 else STALLED_AFTER
     count, optimum, fallback = 0, None, None
     while count < iterations and stalled < patience and not deadline.passed:
         count += 1

@@ -27,6 +27,7 @@ from solver.verify.certificate import margin_terms
 
 Objective = Literal["any", "nearest"]
 VERDICT_SHARE = 0.7  # of the time limit, when a remedy must follow
+NOT_NEAREST = "The search for the least redispatch did not finish; this regime may move more than it must."
 UNDECIDED = {
     "time_limit": "Neither a regime nor a proof was found within the time limit.",
     "no_proof": "No regime was found, nor a proof that none exists, so treat the grid as at or past its limit.",
@@ -91,11 +92,7 @@ def with_remedy(network: Network, reserve: Sequence[str], decision: Decision, ef
 @np.errstate(all="ignore")
 def _with_least_redispatch(network: Network, feasible: Regime, effort: Effort) -> Result:
     nearest = nearest_regime(network, feasible, effort)
-    warnings = (
-        []
-        if nearest
-        else ["The search for the least redispatch did not finish; this regime may move more than it must."]
-    )
+    warnings = [] if nearest else [NOT_NEAREST]
     regime = nearest or feasible
     return result_of(network, Decision(regime=regime), effort, None, moves_of(network, regime), warnings)
 
@@ -156,10 +153,13 @@ def _feasible_sentence(network: Network, regime: Regime, moves: list[Json] | Non
     return f"{text}{'' if moves is None else ', with no redispatch'}."
 
 
-def _left_out(network: Network) -> list[str]:
-    buses = network.grid.buses
-    dark = np.flatnonzero(buses.in_service & ~buses.internal & ~network.energised[network.topology.node_of_bus])
-    if not len(dark):
-        return []
-    ids = some_of([buses.labels.ids[row] for row in dark])
-    return [f"De-energised and left out, having no load and no reference bus in their island: {ids}."]
+def _left_out(network: Network) -> Iterator[str]:
+    buses, loads = network.grid.buses, network.grid.loads
+    dark = buses.in_service & ~buses.internal & ~network.energised[network.topology.node_of_bus]
+    unserved = loads.in_service & (loads.p_mw > 0) & ~buses.in_service[loads.bus]
+    for labels, rows, why in (
+        (buses.labels, dark, "De-energised and left out, having no load and no reference bus in their island"),
+        (loads.labels, unserved, "Left out, because their bus is out of service"),
+    ):
+        if rows.any():
+            yield f"{why}: {some_of([labels.ids[row] for row in np.flatnonzero(rows)])}."

@@ -59,7 +59,8 @@ def test_tiny_programs_of_every_shape(data, m, n, algorithm):
 @pytest.mark.parametrize(
     "options",
     [
-        Options("F1", power=1.0), Options("F1", power=3.0), Options("G1", power=1.5), Options("G1", cap=10.0),
+        Options("F1", power=1.0, max_iterations=5000),
+        Options("F1", power=3.0), Options("G1", power=1.5), Options("G1", cap=10.0),
         Options("F2", gamma_to_one=True), Options("G2", gamma_to_one=True), Options(route="columns"),
         Options(route="iterative"), Options(weight_correction=True), Options(finish_on_face=False),
         Options(reentry=False), Options(refinements=0), Options(adaptive_epsilon=False), Options(pivoting=False),

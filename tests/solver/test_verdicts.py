@@ -222,6 +222,7 @@ def test_an_island_with_no_load_is_left_out_with_a_warning():
     result = solver.check(case([bus(1, 5, kind=3), bus(2)], [gen(1), gen(2, low=10)], []))
     assert [record["id"] for record in result.regime["buses"]] == ["bus:1"]
     assert "bus:2" in result.warnings[0]
+    assert "load:2" in solver.check(case([bus(1, 5, kind=3), bus(2, 9, kind=4)], [gen(1)], [])).warnings[0]
 
 
 def test_a_scenario_applies_in_its_order():
