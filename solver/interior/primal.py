@@ -45,7 +45,7 @@ class PrimalProcess:
         self.s, change = solve_step(
             problem.system, d, problem.rho / typical(d, FIXED), f, residual, self.options.refinements
         )
-        self.s[self._fixed] = 0
+        self.s[d >= FIXED] = 0  # also what has reached its bound by rounding, or it would stop every step
         self.u = base + change
         self._slope = problem.system.transposed_times(self.u)
         self._g = np.array([self._cost - self._slope, self._slope - self._cost])

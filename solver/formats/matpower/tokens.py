@@ -11,6 +11,7 @@ _TOKEN = re.compile(
     rb"|(?P<string>'(?:[^'\n]|'')*+'|\"(?:[^\"\n]|\"\")*+\")|(?P<symbol>\.[*/^]|[=~<>]=|[\x00-\x7f]|[\x80-\xff]{1,20})"
 )
 _BLANK = re.compile(rb"(?:[ \t\f]+|\.\.\.[^\n]*\n?)*+")
+_IDLE_LINES = re.compile(rb"(?:[ \t]*+(?:%(?!\{)[^\n]*+)?+\n)*+")
 _BLOCK_MARK = re.compile(rb"^[ \t]*+%([{}])[ \t]*+$", re.MULTILINE)
 
 
@@ -32,7 +33,9 @@ class Tokens:
         self.take()
 
     def take(self) -> Token:
-        taken, start = self.token, self._skip_blanks(self.end)
+        # Converted cases end in thousands of lines of comment, which say no more than one line end.
+        idle = _IDLE_LINES.match(self.source, self.end) if self.token.text == "\n" else None
+        taken, start = self.token, self._skip_blanks(idle.end() if idle else self.end)
         spaced = start > self.end
         self.count += 1
         if self.count > limits.MAX_TOKENS:
