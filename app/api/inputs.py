@@ -84,7 +84,7 @@ async def body_of(request: Request, most: int = MAX_JSON_BYTES) -> bytes:
 async def model_of(request: Request, model: type[Model]) -> Model:
     def parse(body: bytes) -> Model:
         try:
-            return model.model_validate(read_json(body, "the body"))
+            return model.model_validate(read_json(body, "the body", MAX_JSON_BYTES))
         except ValidationError as error:
             raise input_error(error) from None
 

@@ -22,15 +22,16 @@ _QUOTE, _BACKSLASH, _COMMA, _OPEN_LIST, _CLOSE_LIST, _OPEN_OBJECT, _CLOSE_OBJECT
 LEGACY_WARNING = "The file is not UTF-8, so it was read as Windows-1252. This can only affect names."
 
 
-def unpacked(content: bytes) -> bytes:
-    limits.require_within(len(content), limits.MAX_BYTES, "bytes")
+def unpacked(content: bytes, most: int | None = None) -> bytes:
+    most = most or limits.MAX_BYTES
+    limits.require_within(len(content), most, "bytes")
     if not content.startswith(b"\x1f\x8b"):
         return content
     try:
-        content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(limits.MAX_BYTES + 1)
+        content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(most + 1)
     except (OSError, EOFError, zlib.error) as error:
         raise InputError(f"the gzip data is damaged or cut short ({error})") from None
-    limits.require_within(len(content), limits.MAX_BYTES, "bytes after decompression")
+    limits.require_within(len(content), most, "bytes after decompression")
     return content
 
 
@@ -61,9 +62,9 @@ def _wide_encoding(content: bytes) -> str | None:
     return {(False, True, False, True): "utf-16-le", (True, False, True, False): "utf-16-be"}.get(zeros)  # type: ignore[arg-type]
 
 
-def read_json(content: bytes, what: str) -> Any:
+def read_json(content: bytes, what: str, most_bytes: int | None = None) -> Any:
     """A scenario or another JSON document, as it was saved."""
-    return parse_json(as_utf8(unpacked(content), []), what)
+    return parse_json(as_utf8(unpacked(content, most_bytes), []), what)
 
 
 def parse_json(text: bytes, what: str, element: str | None = None) -> Any:
