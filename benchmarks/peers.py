@@ -17,12 +17,13 @@ from benchmarks import pglib
 from solver.formats.matpower.script import run_script
 from solver.grid.network import build_network
 from solver.grid.scenario import apply_scenario
+from solver.regime.start import cold_start
 
 GIVE_UP_S = 60.0
 
 
 class Ipopt:
-    """The polar AC model with every limit and no objective, from a flat start. Outages and loads are parameters."""
+    """The polar AC model with every limit and no objective, from our own cold start. Outages and loads are parameters."""
 
     def __init__(self, grid: solver.Grid, give_up_s: float = GIVE_UP_S) -> None:
         self.grid, net = grid, build_network(grid)
@@ -53,21 +54,25 @@ class Ipopt:
             flows.append(sent_p**2 + sent_q**2)
         model = {"x": ca.vertcat(va, vm, output), "p": closed, "f": 0, "g": ca.vertcat(p, q, *flows, -angle)}
         options = {"print_level": 0, "sb": "yes", "tol": 1e-6, "constr_viol_tol": 1e-6, "max_wall_time": give_up_s}
+        options |= {
+            "mumps_permuting_scaling": 0,
+            "mumps_scaling": 0,
+        }  # with them on, MUMPS takes minutes on large grids
         self._solve = ca.nlpsol("ipopt", "ipopt", model, {"ipopt": options, "print_time": False})
 
     def run(self, scenario: dict | None = None) -> tuple[float, bool]:
         """Seconds, and whether it found a regime."""
         net = build_network(apply_scenario(self.grid, scenario))
         controls, balance = net.controls, -np.r_[net.load.real, net.load.imag]
+        start = cold_start(net)
         turn = np.full(net.size, np.inf)
         turn[np.unique(net.synchronous_area, return_index=True)[1]] = 0
-        lower, upper = np.r_[-turn, net.vm_min, controls.lower], np.r_[turn, net.vm_max, controls.upper]
+        lower, upper = (
+            np.r_[start.va - turn, net.vm_min, controls.lower],
+            np.r_[start.va + turn, net.vm_max, controls.upper],
+        )
         arguments = {
-            "x0": np.r_[
-                np.zeros(net.size),
-                np.ones(net.size).clip(net.vm_min, net.vm_max),
-                (controls.lower + controls.upper) / 2,
-            ],
+            "x0": np.r_[start.va, start.vm, start.controls],
             "p": net.connected.all(axis=1).astype(float),
             "lbx": lower,
             "ubx": upper,

@@ -67,7 +67,7 @@ def feasible_times(name: str, grid: solver.Grid, ipopt: peers.Ipopt, server: Ser
 
 def infeasible_times(grid: solver.Grid, ipopt: peers.Ipopt) -> list[tuple[float, str, float, float]]:
     """The loadability limit is the largest scale at which `margin` finds a regime."""
-    limit, rows = solver.margin(grid, time_limit_s=20).feasible_scale, []
+    limit, rows = solver.margin(grid, time_limit_s=40).feasible_scale, []
     for overload in OVERLOADS:
         scenario = {"load_scale": limit * overload}
         seconds, result = timed(solver.check, grid, scenario)

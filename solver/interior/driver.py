@@ -16,6 +16,7 @@ from solver.interior.scaling import Scaled, starting_point
 
 Status = Literal["feasible", "optimal", "infeasible", "unbounded", "undecided"]
 FACE_FROM = 1e-3  # the error from which the face is tried
+NEARLY_FEASIBLE = 1e-6
 LOOSER = 100  # times the tolerance is accepted of a process that has stalled
 STALLED_AFTER = 40  # iterations that do not halve the error
 
@@ -51,6 +52,11 @@ def run(scaled: Scaled, options: Options, iterations: int, deadline: Deadline) -
         for y in _ray_candidates(problem, process, options) if feasible_x is None else ():
             if (ray := rays.infeasibility(y)) is not None:
                 return Run("infeasible", count, ray=ray)
+        if problem.cost is None and options.finish_on_face and error < NEARLY_FEASIBLE:
+            # The weights have grown too uneven for the last digits; those of a plain projection are not.
+            x = face.on_face(problem, x, np.zeros(len(problem.b)), (problem.lower < x) & (x < problem.upper)).x
+            if errors.primal(x := x.clip(problem.lower, problem.upper)) <= options.tolerance:
+                return Run("feasible", count, x)
         if problem.cost is not None:
             for s in process.descents():
                 if (ray := rays.descent(s)) is not None:
