@@ -23,7 +23,7 @@ GIVE_UP_S = 60.0
 
 
 class Ipopt:
-    """The polar AC model with every limit and no objective, from our own cold start. Outages and loads are parameters."""
+    """The polar AC model with every limit and no objective, from our cold start. Outages and loads are parameters."""
 
     def __init__(self, grid: solver.Grid, give_up_s: float = GIVE_UP_S) -> None:
         self.grid, net = grid, build_network(grid)
