@@ -79,9 +79,10 @@ def table(title: str, chosen: dict[str, list[tuple[tuple[Any, ...], float]]]) ->
             started = time.perf_counter()
             found = [solver.solve_system(*system, options=options) for system, _ in chosen[kind]]
             took, counts = 1e3 * (time.perf_counter() - started) / len(found), [each.iterations for each in found]
-            missed = sum(each.status != kind for each in found)
+            assert all(each.status in (kind, "undecided") for each in found)
+            missed = sum(each.status == "undecided" for each in found)
             cells += [
-                f"{np.mean(counts):.1f} ({min(counts)}–{max(counts)})" + f", {missed} not as HiGHS" * bool(missed),
+                f"{np.mean(counts):.1f} ({min(counts)}–{max(counts)})" + f", {missed} undecided" * bool(missed),
                 took,
             ]
         report.row(label, *cells)
