@@ -7,6 +7,7 @@ import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
 
 from app.errors import NotFoundError
+from app.monitoring.watch import Watch
 from app.storage.tables import grids, iso, now, revisions, states
 from solver import DefaultLimits
 from solver.arrays import Json
@@ -80,7 +81,7 @@ def view(row: sa.Row[Any]) -> Json:
         "revision": row.revision,
         "stored_at": iso(row.created),
         **row.description,
-        "watch": row.watch,
+        "watch": Watch(**row.watch).model_dump(),
         "live": live,
     }
 

@@ -18,6 +18,7 @@ IN_AREA = 0.3  # of the largest price
 _PHRASES = {
     "max_s_mva": "{} MVA rating", "max_i_ka": "{} kA current limit", "vm_pu": "{} pu voltage set-point",
     "min_vm_pu": "{} pu voltage floor", "max_vm_pu": "{} pu voltage ceiling",
+    CUT_OFF: "cut-off {} MW",
     "min_p_mw": "{} MW minimum", "max_p_mw": "{} MW maximum",
     "min_angle_degree": "{}° angle limit", "max_angle_degree": "{}° angle limit",
 }  # fmt: skip
@@ -30,10 +31,7 @@ def infeasible_sentence(network: Network, certificate: Certificate, margin: floa
         )
     if limits and limits[0]["limit"] == CUT_OFF:
         return _cut_off_sentence(network, certificate)
-    main = [limit for limit in limits if limit["share"] >= 0.1 * limits[0]["share"]]
-    named = [limit_phrase(limit) for limit in main[:NAMED]]
-    more = [f"{len(main) - NAMED} more limit{'s' * (len(main) > NAMED + 1)}"] * (len(main) > NAMED)
-    behind = f", behind {some_of(named + more)}" if named else ""
+    behind = behind_phrase(limits)
     price = certificate.price
     if np.abs(price).max() * MEANINGFUL * (np.abs(network.load).sum() + 1) < margin:
         return f"No voltages fit the network{behind}."
@@ -55,6 +53,13 @@ def infeasible_sentence(network: Network, certificate: Certificate, margin: floa
     if peak > 0:
         return f"{area} is short of at least {amount} {unit}{behind}."
     return f"{area} has at least {amount} {unit} {'of generation ' * bool(active)}too much{behind}."
+
+
+def behind_phrase(limits: list[Json]) -> str:
+    main = [limit for limit in limits if limit["share"] >= 0.1 * limits[0]["share"]]
+    named = [limit_phrase(limit) for limit in main[:NAMED]]
+    more = [f"{len(main) - NAMED} more limit{'s' * (len(main) > NAMED + 1)}"] * (len(main) > NAMED)
+    return f", behind {some_of(named + more)}" if named else ""
 
 
 def limit_phrase(limit: Json) -> str:

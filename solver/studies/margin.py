@@ -16,6 +16,7 @@ from solver.grid.network import Network, build_network
 from solver.grid.scenario import apply_scenario, id_list, with_loads_scaled
 from solver.proof.ladder import Ladder
 from solver.proof.lift import accepted
+from solver.proof.sentence import behind_phrase
 from solver.records.result import Detail, Result
 from solver.regime.curved import CurvedLoop, least_violation
 from solver.regime.effort import Effort
@@ -86,7 +87,7 @@ def _sentence(low: float | None, high: float | None, proof: Result | None) -> st
         text = f"Load must fall: a regime was found at {np.floor(1e4 * low) / 100:.2f} % of it"
     if high is None or proof is None:
         return f"{text}; no limit was proved."
-    return f"{text}; none exists at {high:.4f} times the load, where {proof.summary[0].lower()}{proof.summary[1:]}"
+    return f"{text}; none exists at {high:.4f} times the load{behind_phrase(proof.bottlenecks)}."
 
 
 class _Search:
