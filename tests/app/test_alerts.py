@@ -164,13 +164,13 @@ def test_an_alert_and_a_study_outlive_sigkill(replicas, name, grid):
     with subscribed(server, f"http://127.0.0.1:{port}/") as webhook:
         large = server.store(f"{name}-large", pglib.path("case118_ieee").read_bytes())
         study = server.post(
-            f"{large}/studies", json={"scenarios": [{"load_scale": 1 + k / 1e4} for k in range(2000)]}
+            f"{large}/studies", json={"scenarios": [{"load_scale": 1 + k / 1e5} for k in range(6000)]}
         ).json()
         acknowledged = [
             server.post_state(name, second, scenario)["state"]["id"] for second, scenario in enumerate([{}, STORM])
         ]
         eventually(lambda: server.get(f"/v1/webhooks/{webhook['id']}").json()["last_error"])
-        eventually(lambda: server.get(f"/v1/studies/{study['id']}").json()["done"])
+        assert eventually(lambda: server.get(f"/v1/studies/{study['id']}").json()["done"]) < study["total"]
         server.kill()
         for each in replicas:
             each.start()
@@ -178,4 +178,4 @@ def test_an_alert_and_a_study_outlive_sigkill(replicas, name, grid):
             body, headers, _ = eventually(lambda: receiver.accepted)[0]
         assert Webhook(webhook["secret"]).verify(body, headers)["type"] == "regime.infeasible"
         assert [state["id"] for state in server.ready().get(f"{grid}/states").json()["states"]] == acknowledged[::-1]
-        assert other.ready().finished(study)["counts"] == {"feasible": 2000, "infeasible": 0, "undecided": 0}
+        assert other.ready().finished(study)["counts"] == {"feasible": 6000, "infeasible": 0, "undecided": 0}
