@@ -14,6 +14,7 @@ from app.service import Service
 from solver import DefaultLimits, InputError
 from solver.formats import limits
 from solver.formats.text import read_json
+from solver.interior.options import Algorithm
 
 Model = TypeVar("Model", bound=BaseModel)
 MAX_JSON_BYTES = 64 * 2**20
@@ -48,7 +49,7 @@ class CheckOptions(DetailOptions):
     remedy: bool = False
     objective: Literal["any", "nearest"] = Field("any", description="`nearest` moves generators as little as it can.")
     start: Literal["auto", "cold"] = Field("auto", description="`cold` uses no earlier regime.")
-    algorithm: Literal["F1", "F2", "G1", "G2"] = "G2"
+    algorithm: Algorithm = "G2"
 
 
 class StateOptions(CheckOptions):

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, SkipValidation
 
 from app.api.results import Result
+from solver.interior.options import Algorithm
 
 
 def _in_utc(moment: datetime) -> datetime:
@@ -111,4 +112,4 @@ class SystemRequest(BaseModel):
     lower: list[float | None] | None = Field(None, description="A null bound is infinite.")
     upper: list[float | None] | None = None
     c: list[float] | None = None
-    algorithm: Literal["F1", "F2", "G1", "G2"] = "G2"
+    algorithm: Algorithm = "G2"

@@ -26,6 +26,7 @@ ScenarioFile = Annotated[Path | None, typer.Option(help="A JSON file of changes 
 LoadScale = Annotated[float | None, typer.Option(help="Multiply every load; this replaces the scenario's load_scale.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 TimeLimit = Annotated[float, typer.Option("--time-limit-s", help="Seconds until the answer is `undecided`.")]
+MIN_VM_PU, MAX_VM_PU, MAX_LOADING = 0.9, 1.1, 100  # as in DefaultLimits, which --help should not wait for
 _ASSUMED = "Limits for a pandapower net that states none"
 MinVoltage = Annotated[float, typer.Option(rich_help_panel=_ASSUMED)]
 MaxVoltage = Annotated[float, typer.Option(rich_help_panel=_ASSUMED)]
@@ -44,9 +45,9 @@ def check(
     algorithm: Literal["F1", "F2", "G1", "G2"] = "G2",
     time_limit_s: TimeLimit = 60,
     as_json: AsJson = False,
-    min_vm_pu: MinVoltage = 0.9,
-    max_vm_pu: MaxVoltage = 1.1,
-    max_loading_percent: MaxLoading = 100,
+    min_vm_pu: MinVoltage = MIN_VM_PU,
+    max_vm_pu: MaxVoltage = MAX_VM_PU,
+    max_loading_percent: MaxLoading = MAX_LOADING,
 ) -> None:
     """Check a grid. Exits 0 for feasible, 1 for infeasible, 2 for bad input, 3 for undecided."""
     import solver
@@ -66,7 +67,7 @@ def check(
 def verify(
     grid: GridFile, result: Annotated[Path, typer.Argument(metavar="RESULT", help="What `check --json` printed.")],
     scenario: ScenarioFile = None, load_scale: LoadScale = None,
-    min_vm_pu: MinVoltage = 0.9, max_vm_pu: MaxVoltage = 1.1, max_loading_percent: MaxLoading = 100,
+    min_vm_pu: MinVoltage = MIN_VM_PU, max_vm_pu: MaxVoltage = MAX_VM_PU, max_loading_percent: MaxLoading = MAX_LOADING,
 ) -> None:  # fmt: skip
     """Check a result's evidence with the verifier alone. Exits 0 if it holds, 1 if not, 2 for bad input."""
     import solver
@@ -84,7 +85,7 @@ def margin(
     grid: GridFile, scenario: ScenarioFile = None, load_scale: LoadScale = None,
     load: Annotated[list[str] | None, typer.Option(help="Only this load grows; may be repeated.")] = None,
     time_limit_s: TimeLimit = 60, as_json: AsJson = False,
-    min_vm_pu: MinVoltage = 0.9, max_vm_pu: MaxVoltage = 1.1, max_loading_percent: MaxLoading = 100,
+    min_vm_pu: MinVoltage = MIN_VM_PU, max_vm_pu: MaxVoltage = MAX_VM_PU, max_loading_percent: MaxLoading = MAX_LOADING,
 ) -> None:  # fmt: skip
     """Find how far load can grow. Exits as `check` would for the present load."""
     import solver
@@ -115,9 +116,9 @@ def study(
         float, typer.Option("--time-limit-s", min=0.001, max=3600, help="Seconds for each case.")
     ] = 3,
     as_json: AsJson = False,
-    min_vm_pu: MinVoltage = 0.9,
-    max_vm_pu: MaxVoltage = 1.1,
-    max_loading_percent: MaxLoading = 100,
+    min_vm_pu: MinVoltage = MIN_VM_PU,
+    max_vm_pu: MaxVoltage = MAX_VM_PU,
+    max_loading_percent: MaxLoading = MAX_LOADING,
 ) -> None:
     """Check many outages or scenarios. Exits 1 if any is infeasible, else 2 for bad input, else 3 for undecided."""
     from app.cli import report

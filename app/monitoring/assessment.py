@@ -9,7 +9,7 @@ from solver import Grid
 from solver.arrays import Json
 from solver.grid.scenario import apply_scenario, locate
 from solver.studies.cases import Case
-from solver.studies.study import CASE_TIME_LIMIT_S, CaseRunner
+from solver.studies.study import BOTTLENECKS, CASE_TIME_LIMIT_S, CaseRunner
 
 MARGIN_TIME_LIMIT_S = 3.0
 
@@ -83,5 +83,5 @@ def _risk(cause: str, lead: str, record: Json) -> Json | None:
         "cause": cause,
         "verdict": record["verdict"],
         "summary": f"{lead}. {record['summary']}",
-        "bottlenecks": record["bottlenecks"][:5],
+        "bottlenecks": record["bottlenecks"][:BOTTLENECKS],
     }

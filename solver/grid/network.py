@@ -52,6 +52,10 @@ class Network:
         return self.topology.node_of_bus[self.grid.loads.bus]
 
     @property
+    def sheddable_loads(self) -> Flags:
+        return self.served_loads & self.grid.loads.consumer & (self.grid.loads.p_mw > 0)
+
+    @property
     def convex_angle_windows(self) -> Flags:
         """Only a window of at most 180° is an intersection of two half-planes."""
         return self.angle_limits[:, 1] - self.angle_limits[:, 0] <= np.pi

@@ -8,7 +8,7 @@ from solver.arrays import Complexes, Flags
 from solver.deadline import Deadline
 from solver.grid.evidence import Certificate
 from solver.grid.network import Network
-from solver.proof.lift import accepted, lift, multipliers_of_ray, phasors, shift_until_definite
+from solver.proof.lift import accepted, lift, lift_ray, phasors, shift_until_definite
 from solver.proof.region import Heat
 from solver.regime.loop import Ray
 
@@ -25,10 +25,9 @@ class Ladder:
     def __init__(self, network: Network, deadline: Deadline) -> None:
         self._network, self._deadline, self._heat = network, deadline, Heat(network)
         self._ray: Ray | None = None
-        self._whole_grid_tried: set[bool] = set()
         self._regions_tried: list[Flags] = []
         self.relaxed = False  # the last attempt was a relaxation
-        self.cut_short = False  # a relaxation was left out, or stopped, for lack of time
+        self.cut_short = False  # a relaxation was left out for lack of time
 
     @property
     def voltage(self) -> Complexes:
@@ -40,8 +39,7 @@ class Ladder:
             return None
         self._ray, self.relaxed = ray, False
         self._heat.add(ray.y)
-        multipliers = multipliers_of_ray(network, ray.point, ray.rows, ray.limits, ray.y)
-        return accepted(network, *lift(network, multipliers, self.voltage))
+        return accepted(network, *lift_ray(network, ray))
 
     def regions(self, most: float, least: int = FIRST_REGION) -> Certificate | None:
         """Relax ever larger regions around the latest rays. Half the grid or more is left to `whole_grid`."""
@@ -56,9 +54,6 @@ class Ladder:
         return None
 
     def whole_grid(self, semidefinite: bool) -> Certificate | None:
-        if semidefinite in self._whole_grid_tried:
-            return None
-        self._whole_grid_tried.add(semidefinite)
         return self._relax(self._network.energised, semidefinite)
 
     def strongest(self, seconds: float) -> Certificate | None:

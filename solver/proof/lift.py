@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from solver.arrays import Complexes, Flags, Reals
+from solver.arrays import Complexes, Flags
 from solver.grid.evidence import Certificate, Regime
 from solver.grid.network import Network
 from solver.linalg import hermitian
 from solver.proof import form
-from solver.regime.equations import LimitValues
-from solver.regime.limits import ANGLE, CURRENT, MVA, LimitRows
+from solver.regime.limits import ANGLE, CURRENT, MVA
+from solver.regime.loop import Ray
 from solver.verify.certificate import verify_certificate
 from solver.verify.rejection import RejectedError
 
@@ -16,10 +16,13 @@ SHIFT = 4e-13  # of a row's terms: what σ gets on top, so that rounding cannot 
 NEGLIGIBLE = 1e-11  # of the largest multiplier
 
 
-def multipliers_of_ray(
-    network: Network, point: Regime, rows: LimitRows, limits: LimitValues, ray: Reals
-) -> Certificate:
+def lift_ray(network: Network, ray: Ray) -> tuple[Certificate, float]:
+    return lift(network, _multipliers_of_ray(network, ray), phasors(ray.point))
+
+
+def _multipliers_of_ray(network: Network, linearized: Ray) -> Certificate:
     """Everything but σ. The ray has an entry for each row of the linearization."""
+    ray, point, rows, limits = linearized
     certificate, balance_rows = Certificate.zero(network), 2 * network.size
     ray = ray * (-1 / np.abs(ray).max())
     ray[np.abs(ray) < NEGLIGIBLE] = 0

@@ -10,7 +10,7 @@ from solver.arrays import Json
 from solver.grid.evidence import Certificate, Regime
 from solver.grid.network import Network
 from solver.records.write import certificate_records, regime_records
-from solver.verify.certificate import margin_terms
+from solver.verify.certificate import margin_of
 
 if TYPE_CHECKING:
     from solver.remedy.plan import Remedy
@@ -80,4 +80,4 @@ class Result:
 
 
 def _proof(network: Network, certificate: Certificate) -> Json:
-    return certificate_records(network, certificate, float(margin_terms(network, certificate).sum()))
+    return certificate_records(network, certificate, margin_of(network, certificate))

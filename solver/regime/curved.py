@@ -25,8 +25,10 @@ from solver.regime.linearize import stepped
 from solver.regime.loop import Ray
 from solver.regime.start import inside
 from solver.regime.system import GridSystem
+from solver.verify.regime import TOLERANCE
 
 STEPS = 300
+PRICES = (100.0, 1e5)  # of a mismatch, beside a cost of 1: the second is for limits that the cost hardly eases
 HALVINGS = 4
 RHO = 3e-8  # caps the weight of a binding limit, past which rounding hides the inertia
 TO_BOUNDARY = 0.99
@@ -118,6 +120,11 @@ class CurvedLoop:
         given, taken = self._point.controls[-4 * nodes :].reshape(2, -1)
         passed = np.maximum(value - self.rows.upper, self.rows.lower - value).clip(0)
         return np.concatenate([np.abs(given - taken - self._b[: 2 * nodes]), passed])
+
+    @property
+    def nearly_a_regime(self) -> bool:
+        """Near enough for the plain loop to finish."""
+        return bool(self.violations.max(initial=0) < 100 * TOLERANCE)
 
     @property
     def violated_nodes(self) -> Indices:

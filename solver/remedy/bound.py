@@ -10,7 +10,7 @@ from solver.grid.evidence import Certificate
 from solver.grid.network import Network
 from solver.proof.direct import direct_proof
 from solver.proof.ladder import SMALL_REGION, completed, relax
-from solver.proof.lift import lift, multipliers_of_ray, phasors
+from solver.proof.lift import lift_ray, phasors
 from solver.proof.region import Heat
 from solver.regime.loop import Ray
 from solver.remedy.shed import shedding_goal
@@ -28,15 +28,12 @@ def deficit_bound(
     if ray is None or best[0] >= NEAR_ENOUGH * shed_mw or not 0 < np.abs(ray.y).max() < np.inf:
         return best
     voltage = phasors(ray.point)
-    lifted = lift(network, multipliers_of_ray(network, ray.point, ray.rows, ray.limits, ray.y), voltage)[0]
-    best = _strongest(network, [best[1], lifted])
+    best = _strongest(network, [best[1], lift_ray(network, ray)[0]])
     if best[0] >= NEAR_ENOUGH * shed_mw:
         return best
-    heat, loads = Heat(network), network.grid.loads
+    heat = Heat(network)
     heat.add(ray.y)
-    goal = shedding_goal(
-        network, np.flatnonzero(network.served_loads & loads.consumer & (loads.p_mw > 0)), ray.point.vm
-    )
+    goal = shedding_goal(network, np.flatnonzero(network.sheddable_loads), ray.point.vm)
     sheddable = dataclasses.replace(network, controls=goal.controls)
     # One region is tight for one pocket of trouble. Many pockets take the whole grid, with the cheaper cones.
     for region, semidefinite, enough in (

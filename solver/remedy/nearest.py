@@ -8,12 +8,11 @@ from solver.grid.controls import Controls
 from solver.grid.evidence import Regime
 from solver.grid.naming import control_owner
 from solver.grid.network import Network
-from solver.regime.curved import CurvedLoop, Goal
+from solver.regime.curved import PRICES, CurvedLoop, Goal
 from solver.regime.effort import Effort
 from solver.verify.regime import TOLERANCE
 
 REFERENCE_COST = 0.99  # among equal choices, the reference generator moves
-PRICES = (100.0, 1e5)
 
 
 def nearest_regime(network: Network, feasible: Regime, effort: Effort) -> Regime | None:
@@ -34,11 +33,7 @@ def nearest_regime(network: Network, feasible: Regime, effort: Effort) -> Regime
         loop = CurvedLoop(network, goal, start).run(effort)
         output, moves = loop.point.controls[:own].copy(), np.subtract(*loop.point.controls[own:].reshape(2, -1))
         output[rows] += moves * (np.abs(moves) > 0.1 * TOLERANCE)
-        regime = (
-            finished(network, loop.point._replace(controls=output), effort)
-            if loop.violations.max() < 100 * TOLERANCE
-            else None
-        )
+        regime = finished(network, loop.point._replace(controls=output), effort) if loop.nearly_a_regime else None
         if regime:
             return min(regime, feasible, key=lambda each: float(np.abs(each.controls[rows] - target).sum()))
     return None

@@ -97,4 +97,4 @@ def _shed_records(grid: Grid, shed_mw: Reals) -> list[Json]:
 def _without_any_generator(network: Network) -> Flags:
     grid, island = network.grid, network.island[network.topology.node_of_bus]
     fed = np.isin(island[grid.loads.bus], island[grid.generators.bus[network.running_generators]])
-    return network.served_loads & grid.loads.consumer & (grid.loads.p_mw > 0) & ~fed
+    return network.sheddable_loads & ~fed

@@ -13,13 +13,12 @@ from solver.grid.grid import Grid
 from solver.grid.network import Network, build_network, split_demand
 from solver.grid.scenario import with_load_shed
 from solver.proof.bottlenecks import cut_off_loads
-from solver.regime.curved import CurvedLoop, Goal
+from solver.regime.curved import PRICES, CurvedLoop, Goal
 from solver.regime.effort import Effort
 from solver.regime.loop import Ray
 from solver.regime.start import cold_start
 from solver.verify.regime import TOLERANCE
 
-PRICES = (100.0, 1e5)  # of a mismatch, in MW shed: the second is for limits that shedding hardly eases
 TIED_EFFECT = 0.04  # loads whose MW relieve the grid this nearly alike are a choice
 TIED_TOTAL = 0.015  # totals this near the least count as the least
 LINEAR_WEIGHTS = (0.0, 2.0, 20.0)  # of the total beside the spread, until the total is tied
@@ -37,7 +36,7 @@ class Shedding(NamedTuple):
 def least_shedding(grid: Grid, effort: Effort, spread: bool = True) -> Shedding | None:
     """None if no shedding was found that gives a regime."""
     network, loads = build_network(grid), grid.loads
-    sheddable = network.served_loads & loads.consumer & (loads.p_mw > 0)
+    sheddable = network.sheddable_loads
     dark = sheddable & cut_off_loads(network)
     while not effort.deadline.passed:
         rest = build_network(with_load_shed(grid, loads.p_mw * dark))
@@ -81,12 +80,11 @@ class _Stages:
                 shedding_goal(network, self.rows, start.vm), mismatch_price=price, limit_price=price
             )
             least = self._run(goal, start)
-            violations = least.violations
-            if violations.max(initial=0) < 100 * TOLERANCE:
+            if least.nearly_a_regime:
                 found = (self._spread(least) if spread else None) or self._applied(least)
                 if found:
                     return found._replace(ray=least.ray)
-        self.troubled[network.island[least.violated_nodes[violations > TOLERANCE]]] = True
+        self.troubled[network.island[least.violated_nodes[least.violations > TOLERANCE]]] = True
         return None
 
     def _run(self, goal: Goal, start: Regime) -> CurvedLoop:
@@ -122,7 +120,7 @@ class _Stages:
                 dataclasses.replace(narrowed, cost=goal.cost * linear / (1 + linear), quadratic=quadratic), start
             )
             tie = loop.point.controls[self.own :].sum() <= (1 + TIED_TOTAL) * shed.sum()
-            return loop if tie and loop.violations.max(initial=0) < 100 * TOLERANCE else None
+            return loop if tie and loop.nearly_a_regime else None
 
         for linear in LINEAR_WEIGHTS:
             if loop := evened(linear, 1.0, least.point):

@@ -23,7 +23,7 @@ from solver.regime.effort import Effort
 from solver.regime.start import WarmStart, warm_start
 from solver.remedy.nearest import moves_of, nearest_regime
 from solver.remedy.plan import Remedy, find_remedy
-from solver.verify.certificate import margin_terms
+from solver.verify.certificate import margin_of
 
 Objective = Literal["any", "nearest"]
 VERDICT_SHARE = 0.7  # of the time limit, when a remedy must follow
@@ -116,7 +116,7 @@ def result_of(
     if decision.regime is not None:
         verdict, summary = "feasible", _feasible_sentence(network, decision.regime, moves)
     elif decision.certificate is not None:
-        margin = float(margin_terms(network, decision.certificate).sum())
+        margin = margin_of(network, decision.certificate)
         limits = bottlenecks(network, decision.certificate, margin)
         verdict, summary = "infeasible", infeasible_sentence(network, decision.certificate, margin, limits)
     else:

@@ -22,7 +22,7 @@ from solver.regime.curved import CurvedLoop, least_violation
 from solver.regime.effort import Effort
 from solver.regime.start import WarmStart, cold_start, warm_start
 from solver.studies.check import new_effort, result_of
-from solver.verify.certificate import margin_terms
+from solver.verify.certificate import margin_of
 
 WIDTH = 1e-3  # of the scale: a bracket this narrow is good enough
 LARGEST_SCALE = 1e6
@@ -187,7 +187,7 @@ class _Search:
 
     def _tighten(self, scale: float, certificate: Certificate) -> None:
         """A certificate's margin is linear in the load, so it holds down to where that line meets zero."""
-        here, beyond = (float(margin_terms(self.network(at), certificate).sum()) for at in (scale, scale + 1))
+        here, beyond = (margin_of(self.network(at), certificate) for at in (scale, scale + 1))
         bound = scale
         if beyond > here:
             root = max(scale - here / (beyond - here), 1e-6 * scale)

@@ -19,7 +19,7 @@ from solver.regime.effort import Effort
 from solver.regime.start import WarmStart, warm_start
 from solver.studies.cases import Case, study_cases
 from solver.studies.check import new_effort, result_of
-from solver.verify.certificate import margin_terms
+from solver.verify.certificate import margin_of
 from solver.verify.deficit import least_shed_mw
 
 KNOWN_REGIMES = 32
@@ -117,7 +117,7 @@ def _shortage_mw(network: Network, decision: Decision) -> float | None:
     """The load that must at least be shed; where that cannot help, the power that is at least out of place."""
     certificate = decision.certificate
     assert certificate is not None
-    margin = float(margin_terms(network, certificate).sum())
+    margin = margin_of(network, certificate)
     amounts = (
         least_shed_mw(network, certificate, margin),
         network.grid.base_mva * margin / np.abs(certificate.price).max(),

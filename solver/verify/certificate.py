@@ -25,7 +25,7 @@ def verify_certificate(network: Network, certificate: Certificate) -> float:
     if not 1e-100 < largest < 1e100:
         raise RejectedError("The multipliers are all zero, or too small or large to compute with.")
     with np.errstate(invalid="ignore", over="ignore"):
-        terms = margin_terms(network, certificate)
+        terms = _margin_terms(network, certificate)
         margin = float(terms.sum())
         needed = max(LEAST_MARGIN * np.abs(certificate.price).max(), ROUNDING * np.abs(terms).sum())
         if not margin > needed:
@@ -35,7 +35,12 @@ def verify_certificate(network: Network, certificate: Certificate) -> float:
     return margin
 
 
-def margin_terms(network: Network, certificate: Certificate) -> Reals:
+def margin_of(network: Network, certificate: Certificate) -> float:
+    """With no check that it proves anything."""
+    return float(_margin_terms(network, certificate).sum())
+
+
+def _margin_terms(network: Network, certificate: Certificate) -> Reals:
     price, controls = certificate.price, network.controls
     value = controls.value_at(price)
     return np.concatenate([

@@ -20,7 +20,7 @@ def least_shed_mw(network: Network, certificate: Certificate, margin: float | No
     for power, part in enumerate(split_demand(network.grid)):
         value = (price.conj() * part).real
         relief += value * np.where(value > 0, high, low) ** power
-    sheddable = network.served_loads & loads.consumer & (loads.p_mw > 0)
+    sheddable = network.sheddable_loads
     helps = sheddable & (relief > 0)
     order = np.argsort(loads.p_mw[helps] / relief[helps])
     relieved, shed = np.cumsum(relief[helps][order]), np.cumsum(loads.p_mw[helps][order])
