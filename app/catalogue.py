@@ -16,7 +16,7 @@ from app.workers.pool import Pool, Priority
 from app.workers.process import Job, WorkerLostError
 from solver import DefaultLimits
 from solver.arrays import Json
-from solver.regime.start import WarmStart
+from solver.verdict.memory import Memory
 
 KEPT_REGIMES = 1000
 KEPT_BUSES = 4_000_000
@@ -26,7 +26,7 @@ SHORT_JOB_S = 60.0
 class Catalogue:
     def __init__(self, database: Database, pool: Pool, metrics: Metrics) -> None:
         self._database, self._pool, self._metrics = database, pool, metrics
-        self._starts: Recent[WarmStart] = Recent(KEPT_REGIMES, lambda start: len(start.vm), KEPT_BUSES)
+        self._starts: Recent[Memory] = Recent(KEPT_REGIMES, lambda start: start.numbers, KEPT_BUSES)
 
     async def store(self, name: str, content: bytes, defaults: DefaultLimits) -> tuple[bool, Json]:
         key = await asyncio.to_thread(key_of, content, defaults)

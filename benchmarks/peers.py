@@ -14,8 +14,8 @@ from pandapower.converter.pypower import from_ppc
 
 import solver
 from benchmarks import pglib
-from solver.formats.matpower.script import run_script
-from solver.grid.network import build_network
+from solver.formats.matpower.matlab.script import run_script
+from solver.grid.build import build_network
 from solver.grid.scenario import apply_scenario
 from solver.regime.start import cold_start
 

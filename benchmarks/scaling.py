@@ -12,7 +12,7 @@ import numpy as np
 
 import solver
 from benchmarks import pglib, report
-from solver.studies.warm_up import warm_up
+from solver.warm_up import warm_up
 
 GRIDS = (
     "case1354_pegase",

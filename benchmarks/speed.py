@@ -15,7 +15,7 @@ import numpy as np
 
 import solver
 from benchmarks import peers, pglib, report
-from solver.studies.warm_up import warm_up
+from solver.warm_up import warm_up
 from tests.support.servers import EXAMPLES, Server
 
 GRIDS = (

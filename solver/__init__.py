@@ -1,19 +1,19 @@
 """gridproof as a library. The names in `__all__` are its public interface; the modules below are private."""
 
+from solver.checks.audit import Verification, verify
+from solver.checks.checker import Checker, check
+from solver.checks.result import Result
 from solver.errors import InputError, TooLargeError, UnsupportedError
-from solver.formats.pandapower.defaults import DefaultLimits
+from solver.formats.defaults import DefaultLimits
 from solver.formats.pandapower.write import write_regime
 from solver.formats.read import read_grid
 from solver.grid.grid import Grid
 from solver.interior import Options, Solution, project, solve_lexicographic, solve_system
-from solver.records.audit import Verification, verify
-from solver.records.result import Result
-from solver.studies.check import check
 from solver.studies.margin import Margin, margin
 from solver.studies.study import study
 
 __all__ = [
-    "DefaultLimits", "Grid", "InputError", "Margin", "Options", "Result", "Solution", "TooLargeError",
+    "Checker", "DefaultLimits", "Grid", "InputError", "Margin", "Options", "Result", "Solution", "TooLargeError",
     "UnsupportedError", "Verification", "check", "margin", "project", "read_grid", "solve_lexicographic",
     "solve_system", "study", "verify", "write_regime",
 ]  # fmt: skip

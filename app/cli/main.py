@@ -164,7 +164,7 @@ def serve(
 @command.command("compile")
 def compile_kernels() -> None:
     """Compile the kernels now, and not in the first check."""
-    from solver.studies.warm_up import warm_up
+    from solver.warm_up import warm_up
 
     warm_up()
 

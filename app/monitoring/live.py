@@ -87,7 +87,7 @@ class LiveStates:
         self, source: GridSource, state: PostedState, row: sa.Row[Any], answer: Answer, options: Json
     ) -> Answer:
         """The state is recorded by now, so a remedy that finds no worker must not fail the request."""
-        job = Job(jobs.add_remedy, source, (state.scenario, options, answer.packed), options["time_limit_s"])
+        job = Job(jobs.add_remedy, source, (state.scenario, options, answer.progress), options["time_limit_s"])
         try:
             answer = await self._catalogue.run(job, Priority.FOLLOW_UP)
         except BusyError as error:

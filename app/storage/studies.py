@@ -10,12 +10,12 @@ from app.storage import grids
 from app.storage.tables import SECOND, iso, now, studies, study_results
 from solver.arrays import Json
 from solver.studies.cases import Case
-from solver.studies.study import rank
+from solver.studies.study import RANKS, rank
 
 LEASE = 6 * SECOND
 _LIGHT = [column for column in studies.c if column.name != "cases"]
 _RUNNING = studies.c.status == "running"
-_RADIAL_RANK = rank({"radial": True})
+_RADIAL_RANK = RANKS["radial"]
 
 
 def create(

@@ -13,7 +13,7 @@ from app.workers.process import WorkerLostError
 from solver import DefaultLimits, InputError, UnsupportedError
 from solver.arrays import Json
 from solver.studies.cases import Case
-from solver.studies.warm_up import warm_up
+from solver.warm_up import warm_up
 
 try:
     import distributed

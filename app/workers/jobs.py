@@ -12,16 +12,14 @@ import solver
 from app.workers.grids import Recent
 from solver import Grid, InputError, Result
 from solver.arrays import Json
-from solver.decide import Decision
+from solver.checks.result import Progress
 from solver.formats.text import read_json
+from solver.grid.build import build_network
 from solver.grid.diagram import diagram
-from solver.grid.network import build_network
 from solver.grid.scenario import apply_scenario
-from solver.records.read import read_certificate
-from solver.regime.start import WarmStart
 from solver.studies.cases import Case, study_cases
-from solver.studies.check import check_in_stages, new_effort, start_from, with_remedy
 from solver.studies.study import CaseRunner
+from solver.verdict.memory import Memory
 
 BATCH_S = 0.5  # a batch of a study ends after this, so that other work gets its turn
 _runners: Recent[tuple[Grid, CaseRunner]] = Recent(4)
@@ -30,8 +28,9 @@ _runners: Recent[tuple[Grid, CaseRunner]] = Recent(4)
 class Answer(NamedTuple):
     body: bytes  # as asked for
     summary: Json
-    start: WarmStart | None = None
+    start: Memory | None = None
     packed: bytes = b""  # in full, for storage
+    progress: Progress | None = None
 
 
 def to_json(value: Any) -> bytes:
@@ -51,43 +50,32 @@ def describe(grid: Grid) -> Json:
     }  # fmt: skip
 
 
-def check(grid: Grid, body: bytes, options: Json, start: WarmStart | None) -> Iterator[Answer]:
-    scenario, effort = scenario_of(body), new_effort(options["time_limit_s"], options["algorithm"])
-    for result in check_in_stages(grid, scenario, effort, options["remedy"], options["objective"], start):
+def check(grid: Grid, body: bytes, options: Json, start: Memory | None) -> Iterator[Answer]:
+    for result in solver.Checker(grid, start).stages(scenario_of(body), remedy=options["remedy"], **_asked(options)):
         yield _answer(result, options)
 
 
-def check_state(grid: Grid, scenario: Json, options: Json, start: WarmStart | None) -> Iterator[Answer]:
+def check_state(grid: Grid, scenario: Json, options: Json, start: Memory | None) -> Iterator[Answer]:
     """With no remedy, which the alert must not wait for."""
-    effort = new_effort(options["time_limit_s"], options["algorithm"])
-    for result in check_in_stages(grid, scenario, effort, False, options["objective"], start):
+    for result in solver.Checker(grid, start).stages(scenario, **_asked(options)):
         yield _answer(result, options, stored=True)
 
 
-def add_remedy(grid: Grid, scenario: Json, options: Json, packed: bytes) -> Answer:
-    before, network = json.loads(zlib.decompress(packed)), build_network(apply_scenario(grid, scenario))
-    decision = Decision(
-        certificate=before["certificate"] and read_certificate(network, before["certificate"]), reason=before["reason"]
-    )
-    after = with_remedy(
-        network, scenario.get("reserve", []), decision, new_effort(options["time_limit_s"], options["algorithm"])
-    )
-    if after.verdict == "feasible":  # the search for a remedy found a regime that needs none
-        return _answer(after, options, stored=True)
-    added = {"warnings": before["warnings"] + after.warnings[-1:] * (after.remedy is None)}
-    added["stats"] = {key: before["stats"][key] + value for key, value in after.stats.items()}
-    full = before | added | {"remedy": after.remedy}
-    return _packed(
-        full, full | {"certificate": None, "remedy": after.to_dict("summary")["remedy"]}, options, None, stored=True
-    )
+def add_remedy(grid: Grid, scenario: Json, options: Json, after: Progress | None) -> Answer:
+    *_, result = solver.Checker(grid).stages(scenario, remedy=True, after=after, **_asked(options))
+    return _answer(result, options, stored=True)
+
+
+def _asked(options: Json) -> Json:
+    return {key: options[key] for key in ("time_limit_s", "objective", "algorithm")}
 
 
 def _answer(result: Result, options: Json, stored: bool = False) -> Answer:
     full = result.to_dict() if stored or options["detail"] == "full" else None
-    return _packed(full, result.to_dict("summary"), options, start_from(result), stored)
+    return _packed(full, result.to_dict("summary"), options, result._memory, stored)._replace(progress=result.progress)
 
 
-def _packed(full: Json | None, summary: Json, options: Json, start: WarmStart | None, stored: bool) -> Answer:
+def _packed(full: Json | None, summary: Json, options: Json, start: Memory | None, stored: bool) -> Answer:
     whole = to_json(full)
     return Answer(
         whole if options["detail"] == "full" else to_json(summary),

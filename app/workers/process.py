@@ -100,7 +100,7 @@ class Worker:
 
 
 def _serve(pipe: Any, cached_grids: int, niceness: int) -> None:
-    from solver.studies.warm_up import warm_up
+    from solver.warm_up import warm_up
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with_parent, daemon=True).start()

@@ -8,7 +8,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import SupportsIndex
 
-from solver.arrays import Complexes, Flags, Indices, Json, Reals
+import numpy as np
+
+from solver.arrays import Complexes, Flags, Indices, Reals
+from solver.records import Element
 
 
 class Labels:
@@ -29,7 +32,7 @@ class Labels:
                 rows.setdefault(element.partition("/")[0], []).append(row)
         return rows
 
-    def record(self, row: SupportsIndex) -> Json:
+    def record(self, row: SupportsIndex) -> Element:
         name = self.names[row]
         return {"id": self.ids[row]} if name is None else {"id": self.ids[row], "name": name}
 
@@ -43,6 +46,7 @@ class Buses:
     base_kv: Reals
     min_vm_pu: Reals
     max_vm_pu: Reals
+    assumed: Flags  # the floor and the ceiling, where the file states none
     vm_pu: Reals  # the state saved in the file, NaN where there is none
     va_degree: Reals
 
@@ -56,11 +60,15 @@ class Branches:
     bus: Indices
     y_self: Complexes  # an end's current is y_self V_near + y_mutual V_far
     y_mutual: Complexes
+    y_shunt: Complexes  # the part of y_self that is charging or magnetising
     max_s_mva: Reals
     max_i_pu: Reals
-    rated_i_pu: Reals  # the current that reads as 100 % loading
+    rated_s_mva: Reals  # the power that reads as 100 % loading, where that is not the limit
+    rated_i_pu: Reals  # likewise
+    assumed: Flags  # the file does not say how much of the rating may be used
     angle_degree: Reals  # least and greatest angle of V_from over V_to
     outlives_bus: Flags  # stays charged from one end when the other end's bus is out of service
+    tie: Flags  # no equipment, but a source's held angle (see ties.py); these rows come last
 
 
 @dataclass(frozen=True)
@@ -85,19 +93,30 @@ class Generators:
     in_service: Flags
     bus: Indices
     sign: Reals
-    p_mw: Reals  # the set-point, NaN where there is none
+    p_mw: Reals  # set-points, NaN where there is none
+    q_mvar: Reals
+    vm_pu: Reals
     min_p_mw: Reals
     max_p_mw: Reals
     min_q_mvar: Reals
     max_q_mvar: Reals
+    assumed: Flags  # those four limits in turn, where the file states none
     held_p: Flags  # the P limits follow the set-point
+    held_q: Flags
     held_vm_pu: Reals  # NaN unless it holds its bus's voltage
+    held_va_degree: Reals  # NaN unless it holds the angle too
     min_vm_pu: Reals  # of its bus, while it runs
     max_vm_pu: Reals
     current_share: Complexes  # as for loads; read only while its output is fixed
     impedance_share: Complexes
     q_per_p: Reals  # NaN unless its power factor is constant
     reference: Flags
+    forms_grid: Flags  # it can keep an island alive
+
+    @property
+    def must_draw(self) -> Flags:
+        """Demand, whatever table the file has it in."""
+        return np.where(self.sign > 0, self.max_p_mw < 0, self.min_p_mw > 0)
 
 
 @dataclass(frozen=True)
@@ -122,6 +141,7 @@ class DcLines:
     loss_share: Reals
     min_q_mvar: Reals  # injected, at each end
     max_q_mvar: Reals
+    vm_pu: Reals  # set-points
     held_vm_pu: Reals
 
 

@@ -28,9 +28,19 @@ class Certificate(NamedTuple):
     def zero(cls, network: Network) -> "Certificate":
         nodes, ends = network.size, network.ends.shape
         return cls(
-            np.zeros(nodes, np.complex128), np.zeros(nodes), np.zeros(ends, np.complex128),
-            np.zeros(ends), np.zeros(ends), np.zeros(nodes),
-        )  # fmt: skip
+            price=np.zeros(nodes, np.complex128),
+            voltage=np.zeros(nodes),
+            rating=np.zeros(ends, np.complex128),
+            current=np.zeros(ends),
+            angle=np.zeros(ends),
+            voltage_gap=np.zeros(nodes),
+        )
 
-    def scaled(self, factor: float) -> "Certificate":
-        return Certificate._make(part * factor for part in self)
+    def rebased(self, factor: float) -> "Certificate":
+        """For a base on which powers are this many times as large. So is its margin."""
+        return self._replace(
+            voltage=self.voltage * factor,
+            current=self.current / factor,
+            angle=self.angle * factor,
+            voltage_gap=self.voltage_gap * factor,
+        )

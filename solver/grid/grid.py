@@ -1,21 +1,42 @@
 """A grid: the user's elements under the user's ids."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from solver.arrays import Flags
+from solver.arrays import Complexes, Flags, Indices
 from solver.errors import InputError
 from solver.grid.elements import Branches, Buses, DcLines, Generators, Labels, Loads, Shunts, Switches
+from solver.records import Format
+
+
+class Percentages(NamedTuple):
+    """The ZIP percentages of pandapower's loads, which hold for a whole busbar."""
+
+    row: Indices  # in the loads, followed by the generators
+    bus: Indices
+    shares: Complexes  # a row for constant current and one for constant impedance, as P + jQ
+    visiting_order: Indices  # of the buses that have loads
+
+
+class Rules(NamedTuple):
+    """Where the owner's tool reads a grid otherwise than MATPOWER does."""
+
+    needs_forming_source: bool = False
+    open_switch_takes_branch_out: bool = False
+    voltage_gives_way: bool = False  # at a reactive limit
+    percentages: Percentages | None = None
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Grid:
     """Made by `read_grid`, and never changed. Keep it: checks of one Grid share its ordering."""
 
-    format: str
-    base_mva: float
+    format: Format
+    file_base_mva: float  # of certificates
+    base_mva: float  # of all else that is per unit
     buses: Buses
     branches: Branches
     loads: Loads
@@ -23,8 +44,10 @@ class Grid:
     shunts: Shunts
     dc_lines: DcLines
     switches: Switches
+    rules: Rules
+    faults: Mapping[str, InputError]  # by id: what keeps equipment that is out of service from coming in
     warnings: tuple[str, ...] = ()
-    # What scenarios of one grid have in common, keyed by the state of its bus couplers.
+    # What scenarios of one grid have in common, keyed by the state of its bus couplers and ties.
     topologies: dict[bytes, Any] = field(default_factory=dict)
 
     def __repr__(self) -> str:
@@ -44,6 +67,8 @@ def refuse_rows(bad: Flags, labels: Labels, column: str | None, message: str) ->
 
 def validate_limits(grid: Grid) -> None:
     """Refuse ranges that hold no value. Equipment out of service is checked when it comes in."""
+    if grid.faults:
+        _refuse_faults_in_use(grid)
     ranges: list[tuple[Any, str]] = [
         (grid.buses, "vm_pu"),
         *((table, name) for table in (grid.generators, grid.dc_lines) for name in ("p_mw", "q_mvar")),
@@ -51,7 +76,7 @@ def validate_limits(grid: Grid) -> None:
     for table, name in ranges:
         low, high = getattr(table, f"min_{name}"), getattr(table, f"max_{name}")
         empty = (~((low <= high) & (low < np.inf) & (high > -np.inf))).T & table.in_service
-        if empty.any():
+        if empty.any() and (empty := empty & _in_use(grid, table)).any():
             place = tuple(np.argwhere(empty.T)[0])
             message = f"is {high[place]:g} and min_{name} is {low[place]:g}, which leaves no value between them"
             raise InputError(message, table.labels.ids[place[0]], f"max_{name}")
@@ -63,3 +88,27 @@ def validate_limits(grid: Grid) -> None:
             lines.loss_share * lines.max_p_mw < -lines.loss_mw - 1e-9
         )
         refuse_rows(lines.in_service & against, lines.labels, "p_mw", "must keep the direction that it has in the file")
+
+
+def _in_use(grid: Grid, table: Buses | Branches | Loads | Generators | Shunts | DcLines) -> Flags:
+    if isinstance(table, Buses):
+        return table.in_service
+    bus_on = grid.buses.in_service[table.bus]
+    if isinstance(table, Branches):
+        return table.in_service & (bus_on.all(axis=1) | (table.outlives_bus & bus_on.any(axis=1)))
+    return table.in_service & (bus_on.all(axis=1) if isinstance(table, DcLines) else bus_on)
+
+
+def _refuse_faults_in_use(grid: Grid) -> None:
+    switches, bus_on = grid.switches, grid.buses.in_service
+    coupler = (switches.other_bus >= 0) | np.isin(switches.labels.ids, grid.branches.labels.ids)
+    # A switch comes first, as one with an impedance is also a branch that stays in service.
+    used = [(switches.labels, np.where(coupler, switches.closed, ~switches.closed))]
+    used += [
+        (table.labels, _in_use(grid, table))
+        for table in (grid.branches, grid.loads, grid.generators, grid.shunts, grid.dc_lines)
+    ]
+    used.append((grid.buses.labels, bus_on))
+    for element, fault in grid.faults.items():
+        if next((in_use[rows].any() for labels, in_use in used if (rows := labels.rows.get(element))), False):
+            raise type(fault)(*fault.args)

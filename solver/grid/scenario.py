@@ -20,6 +20,8 @@ SETTABLE = {
     "dc_lines": ("p_mw", "min_p_mw", "max_p_mw"),
     "shunts": (),
 }
+# The limits that a table's `assumed` stands for, in its order.
+ASSUMABLE = {"buses": ("min_vm_pu", "max_vm_pu"), "generators": ("min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar")}
 LARGEST_VALUE = 1e12
 
 
@@ -79,6 +81,7 @@ def with_load_shed(grid: Grid, shed_mw: Reals) -> Grid:
 def locate(grid: Grid, element: str, field: str) -> list[tuple[str, list[int]]]:
     """The tables and rows that an id stands for."""
     found = [(table, rows) for table in SETTABLE if (rows := getattr(grid, table).labels.rows.get(element))]
+    found = [(table, rows) for table, rows in found if table != "branches" or not grid.branches.tie[rows[0]]]
     if not found:
         raise InputError("the grid has no such element", str(element)[:60], field)
     return found
@@ -107,25 +110,26 @@ def with_loads_scaled(grid: Grid, scale: float, only: Sequence[str] | None = Non
     return edit.done()
 
 
+def flexible_loads(grid: Grid) -> list[int]:
+    """The rows of the generators that are controllable loads."""
+    gens = grid.generators
+    return [int(row) for row in np.flatnonzero(gens.sign < 0) if gens.labels.ids[row].startswith("load:")]
+
+
 def _scale_loads(edit: Edit, scale: float, only: Sequence[str] | None = None) -> None:
-    """A controllable load is kept among the generators, and its range scales."""
+    """A controllable load's range scales."""
     loads, gens = edit.grid.loads, edit.grid.generators
     fixed = loads.consumer
-    flexible = [row for row in np.flatnonzero(gens.sign < 0) if gens.labels.ids[row].startswith("load:")]
+    flexible = flexible_loads(edit.grid)
     if only is not None:
-        fixed, flexible = (
-            fixed & np.isin(loads.labels.ids, only),
-            [row for row in flexible if gens.labels.ids[row] in only],
-        )
-        if (
-            strangers := set(only)
-            - {loads.labels.ids[row] for row in np.flatnonzero(fixed)}
-            - {gens.labels.ids[row] for row in flexible}
-        ):
+        fixed = fixed & np.isin(np.array(loads.labels.ids, str), only)
+        flexible = [row for row in flexible if gens.labels.ids[row] in only]
+        found = {loads.labels.ids[row] for row in np.flatnonzero(fixed)} | {gens.labels.ids[row] for row in flexible}
+        if strangers := set(only) - found:
             raise InputError("is no load of this grid", min(strangers)[:60], "loads")
     for name in SETTABLE["loads"]:
         edit.column("loads", name)[:] *= np.where(fixed, scale, 1)
-    for name in SETTABLE["generators"] if flexible else ():
+    for name in _fields("generators") if flexible else ():
         column = edit.column("generators", name)
         column[flexible] *= np.where(np.isfinite(column[flexible]), scale, 1)
 
@@ -170,14 +174,18 @@ def _set_field(edit: Edit, table: str, rows: list[int], element: str, field: str
         edit.column(table, field)[rows] = value
     elif table == "branches":
         _set_rating(edit, rows, element, field, number(value, element, field, least=0))
+        if (field == "max_i_ka") == np.isfinite(grid.branches.max_i_pu[rows]).any():
+            edit.column(table, "assumed")[rows] = False
     elif (table, field) == ("generators", "q_mvar"):
         if (grid.generators.min_q_mvar[rows] != grid.generators.max_q_mvar[rows]).any():
             raise InputError("is chosen by the regime; set min_q_mvar and max_q_mvar", element, field)
-        for name in ("min_q_mvar", "max_q_mvar"):
+        for name in ("q_mvar", "min_q_mvar", "max_q_mvar"):
             edit.column(table, name)[rows] = number(value, element, field)
     else:
         amount = number(value, element, field, least=0 if table == "buses" else -LARGEST_VALUE)
         edit.column(table, field)[rows] = amount
+        if field in ASSUMABLE.get(table, ()):
+            edit.column(table, "assumed")[rows, ASSUMABLE[table].index(field)] = False
         if field == "p_mw" and _follows_set_point(grid, table, rows[0]):
             edit.column(table, "min_p_mw")[rows] = edit.column(table, "max_p_mw")[rows] = amount
 
@@ -192,6 +200,9 @@ def _set_rating(edit: Edit, rows: list[int], element: str, field: str, value: fl
     """As in MATPOWER files, a rating of 0 is no limit."""
     grid, limit = edit.grid, value or np.inf
     if field == "max_s_mva":
+        old, rated = grid.branches.max_s_mva[rows], edit.column("branches", "rated_s_mva")
+        if value:  # what reads as 100 % follows in proportion, as for a current
+            rated[rows] *= np.where(np.isfinite(old), value / old, np.inf)
         edit.column("branches", field)[rows] = limit
         return
     branches, side = grid.branches, rated_side(grid, rows[0])

@@ -1,15 +1,16 @@
 """Nodes and their elimination order: the work that all scenarios of a grid share.
 
 A node is a set of buses joined by closed couplers. Every branch counts, in service or not,
-so an outage only zeroes entries. Only a change of couplers calls for a new topology.
+so an outage only zeroes entries. Only a change of couplers or ties calls for a new topology.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Flags, Indices, kernel
+from solver.arrays import Flags, Indices
 from solver.grid.grid import Grid
+from solver.kernels import kernel
 from solver.linalg.pattern import Pattern, elimination_ranks, factor_pattern, slots
 
 KEPT_TOPOLOGIES = 8
@@ -28,10 +29,14 @@ class Topology(NamedTuple):
         return len(self.pattern.column_start) - 1
 
 
-def topology_of(grid: Grid) -> Topology:
+def closed_couplers(grid: Grid) -> Flags:
     switches, in_service = grid.switches, grid.buses.in_service
-    joined = switches.closed & (switches.other_bus >= 0) & in_service[switches.bus] & in_service[switches.other_bus]
-    key = joined.tobytes()
+    return switches.closed & (switches.other_bus >= 0) & in_service[switches.bus] & in_service[switches.other_bus]
+
+
+def topology_of(grid: Grid) -> Topology:
+    joined = closed_couplers(grid)
+    key = joined.tobytes() + grid.branches.bus[np.flatnonzero(grid.branches.tie)].tobytes()
     topology: Topology | None = grid.topologies.get(key)
     if topology is None:
         if len(grid.topologies) >= KEPT_TOPOLOGIES:

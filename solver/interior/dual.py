@@ -12,10 +12,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from solver.arrays import Reals, kernel
+from solver.arrays import Reals
 from solver.interior.options import Options
 from solver.interior.problem import Problem, solve_step
 from solver.interior.weights import FREE_WEIGHT, adaptive_floor, entry_scale, typical, weights
+from solver.kernels import kernel
 from solver.linalg.system import FIXED
 
 DRIFT = 1e-12  # a residual δ below this share of its terms counts as zero

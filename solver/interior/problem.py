@@ -6,7 +6,8 @@ from typing import Protocol
 
 import numpy as np
 
-from solver.arrays import Reals, kernel
+from solver.arrays import Reals
+from solver.kernels import kernel
 from solver.linalg.system import FIXED, StepSystem
 
 RHO = 1e-14  # the paper's ½ rᵀr has ρ = 1. This is for D of geometric mean 1.

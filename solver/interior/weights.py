@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from solver.arrays import Reals, kernel
+from solver.arrays import Reals
+from solver.kernels import kernel
 
 FREE_WEIGHT = 1e-4  # a free variable's entry of D, as a share of the least of the others
 

@@ -1,0 +1,1 @@
+"""Sparse orderings and factorizations. They know nothing of grids."""

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from solver.arrays import Indices, Reals, kernel
+from solver.arrays import Indices, Reals
+from solver.kernels import kernel
 from solver.linalg.pattern import Pattern
 from solver.linalg.simd import inverse, load_block, load_vector, minus_product, product, store, transposed
 

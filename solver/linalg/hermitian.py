@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from solver.arrays import Complexes, Reals, kernel
+from solver.arrays import Complexes, Reals
+from solver.kernels import kernel
 from solver.linalg.pattern import Pattern
 
 GIVEN, NULL_VECTOR, DOMINANT = 0, 1, 2

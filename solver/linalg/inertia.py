@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from solver.arrays import Indices, Reals, kernel
+from solver.arrays import Indices, Reals
+from solver.kernels import kernel
 
 _BUNCH_PARLETT = 0.64
 

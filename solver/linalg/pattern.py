@@ -6,7 +6,8 @@ import numpy as np
 import qdldl
 import scipy.sparse as sp
 
-from solver.arrays import Indices, kernel
+from solver.arrays import Indices
+from solver.kernels import kernel
 
 
 class Pattern(NamedTuple):

@@ -1,0 +1,1 @@
+"""The search for a certificate that no regime exists, and what a certificate says about the cause."""

@@ -3,9 +3,8 @@
 import numpy as np
 
 from solver.grid.evidence import Certificate
-from solver.grid.network import Network
+from solver.grid.network import TOLERANCE, Network
 from solver.proof.lift import accepted, lift
-from solver.verify.regime import TOLERANCE
 
 
 def direct_proof(network: Network) -> Certificate | None:

@@ -5,12 +5,15 @@ The verifier computes both again in its own way.
 
 import numpy as np
 
-from solver.arrays import Complexes, Indices, Reals, kernel
+from solver.arrays import Complexes, Flags, Indices, Reals
 from solver.grid.controls import Controls
 from solver.grid.evidence import Certificate
 from solver.grid.network import Network
+from solver.kernels import kernel
 
 FAR = 100.0  # times all demand
+SHIFT = 4e-13  # of a row's terms: what σ gets on top, so that rounding cannot decide the verifier's test
+STIFF = 1e-4  # of Imax²: where that allowance would cost more, a current limit is used as |S| ≤ Imax |V|
 
 
 def assemble(network: Network, certificate: Certificate) -> tuple[Complexes, Reals]:
@@ -33,11 +36,25 @@ def margin_by_node(network: Network, certificate: Certificate) -> Reals:
     return _margins(network.ends, *demand, *voltage, network.max_s, network.max_i, network.controls, certificate)
 
 
+def current_allowance(y_mutual: Complexes) -> Reals:
+    """What SHIFT takes from the margin for a multiplier of 1 on |I|²."""
+    return 12 * SHIFT * (y_mutual.real**2 + y_mutual.imag**2)
+
+
+def stiff_ends(network: Network) -> Flags:
+    limited = np.isinf(network.max_s) & (network.max_i > 0)
+    return limited & (current_allowance(network.y_mutual) > STIFF * network.max_i**2)
+
+
+def forced_power(network: Network) -> float:
+    """All that is drawn, and all that generators cannot help giving or taking."""
+    outputs = np.clip(0, network.controls.lower, network.controls.upper)
+    return float(np.abs(network.load + network.current_load + network.shunt).sum() + np.abs(outputs).sum())
+
+
 def out_of_reach(network: Network) -> float:
     """A limit this large stands for none, as files write 99999."""
-    controls = network.controls
-    forced = np.abs(np.clip(0, controls.lower, controls.upper)).sum()
-    return float(FAR * (np.abs(network.load + network.current_load + network.shunt).sum() + forced)) or np.inf
+    return FAR * forced_power(network) or np.inf
 
 
 def clamped_prices(network: Network, price: Complexes) -> Complexes:
@@ -100,22 +117,25 @@ def _margins(
     ends: Indices, load: Complexes, current_load: Complexes, vm_min: Reals, vm_max: Reals, max_s: Reals, max_i: Reals,
     controls: Controls, certificate: Certificate,
 ) -> Reals:  # fmt: skip
-    price, margin = certificate.price, np.empty(len(load))
+    price, margin, allowed = certificate.price, np.zeros(len(load)), np.zeros(len(load))
+    for k in range(len(ends)):
+        for side in range(2):
+            if certificate.rating[k, side] != 0:
+                if max_s[k, side] < np.inf:
+                    margin[ends[k, side]] -= abs(certificate.rating[k, side]) * max_s[k, side]
+                else:
+                    allowed[ends[k, side]] += abs(certificate.rating[k, side]) * max_i[k, side]
+            if certificate.current[k, side] != 0:
+                margin[ends[k, side]] -= certificate.current[k, side] * max_i[k, side] ** 2
     for i in range(len(load)):
-        sigma, drawn = certificate.voltage[i], (np.conj(price[i]) * current_load[i]).real
+        sigma, drawn = certificate.voltage[i], (np.conj(price[i]) * current_load[i]).real - allowed[i]
         low, high = vm_min[i], min(vm_max[i], 1e50)
         best = min(max(drawn / (2 * sigma), low), high) if sigma < 0 else high
         support = max((sigma * low - drawn) * low, (sigma * best - drawn) * best)
-        margin[i] = (np.conj(price[i]) * load[i]).real - support + certificate.voltage_gap[i] * (low**2 - high**2)
+        margin[i] += (np.conj(price[i]) * load[i]).real - support + certificate.voltage_gap[i] * (low**2 - high**2)
     for j in range(len(controls.node)):
         value = (np.conj(price[controls.node[j]]) * controls.gain[j]).real
         value += price[controls.far_node[j]].real * controls.far_gain[j]
         if value != 0:
             margin[controls.node[j]] -= value * (controls.upper[j] if value > 0 else controls.lower[j])
-    for k in range(len(ends)):
-        for side in range(2):
-            if certificate.rating[k, side] != 0:
-                margin[ends[k, side]] -= abs(certificate.rating[k, side]) * max_s[k, side]
-            if certificate.current[k, side] != 0:
-                margin[ends[k, side]] -= certificate.current[k, side] * max_i[k, side] ** 2
     return margin

@@ -7,12 +7,12 @@ from solver.grid.evidence import Certificate, Regime
 from solver.grid.network import Network
 from solver.linalg import hermitian
 from solver.proof import form
+from solver.proof.form import SHIFT
 from solver.regime.limits import ANGLE, CURRENT, MVA
 from solver.regime.loop import Ray
 from solver.verify.certificate import verify_certificate
 from solver.verify.rejection import RejectedError
 
-SHIFT = 4e-13  # of a row's terms: what σ gets on top, so that rounding cannot decide the verifier's test
 NEGLIGIBLE = 1e-11  # of the largest multiplier
 
 
@@ -29,6 +29,10 @@ def _multipliers_of_ray(network: Network, linearized: Ray) -> Certificate:
     certificate.price[:] = ray[:balance_rows].view(np.complex128) * network.energised
     eta = ray[balance_rows:]
     rated, limited = (rows.kind == MVA) & (eta > 0), (rows.kind == CURRENT) & (eta > 0)
+    if limited.any():
+        stiff = limited & form.stiff_ends(network).ravel()[rows.end]
+        certificate.rating.ravel()[rows.end[stiff]] = (eta * limits.flow / limits.value / point.vm[limits.near])[stiff]
+        limited &= ~stiff
     certificate.rating.ravel()[rows.end[rated]] = eta[rated] * limits.flow[rated] / limits.value[rated]
     certificate.current.ravel()[rows.end[limited]] = 0.5 * eta[limited] / limits.value[limited]
     angled = np.flatnonzero(rows.kind == ANGLE)

@@ -16,7 +16,7 @@ from solver.deadline import Deadline
 from solver.grid.evidence import Certificate
 from solver.grid.network import Network
 from solver.proof.cliques import Products, maximal_cliques
-from solver.proof.form import out_of_reach
+from solver.proof.form import current_allowance, out_of_reach, stiff_ends
 from solver.regime.curved import typical_power
 
 # Clarabel looks at the clock only between iterations, so a relaxation that cannot finish is not started.
@@ -49,9 +49,8 @@ class Relaxation:
 
         The solver's status is ignored: only a certificate's margin counts.
         """
-        stiffness = np.sqrt(
-            np.abs(self.network.y_mutual[self.branches, 0])
-        )  # of the powers 0, ½ and 1, the most accurate
+        # Of the powers 0, ½ and 1, this is the most accurate.
+        stiffness = np.sqrt(np.abs(self.network.y_mutual[self.branches, 0]))
         self._near = np.where(np.abs(np.abs(voltage) - 1) < 0.9, voltage, 1)[self.nodes]
         self._products = Products(self._cliques, self._near, self._ends, stiffness)
         controls = self.network.controls
@@ -120,10 +119,14 @@ class Relaxation:
     def _branch_limits(self, power: Any) -> None:
         network, times, branches = self.network, self._products.times, self.branches
         max_s, max_i = network.max_s[branches].ravel(), network.max_i[branches].ravel()
-        self._rated, self._limited = np.flatnonzero(max_s < np.inf), np.flatnonzero(max_i < np.inf)
-        flows, count = power[self._rated], len(self._rated)
-        rows = sp.vstack([sp.csr_array(flows.shape), flows.real, flows.imag]).tocsr()
-        constant = np.column_stack([max_s[self._rated], np.zeros((count, 2))]).ravel()
+        stiff = stiff_ends(network)[branches].ravel()
+        self._rated, self._limited = np.flatnonzero((max_s < np.inf) | stiff), np.flatnonzero(max_i < np.inf)
+        flows, count, at = power[self._rated], len(self._rated), self._ends.ravel()[self._rated]
+        # At a stiff end, |S| ≤ Imax |V| ≤ Imax (|V₀| + W / |V₀|) / 2.
+        half, vm = np.where(stiff, max_i, 0)[self._rated] / 2, np.abs(self._near[at])
+        rows = sp.vstack([times(half / vm, at, at).real, flows.real, flows.imag]).tocsr()
+        bound = np.where(stiff[self._rated], half * vm, max_s[self._rated])
+        constant = np.column_stack([bound, np.zeros((count, 2))]).ravel()
         self._add(
             "rating",
             rows[np.arange(3 * count).reshape(3, -1).T.ravel()],
@@ -135,7 +138,7 @@ class Relaxation:
         own, mutual = (y[branches].ravel()[self._limited] for y in (network.y_self, network.y_mutual))
         squared = times(own * own.conj(), near, near) + times(mutual * mutual.conj(), far, far)
         squared = (squared + times(2 * own * mutual.conj(), near, far)).real
-        self._current_scale = max_i[self._limited]
+        self._current_scale = np.sqrt(max_i[self._limited] ** 2 + current_allowance(mutual))
         self._add(
             "current",
             sp.diags_array(-1 / self._current_scale) @ squared,

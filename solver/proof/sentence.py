@@ -4,27 +4,37 @@ import math
 
 import numpy as np
 
-from solver.arrays import Flags, Json
+from solver.arrays import Flags
 from solver.grid.evidence import Certificate
 from solver.grid.naming import some_of
 from solver.grid.network import Network
-from solver.proof.bottlenecks import CUT_OFF, cut_off_loads
+from solver.proof.bottlenecks import CUT_OFF, NAMED_SHARE, cut_off_demand_mw
+from solver.proof.form import forced_power
+from solver.records import Bottleneck, Element, Limit
 from solver.verify.deficit import least_shed_mw
 
 NAMED = 3
-MEANINGFUL = 100.0  # a shortage of more times the whole load means that power is not the matter
+MEANINGFUL = 3.0  # a shortage of more times all that is drawn or forced in means that power is not the matter
 ALONE = 0.8  # a ceiling with this share has no floor against it, as a sagging feeder would
 IN_AREA = 0.3  # of the largest price
 _PHRASES = {
-    "max_s_mva": "{} MVA rating", "max_i_ka": "{} kA current limit", "vm_pu": "{} pu voltage set-point",
-    "min_vm_pu": "{} pu voltage floor", "max_vm_pu": "{} pu voltage ceiling",
+    "max_s_mva": "{} MVA rating",
+    "max_i_ka": "{} kA current limit",
+    "min_vm_pu": "{} pu voltage floor",
+    "max_vm_pu": "{} pu voltage ceiling",
+    "min_p_mw": "{} MW minimum",
+    "max_p_mw": "{} MW maximum",
+    "min_angle_degree": "{}° angle limit",
+    "max_angle_degree": "{}° angle limit",
+    "p_mw": "{} MW set-point",
+    "q_mvar": "{} Mvar set-point",
+    "vm_pu": "{} pu voltage set-point",
+    "va_degree": "{}° angle set-point",
     CUT_OFF: "cut-off {} MW",
-    "min_p_mw": "{} MW minimum", "max_p_mw": "{} MW maximum",
-    "min_angle_degree": "{}° angle limit", "max_angle_degree": "{}° angle limit",
-}  # fmt: skip
+}
 
 
-def infeasible_sentence(network: Network, certificate: Certificate, margin: float, limits: list[Json]) -> str:
+def infeasible_sentence(network: Network, certificate: Certificate, margin: float, limits: list[Bottleneck]) -> str:
     if certificate.voltage_gap.any():
         return (
             f"No voltage meets both {limit_phrase(limits[0])} and {limit_phrase(limits[1])}, which stand at one busbar."
@@ -33,7 +43,7 @@ def infeasible_sentence(network: Network, certificate: Certificate, margin: floa
         return _cut_off_sentence(network, certificate)
     behind = behind_phrase(limits)
     price = certificate.price
-    if np.abs(price).max() * MEANINGFUL * (np.abs(network.load).sum() + 1) < margin:
+    if np.abs(price).max() * MEANINGFUL * forced_power(network) < margin:
         return f"No voltages fit the network{behind}."
     active = np.abs(price.real).max() >= 0.7 * np.abs(price.imag).max()
     part, unit = (price.real, "MW") if active else (price.imag, "Mvar of reactive power")
@@ -52,25 +62,29 @@ def infeasible_sentence(network: Network, certificate: Certificate, margin: floa
         return f"There is too high a voltage at {called(ceiling)}, with at least {amount} {unit} out of place{behind}."
     if peak > 0:
         return f"{area} is short of at least {amount} {unit}{behind}."
-    return f"{area} has at least {amount} {unit} {'of generation ' * bool(active)}too much{behind}."
+    surplus = "MW of generation" if active else unit
+    return f"{area} has at least {amount} {surplus} too much{behind}."
 
 
-def behind_phrase(limits: list[Json]) -> str:
-    main = [limit for limit in limits if limit["share"] >= 0.1 * limits[0]["share"]]
+def behind_phrase(limits: list[Bottleneck]) -> str:
+    main = [limit for limit in limits if limit["share"] >= NAMED_SHARE * limits[0]["share"]]
     named = [limit_phrase(limit) for limit in main[:NAMED]]
-    more = [f"{len(main) - NAMED} more limit{'s' * (len(main) > NAMED + 1)}"] * (len(main) > NAMED)
-    return f", behind {some_of(named + more)}" if named else ""
+    rest = len(main) - NAMED
+    if rest > 0:
+        named.append("1 more limit" if rest == 1 else f"{rest} more limits")
+    return f", behind {some_of(named)}" if named else ""
 
 
-def limit_phrase(limit: Json) -> str:
+def limit_phrase(limit: Limit) -> str:
     field = limit["limit"]
     phrase = _PHRASES.get(field, "{} Mvar " + ("maximum" if field.startswith("max") else "minimum"))
-    return f"the {phrase.format(format(limit['value'], '.5g'))} of {called(limit)}"
+    article = "the assumed" if limit.get("assumed") else "the"
+    return f"{article} {phrase.format(format(limit['value'], '.5g'))} of {called(limit)}"
 
 
-def called(record: Json) -> str:
-    name = " ".join(record.get("name", "").split())[:40]
-    return f"{record['id']} ({name})" if name else str(record["id"])
+def called(record: Element) -> str:
+    name = " ".join((record.get("name") or "").split())[:40]
+    return f"{record['id']} ({name})" if name else record["id"]
 
 
 def at_least(amount: float) -> str:
@@ -93,11 +107,21 @@ def _area(network: Network, nodes: Flags, centre: int) -> str:
 
 
 def _cut_off_sentence(network: Network, certificate: Certificate) -> str:
-    loads, branches = network.grid.loads, network.grid.branches
-    rows = np.flatnonzero(cut_off_loads(network) & (certificate.price[network.load_nodes] != 0))
-    rows = rows[np.argsort(-loads.p_mw[rows], kind="stable")]
+    grid, branches = network.grid, network.grid.branches
+    demand = zip((grid.loads.labels, grid.generators.labels), cut_off_demand_mw(network, certificate), strict=True)
+    cut_off = [(float(mw[row]), called(labels.record(row))) for labels, mw in demand for row in np.flatnonzero(mw)]
+    names = some_of([name for _, name in sorted(cut_off, key=lambda item: -item[0])], NAMED)
     inside = certificate.price[network.ends] != 0
-    openings = [branches.labels.ids[row] for row in np.flatnonzero(inside[:, 0] != inside[:, 1])]
+    openings = [branches.labels.ids[row] for row in np.flatnonzero((inside[:, 0] != inside[:, 1]) & ~branches.tie)]
     because = f", with {some_of(openings, NAMED)} out of service or open" if openings else ""
-    names = some_of([called(loads.labels.record(row)) for row in rows], NAMED)
-    return f"{loads.p_mw[rows].sum():.4g} MW of load is cut off from all generation{because}: {names}."
+    source = (
+        "every ext_grid and gen"
+        if grid.rules.needs_forming_source and _has_tripped(network, certificate)
+        else "all generation"
+    )
+    return f"{sum(mw for mw, _ in cut_off):.4g} MW of load is cut off from {source}{because}: {names}."
+
+
+def _has_tripped(network: Network, certificate: Certificate) -> bool:
+    tripped = network.grid.generators.in_service & ~network.running_generators
+    return bool(certificate.price[network.generator_nodes[tripped]].any())

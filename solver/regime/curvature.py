@@ -9,8 +9,9 @@ A current's mutual part has no factor V, so its terms in V drop out.
 
 import numpy as np
 
-from solver.arrays import Complexes, Indices, Reals, kernel
+from solver.arrays import Complexes, Indices, Reals
 from solver.grid.network import Network
+from solver.kernels import kernel
 from solver.regime.equations import Flows, LimitValues
 from solver.regime.limits import ANGLE, CURRENT, LimitRows
 

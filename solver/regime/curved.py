@@ -25,7 +25,6 @@ from solver.regime.linearize import stepped
 from solver.regime.loop import Ray
 from solver.regime.start import inside
 from solver.regime.system import GridSystem
-from solver.verify.regime import TOLERANCE
 
 STEPS = 300
 PRICES = (100.0, 1e5)  # of a mismatch, beside a cost of 1: the second is for limits that the cost hardly eases
@@ -124,7 +123,7 @@ class CurvedLoop:
     @property
     def nearly_a_regime(self) -> bool:
         """Near enough for the plain loop to finish."""
-        return bool(self.violations.max(initial=0) < 100 * TOLERANCE)
+        return bool(self.violations.max(initial=0) < 100 * self.network.tolerance)
 
     @property
     def violated_nodes(self) -> Indices:
@@ -234,8 +233,10 @@ class CurvedLoop:
 
 
 def typical_power(network: Network) -> float:
-    """The mean load, which makes the loop indifferent to the choice of base power."""
-    load = np.abs(network.load[network.load != 0])
+    """The mean load or fixed injection, which makes the loop indifferent to the choice of base power."""
+    gens = network.grid.generators
+    load = np.abs(np.concatenate([network.load, network.controls.lower[: len(gens.labels)][gens.held_p]]))
+    load = load[load > 0]
     return float(np.clip(load.mean(), 1e-4, 1e4)) if len(load) else 1.0
 
 

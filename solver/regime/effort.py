@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from solver.arrays import Json
 from solver.deadline import Deadline
-from solver.interior.options import Options
+from solver.errors import InputError, quoted
+from solver.interior.options import Algorithm, Options
+from solver.records import Stats
 
 
 @dataclass
@@ -15,11 +16,11 @@ class Effort:
     options: Options = field(default_factory=lambda: Options(refinements=0))
     linearizations: int = 0
     iterations: int = 0
-    inconsistent: int = 0  # linearizations that showed a ray
     numerical_trouble: bool = False
+    earlier_ms: float = 0.0  # of the stages that another process ran
 
-    def stats(self) -> Json:
-        solve_ms = round(1e3 * self.deadline.elapsed, 3)
+    def stats(self) -> Stats:
+        solve_ms = round(self.earlier_ms + 1e3 * self.deadline.elapsed, 3)
         return {"linearizations": self.linearizations, "iterations": self.iterations, "solve_ms": solve_ms}
 
     @contextmanager
@@ -30,3 +31,16 @@ class Effort:
             yield
         finally:
             self.deadline = whole
+
+
+def new_effort(time_limit_s: float, algorithm: Algorithm = "G2", spent: Stats | None = None) -> Effort:
+    if isinstance(time_limit_s, bool) or not isinstance(time_limit_s, int | float) or not time_limit_s > 0:
+        raise InputError(f"expected a positive number of seconds, got {quoted(time_limit_s)}", field="time_limit_s")
+    effort = Effort(Deadline(time_limit_s), Options(algorithm, refinements=0))
+    if spent is not None:
+        effort.linearizations, effort.iterations, effort.earlier_ms = (
+            spent["linearizations"],
+            spent["iterations"],
+            spent["solve_ms"],
+        )
+    return effort

@@ -10,11 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Complexes, Indices, Reals, kernel
+from solver.arrays import Complexes, Indices, Reals
 from solver.grid.controls import Controls
 from solver.grid.evidence import Regime
 from solver.grid.network import Network
-from solver.regime.limits import ANGLE, CURRENT, SOFTNESS, STRETCH, LimitRows
+from solver.kernels import kernel
+from solver.regime.limits import ANGLE, CURRENT, SOFTNESS, STRETCH, LimitRows, about_middle
 
 
 class Flows(NamedTuple):
@@ -85,8 +86,7 @@ def _limit_values(
         k, side = rows.end[row] >> 1, rows.end[row] & 1
         near[row], far[row], slot[row] = ends[k, side], ends[k, 1 - side], branch_slot[k]
         if rows.kind[row] == ANGLE:
-            angle = va[near[row]] - va[far[row]]
-            value[row] = angle - 2 * np.pi * np.rint(angle * (0.5 / np.pi))
+            value[row] = about_middle(va[near[row]] - va[far[row]], rows.lower[row], rows.upper[row])
             gradient[row, 0], gradient[row, 2] = 1, -1
             continue
         z, m, over_vm = flows.power[k, side], flows.mutual[k, side], flows.inverse_vm[near[row]]

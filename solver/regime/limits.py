@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Complexes, Flags, Indices, Reals, kernel
+from solver.arrays import Complexes, Flags, Indices, Reals
 from solver.grid.network import Network
+from solver.kernels import kernel
 
 MVA, CURRENT, ANGLE = 0, 1, 2
 SOFTNESS = 0.2
@@ -40,6 +41,17 @@ class Monitor:
 
 
 @kernel
+def about_middle(angle: float, low: float, high: float) -> float:
+    """The same angle, within half a turn of the window's middle."""
+    return angle - 2 * np.pi * np.rint((angle - 0.5 * (low + high)) * (0.5 / np.pi))
+
+
+@kernel
+def _window(low: float, high: float) -> tuple[float, float]:
+    return (low if low > -np.inf else -np.pi), (high if high < np.inf else np.pi)
+
+
+@kernel
 def _watch(
     ends: Indices, max_s: Reals, max_i: Reals, angle_limits: Reals,
     vm: Reals, va: Reals, power: Complexes, threshold: float, watched: Flags,
@@ -51,14 +63,13 @@ def _watch(
             if flow > (threshold * max_s[k, side]) ** 2 and not watched[k, side]:
                 watched[k, side] = True
                 joined += 1
-            if flow > (threshold * max_i[k, side] * vm[ends[k, side]]) ** 2 and not watched[k, 2 + side]:
+            passed = flow > (threshold * max_i[k, side] * vm[ends[k, side]]) ** 2
+            if passed and max_i[k, side] > 0 and not watched[k, 2 + side]:  # a tie is held by its angle
                 watched[k, 2 + side] = True
                 joined += 1
-        low, high = angle_limits[k, 0], angle_limits[k, 1]
-        if (low > -np.pi or high < np.pi) and not watched[k, 4]:
-            low, high = max(low, -np.pi), min(high, np.pi)
-            angle = va[ends[k, 0]] - va[ends[k, 1]]
-            angle -= 2 * np.pi * np.rint(angle * (0.5 / np.pi))
+        low, high = _window(angle_limits[k, 0], angle_limits[k, 1])
+        if 0 <= high - low < 2 * np.pi and not watched[k, 4]:
+            angle = about_middle(va[ends[k, 0]] - va[ends[k, 1]], low, high)
             if abs(2 * angle - low - high) >= threshold * (high - low):
                 watched[k, 4] = True
                 joined += 1
@@ -76,7 +87,7 @@ def _rows(
             if watched[k, place]:
                 kind[row], end[row] = place // 2, 2 * k + place % 2
                 if kind[row] == ANGLE:
-                    lower[row], upper[row] = max(angle_limits[k, 0], -np.pi), min(angle_limits[k, 1], np.pi)
+                    lower[row], upper[row] = _window(angle_limits[k, 0], angle_limits[k, 1])
                 else:
                     upper[row] = STRETCH * (max_s[k, place] if kind[row] == MVA else max_i[k, place - 2])
                     lower[row] = -upper[row]

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from solver.arrays import Reals, kernel
+from solver.arrays import Reals
 from solver.grid.evidence import Regime
 from solver.interior.problem import Problem
+from solver.kernels import kernel
 from solver.regime.equations import Flows, evaluate_limits
 from solver.regime.limits import LimitRows
 from solver.regime.system import GridSystem

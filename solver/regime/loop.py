@@ -16,7 +16,7 @@ from solver.regime.limits import LimitRows, Monitor
 from solver.regime.linearize import linearize, near_zero, stepped
 from solver.regime.system import GridSystem
 
-ACCURACY = 5e-7  # half the verifier's tolerance
+ACCURACY = 0.5  # of the verifier's tolerance
 MONITOR_FROM = 0.8  # of a limit
 ITERATIONS = 8  # for one linearization; past that its step is clipped to the box
 LINEARIZATIONS = 30
@@ -53,7 +53,7 @@ def run_loop(
         problem = linearize(system, point, flows, rows)
         passed = np.maximum(system.limits.value - rows.upper, rows.lower - system.limits.value).clip(0)
         mismatch = np.abs(problem.b[: 2 * network.size])
-        if max(mismatch.max(), passed.max(initial=0)) <= ACCURACY:
+        if max(mismatch.max(), passed.max(initial=0)) <= ACCURACY * network.tolerance:
             return Outcome(point, converged=True)
         error = mismatch.sum() + passed.sum()
         least_error, stalled = (error, 0) if error < 0.5 * least_error else (least_error, stalled + 1)
@@ -71,7 +71,6 @@ def run_loop(
 def _solve(problem: Problem, effort: Effort, prove: Callable[[Reals], Certificate | None]) -> Reals | Certificate:
     """A step inside the box. On a ray that proves nothing, ask for less: step 0 solves b = 0."""
     effort.linearizations += 1
-    whole_b = problem.b
     process = start_process(problem, effort.options, *near_zero(problem.lower, problem.upper))
     for _ in range(ITERATIONS):
         process.advance()
@@ -81,7 +80,6 @@ def _solve(problem: Problem, effort: Effort, prove: Callable[[Reals], Certificat
         for y, slope in process.rays():
             wanted, possible = float(problem.b @ y), problem.support(slope)
             if wanted > possible >= 0:
-                effort.inconsistent += problem.b is whole_b
                 if certificate := prove(y):
                     return certificate
                 problem.b = problem.b * (SHRINK * possible / wanted)

@@ -13,7 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Indices, Reals, kernel
+from solver.arrays import Indices, Reals
+from solver.kernels import kernel
 
 MULTIPLIER_SPREAD = 1e6  # g v stays within this factor of μ
 

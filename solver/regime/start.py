@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Complexes, Indices, Reals, kernel
+from solver.arrays import Complexes, Indices, Reals
 from solver.grid.evidence import Regime
 from solver.grid.network import Network
+from solver.kernels import kernel
 from solver.linalg import hermitian
 from solver.regime.equations import evaluate
 
@@ -55,12 +56,14 @@ def with_reference_angles(network: Network, point: Regime) -> Regime:
     """Turn each synchronous area so that its first reference bus has the file's angle, or its first bus 0."""
     grid, node, area = network.grid, network.topology.node_of_bus, network.synchronous_area
     gens = grid.generators
-    references = np.r_[np.flatnonzero(grid.buses.reference), gens.bus[gens.reference & network.running_generators]][
-        ::-1
-    ]
+    sources = np.flatnonzero(gens.reference & network.running_generators)
+    sources = sources[np.argsort(np.isnan(gens.held_va_degree[sources]), kind="stable")]
+    references = np.r_[np.flatnonzero(grid.buses.reference), gens.bus[sources]][::-1]
     turn = np.zeros(network.size)
     turn[area[node[::-1]]] = -point.va[node[::-1]]
-    stated = np.radians(np.nan_to_num(grid.buses.va_degree[references]).clip(-360, 360))
+    stated, held = grid.buses.va_degree[references], gens.held_va_degree[sources][::-1]
+    stated[: len(held)] = np.where(np.isnan(held), stated[: len(held)], held)
+    stated = np.radians(np.nan_to_num(stated).clip(-360, 360))
     turn[area[node[references]]] = stated - point.va[node[references]]
     return point._replace(va=point.va + turn[area])
 
@@ -82,9 +85,8 @@ def smooth_start(network: Network) -> Regime:
     target = np.where(usual, 0.5 * (low + np.minimum(high, 2)), inside(np.ones(len(low)), low, high, INSET))
     pull = VOLTAGE_PULL * np.where(usual, 0.2 / np.clip(high - low, 1e-4, 0.2), 1e-3)
     pattern = topology.pattern
-    laplacian, turns = _laplacian(
-        pattern.column_start, network.ends, topology.branch_slot, network.y_self, network.y_mutual
-    )
+    taps = _log_taps(network.ends, network.y_self, network.y_mutual, network.grid.branches.y_shunt, network.size)
+    laplacian, turns = _laplacian(pattern.column_start, network.ends, topology.branch_slot, network.y_mutual, taps)
     solutions = []
     for grounding, rhs in ((pull, turns.real + pull * np.log(target)), (1e-9, turns.imag)):
         if not rhs.any():
@@ -100,28 +102,54 @@ def smooth_start(network: Network) -> Regime:
 
 
 @kernel
+def _log_taps(ends: Indices, y_self: Complexes, y_mutual: Complexes, y_shunt: Complexes, size: int) -> Complexes:
+    """log tap of each branch, with the whole turns that make the shifts around each loop add up to the least."""
+    taps, turned = np.zeros(len(ends), np.complex128), False
+    for k in range(len(ends)):
+        forward, own = y_mutual[k, 0], y_self[k, 0] - y_shunt[k, 0]
+        if forward != 0 and own != 0 and abs((forward + own).real) + abs((forward + own).imag) > 1e-9 * abs(own):
+            ratio = np.sqrt(abs(y_self[k, 1] - y_shunt[k, 1]) / abs(own))
+            taps[k] = complex(np.log(min(max(ratio, 0.5), 2.0)), np.angle(-forward / own))
+            turned |= abs(taps[k].imag) > 0.5
+    root, angle = np.arange(size), np.zeros(size)  # a forest, with each node's angle over its parent's
+    for k in range(len(ends) if turned else 0):
+        if y_mutual[k, 0] != 0:
+            a, b = _root(root, angle, ends[k, 0]), _root(root, angle, ends[k, 1])
+            rest = angle[ends[k, 0]] - angle[ends[k, 1]] - taps[k].imag
+            if a == b:
+                taps[k] += 2j * np.pi * np.rint(rest / (2 * np.pi))
+            else:
+                root[min(a, b)], angle[min(a, b)] = max(a, b), rest if b < a else -rest
+    return taps
+
+
+@kernel
+def _root(root: Indices, angle: Reals, node: int) -> int:
+    """Also hang the node and its ancestors directly under it."""
+    top, total = node, 0.0
+    while root[top] != top:
+        top, total = root[top], total + angle[top]
+    while node != top:
+        above, own = root[node], angle[node]
+        root[node], angle[node] = top, total
+        node, total = above, total - own
+    return top
+
+
+@kernel
 def _laplacian(
-    start: Indices, ends: Indices, branch_slot: Indices, y_self: Complexes, y_mutual: Complexes
+    start: Indices, ends: Indices, branch_slot: Indices, y_mutual: Complexes, taps: Complexes
 ) -> tuple[Complexes, Complexes]:
     """The normal equations of  Σ |y| · |log V_from − log V_to − log tap|²."""
     entries, rhs = np.zeros(start[-1], np.complex128), np.zeros(len(start) - 1, np.complex128)
     for k in range(len(ends)):
-        a, b, forward, back = ends[k, 0], ends[k, 1], y_mutual[k, 0], y_mutual[k, 1]
-        strength = np.sqrt(forward.real**2 + forward.imag**2)
-        if a == b or strength == 0:
-            continue
-        entries[start[a]] += strength
-        entries[start[b]] += strength
-        entries[branch_slot[k]] -= strength
-        if forward != back or y_self[k, 0] != y_self[k, 1]:
-            ratio = abs(y_self[k, 1]) / max(abs(y_self[k, 0]), 1e-300)
-            # y_mutual turns with the shift and its mate against it; which of the two roots is it?
-            shift = 0.5 * np.angle(forward * np.conj(back))
-            if (forward * np.conj(y_self[k, 1]) * np.exp(-1j * shift)).real > 0 and abs(shift) > 1e-9:
-                shift -= np.copysign(np.pi, shift)
-            turn = strength * complex(0.5 * np.log(min(max(ratio, 0.25), 4.0)), shift)
-            rhs[a] += turn
-            rhs[b] -= turn
+        a, b, strength = ends[k, 0], ends[k, 1], np.sqrt(y_mutual[k, 0].real ** 2 + y_mutual[k, 0].imag ** 2)
+        if a != b:
+            entries[start[a]] += strength
+            entries[start[b]] += strength
+            entries[branch_slot[k]] -= strength
+            rhs[a] += strength * taps[k]
+            rhs[b] -= strength * taps[k]
     return entries, rhs
 
 

@@ -9,9 +9,10 @@ eliminating them and the limit rows leaves one 4 x 4 block (θ, V, y_P, y_Q) for
 
 import numpy as np
 
-from solver.arrays import Indices, Reals, kernel
+from solver.arrays import Indices, Reals
 from solver.grid.controls import Controls
 from solver.grid.network import Network
+from solver.kernels import kernel
 from solver.linalg import block_ldl
 from solver.linalg.inertia import negative_eigenvalues
 from solver.regime.equations import Flows, LimitValues

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from solver.arrays import Indices, Json, Reals
-from solver.decide import finished
+from solver.arrays import Indices, Reals
 from solver.grid.controls import Controls
 from solver.grid.evidence import Regime
 from solver.grid.naming import control_owner
 from solver.grid.network import Network
+from solver.records import Move
 from solver.regime.curved import PRICES, CurvedLoop, Goal
 from solver.regime.effort import Effort
-from solver.verify.regime import TOLERANCE
+from solver.verdict.decide import finished
 
 REFERENCE_COST = 0.99  # among equal choices, the reference generator moves
 
@@ -32,21 +32,21 @@ def nearest_regime(network: Network, feasible: Regime, effort: Effort) -> Regime
         goal = Goal(controls._replace(lower=lower, upper=upper).joined(up).joined(down), cost, 0.0, price, price)
         loop = CurvedLoop(network, goal, start).run(effort)
         output, moves = loop.point.controls[:own].copy(), np.subtract(*loop.point.controls[own:].reshape(2, -1))
-        output[rows] += moves * (np.abs(moves) > 0.1 * TOLERANCE)
+        output[rows] += moves * (np.abs(moves) > 0.1 * network.tolerance)
         regime = finished(network, loop.point._replace(controls=output), effort) if loop.nearly_a_regime else None
         if regime:
             return min(regime, feasible, key=lambda each: float(np.abs(each.controls[rows] - target).sum()))
     return None
 
 
-def moves_of(network: Network, regime: Regime) -> list[Json]:
+def moves_of(network: Network, regime: Regime) -> list[Move]:
     """Largest first."""
     (rows, set_points), base = _set_points(network), network.grid.base_mva
-    change, moves = regime.controls[rows] - set_points, []
-    for k in np.argsort(-np.abs(change), kind="stable")[: np.count_nonzero(np.abs(change) > TOLERANCE)]:
+    change, moves = regime.controls[rows] - set_points, list[Move]()
+    for k in np.argsort(-np.abs(change), kind="stable")[: np.count_nonzero(np.abs(change) > network.tolerance)]:
         table, row, _ = control_owner(network, int(rows[k]))
         before, after = float(table.p_mw[row]), float(regime.controls[rows[k]] * base)
-        moves.append(table.labels.record(row) | {"from_p_mw": before, "to_p_mw": after, "delta_p_mw": after - before})
+        moves.append({**table.labels.record(row), "from_p_mw": before, "to_p_mw": after, "delta_p_mw": after - before})
     return moves
 
 

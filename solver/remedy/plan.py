@@ -5,18 +5,24 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from solver.arrays import Flags, Json, Reals
+from solver.arrays import Reals
+from solver.grid.build import build_network
 from solver.grid.evidence import Certificate, Regime
 from solver.grid.grid import Grid
 from solver.grid.naming import some_of
-from solver.grid.network import Network, build_network
+from solver.grid.network import Network
 from solver.grid.scenario import with_load_shed
+from solver.grid.widening import with_limits_widened
+from solver.proof.bottlenecks import cut_off_loads
 from solver.proof.sentence import NAMED, called, limit_phrase
+from solver.records import Shed, Widening
 from solver.regime.effort import Effort
 from solver.remedy.bound import deficit_bound
 from solver.remedy.reserve import committed, helpful_reserve, sufficient_reserve
 from solver.remedy.shed import least_shedding
-from solver.remedy.widen import least_widening
+from solver.remedy.widen import cut_off_demand_withdrawn, least_widening
+from solver.verify.certificate import margin_of
+from solver.verify.deficit import shed_while_energised_mw
 
 
 @dataclass(frozen=True)
@@ -24,8 +30,8 @@ class Remedy:
     network: Network  # with the remedy applied
     regime: Regime
     commit: list[str] = field(default_factory=list)
-    shed: list[Json] = field(default_factory=list)
-    widen: list[Json] = field(default_factory=list)
+    shed: list[Shed] = field(default_factory=list)
+    widen: list[Widening] = field(default_factory=list)
     at_least_mw: float = 0.0  # infinite where shedding is proved to be of no help
     bound: tuple[Network, Certificate] | None = None  # what proves at_least_mw, with `commit` applied
 
@@ -45,7 +51,8 @@ class Remedy:
         if self.widen:
             changes = [f"{limit_phrase(item)} to {item['new_value']:.5g}" for item in self.widen]
             why = "shedding load cannot help" if np.isinf(self.at_least_mw) else "no shedding was found that helps"
-            steps.append(f"{'' if self.shed else why + '; '}move {some_of(changes, NAMED)}")
+            move = f"move {some_of(changes, NAMED)}"
+            steps.append(move if self.shed else f"{why}; {move}")
         text = ", then ".join(steps)
         return f"{text[:1].upper()}{text[1:]}."
 
@@ -64,37 +71,40 @@ def find_remedy(
         grid = committed(grid, commit)
         network = build_network(grid)
     at_least, proof = deficit_bound(network, certificate, None, 0, effort.deadline)
-    shedding = None
-    if at_least < np.inf:
+    dark = grid.loads.p_mw * (network.sheddable_loads & cut_off_loads(network))
+    withdrawn = cut_off_demand_withdrawn(network)
+    if proof and not dark.any() and np.isinf(shed_while_energised_mw(network, proof, margin_of(network, proof))):
+        at_least = np.inf  # blacking out an island is no remedy
+    grid, shedding = with_limits_widened(grid, withdrawn), None
+    if at_least < np.inf or dark.any() or withdrawn:
         with effort.share(0.7):
             shedding = least_shedding(grid, effort)
     if shedding:
         shed = _shed_records(grid, shedding.shed_mw)
-        remedy = Remedy(shedding.network, shedding.regime, commit, shed)
-        if shed:
+        remedy = Remedy(shedding.network, shedding.regime, commit, shed, withdrawn)
+        if shed and not withdrawn:
             at_least, proof = deficit_bound(network, proof, shedding.ray, remedy.shed_mw, effort.deadline)
         # The regime holds to a tolerance and the bound exactly, so the bound may be higher by a hair.
-        return replace(remedy, at_least_mw=min(at_least, remedy.shed_mw), bound=proof and (network, proof))
-    lost = grid.loads.p_mw * _without_any_generator(network)  # no limit stands between these and a regime
-    widening = least_widening(build_network(with_load_shed(grid, lost)), effort)
+        at_least = at_least if withdrawn and np.isinf(at_least) else min(at_least, remedy.shed_mw)
+        return replace(remedy, at_least_mw=at_least, bound=proof and (network, proof))
+    widening = least_widening(build_network(with_load_shed(grid, dark)), effort)
     if widening is None:
         return None
-    shed = _shed_records(grid, lost)
     return Remedy(
-        widening.network, widening.regime, commit, shed, widening.limits, at_least, proof and (network, proof)
+        network=widening.network,
+        regime=widening.regime,
+        commit=commit,
+        shed=_shed_records(grid, dark),
+        widen=withdrawn + widening.limits,
+        at_least_mw=at_least,
+        bound=proof and (network, proof),
     )
 
 
-def _shed_records(grid: Grid, shed_mw: Reals) -> list[Json]:
+def _shed_records(grid: Grid, shed_mw: Reals) -> list[Shed]:
     """Largest first."""
     loads, rows = grid.loads, np.argsort(-shed_mw, kind="stable")[: np.count_nonzero(shed_mw)]
     return [
-        loads.labels.record(row) | {"p_mw": float(shed_mw[row]), "share": float(shed_mw[row] / loads.p_mw[row])}
+        {**loads.labels.record(row), "p_mw": float(shed_mw[row]), "share": float(shed_mw[row] / loads.p_mw[row])}
         for row in rows
     ]
-
-
-def _without_any_generator(network: Network) -> Flags:
-    grid, island = network.grid, network.island[network.topology.node_of_bus]
-    fed = np.isin(island[grid.loads.bus], island[grid.generators.bus[network.running_generators]])
-    return network.sheddable_loads & ~fed

@@ -5,13 +5,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from solver.decide import decide
+from solver.grid.build import build_network
 from solver.grid.evidence import Regime
 from solver.grid.grid import Grid
-from solver.grid.network import Network, build_network
+from solver.grid.network import Network
 from solver.grid.scenario import apply_scenario
 from solver.regime.effort import Effort
 from solver.remedy.shed import least_shedding
+from solver.verdict.decide import decide
 
 MOST_SUBSETS = 128  # beyond these, the choice is greedy
 SAME_SHED = 1e-4

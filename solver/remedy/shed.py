@@ -5,19 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Flags, Indices, Reals
-from solver.decide import finished
+from solver.arrays import Indices, Reals
+from solver.grid.build import build_network
 from solver.grid.controls import local_controls
+from solver.grid.demand import split_demand
 from solver.grid.evidence import Regime
 from solver.grid.grid import Grid
-from solver.grid.network import Network, build_network, split_demand
+from solver.grid.network import TOLERANCE, Network
 from solver.grid.scenario import with_load_shed
 from solver.proof.bottlenecks import cut_off_loads
 from solver.regime.curved import PRICES, CurvedLoop, Goal
 from solver.regime.effort import Effort
 from solver.regime.loop import Ray
 from solver.regime.start import cold_start
-from solver.verify.regime import TOLERANCE
+from solver.verdict.decide import finished
 
 TIED_EFFECT = 0.04  # loads whose MW relieve the grid this nearly alike are a choice
 TIED_TOTAL = 0.015  # totals this near the least count as the least
@@ -34,21 +35,13 @@ class Shedding(NamedTuple):
 
 
 def least_shedding(grid: Grid, effort: Effort, spread: bool = True) -> Shedding | None:
-    """None if no shedding was found that gives a regime."""
+    """None if no shedding was found that gives a regime. Only an island that is cut off is given up whole."""
     network, loads = build_network(grid), grid.loads
     sheddable = network.sheddable_loads
     dark = sheddable & cut_off_loads(network)
-    while not effort.deadline.passed:
-        rest = build_network(with_load_shed(grid, loads.p_mw * dark))
-        stages = _Stages(rest, np.flatnonzero(sheddable & ~dark), effort)
-        if found := stages.solve(spread):
-            return found._replace(shed_mw=found.shed_mw + loads.p_mw * dark)
-        # An island that no partial shedding saves can still be given up whole.
-        lost = sheddable & ~dark & (stages.troubled & ~rest.anchored)[rest.island[rest.load_nodes]]
-        if not lost.any():
-            break
-        dark |= lost
-    return None
+    rest = build_network(with_load_shed(grid, loads.p_mw * dark))
+    found = _Stages(rest, np.flatnonzero(sheddable & ~dark), effort).solve(spread)
+    return found and found._replace(shed_mw=found.shed_mw + loads.p_mw * dark)
 
 
 def shedding_goal(network: Network, rows: Indices, vm: Reals) -> Goal:
@@ -64,14 +57,12 @@ class _Stages:
         self.network, self.rows, self.effort = network, rows, effort
         self.own = len(network.controls.node)
         self.demand = network.grid.loads.p_mw[rows] / network.grid.base_mva
-        self.troubled: Flags = np.zeros(network.size, bool)  # by island
         loads = network.grid.loads
         self.varies_with_voltage = bool(loads.current_share[rows].any() or loads.impedance_share[rows].any())
 
     def solve(self, spread: bool) -> Shedding | None:
         network = self.network
-        if (crossed := network.vm_min > network.vm_max + TOLERANCE).any():
-            self.troubled[network.island[crossed]] = True
+        if (network.vm_min > network.vm_max + TOLERANCE).any():
             return None
         start = cold_start(network)
         start = start._replace(controls=np.r_[start.controls, 0 * self.demand])
@@ -84,7 +75,6 @@ class _Stages:
                 found = (self._spread(least) if spread else None) or self._applied(least)
                 if found:
                     return found._replace(ray=least.ray)
-        self.troubled[network.island[least.violated_nodes[least.violations > TOLERANCE]]] = True
         return None
 
     def _run(self, goal: Goal, start: Regime) -> CurvedLoop:

@@ -1,0 +1,1 @@
+"""Many checks of one grid: margins, outages and lists of scenarios."""

@@ -7,8 +7,8 @@ import numpy as np
 
 from solver.arrays import Json
 from solver.errors import InputError, TooLargeError, quoted
+from solver.grid.build import build_network
 from solver.grid.grid import Grid
-from solver.grid.network import build_network
 from solver.grid.scenario import apply_scenario
 
 MOST_CASES = 200_000
@@ -51,7 +51,7 @@ def _equipment(grid: Grid) -> dict[str, str]:
     """Each branch and generator in service, with its name. A three-winding transformer goes out whole."""
     network, found = build_network(grid), dict[str, str]()
     tables: list[tuple[Any, Any]] = [
-        (grid.branches, network.connected.all(axis=1)),
+        (grid.branches, network.connected.all(axis=1) & ~grid.branches.tie),
         (grid.dc_lines, network.running_dc_lines),
         (grid.generators, network.running_generators & (grid.generators.sign > 0)),
     ]

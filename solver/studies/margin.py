@@ -6,22 +6,23 @@ from typing import Any
 
 import numpy as np
 
-from solver.arrays import Json
-from solver.decide import STUCK_STEPS, Decision, decide
+from solver import records
+from solver.checks.result import Result, explained, result_of
 from solver.errors import InputError
 from solver.formats.read import read_grid
+from solver.grid.build import build_network
 from solver.grid.evidence import Certificate, Regime
 from solver.grid.grid import Grid
-from solver.grid.network import Network, build_network
+from solver.grid.network import Network
 from solver.grid.scenario import apply_scenario, id_list, with_loads_scaled
 from solver.proof.ladder import Ladder
 from solver.proof.lift import accepted
 from solver.proof.sentence import behind_phrase
-from solver.records.result import Detail, Result
 from solver.regime.curved import CurvedLoop, least_violation
-from solver.regime.effort import Effort
-from solver.regime.start import WarmStart, cold_start, warm_start
-from solver.studies.check import new_effort, result_of
+from solver.regime.effort import Effort, new_effort
+from solver.regime.start import cold_start
+from solver.verdict.decide import STUCK_STEPS, Decision, decide
+from solver.verdict.memory import Memory
 from solver.verify.certificate import margin_of
 
 WIDTH = 1e-3  # of the scale: a bracket this narrow is good enough
@@ -39,9 +40,9 @@ class Margin:
     feasible: Result | None
     infeasible: Result | None
     summary: str
-    stats: Json
+    stats: records.Stats
 
-    def to_dict(self, detail: Detail = "full") -> Json:
+    def to_dict(self, detail: records.Detail = "full") -> records.Margin:
         low, high, full = self.feasible, self.infeasible, detail == "full"
         return {
             "feasible_scale": self.feasible_scale,
@@ -71,9 +72,8 @@ def margin(
         with effort.share(0.6):
             search.raise_feasible_scale()
         search.lower_infeasible_scale()
-        effort.inconsistent = 0
-        low = search.low and result_of(search.network(search.low[0]), Decision(regime=search.low[1]), effort)
-        high = search.high and result_of(search.network(search.high[0]), Decision(certificate=search.high[1]), effort)
+        low = search.low and search.result(search.low[0], Decision(regime=search.low[1]))
+        high = search.high and search.result(search.high[0], Decision(certificate=search.high[1]))
     scales = (search.low and search.low[0], search.high and search.high[0])
     return Margin(*scales, low, high, _sentence(*scales, high), effort.stats())
 
@@ -95,7 +95,7 @@ class _Search:
         self.grid, self.loads, self.effort = grid, loads, effort
         self.low: tuple[float, Regime] | None = None
         self.high: tuple[float, Certificate] | None = None
-        self._start: WarmStart | None = None
+        self._memory = Memory()
 
     def network(self, scale: float) -> Network:
         return build_network(with_loads_scaled(self.grid, scale, self.loads))
@@ -138,23 +138,29 @@ class _Search:
                     return
                 scale *= 2
 
-    def _point(self, network: Network) -> Regime | None:
-        return self._start and warm_start(network, self._start)
+    def result(self, scale: float, decision: Decision) -> Result:
+        network = self.network(scale)
+        if decision.certificate is not None and self.low is not None:  # the best regime shows which limits are reached
+            decision = decision._replace(nearest=self.low[1])
+        return result_of(network, explained(network, decision, self.effort), self.effort, self._memory)
 
     def _probe(self, scale: float, thorough: bool = False) -> bool:
         network = self.network(scale)
         if self.effort.deadline.passed:
             return False
-        decision = decide(network, self.effort, self._point(network), thorough, prune=False)
+        decision = decide(network, self.effort, self._memory, thorough, prune=False)
         if decision.regime is not None:
-            self.low, self._start = (scale, decision.regime), WarmStart.of(network, decision.regime)
+            self.low, self._memory = (scale, decision.regime), decision.added_to(self._memory, network)
             self.high = self.high if self.high and self.high[0] > scale else None
         elif decision.certificate is not None:
             self._tighten(scale, decision.certificate)
         return decision.regime is not None
 
     def _least_violation(self, network: Network) -> CurvedLoop:
-        loop, stuck = CurvedLoop(network, least_violation(network), self._point(network) or cold_start(network)), 0
+        loop, stuck = (
+            CurvedLoop(network, least_violation(network), self._memory.start(network) or cold_start(network)),
+            0,
+        )
         for _ in loop.steps(self.effort):
             stuck += loop.excess > 1
             if loop.excess > 30 or stuck > STUCK_STEPS:

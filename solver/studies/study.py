@@ -2,26 +2,30 @@
 
 from collections import deque
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
-from solver.arrays import Complexes, Json
-from solver.decide import Decision, decide
+from solver.arrays import Complexes
+from solver.checks.result import explained, result_of
 from solver.errors import InputError
 from solver.formats.read import read_grid
+from solver.grid.build import build_network
 from solver.grid.evidence import Regime
 from solver.grid.grid import Grid
-from solver.grid.network import Network, build_network
+from solver.grid.network import Network
 from solver.grid.scenario import apply_scenario, with_load_shed
 from solver.proof.bottlenecks import cut_off_loads
-from solver.regime.effort import Effort
-from solver.regime.start import WarmStart, warm_start
+from solver.records import CaseResult, Reason, Verdict
+from solver.regime.effort import Effort, new_effort
+from solver.regime.start import WarmStart
 from solver.studies.cases import Case, study_cases
-from solver.studies.check import new_effort, result_of
+from solver.verdict.decide import Decision, decide
+from solver.verdict.memory import Memory
 from solver.verify.certificate import margin_of
-from solver.verify.deficit import least_shed_mw
+from solver.verify.deficit import least_shed_mw, shed_while_energised_mw
 
+RANKS = {"infeasible": 0, "undecided": 1, "error": 2, "radial": 3, "feasible": 4}
 KNOWN_REGIMES = 32
 BOTTLENECKS = 5
 RADIAL_SHARE = 0.5  # of all load: to cut off more is no small matter
@@ -31,7 +35,7 @@ CASE_TIME_LIMIT_S = 3.0
 def study(
     grid: Any, scenario: Mapping[str, Any] | None = None, *, contingencies: str | Sequence[Any] | None = None,
     scenarios: Sequence[Mapping[str, Any]] | None = None, time_limit_s: float = CASE_TIME_LIMIT_S,
-) -> list[Json]:  # fmt: skip
+) -> list[CaseResult]:  # fmt: skip
     """One record for each case, worst first. The time limit is for each case."""
     grid = read_grid(grid)
     cases = study_cases(grid, scenario, contingencies, scenarios)
@@ -39,20 +43,29 @@ def study(
     return worst_first(runner.run(case) for case in cases)
 
 
-def worst_first(records: Iterable[Json]) -> list[Json]:
+def worst_first(records: Iterable[CaseResult]) -> list[CaseResult]:
     return sorted(records, key=lambda record: (rank(record), -(record["shortage_mw"] or 0), record["position"]))
 
 
-def rank(record: Json) -> int:
-    return 3 if record["radial"] else {"infeasible": 0, "undecided": 1, "error": 2, "feasible": 4}[record["verdict"]]
+def rank(record: CaseResult) -> int:
+    return RANKS["radial" if record["radial"] else record["verdict"]]
 
 
-def case_record(case: Case, verdict: str, summary: str, **more: Any) -> Json:
+def case_record(
+    case: Case, verdict: Verdict | Literal["error"], summary: str, reason: Reason | None = None
+) -> CaseResult:
     return {
-        "position": case.position, "name": case.name, "verdict": verdict, "summary": summary, "reason": None,
-        "radial": False, "shortage_mw": None, "bottlenecks": [], "solve_ms": 0.0,
+        "position": case.position,
+        "name": case.name,
+        "verdict": verdict,
+        "summary": summary,
+        "reason": reason,
+        "radial": False,
+        "shortage_mw": None,
+        "bottlenecks": [],
+        "solve_ms": 0.0,
         "out_of_service": [],
-    } | more  # fmt: skip
+    }
 
 
 class CaseRunner:
@@ -63,7 +76,7 @@ class CaseRunner:
             network = build_network(self._base)
             self._remember(network, decide(network, new_effort(time_limit_s), thorough=False, prune=False).regime)
 
-    def run(self, case: Case) -> Json:
+    def run(self, case: Case) -> CaseResult:
         effort = new_effort(self._time_limit_s)
         try:
             with np.errstate(all="ignore"):
@@ -71,23 +84,18 @@ class CaseRunner:
         except InputError as error:
             return case_record(case, "error", str(error))
 
-    def _checked(self, case: Case, network: Network, effort: Effort) -> Json:
+    def _checked(self, case: Case, network: Network, effort: Effort) -> CaseResult:
         decision = decide(network, effort, self._nearest(network))
         if not case.outage:
             self._remember(network, decision.regime)
-        result, more = (
-            result_of(network, decision, effort),
-            dict[str, Any](out_of_service=list(case.scenario.get("out_of_service", []))),
-        )
+        result = result_of(network, explained(network, decision, effort), effort, Memory())
+        record = case_record(case, result.verdict, result.summary, result.reason)
         if decision.certificate is not None:
-            more |= {
-                "shortage_mw": _shortage_mw(network, decision),
-                "radial": case.outage and self._is_radial(network, effort),
-            }
-        return case_record(
-            case, result.verdict, result.summary, reason=result.reason, bottlenecks=result.bottlenecks[:BOTTLENECKS],
-            solve_ms=effort.stats()["solve_ms"], **more,
-        )  # fmt: skip
+            record["shortage_mw"] = _shortage_mw(network, decision)
+            record["radial"] = case.outage and self._is_radial(network, effort)
+        record["out_of_service"] = list(case.scenario.get("out_of_service", []))
+        record["bottlenecks"], record["solve_ms"] = result.bottlenecks[:BOTTLENECKS], effort.stats()["solve_ms"]
+        return record
 
     def _is_radial(self, network: Network, effort: Effort) -> bool:
         """Whether some load is cut off, and all the rest has a regime."""
@@ -102,11 +110,11 @@ class CaseRunner:
         if regime is not None:
             self._known.append((_demand(network), WarmStart.of(network, regime)))
 
-    def _nearest(self, network: Network) -> Regime | None:
+    def _nearest(self, network: Network) -> Memory:
         if len(self._known) <= 1:
-            return warm_start(network, self._known[0][1]) if self._known else None
+            return Memory(self._known[0][1] if self._known else None)
         demand = _demand(network)
-        return warm_start(network, min(self._known, key=lambda known: float(np.abs(known[0] - demand).sum()))[1])
+        return Memory(min(self._known, key=lambda known: float(np.abs(known[0] - demand).sum()))[1])
 
 
 def _demand(network: Network) -> Complexes:
@@ -118,8 +126,9 @@ def _shortage_mw(network: Network, decision: Decision) -> float | None:
     certificate = decision.certificate
     assert certificate is not None
     margin = margin_of(network, certificate)
+    helps = cut_off_loads(network).any() or np.isfinite(shed_while_energised_mw(network, certificate, margin))
     amounts = (
-        least_shed_mw(network, certificate, margin),
+        least_shed_mw(network, certificate, margin) if helps else np.inf,
         network.grid.base_mva * margin / np.abs(certificate.price).max(),
     )
     return next((float(amount) for amount in amounts if np.isfinite(amount)), None)

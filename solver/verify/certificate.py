@@ -10,6 +10,7 @@ from solver.grid.network import Network
 from solver.verify.rejection import RejectedError
 
 LEAST_MARGIN = 1e-9  # of the largest price
+NEGLIGIBLE = 1e-60  # of the largest multiplier
 ROUNDING = 2e-14  # of the terms that were added up: what is this close to zero decides nothing
 
 
@@ -21,18 +22,29 @@ def verify_certificate(network: Network, certificate: Certificate) -> float:
         raise RejectedError("A multiplier of a current, an angle or a voltage gap is negative.")
     if certificate.angle[~network.convex_angle_windows].any():
         raise RejectedError("An angle multiplier stands on a window that is missing or wider than 180 degrees.")
-    largest = max(np.abs(part).max(initial=0) for part in certificate)
-    if not 1e-100 < largest < 1e100:
-        raise RejectedError("The multipliers are all zero, or too small or large to compute with.")
+    certificate, unit = _normalised(certificate)
     with np.errstate(invalid="ignore", over="ignore"):
         terms = _margin_terms(network, certificate)
         margin = float(terms.sum())
         needed = max(LEAST_MARGIN * np.abs(certificate.price).max(), ROUNDING * np.abs(terms).sum())
         if not margin > needed:
-            raise RejectedError(f"The margin is {margin:.3e}, which proves nothing.")
+            raise RejectedError(f"The margin is {margin * unit:.3e}, which proves nothing.")
         if not _is_positive_definite(network, certificate):
             raise RejectedError("The certificate's matrix is not positive definite.")
-    return margin
+    return margin * unit
+
+
+def _normalised(certificate: Certificate) -> tuple[Certificate, float]:
+    """With a largest multiplier near 1, and without those so small that a product of them could underflow."""
+    largest = max(np.abs(part).max(initial=0) for part in certificate)
+    if not 1e-200 < largest < 1e200:
+        raise RejectedError("The multipliers are all zero, or too small or large to compute with.")
+    unit = float(2 ** np.rint(np.log2(largest)))
+    parts = [part / unit for part in certificate]
+    for part in parts:
+        numbers = part.view(np.float64)
+        numbers[np.abs(numbers) < NEGLIGIBLE] = 0
+    return Certificate._make(parts), unit
 
 
 def margin_of(network: Network, certificate: Certificate) -> float:
@@ -42,13 +54,16 @@ def margin_of(network: Network, certificate: Certificate) -> float:
 
 def _margin_terms(network: Network, certificate: Certificate) -> Reals:
     price, controls = certificate.price, network.controls
-    value = controls.value_at(price)
+    value, rating = controls.value_at(price), np.abs(certificate.rating)
+    # At an end with only a current limit, |S| ≤ Imax |V|.
+    by_current = np.isinf(network.max_s) & (rating > 0)
+    allowed = np.bincount(network.ends[by_current], rating[by_current] * network.max_i[by_current], network.size)
     return np.concatenate([
         (price.conj() * network.load).real,
         -_times(value, np.where(value > 0, controls.upper, controls.lower)),
-        -_times(np.abs(certificate.rating), network.max_s).ravel(),
+        -_times(rating * ~by_current, network.max_s).ravel(),
         -_times(certificate.current, network.max_i**2).ravel(),
-        -_voltage_support(network, certificate.voltage, (price.conj() * network.current_load).real),
+        -_voltage_support(network, certificate.voltage, (price.conj() * network.current_load).real - allowed),
         _times(certificate.voltage_gap, network.vm_min**2 - network.vm_max**2),
     ])  # fmt: skip
 

@@ -7,10 +7,8 @@ import numpy as np
 from solver.arrays import Complexes, Reals, sum_by
 from solver.grid.evidence import Regime
 from solver.grid.naming import branch_id, control_id, node_id
-from solver.grid.network import Network
+from solver.grid.network import TOLERANCE, Network
 from solver.verify.rejection import RejectedError
-
-TOLERANCE = 1e-6  # per unit, and radians for angles
 
 
 def branch_flows(network: Network, regime: Regime) -> tuple[Complexes, Complexes, Complexes]:
@@ -21,27 +19,27 @@ def branch_flows(network: Network, regime: Regime) -> tuple[Complexes, Complexes
 
 
 def verify_regime(network: Network, regime: Regime) -> None:
-    """Raise RejectedError, naming the worst place, unless everything holds to TOLERANCE."""
-    vm, controls, output = regime.vm, network.controls, regime.controls
+    """Raise RejectedError, naming the worst place, unless everything holds to its tolerance."""
+    vm, controls, output, fine = regime.vm, network.controls, regime.controls, network.tolerance
     with np.errstate(invalid="ignore", over="ignore"):
         voltage, current, power = branch_flows(network, regime)
         mismatch = network.load + (network.current_load + network.shunt.conj() * vm) * vm
         mismatch += sum_by(network.ends.ravel(), power.ravel(), network.size)
         mismatch -= sum_by(controls.node, controls.gain * output, network.size)
         mismatch -= np.bincount(controls.far_node, controls.far_gain * output, network.size)
-        angle = np.angle(voltage[:, 0] * voltage[:, 1].conj())
+        angle = network.angles_across(voltage)
         low, high = network.angle_limits.T
-        excesses: list[tuple[str, Reals, Callable[[Network, int], str]]] = [
-            ("active power balance", np.abs(mismatch.real), node_id),
-            ("reactive power balance", np.abs(mismatch.imag), node_id),
-            ("voltage limit", np.maximum(network.vm_min - vm, vm - network.vm_max), node_id),
-            ("output limit", np.maximum(controls.lower - output, output - controls.upper), control_id),
-            ("MVA rating", np.abs(power) - network.max_s, branch_id),
-            ("current limit", np.abs(current) - network.max_i, branch_id),
-            ("angle limit", np.maximum(low - angle, angle - high), branch_id),
+        checks: list[tuple[str, Reals, float, Callable[[Network, int], str]]] = [
+            ("active power balance", np.abs(mismatch.real), fine, node_id),
+            ("reactive power balance", np.abs(mismatch.imag), fine, node_id),
+            ("voltage limit", np.maximum(network.vm_min - vm, vm - network.vm_max), TOLERANCE, node_id),
+            ("output limit", np.maximum(controls.lower - output, output - controls.upper), fine, control_id),
+            ("MVA rating", np.abs(power) - network.max_s, fine, branch_id),
+            ("current limit", np.abs(current) - network.max_i, fine, branch_id),
+            ("angle limit", np.maximum(low - angle, angle - high), TOLERANCE, branch_id),
         ]
-    for what, excess, name in excesses:
-        if not excess.max(initial=0) <= TOLERANCE:  # so written that NaN fails
+    for what, excess, tolerance, name in checks:
+        if not excess.max(initial=0) <= tolerance:  # so written that NaN fails
             row = int(np.unravel_index(np.argmax(excess), excess.shape)[0])
             raise RejectedError(f"The {what} of {name(network, row)} is missed by {excess.max():.2e} per unit.")
 

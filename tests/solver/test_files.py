@@ -14,7 +14,7 @@ import scipy.io
 
 import solver
 from solver.formats import limits
-from solver.formats.matpower.script import run_script
+from solver.formats.matpower.matlab.script import run_script
 from solver.formats.text import read_json
 from tests.solver.test_pandapower import ELEMENTS
 from tests.support import nets

@@ -5,8 +5,8 @@ import pandapower as pp
 import pytest
 
 import solver
+from solver.grid.build import build_network
 from solver.grid.evidence import Regime
-from solver.grid.network import build_network
 from solver.interior.options import Options
 from solver.interior.problem import Problem
 from solver.interior.process import start_process

@@ -13,6 +13,7 @@ from pandapower.control import ContinuousTapControl, SplineCharacteristic
 import solver
 from tests.support.cases import by_id
 from tests.support.nets import cable, feeder, reproduced, saved, transformer
+from tests.support.random_nets import excess_by_runpp, random_net
 
 TAP = {
     "tap_side": "hv",
@@ -314,3 +315,112 @@ def test_a_transformers_current_limit_is_stated_at_its_high_voltage_end():
     assert (limit["id"], limit["value"]) == ("trafo:0", pytest.approx(0.63 / 20 / np.sqrt(3)))
     result = solver.check(net, {"set": {"trafo:0": {"max_i_ka": 2 * limit["value"]}}})
     assert by_id(result.regime["branches"])["trafo:0"]["loading_percent"] == pytest.approx(66, abs=2)
+
+
+@pytest.mark.parametrize("first", range(0, 120, 30))
+def test_with_nothing_controllable_the_verdict_is_that_of_runpp(first):
+    verdicts = []
+    for seed in range(first, first + 30):
+        net, scenario, judged = random_net(seed)
+        try:
+            excess = excess_by_runpp(judged)
+        except pp.LoadflowNotConverged:
+            continue
+        result = solver.check(saved(net), scenario)
+        assert result.verdict in (("feasible",) if excess < 0 else ("infeasible", "undecided")), seed
+        for bus in result.regime["buses"] if result.regime else ():
+            if bus["id"].startswith("bus:"):
+                assert bus["vm_pu"] == pytest.approx(judged.res_bus.vm_pu[int(bus["id"][4:])], abs=1e-5), seed
+        verdicts.append(result.verdict)
+    assert min(verdicts.count("feasible"), verdicts.count("infeasible")) >= 5
+    assert verdicts.count("undecided") <= 1
+
+
+def test_a_gen_at_its_reactive_limit_lets_its_voltage_go_only_where_runpp_does():
+    net = feeder()
+    pp.create_gen(net, 2, 0.5, vm_pu=1.05, controllable=False, min_q_mvar=-0.3, max_q_mvar=0.3)
+    assert solver.check(net).verdict == "infeasible"
+    pp.set_user_pf_options(net, enforce_q_lims=True)
+    assert by_id(reproduced(net).regime["generators"])["gen:0"]["q_mvar"] == pytest.approx(0.3)
+
+
+def test_an_infinite_limit_outlives_to_json():
+    net = feeder()
+    net.ext_grid["max_p_mw"] = 0.5
+    pp.create_gen(net, 2, 0.1, min_p_mw=0, max_p_mw=np.inf)
+    assert solver.check(net).verdict == solver.check(saved(net)).verdict == "feasible"
+
+
+def test_a_free_dc_line_at_no_power_runs_backward_as_in_runopp():
+    net = feeder()
+    pp.create_dcline(net, 2, 0, 0, 1, 0, 1, 1, **DC_LIMITS)
+    net.line.loc[1, "max_i_ka"] = 0.03
+    assert reproduced(net).verdict == "feasible"
+    assert net.res_dcline.p_to_mw[0] > 0.5
+
+
+def test_loading_by_power_is_of_the_rating():
+    net = feeder()
+    with_transformer(net, max_loading_percent=70)
+    pp.set_user_pf_options(net, trafo_loading="power")
+    assert by_id(reproduced(net).regime["branches"])["trafo:0"]["loading_percent"] == pytest.approx(49.6, abs=0.5)
+
+
+@pytest.mark.parametrize("base", [1e-4, 1, 1e7])
+def test_the_base_power_changes_no_answer(base):
+    net = feeder()
+    net.sn_mva, net.line["max_i_ka"] = base, 0.0338
+    result = solver.check(net, remedy=True)
+    assert result.verdict == "infeasible"
+    assert solver.verify(saved(net), json.loads(json.dumps(result.to_dict()))).valid
+    solver.write_regime(net, result)
+    net.sn_mva = 1
+    pp.runpp(net, numba=False)
+    assert net.res_line.loading_percent.max() == pytest.approx(100, abs=0.1)
+
+
+def test_held_angles_follow_the_outages():
+    net = feeder()
+    pp.create_load(net, 1, 0.1)
+    pp.create_ext_grid(net, 1, 1.02, va_degree=0.01)
+    pp.create_ext_grid(net, 2, 1.02, va_degree=5)
+    result = solver.check(net, {"out_of_service": ["ext_grid:0"]}, remedy=True)
+    assert ("ext_grid:2", "va_degree") in [(limit["id"], limit["limit"]) for limit in result.bottlenecks]
+    assert solver.verify(net, result, {"out_of_service": ["ext_grid:0"]}).valid
+    regime = solver.check(net, {"out_of_service": ["line:1"]}).regime
+    assert [bus["va_degree"] for bus in regime["buses"]] == pytest.approx([0, 0.01, 5])
+    assert [branch["id"] for branch in regime["branches"]] == ["line:0"]
+
+
+def test_cells_that_are_never_used_stop_nothing():
+    net = feeder()
+    with_transformer(net, tap_side="hv", tap_pos=1, tap_neutral=0, tap_step_percent=2)
+    net.trafo["tap_step_degree"] = "none"
+    pp.create_gen(net, 1, np.nan, vm_pu=np.nan, min_p_mw=0, max_p_mw=1)
+    pp.create_sgen(net, 1, 0.1, min_p_mw=5, max_p_mw=1)
+    pp.create_line_from_parameters(net, 0, 2, 0, np.nan, 0, 0, -1, in_service=False)
+    pp.create_switch(net, 0, 0, "l")
+    net.switch.loc[0, ["element", "z_ohm"]] = [99, np.inf]
+    net["res_bus"], net["profiles"] = pd.DataFrame({"vm_pu": ["?"] * 4}), pd.DataFrame({"a": [1]}, index=["x"])
+    grid = solver.read_grid(saved(net))
+    assert solver.check(grid).verdict == "feasible"
+    for place, scenario in (("line:2", {"in_service": ["line:2"]}), ("switch:0", {"out_of_service": ["switch:0"]})):
+        with pytest.raises(solver.InputError, match=f"^{place}"):
+            solver.check(grid, scenario)
+
+
+@pytest.mark.parametrize("option", ["distributed_slack", "delta_q"])
+def test_an_option_that_is_not_followed_is_named(option):
+    net = feeder()
+    pp.set_user_pf_options(net, **{option: True})
+    assert any(option in warning for warning in solver.check(net).warnings)
+
+
+def test_what_cannot_be_shed_is_withdrawn_when_it_is_cut_off():
+    net = feeder()
+    pp.create_ward(net, 2, 0.3, 0, 0, 0)
+    pp.create_storage(net, 2, 0.2, 5)
+    result = solver.check(net, {"out_of_service": ["line:1"]}, remedy=True)
+    assert result.summary.startswith("2.5 MW of load is cut off")
+    assert [(item["id"], item["new_value"]) for item in result.remedy["widen"]] == [("ward:0", 0), ("storage:0", 0)]
+    assert solver.verify(net, result, {"out_of_service": ["line:1"]}).valid

@@ -40,9 +40,19 @@ def test_a_cut_off_load_is_shed_whole():
     assert remedy["at_least_mw"] == pytest.approx(8)
 
 
-def test_an_island_that_no_partial_shedding_saves_is_given_up():
-    grid = case([bus(1, 5, kind=3), bus(2, 4)], [gen(1), gen(2, low=30)], [])
-    assert [(item["id"], item["p_mw"]) for item in remedy_for(grid)["shed"]] == [("load:2", 4)]
+def test_an_island_is_not_blacked_out_to_cure_a_surplus():
+    remedy = remedy_for(case([bus(1, 5, kind=3), bus(2, 4)], [gen(1), gen(2, low=30)], []))
+    assert (remedy["shed"], remedy["at_least_mw"]) == ([], None)
+    assert [(item["id"], item["limit"], round(item["new_value"], 2)) for item in remedy["widen"]] == [
+        ("gen:2", "min_p_mw", 4)
+    ]
+
+
+@pytest.mark.parametrize(("name", "scale"), [("case200_activ", 0.3), ("case24_ieee_rts", 0.2), ("case89_pegase", 0.1)])
+def test_no_change_rounds_to_nothing(name, scale):
+    grid = pglib.read(name)
+    widen = solver.check(grid, {"load_scale": scale}, remedy=True, time_limit_s=3).remedy["widen"]
+    assert widen and all(f"{item['value']:.5g}" != f"{item['new_value']:.5g}" for item in widen)
 
 
 def reserves(load, *sizes):

@@ -11,6 +11,10 @@ import solver
 _empty = functools.cache(pp.create_empty_network)
 
 
+def empty():
+    return copy.deepcopy(_empty())
+
+
 def cable(net, a, b, km=2.0, ka=0.4, **more):
     return pp.create_line_from_parameters(net, a, b, km, 0.2, 0.12, 250, ka, **more)
 
@@ -21,7 +25,7 @@ def transformer(net, hv, lv, kv=(20, 0.4), mva=0.63, **more):
 
 def feeder(load=2.0):
     """Three 20 kV buses in a row, fed at bus 0 and loaded at bus 2."""
-    net = copy.deepcopy(_empty())
+    net = empty()
     pp.create_buses(net, 3, 20.0)
     pp.create_ext_grid(net, 0, vm_pu=1.02)
     cable(net, 0, 1)

@@ -1,0 +1,1 @@
+"""MATPOWER and PYPOWER cases: `case` makes a Grid of the struct that `matlab`, `mat` or `pypower` reads."""

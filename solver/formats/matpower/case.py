@@ -2,219 +2,254 @@
 
 import numpy as np
 
-from solver.arrays import Flags, Json, Reals
+from solver.arrays import Flags, Indices, Reals
 from solver.errors import InputError, UnsupportedError, quoted
+from solver.formats.defaults import DefaultLimits
 from solver.formats.matpower.columns import Matrix
+from solver.formats.matpower.fields import account_for_extra_columns, account_for_other_fields
+from solver.formats.matpower.values import Struct, known
+from solver.formats.parts import generators, part
 from solver.grid.elements import Branches, Buses, DcLines, Generators, Labels, Loads, Shunts, Switches
-from solver.grid.grid import Grid
+from solver.grid.grid import Grid, Rules
 from solver.grid.naming import some_of
+from solver.grid.topology import components
 
-_READ = {"version", "baseMVA", "bus", "gen", "branch", "dcline", "bus_name", "gen_name", "branch_name"}
-_HARMLESS = {"gencost", "dclinecost", "areas", "gentype", "genfuel", "order", "et", "success", "f", "iterations"}
-_UNMODELLED = {
-    "A": "extra linear constraints", "if": "interface flow limits", "reserves": "reserve requirements",
-    "softlims": "soft limits", "user_constraints": "extra nonlinear constraints", "userfcn": "callbacks",
-    "branch_currents": "current ratings", "busdc": "DC grids", "convdc": "DC grids", "branchdc": "DC grids",
-    "dcbus": "DC grids", "dcconv": "DC grids", "dcbranch": "DC grids", "bus3p": "three-phase elements",
-}  # fmt: skip
-# Tables of PowerModels that change the physics: their columns of buses, and of status.
-_UNMODELLED_IN_SERVICE = {"storage": ([0], 16), "switch": ([0, 1], 6)}
 _REFERENCE, _ISOLATED = 3, 4
+_VERSION_2_GEN_COLUMNS = 21
 
 
-def grid_from_case(case: Json) -> Grid:
-    version = case.get("version", "2")
-    if isinstance(version, np.ndarray) and version.size == 1:
-        version = f"{version.item():g}"
-    if not isinstance(version, str) or version not in ("1", "2"):
-        raise UnsupportedError(f"is {quoted(version)}; expected '1' or '2'", field="version")
-    case = case | {"version": version}
-    base = case.get("baseMVA")
+def grid_from_case(case: Struct, defaults: DefaultLimits) -> Grid:
+    base = known(case.get("baseMVA", ""))
     if not isinstance(base, np.ndarray) or base.size != 1 or not 1e-9 < base.item() < 1e9:
         raise InputError("expected one positive number", field="baseMVA")
-    base_mva = float(base.item())
-    bus, gen, branch, dcline = (Matrix(case, table) for table in ("bus", "gen", "branch", "dcline"))
-    numbers, warnings = _bus_numbers(bus), list[str]()
-    texts = list(map(str, numbers.astype(np.int64).tolist()))
-    buses = _buses(bus, Labels(["bus:" + text for text in texts], _names(case, bus, warnings)))
-    _account_for_other_fields(case, numbers[~buses.in_service], warnings)
-    everywhere, rows, none = np.ones(len(bus), bool), np.arange(len(bus)), np.zeros(0, np.int64)
-    constant_power = np.zeros(len(bus), np.complex128)
-    load_labels = Labels(["load:" + text for text in texts], buses.labels.names)
-    has_shunt = np.flatnonzero((shunt := bus.finite("GS") + 1j * bus.finite("BS")) != 0)
-    shunt_labels = Labels(["shunt:" + texts[row] for row in has_shunt])
+    reader, base_mva, none = _Reader(case), float(base.item()), np.zeros(0, np.int64)
+    buses = reader.buses(defaults)
+    account_for_other_fields(case, reader.bus.raw("BUS_I")[~buses.in_service], reader.warnings)
+    branches = reader.branches()
+    reader.warn_of_several_references(buses, branches)
     return Grid(
         format="matpower",
+        file_base_mva=base_mva,
         base_mva=base_mva,
         buses=buses,
-        branches=_branches(branch, _row_labels(case, branch, warnings), numbers),
-        loads=Loads(
-            load_labels,
-            everywhere,
-            rows,
-            bus.finite("PD"),
-            bus.finite("QD"),
-            constant_power,
-            constant_power,
-            everywhere,
-        ),
-        generators=_generators(gen, _row_labels(case, gen, warnings), numbers, warnings),
-        shunts=Shunts(shunt_labels, everywhere[has_shunt], has_shunt, shunt[has_shunt] / base_mva),
-        dc_lines=_dc_lines(dcline, _row_labels(case, dcline, warnings), numbers),
-        switches=Switches(Labels([]), none.astype(bool), none, none, none),
-        warnings=tuple(warnings),
+        branches=branches,
+        loads=reader.loads(buses),
+        generators=reader.generators(buses),
+        shunts=reader.shunts(buses, base_mva),
+        dc_lines=reader.dc_lines(),
+        switches=Switches(Labels([]), closed=none.astype(bool), bus=none, other_bus=none, branch_end=none),
+        rules=Rules(),
+        faults=reader.faults,
+        warnings=tuple(reader.warnings),
     )
 
 
-def _bus_numbers(bus: Matrix) -> Reals:
-    if not len(bus):
-        raise InputError("has no rows", "bus")
-    numbers = bus.finite("BUS_I")
-    bus.refuse((numbers < 0) | (numbers != np.floor(numbers)), "BUS_I", "expected a whole number, not negative")
-    repeated = np.ones(len(bus), bool)
-    repeated[np.unique(numbers, return_index=True)[1]] = False
-    bus.refuse(repeated, "BUS_I", "an earlier bus has the same number")
-    return numbers
+def _is_version_1(case: Struct) -> bool:
+    if "version" not in case:  # then MATPOWER goes by the generators' columns
+        gen = case.get("gen")
+        return isinstance(gen, np.ndarray) and gen.shape[1] < _VERSION_2_GEN_COLUMNS
+    version = known(case["version"])
+    if isinstance(version, np.ndarray) and version.size == 1:
+        version = f"{version.item():g}"
+    if not isinstance(version, str) or version.partition(".")[0] not in ("1", "2"):
+        raise UnsupportedError(f"is {quoted(version)}; expected '1' or '2'", field="version")
+    return version == "1"
 
 
-def _names(case: Json, matrix: Matrix, warnings: list[str]) -> list[str | None] | None:
-    names = case.get(f"{matrix.table}_name")
-    if names is None:
-        return None
-    if not isinstance(names, list) or len(names) != len(matrix) or not all(isinstance(n, str) for n in names):
-        warnings.append(f"{matrix.table}_name does not hold one name for each row, so it was not used.")
-        return None
-    return [name.strip() or None for name in names]
+class _Reader:
+    def __init__(self, case: Struct) -> None:
+        self._case, self._version_1 = case, _is_version_1(case)
+        self.faults, self.warnings = dict[str, InputError](), list[str]()
+        self.bus = self._matrix("bus")
 
-
-def _row_labels(case: Json, matrix: Matrix, warnings: list[str]) -> Labels:
-    kind = matrix.table
-    return Labels([f"{kind}:{row}" for row in range(1, len(matrix) + 1)], _names(case, matrix, warnings))
-
-
-def _buses(bus: Matrix, labels: Labels) -> Buses:
-    kind = bus.raw("BUS_TYPE")
-    bus.refuse(~np.isin(kind, (1, 2, 3, 4)), "BUS_TYPE", "expected 1, 2, 3 or 4")
-    return Buses(
-        labels=labels,
-        in_service=kind != _ISOLATED,
-        reference=kind == _REFERENCE,
-        internal=np.zeros(len(bus), bool),
-        base_kv=np.nan_to_num(bus.raw("BASE_KV")),
-        min_vm_pu=bus.limit("VMIN"),
-        max_vm_pu=bus.limit("VMAX"),
-        vm_pu=bus.raw("VM"),
-        va_degree=bus.raw("VA"),
-    )
-
-
-def _branches(branch: Matrix, labels: Labels, numbers: Reals) -> Branches:
-    impedance, ratio = branch.finite("BR_R") + 1j * branch.finite("BR_X"), branch.finite("TAP")
-    branch.refuse(np.abs(impedance) < 1e-15, "BR_X", "with BR_R also 0 the branch has no admittance")
-    branch.refuse((ratio != 0) & (np.abs(ratio) < 1e-9), "TAP", "expected a turns ratio, or 0 for a line")
-    series, tap = 1 / impedance, np.where(ratio == 0, 1, ratio) * np.exp(1j * np.radians(branch.finite("SHIFT")))
-    to_self = series + 0.5j * branch.finite("BR_B")
-    rating = branch.limit("RATE_A")
-    branch.refuse(rating < 0, "RATE_A", "expected a positive rating, or 0 for none")
-    low, high = branch.limit("ANGMIN"), branch.limit("ANGMAX")
-    unlimited = (low == 0) & (high == 0)
-    low = np.where(unlimited | (np.abs(low) >= 360), -np.inf, low)
-    high = np.where(unlimited | (np.abs(high) >= 360), np.inf, high)
-    branch.refuse(low > high, "ANGMAX", "expected at least ANGMIN")
-    no_current_limit = np.full((len(branch), 2), np.inf)
-    return Branches(
-        labels=labels,
-        in_service=branch.finite("BR_STATUS") > 0,
-        bus=np.column_stack([branch.bus_rows(end, numbers) for end in ("F_BUS", "T_BUS")]),
-        y_self=np.column_stack([to_self / np.abs(tap) ** 2, to_self]),
-        y_mutual=np.column_stack([-series / tap.conj(), -series / tap]),
-        max_s_mva=np.column_stack(2 * [np.where(rating > 0, rating, np.inf)]),
-        max_i_pu=no_current_limit,
-        rated_i_pu=no_current_limit,
-        angle_degree=np.column_stack([low, high]),
-        outlives_bus=np.zeros(len(branch), bool),
-    )
-
-
-def _generators(gen: Matrix, labels: Labels, numbers: Reals, warnings: list[str]) -> Generators:
-    min_p, max_p, min_q, max_q = (gen.limit(name) for name in ("PMIN", "PMAX", "QMIN", "QMAX"))
-    gen.refuse(_has_capability_curve(gen), "PC1", "sloped capability curves are not modelled", UnsupportedError)
-    # A dispatchable load keeps the power factor that its one non-zero Q limit has at full demand.
-    dispatchable = (min_p < 0) & (max_p == 0) & ((min_q != 0) | (max_q != 0))
-    tied = dispatchable & ((min_q == 0) | (max_q == 0)) & np.isfinite([min_p, min_q, max_q]).all(axis=0)
-    if loose := [labels.ids[row] for row in np.flatnonzero(dispatchable & ~tied)]:
-        warnings.append(
-            f"The limits of dispatchable load {some_of(loose)} give no power factor, so Q is free within them."
+    def buses(self, defaults: DefaultLimits) -> Buses:
+        bus = self.bus
+        if not len(bus):
+            raise InputError("has no rows", "bus")
+        numbers, kind = bus.finite("BUS_I"), bus.finite("BUS_TYPE")
+        bus.refuse((numbers < 0) | (numbers != np.floor(numbers)), "BUS_I", "expected a whole number, not negative")
+        repeated = np.ones(len(bus), bool)
+        repeated[np.unique(numbers, return_index=True)[1]] = False
+        bus.refuse(repeated, "BUS_I", "an earlier bus has the same number")
+        bus.idle = kind == _ISOLATED
+        account_for_extra_columns(bus, self.warnings)
+        low, high = bus.limit("VMIN"), bus.limit("VMAX")
+        unset = (low == 0) & (high == 0)
+        band = f"{defaults.min_vm_pu:g} to {defaults.max_vm_pu:g}"
+        self._warn(bus, unset, f"VMIN and VMAX are both 0 and look unset, so {band} was assumed")
+        return part(
+            Buses,
+            Labels([f"bus:{number}" for number in numbers.astype(np.int64).tolist()], self._names(bus)),
+            in_service=~bus.idle,
+            reference=kind == _REFERENCE,
+            internal=False,
+            base_kv=np.nan_to_num(bus.raw("BASE_KV"), posinf=0, neginf=0),
+            min_vm_pu=np.where(unset, defaults.min_vm_pu, low),
+            max_vm_pu=np.where(unset, defaults.max_vm_pu, high),
+            assumed=np.column_stack([unset, unset]),
+            vm_pu=bus.raw("VM"),
+            va_degree=bus.raw("VA"),
         )
-    q_per_p = np.full(len(gen), np.nan)
-    q_per_p[tied] = (min_q[tied] + max_q[tied]) / min_p[tied]
-    return Generators(
-        labels=labels,
-        in_service=gen.finite("GEN_STATUS") > 0,
-        bus=gen.bus_rows("GEN_BUS", numbers),
-        sign=np.ones(len(gen)),
-        p_mw=np.where(np.isfinite(gen.raw("PG")), gen.raw("PG"), np.nan),
-        min_p_mw=min_p,
-        max_p_mw=max_p,
-        min_q_mvar=min_q,
-        max_q_mvar=max_q,
-        held_p=np.zeros(len(gen), bool),
-        held_vm_pu=np.full(len(gen), np.nan),
-        min_vm_pu=np.zeros(len(gen)),
-        max_vm_pu=np.full(len(gen), np.inf),
-        current_share=np.zeros(len(gen), np.complex128),
-        impedance_share=np.zeros(len(gen), np.complex128),
-        q_per_p=q_per_p,
-        reference=np.zeros(len(gen), bool),
-    )
+
+    def loads(self, buses: Buses) -> Loads:
+        return part(
+            Loads,
+            Labels(["load" + bus[3:] for bus in buses.labels.ids], buses.labels.names),
+            in_service=True,
+            bus=np.arange(len(self.bus)),
+            p_mw=self.bus.finite("PD"),
+            q_mvar=self.bus.finite("QD"),
+            current_share=0j,
+            impedance_share=0j,
+            consumer=True,
+        )
+
+    def shunts(self, buses: Buses, base_mva: float) -> Shunts:
+        power = self.bus.finite("GS") + 1j * self.bus.finite("BS")
+        rows = np.flatnonzero(power)
+        labels = Labels(["shunt" + buses.labels.ids[row][3:] for row in rows])
+        return part(Shunts, labels, in_service=True, bus=rows, y=power[rows] / base_mva)
+
+    def branches(self) -> Branches:
+        branch = self._matrix("branch")
+        in_service, ends = self._connect(branch, "BR_STATUS", "F_BUS", "T_BUS")
+        odd = ~np.isin(branch.raw("BR_STATUS"), (0, 1))
+        if odd.any():
+            ids = some_of([branch.row_id(int(row)) for row in np.flatnonzero(odd)])
+            self.warnings.append(f"BR_STATUS was read as 1 if positive, else as 0; MATPOWER multiplies by it: {ids}.")
+        impedance, ratio = branch.finite("BR_R") + 1j * branch.finite("BR_X"), branch.finite("TAP")
+        shorted, no_ratio = np.abs(impedance) < 1e-50, np.abs(ratio) < 1e-9
+        branch.refuse(shorted, "BR_X", "with BR_R also 0 the branch has no admittance")
+        branch.refuse(no_ratio & (ratio != 0), "TAP", "expected a turns ratio, or 0 for a line")
+        series = 1 / np.where(shorted, 1, impedance)
+        tap = np.where(no_ratio, 1, ratio) * np.exp(1j * np.radians(branch.finite("SHIFT")))
+        by_end = np.column_stack([np.abs(tap) ** -2, np.ones(len(branch))])
+        charging = 0.5j * branch.finite("BR_B")[:, None]
+        rating = branch.limit("RATE_A")
+        branch.refuse(rating < 0, "RATE_A", "expected a positive rating, or 0 for none")
+        unlimited = np.full((len(branch), 2), np.inf)
+        return part(
+            Branches,
+            self._labels(branch),
+            in_service=in_service,
+            bus=ends,
+            y_self=(series[:, None] + charging) * by_end,
+            y_mutual=np.column_stack([-series / tap.conj(), -series / tap]),
+            y_shunt=charging * by_end,
+            max_s_mva=np.where(rating[:, None] > 0, rating[:, None], unlimited),
+            max_i_pu=unlimited,
+            rated_s_mva=unlimited,
+            rated_i_pu=unlimited,
+            assumed=False,
+            angle_degree=self._angle_limits(branch),
+            outlives_bus=False,
+            tie=False,
+        )
+
+    def _angle_limits(self, branch: Matrix) -> Reals:
+        if self._version_1 and branch.as_written.shape[1] == 13:
+            low, high = branch.as_written[:, 11:].T
+            text = "In a case of version 1, as MATPOWER reads this one, columns 12 and 13 are no angle limits"
+            self._warn(
+                branch, (low < high) & ((low > -360) | (high < 360)), f"{text}; add mpc.version = '2' if they are"
+            )
+        low, high = branch.limit("ANGMIN"), branch.limit("ANGMAX")
+        unlimited = (low == 0) & (high == 0)
+        low = np.where(unlimited | (np.abs(low) >= 360), -np.inf, low)
+        high = np.where(unlimited | (np.abs(high) >= 360), np.inf, high)
+        branch.refuse(low > high, "ANGMAX", "expected at least ANGMIN")
+        return np.column_stack([low, high])
+
+    def generators(self, buses: Buses) -> Generators:
+        gen = self._matrix("gen")
+        in_service, at = self._connect(gen, "GEN_STATUS", "GEN_BUS")
+        min_p, max_p = gen.limit("PMIN"), gen.limit("PMAX")
+        min_q, max_q = _reactive_limit(gen, "MIN", -1), _reactive_limit(gen, "MAX", 1)
+        no_p, no_q, reference = (min_p == 0) & (max_p == 0), (min_q == 0) & (max_q == 0), buses.reference[at[:, 0]]
+        self._warn(gen, no_p & (reference | (np.abs(gen.raw("PG")) > 0)), "PMIN and PMAX are both 0, and look unset")
+        self._warn(gen, no_q & (reference | (np.abs(gen.raw("QG")) > 0)), "QMIN and QMAX are both 0, and look unset")
+        # A dispatchable load keeps the power factor that its one non-zero Q limit has at full demand.
+        dispatchable = (min_p < 0) & (max_p == 0) & ~no_q
+        tied = dispatchable & ((min_q == 0) | (max_q == 0)) & np.isfinite([min_p, min_q, max_q]).all(axis=0)
+        self._warn(
+            gen, dispatchable & ~tied, "A dispatchable load's limits give no power factor, so Q is free within them"
+        )
+        return generators(
+            self._labels(gen),
+            in_service=in_service,
+            bus=at[:, 0],
+            p_mw=np.where(np.isfinite(gen.raw("PG")), gen.raw("PG"), np.nan),
+            min_p_mw=min_p,
+            max_p_mw=max_p,
+            min_q_mvar=min_q,
+            max_q_mvar=max_q,
+            q_per_p=np.where(tied, (min_q + max_q) / min_p, np.nan),
+            forms_grid=True,
+        )
+
+    def dc_lines(self) -> DcLines:
+        dcline = self._matrix("dcline")
+        in_service, ends = self._connect(dcline, "BR_STATUS", "F_BUS", "T_BUS")
+        free = np.full((len(dcline), 2), np.nan)
+        return DcLines(
+            labels=self._labels(dcline),
+            in_service=in_service,
+            bus=ends,
+            p_mw=np.where(np.isfinite(dcline.raw("PF")), dcline.raw("PF"), np.nan),
+            min_p_mw=dcline.limit("PMIN"),
+            max_p_mw=dcline.limit("PMAX"),
+            loss_mw=dcline.finite("LOSS0"),
+            loss_share=dcline.finite("LOSS1"),
+            min_q_mvar=np.column_stack([dcline.limit("QMINF"), dcline.limit("QMINT")]),
+            max_q_mvar=np.column_stack([dcline.limit("QMAXF"), dcline.limit("QMAXT")]),
+            vm_pu=free,
+            held_vm_pu=free,
+        )
+
+    def warn_of_several_references(self, buses: Buses, branches: Branches) -> None:
+        if buses.reference.sum() > 1:
+            closed = branches.in_service & buses.in_service[branches.bus].all(axis=1)
+            area = components(len(self.bus), branches.bus, closed)[0]
+            shared = buses.reference & (np.bincount(area, buses.reference)[area] > 1)
+            self._warn(self.bus, shared, "The angles between these reference buses are free, while MATPOWER holds them")
+
+    def _matrix(self, table: str) -> Matrix:
+        return Matrix(self._case, table, self.faults, self._version_1)
+
+    def _connect(self, matrix: Matrix, status: str, *terminals: str) -> tuple[Flags, Indices]:
+        """Which rows are in service, and their buses. From here on, rows that cannot matter are idle."""
+        in_service = matrix.finite(status) > 0
+        matrix.idle = ~in_service
+        rows = np.column_stack([matrix.bus_rows(name, self.bus) for name in terminals])
+        matrix.idle = ~in_service | self.bus.idle[rows].any(axis=1)
+        account_for_extra_columns(matrix, self.warnings)
+        return in_service, rows
+
+    def _labels(self, matrix: Matrix) -> Labels:
+        return Labels([f"{matrix.table}:{row}" for row in range(1, len(matrix) + 1)], self._names(matrix))
+
+    def _names(self, matrix: Matrix) -> list[str | None] | None:
+        names = self._case.get(f"{matrix.table}_name")
+        if names is None:
+            return None
+        if not isinstance(names, list) or len(names) != len(matrix) or not all(isinstance(n, str) for n in names):
+            self.warnings.append(f"{matrix.table}_name does not hold one name for each row, so it was not used.")
+            return None
+        return [str(name).strip() or None for name in names]
+
+    def _warn(self, matrix: Matrix, rows: Flags, text: str) -> None:
+        if ids := matrix.ids(rows):
+            self.warnings.append(f"{text}: {some_of(ids)}.")
 
 
-def _has_capability_curve(gen: Matrix) -> Flags:
-    """Whether the line through (PC1, QC1) and (PC2, QC2) cuts a corner off the box."""
-    p1, p2 = gen.raw("PC1"), gen.raw("PC2")
-    cuts = np.zeros(len(gen), bool)
-    with np.errstate(all="ignore"):
-        for side, sign in (("MAX", 1), ("MIN", -1)):
-            q1, q2 = gen.raw(f"QC1{side}"), gen.raw(f"QC2{side}")
-            for p in (gen.raw("PMIN"), gen.raw("PMAX")):
-                cuts |= (q1 != q2) & (sign * (q1 + (p - p1) * (q2 - q1) / (p2 - p1) - gen.raw(f"Q{side}")) < 0)
-    sloped: Flags = cuts & (p1 != p2)
-    return sloped
-
-
-def _dc_lines(dcline: Matrix, labels: Labels, numbers: Reals) -> DcLines:
-    return DcLines(
-        labels=labels,
-        in_service=dcline.finite("BR_STATUS") > 0,
-        bus=np.column_stack([dcline.bus_rows(end, numbers) for end in ("F_BUS", "T_BUS")]),
-        p_mw=dcline.finite("PF"),
-        min_p_mw=dcline.limit("PMIN"),
-        max_p_mw=dcline.limit("PMAX"),
-        loss_mw=dcline.finite("LOSS0"),
-        loss_share=dcline.finite("LOSS1"),
-        min_q_mvar=np.column_stack([dcline.limit("QMINF"), dcline.limit("QMINT")]),
-        max_q_mvar=np.column_stack([dcline.limit("QMAXF"), dcline.limit("QMAXT")]),
-        held_vm_pu=np.full((len(dcline), 2), np.nan),
-    )
-
-
-def _account_for_other_fields(case: Json, isolated_buses: Reals, warnings: list[str]) -> None:
-    """Refuse what would change the answer, and name whatever else was not read."""
-    unread = []
-    for name, value in case.items():
-        if name in _READ or name in _HARMLESS or not (value.size if isinstance(value, np.ndarray) else len(value)):
-            continue
-        if name in _UNMODELLED:
-            raise UnsupportedError(f"{_UNMODELLED[name]} are not modelled", name)
-        if name in _UNMODELLED_IN_SERVICE:
-            bus_columns, status = _UNMODELLED_IN_SERVICE[name]
-            if not isinstance(value, np.ndarray) or value.shape[1] <= status:
-                raise UnsupportedError("this table is not modelled", name)
-            active = (value[:, status] != 0) & ~np.isin(value[:, bus_columns], isolated_buses).any(axis=1)
-            if active.any():
-                raise UnsupportedError(f"is in service, and `{name}` is not modelled", f"{name}:{active.argmax() + 1}")
-            warnings.append(f"Nothing in the table `{name}` is in service at a live bus, so it was left out.")
-        else:
-            unread.append(name[:60])
-    if unread:
-        warnings.append(f"These fields are not part of MATPOWER's case format and were not read: {some_of(unread)}.")
+def _reactive_limit(gen: Matrix, side: str, sign: int) -> Reals:
+    """The line through (PC1, QC1) and (PC2, QC2) may narrow the limit. If it cuts a corner off, it is refused."""
+    limit, p1, p2 = gen.limit(f"Q{side}"), gen.raw("PC1"), gen.raw("PC2")
+    q1, q2 = gen.raw(f"QC1{side}"), gen.raw(f"QC2{side}")
+    curved = np.abs(p2 - p1) > 0
+    if not curved.any():
+        return limit
+    at_ends = np.array([q1 + (p - p1) * (q2 - q1) / (p2 - p1) for p in (gen.raw("PMIN"), gen.raw("PMAX"))])
+    cuts = curved & (q1 != q2) & (sign * (at_ends - limit) < 0).any(axis=0)
+    gen.refuse(cuts, "PC1", "sloped capability curves are not modelled", UnsupportedError)
+    return np.where(curved & (q1 == q2) & (sign * (q1 - limit) < 0), q1, limit)

@@ -11,23 +11,23 @@ from typing import Any
 
 import numpy as np
 
-from solver.arrays import Json
 from solver.errors import InputError, UnsupportedError
 from solver.formats import limits
+from solver.formats.matpower.values import Struct, Unknown
 
 _NUMBER_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
 _TEXT_TYPES = {1: "latin-1", 2: "latin-1", 4: "utf-16", 16: "utf-8", 17: "utf-16", 18: "utf-32"}
 _MATRIX, _COMPRESSED = 14, 15
 _CELL, _STRUCT, _CHAR, _NUMERIC = 1, 2, 4, range(6, 16)
 _COMPLEX = 0x800
-_OPAQUE = ["a value of another kind"]  # sparse, complex, a handle or an object: an error only where it is needed
+_OPAQUE = Unknown(InputError("is sparse, complex, a handle or an object, which is not read"))
 
 
 def is_mat(content: bytes) -> bool:
     return content.startswith(b"MATLAB 5.0") and content[126:128] in (b"IM", b"MI")
 
 
-def read_mat(content: bytes) -> Json:
+def read_mat(content: bytes) -> Struct:
     reader = _Reader("<" if content[126:128] == b"IM" else ">")
     try:
         variables = dict(reader.variables(memoryview(content)[128:]))
@@ -36,6 +36,8 @@ def read_mat(content: bytes) -> Json:
     except (ValueError, KeyError, IndexError, OverflowError, struct.error, zlib.error):
         raise InputError("the MAT-file is damaged or cut short") from None
     cases = {name: value for name, value in variables.items() if isinstance(value, dict) and "bus" in value}
+    if "mpc" in cases:  # the one that MATPOWER loads
+        return cases["mpc"]
     if len(cases) > 1:
         raise UnsupportedError(f"the MAT-file holds {len(cases)} cases; save one of them alone")
     if cases:
@@ -105,7 +107,7 @@ class _Reader:
         with np.errstate(invalid="ignore"):
             return label, self._numbers(parts[0]).reshape(shape, order="F").astype(np.float64, order="C")
 
-    def _struct(self, parts: list[tuple[int, memoryview]], depth: int) -> Json:
+    def _struct(self, parts: list[tuple[int, memoryview]], depth: int) -> Struct:
         width, names = int(self._numbers(parts[0])[0]), bytes(parts[1][1])
         fields = (names[at : at + width].partition(b"\0")[0].decode("latin-1") for at in range(0, len(names), width))
         return {field: self._array(body, depth + 1)[1] for field, (_, body) in zip(fields, parts[2:], strict=True)}

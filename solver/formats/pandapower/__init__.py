@@ -1,0 +1,1 @@
+"""pandapower nets, read as plain tables and as runpp and runopp understand them."""

@@ -1,33 +1,40 @@
 """A net as plain tables, from JSON in any of its layouts or from a live object. Nothing that a file names is run."""
 
+import contextlib
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from solver.errors import InputError, UnsupportedError, quoted
-from solver.formats.pandapower.table import Net, Table
+from solver.formats.pandapower.net import Net
+from solver.formats.pandapower.table import Table
 from solver.formats.text import parse_json
-from solver.grid.naming import some_of
 
-MODELLED = (
-    "bus", "line", "trafo", "trafo3w", "impedance", "switch", "load", "asymmetric_load", "motor", "ward", "xward",
-    "ext_grid", "gen", "sgen", "asymmetric_sgen", "storage", "shunt", "dcline",
-)  # fmt: skip
-UNMODELLED = (
-    "svc", "ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "bi_vsc", "line_dc", "source_dc", "load_dc",
-)  # fmt: skip
-_READ = {
-    *MODELLED,
-    *UNMODELLED,
-    "res_bus",
-    "controller",
-    "characteristic",
-    "trafo_characteristic_table",
-    "shunt_characteristic_table",
+# The modelled tables besides buses and switches, with their columns of buses.
+TERMINALS = {
+    **dict.fromkeys(("line", "impedance", "dcline"), ("from_bus", "to_bus")),
+    "trafo": ("hv_bus", "lv_bus"),
+    "trafo3w": ("hv_bus", "mv_bus", "lv_bus"),
+    **dict.fromkeys(("load", "asymmetric_load", "motor", "ward", "xward", "shunt"), ("bus",)),
+    **dict.fromkeys(("ext_grid", "gen", "sgen", "asymmetric_sgen", "storage"), ("bus",)),
 }
-_HARMLESS = ("res_", "_", "bus_dc", "measurement", "group", "substation", "loadcases", "q_capability", "output_writer")
-_HARMLESS_ENDINGS = ("_cost", "_geodata", "_spline")
+MODELLED = ("bus", "switch", *TERMINALS)
+UNMODELLED = (
+    "svc",
+    "ssc",
+    "tcsc",
+    "vsc",
+    "vsc_stacked",
+    "vsc_bipolar",
+    "b2b_vsc",
+    "bi_vsc",
+    "line_dc",
+    "source_dc",
+    "load_dc",
+)
+_NO_EQUIPMENT = ("res_", "_", "profiles", "std_types", "loadcases", "measurement", "group", "controller")
 
 
 def net_of_json(document: Any) -> Net:
@@ -39,37 +46,40 @@ def net_of_json(document: Any) -> Net:
         )
     parameters = document.get("parameters")  # where files before 1.5 keep their settings
     settings = parameters.get("parameter") if isinstance(parameters, dict) else None
-    tables = {name: _table_of_json(name, document[name]) for name in _READ & document.keys()}
-    others = [
-        name for name, value in document.items() if isinstance(value, dict) and value.get("_class") == "DataFrame"
-    ]
-    return Net(tables, document | (settings if isinstance(settings, dict) else {}), _unread(others))
+    names = [name for name, value in document.items() if isinstance(value, dict) or name in (*MODELLED, *UNMODELLED)]
+    sources = {name: partial(_table_of_json, name, document[name]) for name in names}
+    return Net(sources, document | (settings if isinstance(settings, dict) else {}))
 
 
 def net_of_object(net: Mapping[str, Any]) -> Net:
-    frames = {name: value for name, value in net.items() if hasattr(value, "columns")}
-    if "bus" not in frames:
+    sources = {name: partial(_table_of_frame, name, value) for name, value in net.items() if hasattr(value, "columns")}
+    if "bus" not in sources:
         raise InputError("expected a pandapowerNet, whose `bus` is a DataFrame")
-    tables = {
-        name: Table(name, frame.index.tolist(), {str(column): _plain(frame[column]) for column in frame.columns})
-        for name, frame in frames.items()
-        if name in _READ
-    }
-    settings = {name: value.item() if isinstance(value, np.generic) else value for name, value in net.items()}
-    return Net(tables, settings, _unread([name for name, frame in frames.items() if len(frame)]))
+    return Net(sources, {name: value.item() if isinstance(value, np.generic) else value for name, value in net.items()})
+
+
+def unread_equipment(net: Net) -> list[str]:
+    """Tables of the owner's own that connect something to a bus."""
+    found = []
+    for name in net.names:
+        if (
+            name not in (*MODELLED, *UNMODELLED)
+            and not name.startswith(_NO_EQUIPMENT)
+            and not name.endswith("_geodata")
+        ):
+            with contextlib.suppress(InputError):
+                if {"bus", "from_bus"} & net[name].columns.keys() and net[name].flag("in_service").any():
+                    found.append(name[:60].encode(errors="replace").decode())
+    return found
+
+
+def _table_of_frame(name: str, frame: Any) -> Table:
+    return Table(name, frame.index.tolist(), {str(column): _plain(frame[column]) for column in frame.columns})
 
 
 def _plain(series: Any) -> list[Any]:
     cells = zip(series.tolist(), series.isna().tolist(), strict=True)
     return [None if missing else cell.item() if isinstance(cell, np.generic) else cell for cell, missing in cells]
-
-
-def _unread(tables: list[str]) -> list[str]:
-    names = [
-        n[:60] for n in tables if n not in _READ and not n.startswith(_HARMLESS) and not n.endswith(_HARMLESS_ENDINGS)
-    ]
-    text = f"These tables are no part of a power flow and were not read: {some_of(names)}."
-    return [text.encode(errors="replace").decode()] if names else []
 
 
 def _inner(wrapper: dict[str, Any], element: str) -> Any:

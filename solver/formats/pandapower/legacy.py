@@ -6,7 +6,8 @@ import numpy as np
 
 from solver.errors import UnsupportedError, quoted
 from solver.formats.pandapower.document import MODELLED
-from solver.formats.pandapower.table import Net, Table, scalar
+from solver.formats.pandapower.net import Net
+from solver.formats.pandapower.table import Table, scalar
 
 NEWEST_FORMAT = (3, 3)
 _RENAMED = {
@@ -34,7 +35,7 @@ def modernise(net: Net) -> None:
             for old, new in _OLD_TRANSFORMER_NAMES:
                 column = column.replace(old, new)
             table.columns.setdefault(column, cells)
-        _name_tap_changers(table)
+        _name_tap_changers(table, version)
     if version < (2, 0):
         for name in MODELLED:
             _to_megawatts(net[name], generates=name in ("gen", "sgen", "ext_grid"))
@@ -52,16 +53,19 @@ def _version(net: Net) -> tuple[int, int]:
         if match is None:
             raise UnsupportedError(f"expected a version such as 3.1.0, got {quoted(net.settings[key])}", field=key)
         versions.append((int(match[1]), int(match[2] or 0)))
-    in_kilowatts = any("p_kw" in table.columns for table in net.tables.values())
+    in_kilowatts = any("p_kw" in table.columns for table in (net[name] for name in MODELLED))
     return min(versions) if versions else (1, 6) if in_kilowatts else NEWEST_FORMAT
 
 
-def _name_tap_changers(table: Table) -> None:
-    """Before 3.0 a flag told ideal phase shifters from the rest."""
+def _name_tap_changers(table: Table, version: tuple[int, int]) -> None:
+    """Before 3.0 a flag told ideal phase shifters from the rest. Since then, a changer with neither does nothing."""
     for tap in ("tap", "tap2"):
-        if f"{tap}_changer_type" not in table.columns and f"{tap}_pos" in table.columns:
+        by_flag = version < (3, 0) or f"{tap}_phase_shifter" in table.columns
+        if by_flag and f"{tap}_changer_type" not in table.columns and f"{tap}_pos" in table.columns:
             ideal = table.flag(f"{tap}_phase_shifter", False)
             table.columns[f"{tap}_changer_type"] = np.where(ideal, "Ideal", "Ratio").tolist()
+    if version < (3, 3) and table.name == "trafo3w":
+        table.columns.setdefault("tap_step_degree", [0.0] * len(table))
 
 
 def _to_megawatts(table: Table, generates: bool) -> None:
@@ -70,5 +74,7 @@ def _to_megawatts(table: Table, generates: bool) -> None:
         if column != "pfe_kw" and (match := re.fullmatch(r"(min|max)?(.*)_k(w|var|va)", column)):
             side, turned = match[1] or "", generates and match[3] != "va"
             side = {"min": "max", "max": "min"}.get(side, side) if turned else side
-            converted[f"{side}{match[2]}_m{match[3]}"] = (table.optional(column) / (-1000 if turned else 1000)).tolist()
+            converted[f"{side}{match[2]}_m{match[3]}"] = (
+                table.optional(column, used=column.startswith(("p", "q", "min", "max"))) / (-1000 if turned else 1000)
+            ).tolist()
     table.columns |= converted

@@ -1,77 +1,129 @@
 """From a pandapower net to a Grid."""
 
-from collections.abc import Mapping
-from typing import Any
+import contextlib
+import dataclasses
 
 import numpy as np
 
+from solver.arrays import Reals
 from solver.errors import InputError, UnsupportedError
+from solver.formats.defaults import DefaultLimits
 from solver.formats.pandapower.branches import read_branches
-from solver.formats.pandapower.defaults import DefaultLimits
-from solver.formats.pandapower.demand import VoltageDependence, read_loads, read_shunts
-from solver.formats.pandapower.document import UNMODELLED, net_of_json, net_of_object
+from solver.formats.pandapower.demand import read_loads, read_percentages, read_shunts
+from solver.formats.pandapower.document import TERMINALS, UNMODELLED, unread_equipment
 from solver.formats.pandapower.legacy import modernise
-from solver.formats.pandapower.parts import assume, part, stacked
+from solver.formats.pandapower.net import Net
 from solver.formats.pandapower.supply import read_dc_lines, read_generators
-from solver.formats.pandapower.table import Net
+from solver.formats.parts import part, stacked
+from solver.grid.demand import with_percentages_shared
 from solver.grid.elements import Buses
-from solver.grid.grid import Grid
+from solver.grid.grid import Grid, Rules
+from solver.grid.naming import some_of
+from solver.grid.topology import topology_of
+
+_FILLER_FLOOR, _FILLER_CEILING = 0, 2  # what create_bus gives the other buses, once one has limits
 
 
-def grid_from_json(document: Any, defaults: DefaultLimits) -> Grid:
-    return _grid(net_of_json(document), defaults)
-
-
-def grid_from_net(net: Mapping[str, Any], defaults: DefaultLimits) -> Grid:
-    return _grid(net_of_object(net), defaults)
-
-
-def _grid(net: Net, defaults: DefaultLimits) -> Grid:
+def grid_of(net: Net, defaults: DefaultLimits) -> Grid:
+    if not len(net["bus"]):
+        raise InputError("has no rows", "bus")
+    _mark_idle_rows(net)
     modernise(net)
     _account_for_the_rest(net)
-    buses = _buses(net, defaults)
-    branches, switches = read_branches(net, defaults)
-    dependence = VoltageDependence(net)
-    loads, generators = read_loads(net, dependence), read_generators(net, dependence)
-    shunts, dc_lines = read_shunts(net), read_dc_lines(net)
-    base = net.setting("sn_mva", 1)
-    return Grid("pandapower", base, buses, branches, loads, generators, shunts, dc_lines, switches, tuple(net.warnings))
+    buses, loads, generators = _buses(net, defaults), read_loads(net), read_generators(net)
+    branches, switches = read_branches(net, defaults, generators)
+    rules = Rules(
+        needs_forming_source=True,
+        open_switch_takes_branch_out=net.options.neglect_open_switch_branches,
+        voltage_gives_way=net.options.enforce_q_lims,
+        percentages=read_percentages(net, loads, generators),
+    )
+    grid = Grid(
+        format="pandapower",
+        file_base_mva=net.setting("sn_mva", 1),
+        base_mva=net.setting("sn_mva", 1),
+        buses=buses,
+        branches=branches,
+        loads=loads,
+        generators=generators,
+        shunts=read_shunts(net),
+        dc_lines=read_dc_lines(net),
+        switches=switches,
+        rules=rules,
+        faults=net.faults,
+    )
+    return dataclasses.replace(grid, warnings=(*net.warnings, *_shared_percentages(grid)))
+
+
+def _mark_idle_rows(net: Net) -> None:
+    buses = net["bus"]
+    buses.idle = ~buses.flag("in_service")
+    for name, terminals in TERMINALS.items():
+        table = net[name]
+        table.idle = ~table.flag("in_service")
+        dead = buses.idle[net.buses_of(table, *terminals)]
+        table.idle |= dead.all(axis=1) if name in ("line", "trafo3w") else dead.any(axis=1)
 
 
 def _account_for_the_rest(net: Net) -> None:
-    if not len(net["bus"]):
-        raise InputError("has no rows", "bus")
     for name in UNMODELLED:
         table = net[name]
-        table.refuse(
-            table.flag("in_service", True), None, f"is in service, and `{name}` is not modelled", UnsupportedError
+        at_dead_bus = np.append(net["bus"].idle, False)[table.found_in(net["bus"], "bus")]
+        active = table.flag("in_service", True) & ~at_dead_bus
+        table.refuse(active, None, f"is in service, and `{name}` is not modelled", UnsupportedError)
+    if net.options.tdpf:
+        lines = net["line"]
+        lines.refuse(
+            lines.flag("tdpf", False), "tdpf", "temperature-dependent power flow is not modelled", UnsupportedError
         )
-        assume(net, table, np.ones(len(table), bool), "Out of service and not modelled, so left out")
-    if net.options.get("tdpf"):
-        raise UnsupportedError("temperature-dependent power flow is not modelled", "user_pf_options", "tdpf")
-    controllers = net["controller"]
-    assume(
-        net, controllers, np.ones(len(controllers), bool), "Controllers were skipped; taps and set-points stay as saved"
-    )
+    if names := unread_equipment(net):
+        net.warnings.append(
+            f"These tables look like equipment, and are left out as runpp leaves them: {some_of(names)}."
+        )
+    with contextlib.suppress(InputError):
+        controllers = net["controller"]
+        text = "Controllers were skipped; taps and set-points stay as saved"
+        net.assume(controllers, controllers.flag("in_service", True), text)
+
+
+def _shared_percentages(grid: Grid) -> list[str]:
+    percentages = grid.rules.percentages
+    if percentages is None:
+        return []
+    shared = with_percentages_shared(grid, topology_of(grid))
+    tables = (shared.loads, shared.generators)
+    ids = np.array([element for table in tables for element in table.labels.ids])
+    applied = np.concatenate([[table.current_share, table.impedance_share] for table in tables], axis=1)
+    own = np.zeros_like(applied)
+    own[:, percentages.row] = percentages.shares
+    differs = np.concatenate([table.in_service for table in tables]) & (np.abs(applied - own).sum(axis=0) > 1e-9)
+    text = "As in runpp, the mean ZIP percentages of a busbar's loads apply to all that is fixed there"
+    return [f"{text}: {some_of(ids[differs].tolist(), 5)}."] if differs.any() else []
 
 
 def _buses(net: Net, defaults: DefaultLimits) -> Buses:
-    table, sources = net["bus"], net["ext_grid"]
+    table, sources, gens = net["bus"], net["ext_grid"], net["gen"]
     kv, low, high = table.positive("vn_kv"), table.optional("min_vm_pu"), table.optional("max_vm_pu")
-    assume(net, table, np.isnan(low), f"No min_vm_pu is given, so {defaults.min_vm_pu:g} was assumed")
-    assume(net, table, np.isnan(high), f"No max_vm_pu is given, so {defaults.max_vm_pu:g} was assumed")
-    saved = net["res_bus"]
-    vm, va = (
-        saved.optional(name) if saved.index == table.index else np.full(len(table), np.nan)
-        for name in ("vm_pu", "va_degree")
-    )
-    va[net["gen"].rows_in(table, "bus")[net["gen"].flag("slack", False)]] = 0
-    va[sources.rows_in(table, "bus")] = sources.number("va_degree", 0)
+    no_floor, no_ceiling = np.isnan(low) | (low == _FILLER_FLOOR), np.isnan(high) | (high == _FILLER_CEILING)
+    net.assume(table, no_floor, f"No min_vm_pu is given (blank or 0), so {defaults.min_vm_pu:g} was assumed")
+    net.assume(table, no_ceiling, f"No max_vm_pu is given (blank or 2), so {defaults.max_vm_pu:g} was assumed")
+    vm, va = _saved_voltages(net)
+    va[gens.rows_in(table, "bus")[gens.flag("slack", False) & ~gens.idle]] = 0
+    angles = sources.number("va_degree", 0) * net.options.calculate_voltage_angles
+    va[sources.rows_in(table, "bus")[~sources.idle]] = angles[~sources.idle]
     own = part(
-        Buses, table.labels(), in_service=table.flag("in_service"), reference=False, internal=False, base_kv=kv,
-        min_vm_pu=np.where(np.isnan(low), np.fmin(defaults.min_vm_pu, high), low),
-        max_vm_pu=np.where(np.isnan(high), np.fmax(defaults.max_vm_pu, low), high), vm_pu=vm, va_degree=va,
-    )  # fmt: skip
+        Buses,
+        table.labels(),
+        in_service=~table.idle,
+        reference=False,
+        internal=False,
+        base_kv=kv,
+        min_vm_pu=np.where(no_floor, np.fmin(defaults.min_vm_pu, high), low),
+        max_vm_pu=np.where(no_ceiling, np.fmax(defaults.max_vm_pu, low), high),
+        assumed=np.column_stack([no_floor, no_ceiling]),
+        vm_pu=vm,
+        va_degree=va,
+    )
     internal = [
         part(
             Buses,
@@ -82,10 +134,18 @@ def _buses(net: Net, defaults: DefaultLimits) -> Buses:
             base_kv=kv[net[name].rows_in(table, column)],
             min_vm_pu=0.0,
             max_vm_pu=np.inf,
+            assumed=np.zeros((len(net[name]), 2), bool),
             vm_pu=np.nan,
             va_degree=np.nan,
         )
         for name, suffix, column in (("trafo3w", "/star", "hv_bus"), ("xward", "/source", "bus"))
     ]
-    buses: Buses = stacked([own, *internal])
-    return buses
+    return stacked([own, *internal])
+
+
+def _saved_voltages(net: Net) -> tuple[Reals, Reals]:
+    """They are only a start for the search."""
+    with contextlib.suppress(InputError):
+        if (saved := net["res_bus"]).index == net["bus"].index:
+            return saved.optional("vm_pu"), saved.optional("va_degree")
+    return np.full(len(net["bus"]), np.nan), np.full(len(net["bus"]), np.nan)

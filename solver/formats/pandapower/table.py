@@ -1,6 +1,6 @@
 """One table of a net as plain cells, with access by type. Every complaint names the element and the column."""
 
-from collections.abc import Mapping
+import copy
 from typing import Any
 
 import numpy as np
@@ -27,11 +27,16 @@ def scalar(cell: Any) -> Any:
 
 
 class Table:
+    """A bad cell stops the file only where it is `used`. In an `idle` row it is noted in `faults`, and 1 stands in."""
+
     def __init__(self, name: str, index: list[Any] | None = None, columns: dict[str, list[Any]] | None = None) -> None:
         self.name, self.columns = name, columns or {}
         limits.require_within(len(index or []), limits.MAX_ROWS, "rows", name)
         self.index = [self._whole(value) for value in index or []]
         self.rows = {label: row for row, label in enumerate(self.index)}
+        self.idle: Flags = np.zeros(len(self.index), bool)
+        self.faults: dict[str, InputError] = {}
+        self._matters: Flags | bool = True
         if len(self.rows) < len(self.index):
             repeated = next(label for row, label in enumerate(self.index) if self.rows[label] != row)
             raise InputError("this index stands twice in the table", f"{name}:{repeated}")
@@ -53,39 +58,48 @@ class Table:
     def labels(self, part: str = "") -> Labels:
         return Labels(self.ids(part), [_name(scalar(cell)) for cell in self.columns.get("name", [])])
 
-    def refuse(self, bad: Flags, column: str | None, message: str, error: type[InputError] = InputError) -> None:
-        if bad.any():
-            row = int(np.argmax(bad))
-            shown = (
-                f", got {quoted(self.columns[column][row])}" if column in self.columns and "expected" in message else ""
-            )
-            raise error(message + shown, f"{self.name}:{self.index[row]}", column)
+    def only(self, rows: Flags) -> "Table":
+        """A view that has neither complaints nor warnings about the other rows."""
+        view = copy.copy(self)
+        view.idle, view._matters = self.idle | ~rows, rows
+        return view
 
-    def optional(self, column: str, default: float | Reals = np.nan) -> Reals:
+    def refuse(self, bad: Flags, column: str | None, message: str, error: type[InputError] = InputError) -> None:
+        for row in np.flatnonzero(bad & self._matters).tolist():
+            element, shown = f"{self.name}:{self.index[row]}", column in self.columns and "expected" in message
+            fault = error(
+                f"{message}, got {quoted(self.columns[str(column)][row])}" if shown else message, element, column
+            )
+            if not self.idle[row]:
+                raise fault
+            self.faults.setdefault(element, fault)
+
+    def optional(self, column: str, default: float | Reals = np.nan, used: Flags | bool = True) -> Reals:
         """Numbers, with the default for a missing column or cell. They may be infinite."""
         cells = self.columns.get(column)
         if cells is None:
             return np.zeros(len(self)) + default
         if not set(map(type, cells)) <= {float, type(None)}:
             cells = [scalar(cell) for cell in cells]
-            odd = [
-                not (cell is None or type(cell) is float or (type(cell) is int and abs(cell) < 1e300)) for cell in cells
-            ]
-            self.refuse(np.array(odd), column, "expected a number")
+            fine = [cell is None or type(cell) is float or (type(cell) is int and abs(cell) < 1e300) for cell in cells]
+            self.refuse(~np.array(fine) & used, column, "expected a number")
+            cells = [cell if is_number else None for cell, is_number in zip(cells, fine, strict=True)]
         values = np.array(cells, np.float64)
         return np.where(np.isnan(values), default, values)
 
-    def number(self, column: str, default: float | Reals = np.nan) -> Reals:
-        if len(self) and column not in self.columns and np.isnan(default).all():
+    def number(self, column: str, default: float | Reals = np.nan, used: Flags | bool = True) -> Reals:
+        """Finite where it is used, and else perhaps NaN."""
+        if column not in self.columns and np.isnan(default).all() and (used & self._matters & ~self.idle).any():
             raise InputError("the table has no such column", self.name, column)
-        values = self.optional(column, default)
-        self.refuse(~(np.abs(values) < LARGEST), column, "expected a finite number")
-        return values
+        values = self.optional(column, default, used)
+        bad = ~(np.abs(values) < LARGEST)
+        self.refuse(bad & used, column, "expected a finite number")
+        return np.where(bad, np.where(used, 1, np.nan), values)
 
-    def positive(self, column: str, default: float | Reals = np.nan) -> Reals:
-        values = self.number(column, default)
-        self.refuse(values <= 0, column, "expected a positive number")
-        return values
+    def positive(self, column: str, default: float | Reals = np.nan, used: Flags | bool = True) -> Reals:
+        values = self.number(column, default, used)
+        self.refuse((values <= 0) & used, column, "expected a positive number")
+        return np.where(values <= 0, 1, values)
 
     def flag(self, column: str, default: bool | None = None) -> Flags:
         if len(self) and column not in self.columns and default is None:
@@ -93,50 +107,27 @@ class Table:
         cells = [scalar(cell) for cell in self.columns.get(column, [None] * len(self))]
         cells = [default if cell is None or cell != cell else cell for cell in cells]
         self.refuse(np.array([cell not in (0, 1) for cell in cells], bool), column, "expected true or false")
-        return np.array(cells, bool)
+        return np.array([cell == 1 for cell in cells], bool)
 
-    def choice(self, column: str, allowed: tuple[str | None, ...]) -> Any:
+    def choice(self, column: str, allowed: tuple[str | None, ...], used: Flags | bool = True) -> Any:
         cells = self.columns.get(column, [None] * len(self))
         cells = [None if cell != cell or cell in ("", "None", "nan", "<NA>") else cell for cell in cells]
         expected = ", ".join(str(each) for each in allowed if each)
-        self.refuse(np.array([cell not in allowed for cell in cells], bool), column, f"expected one of {expected}")
-        return np.array(cells, object)
+        self.refuse(
+            np.array([cell not in allowed for cell in cells], bool) & used, column, f"expected one of {expected}"
+        )
+        return np.array([cell if cell in allowed else None for cell in cells], object)
 
-    def rows_in(self, other: "Table", column: str, where: Flags | None = None) -> Indices:
-        """The rows of another table that a column points to; -1 outside `where`."""
-        self.number(column)
-        rows = np.array([other.rows.get(scalar(cell), -1) for cell in self.columns.get(column, [])], np.int64)
-        where = np.ones(len(self), bool) if where is None else where
-        self.refuse(where & (rows < 0), column, f"expected an index of the table `{other.name}`")
-        return np.where(where, rows, -1)
+    def found_in(self, other: "Table", column: str) -> Indices:
+        """The rows of another table that a column points to; -1 where it points to none."""
+        cells = map(scalar, self.columns.get(column, [None] * len(self)))
+        return np.array([other.rows.get(cell, -1) if type(cell) in (int, float) else -1 for cell in cells], np.int64)
 
-
-class Net:
-    """The tables and settings of a net, and the assumptions made in reading it."""
-
-    def __init__(self, tables: dict[str, Table], settings: Mapping[str, Any], warnings: list[str]) -> None:
-        self.tables, self.settings, self.warnings = tables, settings, warnings
-
-    def __getitem__(self, name: str) -> Table:
-        return self.tables.setdefault(name, Table(name))
-
-    def setting(self, name: str, default: float) -> float:
-        value = scalar(self.settings.get(name, default))
-        if type(value) not in (int, float) or not 1e-9 < value < 1e12:
-            raise InputError(f"expected a positive number, got {quoted(value)}", field=name)
-        return float(value)
-
-    def option(self, name: str, allowed: tuple[Any, ...]) -> Any:
-        """One of `user_pf_options`, which runpp obeys. The first allowed value is the default."""
-        value = self.options.get(name, allowed[0])
-        if value not in allowed:
-            raise InputError(f"expected one of {allowed}, got {quoted(value)}", "user_pf_options", name)
-        return value
-
-    @property
-    def options(self) -> Mapping[str, Any]:
-        options = self.settings.get("user_pf_options")
-        return options if isinstance(options, dict) else {}
+    def rows_in(self, other: "Table", column: str, used: Flags | bool = True) -> Indices:
+        """The same, with -1 only where the column is not used."""
+        rows = self.found_in(other, column)
+        self.refuse(used & (rows < 0), column, f"expected an index of the table `{other.name}`")
+        return np.where(used, np.where(rows < 0, np.argmin(other.idle), rows), -1)
 
 
 def _name(cell: Any) -> str | None:

@@ -7,41 +7,46 @@ from scipy.interpolate import PchipInterpolator, interp1d
 
 from solver.arrays import Flags, Reals
 from solver.errors import InputError, UnsupportedError
-from solver.formats.pandapower.table import Net, Table, scalar
+from solver.formats.pandapower.net import Net
+from solver.formats.pandapower.table import Table, scalar
 from solver.formats.text import parse_json
 
 MOST_POINTS = 10_000
 
 
-def table_values(table: Table, uses: Flags, step: str, source: Table, columns: list[str]) -> dict[str, Reals]:
+def table_values(net: Net, table: Table, uses: Flags, step: str, name: str, columns: list[str]) -> dict[str, Reals]:
     """Each element's row of a characteristic table, at its present step. NaN for those that use none."""
     if not uses.any():
         return {column: np.full(len(table), np.nan) for column in columns}
-    keys = zip(source.optional("id_characteristic").tolist(), source.optional("step").tolist(), strict=True)
+    source = net[name]
+    keys = zip(*(source.optional(key, used=False).tolist() for key in ("id_characteristic", "step")), strict=True)
     row_of = {key: row for row, key in enumerate(keys)}
-    wanted = zip(table.optional("id_characteristic_table").tolist(), table.optional(step).tolist(), strict=True)
+    wanted = zip(*(table.optional(key, used=uses).tolist() for key in ("id_characteristic_table", step)), strict=True)
     rows = np.array([row_of.get(key, -1) for key in wanted])
-    table.refuse(uses & (rows < 0), step, f"`{source.name}` has no row for this step and id_characteristic_table")
-    values = {column: np.where(uses, source.optional(column)[rows], np.nan) for column in columns}
-    for column, found in values.items():
-        table.refuse(uses & ~np.isfinite(found), step, f"`{source.name}` has no {column} for this step")
+    table.refuse(uses & (rows < 0), step, f"`{name}` has no row for this step and id_characteristic_table")
+    values = {}
+    for column in columns:
+        found = np.append(source.optional(column, used=False), np.nan)[rows]
+        table.refuse(uses & ~np.isfinite(found), step, f"`{name}` has no {column} for this step")
+        values[column] = np.where(uses, np.where(np.isfinite(found), found, 1), np.nan)
     return values
 
 
-def at_present_tap(net: Net, table: Table, column: str) -> Reals:
+def at_present_tap(net: Net, table: Table, column: str, used: Flags) -> Reals:
     """A short-circuit voltage, by the characteristic objects of pandapower 2 where one applies."""
-    values = table.number(column)
+    values = table.number(column, used=used)
     if "tap_dependency_table" in table.columns:  # pandapower 3 then ignores them
         return values
-    chosen, source = table.optional(f"{column}_characteristic"), net["characteristic"]
-    uses = table.flag("tap_dependent_impedance", False) & ~np.isnan(chosen)
-    positions, curves = table.optional("tap_pos"), dict[int, Any]()
-    for row in np.flatnonzero(uses):
+    uses = table.flag("tap_dependent_impedance", False)
+    chosen, positions = (table.optional(name, used=uses) for name in (f"{column}_characteristic", "tap_pos"))
+    curves = dict[int, Any]()
+    for row in np.flatnonzero(uses & ~np.isnan(chosen)):
+        source = net["characteristic"]
         place = source.rows.get(chosen[row])
         if place is None or "object" not in source.columns or not np.isfinite(positions[row]):
-            raise InputError(
-                "needs a tap_pos and a row of `characteristic`", table.ids()[row], f"{column}_characteristic"
-            )
+            message = "needs a tap_pos and a row of `characteristic`"
+            table.refuse(np.arange(len(table)) == row, f"{column}_characteristic", message)
+            continue
         if place not in curves:
             curves[place] = _curve(source.columns["object"][place], f"characteristic:{source.index[place]}")
         values[row] = curves[place](positions[row])

@@ -6,6 +6,9 @@ import numpy as np
 
 from solver.arrays import Json
 from solver.errors import InputError
+from solver.formats.read import read_grid
+from solver.grid.demand import busbar_percentages
+from solver.grid.topology import topology_of
 
 _POWER_COLUMNS = {
     "load": ["p_mw", "q_mvar"],
@@ -19,9 +22,6 @@ def write_regime(net: Any, result: Any) -> None:
 
     A remedy's shedding and reserves are written too. A scenario's changes are not: make them in the net.
     """
-    from solver.formats.pandapower.demand import VoltageDependence
-    from solver.formats.pandapower.document import net_of_object
-
     result = result.to_dict() if hasattr(result, "to_dict") else result
     remedy = result.get("remedy") or {}
     regime = result.get("regime") or remedy.get("regime")
@@ -32,15 +32,16 @@ def write_regime(net: Any, result: Any) -> None:
         _place(net, element)  # so that a result of another net changes nothing
     _apply_remedy(net, remedy)
     buses = {_place(net, bus["id"])[1]: bus for bus in regime["buses"] if bus["id"].startswith("bus:")}
-    dependence = VoltageDependence(net_of_object(net))
+    grid = read_grid(net)
+    shares = busbar_percentages(grid, topology_of(grid).node_of_bus)
     for record in regime["generators"]:
         name, index = _place(net, record["id"])
         if name in ("ext_grid", "gen", "sgen", "storage", "load"):
             bus = net[name].at[index, "bus"]
-            _write_generator(net[name], index, record, buses[bus], dependence.by_bus[:, net.bus.index.get_loc(bus)])
+            _write_generator(net[name], index, record, buses[bus], shares[:, net.bus.index.get_loc(bus)])
     for record in regime.get("dc_lines", []):
         table, index = net.dcline, _place(net, record["id"])[1]
-        forward = table.at[index, "p_mw"] > 0 or (table.at[index, "p_mw"] == 0 and table.at[index, "max_p_mw"] >= 0)
+        forward = table.at[index, "p_mw"] > 0
         table.at[index, "p_mw"] = max(record["p_mw"], 1e-9) if forward else min(record["p_mw"] - record["loss_mw"], 0)
         for end in ("from", "to"):
             table.at[index, f"vm_{end}_pu"] = buses[table.at[index, f"{end}_bus"]]["vm_pu"]

@@ -1,0 +1,96 @@
+"""Evidence from JSON records, for the verifier. What does not fit the grid is rejected by name."""
+
+from typing import Any, cast
+
+import numpy as np
+
+from solver.arrays import Flags, Reals
+from solver.checks.write import regime_records
+from solver.errors import quoted
+from solver.grid.elements import Labels
+from solver.grid.evidence import Certificate, Regime
+from solver.grid.network import TOLERANCE, Network
+from solver.verify.rejection import RejectedError
+
+FLOW_TOLERANCE = 10  # times the regime's own
+_FLOWS = ("p_from_mw", "q_from_mvar", "p_to_mw", "q_to_mvar", "loading_percent")
+
+
+def read_regime(network: Network, document: Any) -> Regime:
+    grid, node, base = network.grid, network.topology.node_of_bus, network.grid.base_mva
+    gens, live = grid.generators, network.energised[node]
+    vm, va = columns(document, "buses", grid.buses.labels, ("vm_pu", "va_degree"), live)
+    p, q = columns(document, "generators", gens.labels, ("p_mw", "q_mvar"), network.running_generators) / base
+    dc = columns(
+        document, "dc_lines", grid.dc_lines.labels, ("p_mw", "q_from_mvar", "q_to_mvar"), network.running_dc_lines
+    )
+    _reject(np.abs(q - p * gens.q_per_p) > TOLERANCE, gens.labels, "does not keep its power factor")
+    _reject(live & (vm < 0), grid.buses.labels, "has a negative voltage")
+    by_node = (_shared(network, values, "voltage", TOLERANCE) for values in (np.where(live, vm, 1), np.radians(va)))
+    return Regime(*by_node, np.r_[p, q * np.isnan(gens.q_per_p), dc.ravel() / base])  # type: ignore[call-arg]
+
+
+def read_certificate(network: Network, document: Any) -> Certificate:
+    grid, node = network.grid, network.topology.node_of_bus
+    p, q, v, gap = columns(document, "buses", grid.buses.labels, ("p", "q", "v", "v_gap")) * network.energised[node]
+    fields = ("from_p", "to_p", "from_q", "to_q", "from_i", "to_i", "angle_min", "angle_max")
+    by_branch = columns(document, "branches", grid.branches.labels, fields)
+    rating_p, rating_q, current, angle = by_branch.reshape(4, 2, -1).transpose(0, 2, 1).copy()
+    price = _shared(network, p, "price", 0) + 1j * _shared(network, q, "price", 0)
+    sigma, gaps = (np.bincount(node, values, network.size).astype(float) for values in (v, gap))
+    certificate = Certificate(price, sigma, rating_p + 1j * rating_q, current, angle, gaps)
+    return certificate.rebased(grid.file_base_mva / grid.base_mva)
+
+
+def compare_flows(network: Network, regime: Regime, document: Any) -> None:
+    """A regime need not state flows. Those that it states must follow from its voltages."""
+    follows, slack = regime_records(network, regime), FLOW_TOLERANCE * network.tolerance * network.grid.base_mva
+    for key, fields in (("branches", _FLOWS), ("dc_lines", ("loss_mw",))):
+        stated, expected = document.get(key, []), {record["id"]: record for record in cast(Any, follows).get(key, [])}
+        if not isinstance(stated, list) or not all(isinstance(record, dict) for record in stated):
+            raise RejectedError(f"Expected an object with a list `{key}`.")
+        for record in stated:
+            element = str(record.get("id"))
+            if element not in getattr(network.grid, key).labels.rows:
+                raise RejectedError(f"`{key}` lists {quoted(element)}, and the grid has no such element.")
+            for field in (field for field in fields if record.get(field) is not None):
+                value, right = record[field], expected.get(element, {}).get(field, 0.0)
+                allowed = 0.01 if field == "loading_percent" else slack
+                if right is None or type(value) not in (int, float) or not right - allowed <= value <= right + allowed:
+                    raise RejectedError(f"The {field} of {element} is {quoted(value)}, but the voltages give {right}.")
+
+
+def columns(document: Any, key: str, labels: Labels, fields: tuple[str, ...], required: Flags | None = None) -> Reals:
+    """A row for each field. Without `required`, what is left out is zero; with it, only those elements are read."""
+    records = document.get(key, []) if isinstance(document, dict) else None
+    if not isinstance(records, list):
+        raise RejectedError(f"Expected an object with a list `{key}`.")
+    values, seen = np.zeros((len(fields), len(labels))), np.zeros(len(labels), bool)
+    for record in records:
+        element = record.get("id") if isinstance(record, dict) else None
+        rows = labels.rows.get(element, []) if isinstance(element, str) else []
+        if not rows or labels.ids[rows[0]] != element or seen[rows[0]]:
+            raise RejectedError(f"`{key}` lists {quoted(element)} twice, or the grid has no such element.")
+        seen[rows[0]] = True
+        if required is None or required[rows[0]]:
+            for place, field in enumerate(fields):
+                value = record.get(field, 0 if required is None else None)
+                if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e200:
+                    raise RejectedError(f"The {field} of {element} is missing or not a finite number.")
+                values[place, rows[0]] = value
+    if required is not None:
+        _reject(required & ~seen, labels, f"is missing from `{key}`")
+    return values
+
+
+def _shared(network: Network, by_bus: Reals, what: str, tolerance: float) -> Reals:
+    node, by_node = network.topology.node_of_bus, np.zeros(network.size)
+    by_node[node] = by_bus
+    differs = np.abs(by_node[node] - by_bus) > tolerance
+    _reject(differs, network.grid.buses.labels, f"has another {what} than a bus that a closed switch joins it to")
+    return by_node
+
+
+def _reject(bad: Flags, labels: Labels, what: str) -> None:
+    if bad.any():
+        raise RejectedError(f"{labels.ids[int(np.argmax(bad))]} {what}.")

@@ -1,0 +1,141 @@
+"""The answer to a check."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from solver import records
+from solver.checks.summary import feasible_sentence, left_out, undecided_sentence
+from solver.checks.write import certificate_records, regime_records
+from solver.grid.evidence import Certificate, Regime
+from solver.grid.network import Network
+from solver.proof.bottlenecks import bottlenecks
+from solver.proof.sentence import infeasible_sentence
+from solver.regime.effort import Effort
+from solver.remedy.plan import Remedy
+from solver.verdict.decide import Decision, nearest_point
+from solver.verdict.memory import Memory
+from solver.verify.certificate import margin_of
+
+
+class Progress(NamedTuple):
+    """How far a check has come. It can be pickled, so that another process goes on with it."""
+
+    decision: Decision
+    bottlenecks: list[records.Bottleneck]
+    stats: records.Stats
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """Its attributes are the keys of the JSON result. Records are built when they are first read."""
+
+    verdict: records.Verdict
+    summary: str
+    reason: records.Reason | None
+    bottlenecks: list[records.Bottleneck]
+    moves: list[records.Move] | None = field(repr=False)
+    warnings: list[str] = field(repr=False)
+    stats: records.Stats = field(repr=False)
+    progress: Progress = field(repr=False)
+    _network: Network = field(repr=False)
+    _remedy: Remedy | None = field(repr=False)
+    _memory: Memory = field(repr=False)
+
+    @property
+    def _regime(self) -> Regime | None:
+        return self.progress.decision.regime
+
+    @cached_property
+    def regime(self) -> records.Regime | None:
+        return None if self._regime is None else regime_records(self._network, self._regime)
+
+    @cached_property
+    def certificate(self) -> records.Certificate | None:
+        proof = self.progress.decision.certificate
+        return None if proof is None else _proof(self._network, proof)
+
+    @cached_property
+    def remedy(self) -> records.Remedy | None:
+        return self._remedy_records(full=True)
+
+    def to_dict(self, detail: records.Detail = "full") -> records.Result:
+        """With `summary`, regimes and certificates are left out."""
+        full = detail == "full"
+        return {
+            "verdict": self.verdict,
+            "summary": self.summary,
+            "reason": self.reason,
+            "regime": self.regime if full else None,
+            "certificate": self.certificate if full else None,
+            "bottlenecks": self.bottlenecks,
+            "remedy": self.remedy if full else self._remedy_records(full=False),
+            "moves": self.moves,
+            "warnings": self.warnings,
+            "stats": self.stats,
+        }
+
+    def _remedy_records(self, full: bool) -> records.Remedy | None:
+        remedy = self._remedy
+        if remedy is None:
+            return None
+        return {
+            "summary": remedy.summary,
+            "commit": remedy.commit,
+            "shed": remedy.shed,
+            "shed_mw": remedy.shed_mw,
+            "at_least_mw": None if np.isinf(remedy.at_least_mw) else remedy.at_least_mw,
+            "widen": remedy.widen,
+            "regime": regime_records(remedy.network, remedy.regime) if full else None,
+            "certificate": _proof(*remedy.bound) if full and remedy.bound else None,
+        }
+
+
+def explained(network: Network, decision: Decision, effort: Effort) -> Progress:
+    """With the limits that are to blame."""
+    proof, limits = decision.certificate, []
+    if proof is not None:
+        limits = bottlenecks(
+            network, proof, margin_of(network, proof), lambda: nearest_point(network, decision, effort)
+        )
+    return Progress(decision, limits, effort.stats())
+
+
+def result_of(
+    network: Network,
+    progress: Progress,
+    effort: Effort,
+    memory: Memory,
+    remedy: Remedy | None = None,
+    moves: list[records.Move] | None = None,
+    warnings: Sequence[str] = (),
+) -> Result:
+    decision = progress.decision
+    if decision.regime is not None:
+        summary = feasible_sentence(network, decision.regime, moves)
+    elif decision.certificate is not None:
+        margin = margin_of(network, decision.certificate)
+        summary = infeasible_sentence(network, decision.certificate, margin, progress.bottlenecks)
+    else:
+        summary = undecided_sentence(network, decision.reason or "no_proof", decision.trouble)
+    stats = effort.stats()
+    return Result(
+        verdict=decision.verdict,
+        summary=summary,
+        reason=decision.reason,
+        bottlenecks=progress.bottlenecks,
+        moves=moves,
+        warnings=[*network.grid.warnings, *left_out(network), *warnings],
+        stats=stats,
+        progress=progress._replace(stats=stats),
+        _network=network,
+        _remedy=remedy,
+        _memory=memory,
+    )
+
+
+def _proof(network: Network, certificate: Certificate) -> records.Certificate:
+    return certificate_records(network, certificate, margin_of(network, certificate))

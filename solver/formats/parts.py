@@ -1,0 +1,45 @@
+"""Build the tables of a Grid, each perhaps from several tables of a file."""
+
+import dataclasses
+from typing import Any, TypeVar
+
+import numpy as np
+
+from solver.arrays import Flags
+from solver.grid.elements import Generators, Labels
+
+Part = TypeVar("Part")
+
+
+def part(kind: type[Part], labels: Labels, keep: Flags | None = None, **columns: Any) -> Part:
+    """A single value stands for a whole column."""
+    full = {name: np.full(len(labels), value) if np.ndim(value) == 0 else value for name, value in columns.items()}
+    if keep is not None:
+        rows = np.flatnonzero(keep)
+        labels = Labels([labels.ids[row] for row in rows], [labels.names[row] for row in rows])
+        full = {name: column[rows] for name, column in full.items()}
+    return kind(labels=labels, **full)  # type: ignore[call-arg]
+
+
+def generators(labels: Labels, keep: Flags | None = None, **columns: Any) -> Generators:
+    """Unless the columns say otherwise: sources with no limits and no set-points."""
+    unless_given = {
+        **dict.fromkeys(("p_mw", "q_mvar", "vm_pu", "held_vm_pu", "held_va_degree", "q_per_p"), np.nan),
+        **dict.fromkeys(("min_p_mw", "min_q_mvar"), -np.inf),
+        **dict.fromkeys(("max_p_mw", "max_q_mvar", "max_vm_pu"), np.inf),
+        **dict.fromkeys(("held_p", "held_q", "reference", "forms_grid"), False),
+        **dict.fromkeys(("current_share", "impedance_share"), 0j),
+        "sign": 1.0,
+        "min_vm_pu": 0.0,
+        "assumed": np.zeros((len(labels), 4), bool),
+    }
+    return part(Generators, labels, keep, **(unless_given | columns))
+
+
+def stacked(parts: list[Part]) -> Part:
+    tables: list[Any] = parts
+    labels = Labels([i for each in tables for i in each.labels.ids], [n for each in tables for n in each.labels.names])
+    names = [field.name for field in dataclasses.fields(tables[0]) if field.name != "labels"]
+    return part(
+        type(parts[0]), labels, **{name: np.concatenate([getattr(each, name) for each in tables]) for name in names}
+    )

@@ -1,0 +1,201 @@
+"""The records that answers are made of. They are plain dicts, and the service's OpenAPI schemas are built from them."""
+
+from typing import Literal, NotRequired
+
+from typing_extensions import TypedDict  # pydantic needs this one before Python 3.12
+
+Verdict = Literal["feasible", "infeasible", "undecided"]
+Reason = Literal["time_limit", "no_proof", "numerical"]
+Detail = Literal["full", "summary"]
+Objective = Literal["any", "nearest"]
+Format = Literal["matpower", "pandapower"]
+
+
+class Record(TypedDict):
+    pass
+
+
+Record.__pydantic_config__ = {"use_attribute_docstrings": True}  # type: ignore[attr-defined]
+
+
+class Element(Record):
+    id: str
+    name: NotRequired[str | None]
+
+
+class Bus(Element):
+    vm_pu: float
+    va_degree: float
+
+
+class Generator(Element):
+    p_mw: float
+    q_mvar: float
+
+
+class Branch(Element):
+    p_from_mw: float
+    q_from_mvar: float
+    p_to_mw: float
+    q_to_mvar: float
+    loading_percent: float | None
+
+
+class DcLine(Element):
+    p_mw: float
+    loss_mw: float
+    q_from_mvar: float
+    q_to_mvar: float
+
+
+class Regime(Record):
+    buses: list[Bus]
+    generators: list[Generator]
+    branches: list[Branch]
+    dc_lines: NotRequired[list[DcLine]]
+
+
+class BusMultipliers(Element, total=False):
+    """What is left out is zero."""
+
+    p: float
+    q: float
+    v: float
+    v_gap: float
+
+
+class BranchMultipliers(Element, total=False):
+    """What is left out is zero."""
+
+    from_p: float
+    from_q: float
+    to_p: float
+    to_q: float
+    from_i: float
+    to_i: float
+    angle_min: float
+    angle_max: float
+
+
+class Certificate(Record):
+    buses: list[BusMultipliers]
+    branches: list[BranchMultipliers]
+    margin: float
+
+
+class Limit(Element):
+    limit: str
+    value: float
+    assumed: NotRequired[bool]
+    """Present where the file states no such limit."""
+
+
+class Bottleneck(Limit):
+    share: float
+
+
+class Widening(Limit):
+    new_value: float
+
+
+class Shed(Element):
+    p_mw: float
+    share: float
+    """Of this load."""
+
+
+class Remedy(Record):
+    summary: str
+    commit: list[str]
+    shed: list[Shed]
+    shed_mw: float
+    at_least_mw: float | None
+    """A proven lower bound; null where shedding is proved not to help."""
+    widen: list[Widening]
+    regime: Regime | None
+    certificate: Certificate | None
+    """The proof of at_least_mw."""
+
+
+class Move(Element):
+    from_p_mw: float
+    to_p_mw: float
+    delta_p_mw: float
+
+
+class Stats(Record):
+    linearizations: int
+    iterations: int
+    solve_ms: float
+
+
+class Result(Record):
+    verdict: Verdict
+    summary: str
+    reason: Reason | None
+    regime: Regime | None
+    certificate: Certificate | None
+    bottlenecks: list[Bottleneck]
+    remedy: Remedy | None
+    moves: list[Move] | None
+    warnings: list[str]
+    stats: Stats
+
+
+class Margin(Record):
+    feasible_scale: float | None
+    infeasible_scale: float | None
+    summary: str
+    regime: Regime | None
+    """At feasible_scale."""
+    certificate: Certificate | None
+    """At infeasible_scale."""
+    bottlenecks: list[Bottleneck]
+    warnings: list[str]
+    stats: Stats
+
+
+class CaseResult(Record):
+    position: int
+    name: str
+    verdict: Verdict | Literal["error"]
+    summary: str
+    reason: Reason | None
+    radial: bool
+    """The outage only cuts off some load; the rest has a regime."""
+    shortage_mw: float | None
+    bottlenecks: list[Bottleneck]
+    out_of_service: list[str]
+    solve_ms: float
+
+
+class Description(Record):
+    format: Format
+    base_mva: float
+    buses: int
+    branches: int
+    generators: int
+    load_mw: float
+    warnings: list[str]
+
+
+class Node(Element):
+    kv: float
+    energised: bool
+    load_mw: float
+    generators: int
+    more_branches: int
+    elements: list[str]
+
+
+_Ends = TypedDict("_Ends", {"from": str, "to": str})
+
+
+class Link(Element, _Ends):
+    closed: bool
+
+
+class Diagram(Record):
+    nodes: list[Node]
+    branches: list[Link]
+    total_nodes: int

@@ -1,0 +1,32 @@
+"""Run every kernel once, so that no caller waits for the compiler."""
+
+from solver.checks.checker import check
+from solver.formats.read import read_grid
+from solver.formats.text import read_json
+from solver.interior.solve import solve_system
+from solver.studies.margin import margin
+
+_TRIANGLE = b"""function mpc = triangle
+mpc.version = '2';
+mpc.baseMVA = 100;
+mpc.bus = [1 3 0 0 0 0 1 1 0 110 1 1.1 0.9; 2 1 40 10 0 0 1 1 -1 110 1 1.1 0.9; 3 1 40 10 0 0 1 1 -1 110 1 1.1 0.9];
+mpc.gen = [1 80 0 100 -100 1 100 1 300 0];
+mpc.branch = [1 2 0.01 0.1 0 50 0 0 0 0 1 -30 30; 1 3 0.01 0.1 0 50 0 0 1.02 1 1 -30 30
+    2 3 0.01 0.1 0 50 0 0 0 0 1 -30 30];
+mpc.dcline = [1 3 1 0 0 0 0 1 1 0 1 0 0 0 0 0 0.01];
+"""
+
+
+def warm_up() -> None:
+    grid = read_grid(_TRIANGLE)
+    start = check(grid, objective="nearest")
+    for algorithm in ("F1", "G1", "G2"):
+        check(
+            grid,
+            read_json(b'{"load_scale": 1.5}' + 64 * b" ", "a scenario"),
+            remedy=True,
+            algorithm=algorithm,
+            start=start,
+        )
+        solve_system([[1, 1]], [1], [0, 0], [1, None], [1, 2], algorithm)
+    margin(grid)

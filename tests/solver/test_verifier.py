@@ -1,0 +1,56 @@
+"""No multipliers may pass on a grid that has a regime, and no stated flow that its voltages do not give."""
+
+import copy
+
+import numpy as np
+import pytest
+
+import solver
+from tests.support.cases import around_a_regime
+from tests.support.servers import VALLEY
+
+BUS_FIELDS = ("p", "q", "v", "v_gap")
+BRANCH_FIELDS = ("from_p", "from_q", "to_p", "to_q", "from_i", "to_i", "angle_min", "angle_max")
+SCALES = (5e-324, 1e-310, 1e-200, 1e-160, 1e-70, 1e-17, 1, 1e17, 1e160, 1e199)
+
+
+def rescaled(rng, certificate):
+    """A true proof for another load, with its fields scaled apart, and perhaps one multiplier far above the rest."""
+    changed, common = copy.deepcopy(certificate), rng.choice(SCALES)
+    for key, fields in (("buses", BUS_FIELDS), ("branches", BRANCH_FIELDS)):
+        for field in fields:
+            scale = float(common if rng.random() < 0.85 else rng.choice(SCALES))
+            for record in changed[key]:
+                record[field] = record.get(field, 0) * scale
+    if rng.random() < 0.5:
+        rng.choice(changed["buses"])[rng.choice(BUS_FIELDS[2:])] = float(rng.choice(SCALES))
+    return changed
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_no_multipliers_pass_on_a_grid_with_a_regime(seed):
+    rng, grid = np.random.default_rng(seed), solver.read_grid(around_a_regime(seed, slack=[0, 1e-4, 0.01][seed % 3]))
+    proofs = [solver.check(grid, {"load_scale": scale}, time_limit_s=1).certificate for scale in (1.2, 3, 0.3)]
+    proofs = [proof for proof in proofs if proof]
+    assert proofs
+    for _ in range(250):
+        certificate = rescaled(rng, proofs[rng.integers(len(proofs))])
+        assert not solver.verify(grid, {"verdict": "infeasible", "certificate": certificate}).valid
+
+
+@pytest.mark.parametrize("scale", [1e-150, 1e150])
+def test_a_true_proof_passes_at_any_scale(scale):
+    result = solver.check(VALLEY, {"load_scale": 2}).to_dict()
+    for record in result["certificate"]["buses"] + result["certificate"]["branches"]:
+        record.update({key: value * scale for key, value in record.items() if isinstance(value, float)})
+    assert solver.verify(VALLEY, result, {"load_scale": 2}).valid
+
+
+@pytest.mark.parametrize("field", ["p_from_mw", "q_to_mvar", "loading_percent"])
+def test_a_stated_flow_must_follow_from_the_voltages(field):
+    result = solver.check(VALLEY).to_dict()
+    result["regime"]["branches"][3][field] -= 0.1
+    valid, detail = solver.verify(VALLEY, result)
+    assert not valid and f"{field} of branch:4" in detail
+    del result["regime"]["branches"]
+    assert solver.verify(VALLEY, result).valid
