@@ -6,7 +6,7 @@ ENV PYTHONUNBUFFERED=1 \
     GRIDPROOF_DATA_DIR=/data
 
 WORKDIR /source
-COPY pyproject.toml constraints.txt README.md ./
+COPY pyproject.toml constraints.txt README.md gridproof_command.py ./
 COPY solver solver
 COPY app app
 RUN pip install --no-cache-dir --constraint constraints.txt ".[dask]" \

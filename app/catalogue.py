@@ -1,73 +1,77 @@
-"""Stored grids as sources for workers, and checks that start from the last regime."""
+"""Stored grids as sources for workers, and checks that start from what earlier ones found."""
 
 import asyncio
-from typing import Any
+from typing import TypeVar
 
-import sqlalchemy as sa
-
-from app.errors import BusyError
+from app import records
+from app.errors import BusyError, CrashError
 from app.monitoring.metrics import Metrics
 from app.storage import grids
 from app.storage.database import Database
 from app.workers import jobs
+from app.workers.answers import Answer, Question
 from app.workers.grids import GridSource, Recent, key_of
-from app.workers.jobs import Answer
 from app.workers.pool import Pool, Priority
-from app.workers.process import Job, WorkerLostError
+from app.workers.process import Job, OverrunError, job, staged_job
 from solver import DefaultLimits
-from solver.arrays import Json
-from solver.verdict.memory import Memory
+from solver.hosting import Memory, describe
 
-KEPT_REGIMES = 1000
-KEPT_BUSES = 4_000_000
+Value = TypeVar("Value")
+KEPT_MEMORIES = 1000
+KEPT_NUMBERS = 12_000_000
 SHORT_JOB_S = 60.0
+STOPPED = "The solve was stopped at the time limit."
 
 
 class Catalogue:
     def __init__(self, database: Database, pool: Pool, metrics: Metrics) -> None:
         self._database, self._pool, self._metrics = database, pool, metrics
-        self._starts: Recent[Memory] = Recent(KEPT_REGIMES, lambda start: start.numbers, KEPT_BUSES)
+        self._memories: Recent[Memory] = Recent(KEPT_MEMORIES, lambda memory: memory.numbers, KEPT_NUMBERS)
 
-    async def store(self, name: str, content: bytes, defaults: DefaultLimits) -> tuple[bool, Json]:
+    async def store(self, name: str, content: bytes, defaults: DefaultLimits) -> tuple[bool, records.StoredGrid]:
         key = await asyncio.to_thread(key_of, content, defaults)
-        description = await self.run(Job(jobs.describe, GridSource(key, defaults, lambda: content), (), SHORT_JOB_S))
+        description = await self.run(job(describe, GridSource(key, defaults, lambda: content), SHORT_JOB_S))
         new = await self._database.write(grids.store, name, content, key, defaults, description)
-        return new, grids.view(await self._database.read(grids.current, name))
+        return new, (await self._database.read(grids.current, name)).view()
 
-    def source_of(self, grid: sa.Row[Any]) -> GridSource:
+    def source_of(self, revision: grids.Revision) -> GridSource:
         return GridSource(
-            grid.key,
-            DefaultLimits(**grid.defaults),
-            lambda: self._database.read_now(grids.content, grid.name, grid.key),
+            revision.key, revision.defaults, lambda: self._database.read_now(grids.content, revision.grid, revision.key)
         )
 
     async def source(self, name: str, revision: int | None = None) -> GridSource:
-        read = self._database.read
-        return self.source_of(
-            await (read(grids.current, name) if revision is None else read(grids.revision, name, revision))
-        )
+        if revision is None:
+            return self.source_of((await self._database.read(grids.current, name)).revision)
+        return self.source_of(await self._database.read(grids.revision, name, revision))
 
-    async def run(self, job: Job, priority: Priority = Priority.WHAT_IF) -> Any:
+    async def run(self, work: Job[Value], priority: Priority = Priority.WHAT_IF) -> Value:
         """For a job that has no `undecided` to fall back on."""
         try:
-            return await self._pool.run(job, priority)
-        except WorkerLostError as lost:
-            what = "ran past its time limit" if lost.reason == "time_limit" else "broke down"
-            raise BusyError(f"The work {what} and was stopped.") from None
+            return await self._pool.run(work, priority)
+        except OverrunError:
+            raise BusyError("The work ran past its time limit and was stopped.") from None
 
-    async def check(self, source: GridSource, scenario: bytes | Json, options: Json, live: bool = False) -> Answer:
-        """What-ifs start from the live regime if there is one, and never replace it."""
-        start = (
-            None
-            if options["start"] == "cold"
-            else self._starts.get((source.key, True)) or self._starts.get((source.key, False))
+    async def check(
+        self, source: GridSource, scenario: records.Scenario | bytes, question: Question, live: bool = False
+    ) -> Answer:
+        """What-ifs start from the live states' memory if there is one, and never change it."""
+        memory = self._memories.get((source.key, True)) or self._memories.get((source.key, False))
+        work = staged_job(
+            jobs.check, source, question.time_limit_s, scenario, question, None if question.cold else memory
         )
-        job = Job(jobs.check_state if live else jobs.check, source, (scenario, options, start), options["time_limit_s"])
         try:
-            answer: Answer = await self._pool.run(job, Priority.LIVE if live else Priority.WHAT_IF)
-        except WorkerLostError as lost:
-            answer = job.stages[-1] if job.stages else jobs.lost_answer(lost.reason)
-        if answer.start is not None and source.key is not None:
-            self._starts.put((source.key, live), answer.start)
+            answer = await self._pool.run(work, Priority.LIVE if live else Priority.WHAT_IF)
+        except OverrunError:
+            answer = (
+                work.stages[-1].with_warning(f"Only the verdict is known. {STOPPED}")
+                if work.stages
+                else Answer.undecided(STOPPED)
+            )
+        except CrashError as crash:
+            if not work.stages:
+                raise
+            answer = work.stages[-1].with_warning(f"Only the verdict is known. {crash}")
+        if answer.memory is not None and answer.memory.numbers and source.key is not None:
+            self._memories.put((source.key, live), answer.memory)
         self._metrics.count_check("live" if live else "what_if", answer.summary)
         return answer

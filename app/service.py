@@ -15,10 +15,10 @@ from app.monitoring.stream import EventFeed
 from app.settings import Settings
 from app.storage import retention
 from app.storage.database import Database
-from app.studies.executor import executor_for
+from app.studies.choice import executor_for
 from app.studies.runner import Studies
 from app.workers.pool import Pool
-from solver.formats.text import read_json
+from solver.hosting import read_json
 
 POLL_S = 0.25  # for what another replica has done
 RETENTION_S = 60.0

@@ -13,8 +13,7 @@ from app.studies.executor import LocalExecutor, Plan, run_study
 from app.workers.grids import GridSource
 from app.workers.pool import Pool
 from benchmarks import peers, pglib, report
-from solver.studies.cases import Case, study_cases
-from solver.studies.study import CASE_TIME_LIMIT_S
+from solver.hosting import CASE_TIME_LIMIT_S, Case, study_cases
 
 SAMPLE = 20
 
@@ -65,9 +64,16 @@ def main() -> None:
         counts = Counter("radial" if record["radial"] else record["verdict"] for record in records)
         undecided = sum(record["solve_ms"] for record in records if record["verdict"] == "undecided") / (10 * one)
         report.row(
-            name, len(cases), *(counts[kind] for kind in ("feasible", "infeasible", "radial", "undecided")), undecided,
-            len(cases) / one, len(cases) / two, one / two, np.mean(times), np.mean(times) * len(cases) / one,
-        )  # fmt: skip
+            name,
+            len(cases),
+            *(counts[kind] for kind in ("feasible", "infeasible", "radial", "undecided")),
+            undecided,
+            len(cases) / one,
+            len(cases) / two,
+            one / two,
+            np.mean(times),
+            np.mean(times) * len(cases) / one,
+        )
 
 
 if __name__ == "__main__":

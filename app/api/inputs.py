@@ -11,10 +11,9 @@ from python_multipart.multipart import parse_options_header
 
 from app.api.problems import input_error
 from app.service import Service
+from app.workers.answers import Question
 from solver import DefaultLimits, InputError
-from solver.formats import limits
-from solver.formats.text import read_json
-from solver.interior.options import Algorithm
+from solver.hosting import MAX_BYTES, Algorithm, read_json, require_within
 
 Model = TypeVar("Model", bound=BaseModel)
 MAX_JSON_BYTES = 64 * 2**20
@@ -51,6 +50,17 @@ class CheckOptions(DetailOptions):
     start: Literal["auto", "cold"] = Field("auto", description="`cold` uses no earlier regime.")
     algorithm: Algorithm = "G2"
 
+    def question(self, stored: bool = False) -> Question:
+        return Question(
+            time_limit_s=self.time_limit_s,
+            remedy=self.remedy,
+            objective=self.objective,
+            algorithm=self.algorithm,
+            detail=self.detail,
+            cold=self.start == "cold",
+            stored=stored,
+        )
+
 
 class StateOptions(CheckOptions):
     remedy: bool = True
@@ -74,11 +84,11 @@ class FileCheckOptions(CheckOptions, ReadOptions):
 async def body_of(request: Request, most: int = MAX_JSON_BYTES) -> bytes:
     """Refused before it is read if it says that it is too large, and as soon as it turns out to be."""
     declared = request.headers.get("content-length", "")
-    limits.require_within(int(declared) if declared.isdecimal() else 0, most, "bytes")
+    require_within(int(declared) if declared.isdecimal() else 0, most, "bytes")
     chunks, size = [], 0
     async for chunk in request.stream():
         chunks.append(chunk)
-        limits.require_within(size := size + len(chunk), most, "bytes")
+        require_within(size := size + len(chunk), most, "bytes")
     return b"".join(chunks)
 
 
@@ -94,7 +104,7 @@ async def model_of(request: Request, model: type[Model]) -> Model:
 
 async def files_of(request: Request, *others: str) -> dict[str, bytes]:
     """A grid file as it is, or multipart with a part `grid`."""
-    body = await body_of(request, limits.MAX_BYTES)
+    body = await body_of(request, MAX_BYTES)
     kind, parameters = parse_options_header(request.headers.get("content-type"))
     boundary = parameters.get(b"boundary")
     if kind.lower() != b"multipart/form-data" or not boundary or b"--" + boundary not in body[:4096]:
@@ -126,12 +136,15 @@ def _parts(body: bytes, boundary: bytes, names: tuple[str, ...]) -> dict[str, by
         headers.clear()
         content.clear()
 
-    MultipartParser(boundary, {
-        "on_header_field": lambda data, start, end: headers.extend(data[start:end]),
-        "on_header_value": lambda data, start, end: headers.extend(b"\0" + data[start:end]),
-        "on_header_end": lambda: headers.extend(b"\n"),
-        "on_part_data": lambda data, start, end: content.extend(data[start:end]),
-        "on_part_end": end_part,
-        "on_end": lambda: ended.append(True),
-    }).write(body)  # fmt: skip
+    MultipartParser(
+        boundary,
+        {
+            "on_header_field": lambda data, start, end: headers.extend(data[start:end]),
+            "on_header_value": lambda data, start, end: headers.extend(b"\0" + data[start:end]),
+            "on_header_end": lambda: headers.extend(b"\n"),
+            "on_part_data": lambda data, start, end: content.extend(data[start:end]),
+            "on_part_end": end_part,
+            "on_end": lambda: ended.append(True),
+        },
+    ).write(body)
     return parts if ended else {}

@@ -1,33 +1,32 @@
 """Describe the bodies that handlers read themselves, and the errors that any route may give."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from fastapi import FastAPI, Response
-from pydantic import BaseModel
-from pydantic.json_schema import models_json_schema
+from pydantic import BaseModel, TypeAdapter
 
 from app.api.gate import OPEN_PATHS
 from app.api.problems import MEDIA_TYPE
-from app.api.resources import Problem
-from app.workers.jobs import to_json
-from solver.arrays import Json
+from app.encoding import to_json
+from app.records import Problem
 
 _REFERENCE = "#/components/schemas/{model}"
 _FILE = {"type": "string", "format": "binary"}
-_bodies: list[type[BaseModel]] = [Problem]
+_bodies: list[type] = [Problem]
 
 
-def reply(value: Any, status: int = 200) -> Response:
+def reply(value: Mapping[str, object] | BaseModel | bytes, status: int = 200) -> Response:
     return Response(value if isinstance(value, bytes) else to_json(value), status, media_type="application/json")
 
 
-def takes(model: type[BaseModel], required: bool = True) -> Json:
+def takes(model: type[BaseModel], required: bool = True) -> dict[str, Any]:
     _bodies.append(model)
     schema = {"$ref": _REFERENCE.format(model=model.__name__)}
     return {"requestBody": {"required": required, "content": {"application/json": {"schema": schema}}}}
 
 
-def takes_grid(*others: str) -> Json:
+def takes_grid(*others: str) -> dict[str, Any]:
     form = {"type": "object", "required": ["grid"], "properties": dict.fromkeys(("grid", *others), _FILE)}
     content = {"application/octet-stream": {"schema": _FILE}, "multipart/form-data": {"schema": form}}
     return {
@@ -42,8 +41,8 @@ def takes_grid(*others: str) -> Json:
 def complete(app: FastAPI) -> None:
     document = app.openapi()
     components = document["components"]
-    described = models_json_schema(
-        [(model, "validation") for model in dict.fromkeys(_bodies)], ref_template=_REFERENCE
+    described = TypeAdapter.json_schemas(
+        [(model, "validation", TypeAdapter(model)) for model in dict.fromkeys(_bodies)], ref_template=_REFERENCE
     )[1]
     components["schemas"] = {
         name: schema

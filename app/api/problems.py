@@ -1,8 +1,8 @@
 """Every error leaves as RFC 9457 problem details."""
 
 import json
+from collections.abc import Mapping
 from http import HTTPStatus
-from typing import Any
 
 import sqlalchemy as sa
 from fastapi import Response
@@ -13,6 +13,7 @@ from starlette.requests import ClientDisconnect
 
 from app import logs
 from app.errors import BusyError, ServiceError
+from app.records import Problem
 from solver import InputError, TooLargeError
 
 MEDIA_TYPE = "application/problem+json"
@@ -55,14 +56,19 @@ def input_error(error: RequestValidationError | ValidationError, skip: int = 0) 
 
 
 def _response(
-    status: int, code: str, detail: str, title: str | None = None, place: Any = None, headers: Any = None
+    status: int,
+    code: str,
+    detail: str,
+    title: str | None = None,
+    place: Mapping[str, object] | None = None,
+    headers: Mapping[str, str] | None = None,
 ) -> Response:
-    body = {
+    body: Problem = {
         "type": f"urn:gridproof:problem:{code}",
         "title": title or HTTPStatus(status).phrase,
         "status": status,
         "code": code,
         "detail": detail,
+        "request_id": logs.request_id.get(),
     }
-    body |= (place or {}) | {"request_id": logs.request_id.get()}
-    return Response(json.dumps(body), status, _HEADERS.get(status, headers), MEDIA_TYPE)
+    return Response(json.dumps({**body, **(place or {})}), status, _HEADERS.get(status, headers), MEDIA_TYPE)

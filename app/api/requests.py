@@ -1,12 +1,13 @@
 """Request bodies. Scenarios and systems are checked by the solver, which can name the element at fault."""
 
 from datetime import UTC, datetime
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, SkipValidation
 
-from app.api.results import Result
-from solver.interior.options import Algorithm
+from app import records
+from solver.hosting import Algorithm
+from solver.records import Result
 
 
 def _in_utc(moment: datetime) -> datetime:
@@ -37,6 +38,12 @@ class Scenario(BaseModel):
     reserve: list[str] = Field([], description="Equipment out of service that a remedy may bring in.")
 
 
+if TYPE_CHECKING:  # what a handler gets is the JSON as it was sent
+    Unchecked = records.Scenario | None
+else:
+    Unchecked = SkipValidation[Scenario | None]
+
+
 class MarginRequest(Scenario):
     model_config = _example({}, {"loads": ["load:5", "load:6"]})
 
@@ -51,7 +58,7 @@ class StateRequest(BaseModel):
     model_config = _example({"at": "2026-01-15T18:00:00Z", "scenario": {"load_scale": 1.1}})
 
     at: Moment | None = Field(None, description="UTC unless it has a zone. By default, now.")
-    scenario: SkipValidation[Scenario | None] = None
+    scenario: Unchecked = None
 
 
 class VerifyRequest(BaseModel):
@@ -64,7 +71,7 @@ class VerifyRequest(BaseModel):
 class StudyRequest(BaseModel):
     model_config = _example({"contingencies": "n-1"}, {"scenarios": [{"name": "18:00", "load_scale": 1.2}]})
 
-    scenario: SkipValidation[Scenario | None] = None
+    scenario: Unchecked = None
     contingencies: SkipValidation[Literal["n-1"] | list[str | list[str] | NamedScenario] | None] = None
     scenarios: SkipValidation[list[NamedScenario] | None] = None
 
@@ -78,7 +85,7 @@ class ForecastRequest(BaseModel):
 class DiagramRequest(BaseModel):
     model_config = _example({"focus": ["branch:2"]})
 
-    scenario: SkipValidation[Scenario | None] = None
+    scenario: Unchecked = None
     focus: list[str] = Field([], max_length=1000, description="The elements to draw the region around.")
     most_nodes: int = Field(120, ge=1, le=1000)
 

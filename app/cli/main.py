@@ -9,7 +9,10 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
+from app.errors import CRASH, CrashError
+
 if TYPE_CHECKING:
+    from app.settings import Settings
     from solver import DefaultLimits
 
 EXIT_CODES = {"feasible": 0, "infeasible": 1, "undecided": 3}
@@ -21,7 +24,7 @@ command = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-GridFile = Annotated[Path, typer.Argument(metavar="GRID", help="A MATPOWER .m or .mat file, or pandapower JSON.")]
+GridFile = Annotated[Path, typer.Argument(metavar="GRID", help="A MATPOWER or PYPOWER case, or pandapower JSON.")]
 ScenarioFile = Annotated[Path | None, typer.Option(help="A JSON file of changes to the grid.")]
 LoadScale = Annotated[float | None, typer.Option(help="Multiply every load; this replaces the scenario's load_scale.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
@@ -49,7 +52,7 @@ def check(
     max_vm_pu: MaxVoltage = MAX_VM_PU,
     max_loading_percent: MaxLoading = MAX_LOADING,
 ) -> None:
-    """Check a grid. Exits 0 for feasible, 1 for infeasible, 2 for bad input, 3 for undecided."""
+    """Check a grid. Exits 0 for feasible, 1 for infeasible, 2 for bad input, 3 for undecided, 4 for a crash."""
     import solver
     from app.cli import report
 
@@ -65,10 +68,14 @@ def check(
 
 @command.command()
 def verify(
-    grid: GridFile, result: Annotated[Path, typer.Argument(metavar="RESULT", help="What `check --json` printed.")],
-    scenario: ScenarioFile = None, load_scale: LoadScale = None,
-    min_vm_pu: MinVoltage = MIN_VM_PU, max_vm_pu: MaxVoltage = MAX_VM_PU, max_loading_percent: MaxLoading = MAX_LOADING,
-) -> None:  # fmt: skip
+    grid: GridFile,
+    result: Annotated[Path, typer.Argument(metavar="RESULT", help="What `check --json` printed.")],
+    scenario: ScenarioFile = None,
+    load_scale: LoadScale = None,
+    min_vm_pu: MinVoltage = MIN_VM_PU,
+    max_vm_pu: MaxVoltage = MAX_VM_PU,
+    max_loading_percent: MaxLoading = MAX_LOADING,
+) -> None:
     """Check a result's evidence with the verifier alone. Exits 0 if it holds, 1 if not, 2 for bad input."""
     import solver
     from app.cli import report
@@ -82,11 +89,16 @@ def verify(
 
 @command.command()
 def margin(
-    grid: GridFile, scenario: ScenarioFile = None, load_scale: LoadScale = None,
+    grid: GridFile,
+    scenario: ScenarioFile = None,
+    load_scale: LoadScale = None,
     load: Annotated[list[str] | None, typer.Option(help="Only this load grows; may be repeated.")] = None,
-    time_limit_s: TimeLimit = 60, as_json: AsJson = False,
-    min_vm_pu: MinVoltage = MIN_VM_PU, max_vm_pu: MaxVoltage = MAX_VM_PU, max_loading_percent: MaxLoading = MAX_LOADING,
-) -> None:  # fmt: skip
+    time_limit_s: TimeLimit = 60,
+    as_json: AsJson = False,
+    min_vm_pu: MinVoltage = MIN_VM_PU,
+    max_vm_pu: MaxVoltage = MAX_VM_PU,
+    max_loading_percent: MaxLoading = MAX_LOADING,
+) -> None:
     """Find how far load can grow. Exits as `check` would for the present load."""
     import solver
     from app.cli import progress, report
@@ -140,6 +152,8 @@ def study(
             csv,
         )
         print(json.dumps({"results": records}) if as_json else report.of_study(records))
+    if any(record["summary"] == str(CrashError()) for record in records):
+        raise typer.Exit(CRASH)
     verdicts = {record["verdict"] for record in records}
     raise typer.Exit(
         next((code for verdict, code in (("infeasible", 1), ("error", 2), ("undecided", 3)) if verdict in verdicts), 0)
@@ -164,14 +178,13 @@ def serve(
 @command.command("compile")
 def compile_kernels() -> None:
     """Compile the kernels now, and not in the first check."""
-    from solver.warm_up import warm_up
+    from solver.hosting import warm_up
 
     warm_up()
 
 
 @contextlib.contextmanager
 def _reporting_errors() -> Iterator[None]:
-    """A crash must not exit with 1, which means a proof."""
     from app.cli.report import printable
     from solver import InputError
 
@@ -186,7 +199,7 @@ def _reporting_errors() -> Iterator[None]:
         sys.stdout = None
     except Exception as error:
         sys.excepthook(type(error), error, error.__traceback__)
-        raise typer.Exit(EXIT_CODES["undecided"]) from None
+        raise typer.Exit(CRASH) from None
 
 
 def _defaults(*limits: float) -> "DefaultLimits":
@@ -196,8 +209,7 @@ def _defaults(*limits: float) -> "DefaultLimits":
 
 
 def _document(path: Path) -> Any:
-    from solver.formats.read import file_bytes
-    from solver.formats.text import read_json
+    from solver.hosting import file_bytes, read_json
 
     return read_json(file_bytes(path), str(path))
 
@@ -207,7 +219,7 @@ def _scenario(path: Path | None, load_scale: float | None) -> Any:
     return scenario | {"load_scale": load_scale} if load_scale is not None and isinstance(scenario, dict) else scenario
 
 
-def _settings(**given: Any) -> Any:
+def _settings(**given: Any) -> "Settings":
     from pydantic import ValidationError
 
     from app.settings import Settings

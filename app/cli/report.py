@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Sequence
 
 from solver import Margin, Result
-from solver.arrays import Json
-from solver.proof.sentence import called
+from solver.hosting import called
+from solver.records import Bottleneck, CaseResult
 
 ROWS = 10
 STUDY_ROWS = 20
@@ -22,7 +22,7 @@ def of_result(result: Result) -> str:
     if result.regime:
         loaded = sorted(
             (each for each in result.regime["branches"] if each["loading_percent"]),
-            key=lambda each: -each["loading_percent"],
+            key=lambda each: -(each["loading_percent"] or 0),
         )
         lines += _table("Most loaded", [(called(each), f"{each['loading_percent']:.1f} %") for each in loaded[:3]])
     lines += _table(
@@ -61,7 +61,7 @@ def of_margin(margin: Margin) -> str:
     return _text([margin.summary, *_table("Load scale", rows), *_bottlenecks(margin.to_dict("summary")["bottlenecks"])])
 
 
-def of_study(records: list[Json]) -> str:
+def of_study(records: list[CaseResult]) -> str:
     kinds = ["radial" if record["radial"] else record["verdict"] for record in records]
     counts = ", ".join(
         f"{count} {'only cut off a radial load' if kind == 'radial' else kind}"
@@ -75,7 +75,7 @@ def of_study(records: list[Json]) -> str:
     return _text([f"{len(records)} cases: {counts}", *_table("Worst first", rows, STUDY_ROWS)])
 
 
-def _bottlenecks(limits: list[Json]) -> list[str]:
+def _bottlenecks(limits: list[Bottleneck]) -> list[str]:
     return _table(
         "Bottlenecks",
         [(called(each), each["limit"], f"{each['value']:.5g}", f"{each['share']:.0%}") for each in limits],

@@ -8,27 +8,26 @@ from typing import Any
 
 from app.cli import progress
 from app.settings import Settings
-from app.studies.executor import Plan, executor_for, run_study
+from app.studies.choice import executor_for
+from app.studies.executor import Plan, run_study
 from app.studies.table import as_csv
 from app.workers.grids import GridSource, key_of
 from app.workers.pool import Pool
 from solver import DefaultLimits, InputError, read_grid
-from solver.arrays import Json
-from solver.formats.read import file_bytes
-from solver.studies.cases import Case, study_cases
-from solver.studies.study import worst_first
+from solver.hosting import Case, file_bytes, study_cases, worst_first
+from solver.records import CaseResult
 
 
 def run(
     path: Path,
     defaults: DefaultLimits,
-    scenario: Any,
-    contingencies: Any,
-    scenarios: Any,
+    scenario: dict[str, Any],
+    contingencies: object,
+    scenarios: object,
     settings: Settings,
     time_limit_s: float,
     csv: Path | None,
-) -> list[Json]:
+) -> list[CaseResult]:
     content = file_bytes(path)
     cases = study_cases(read_grid(content, defaults), scenario, contingencies, scenarios)
     plan = Plan(GridSource(key_of(content, defaults), defaults, lambda: content), json.dumps(scenario), time_limit_s)
@@ -43,8 +42,8 @@ def run(
     return records
 
 
-async def _records(plan: Plan, cases: list[Case], settings: Settings) -> list[Json]:
-    records: list[Json] = []
+async def _records(plan: Plan, cases: list[Case], settings: Settings) -> list[CaseResult]:
+    records: list[CaseResult] = []
     with contextlib.ExitStack() as stack:
         size, advance = (
             max(1, min(settings.workers, len(cases))),
@@ -55,7 +54,7 @@ async def _records(plan: Plan, cases: list[Case], settings: Settings) -> list[Js
             lambda: stack.enter_context(contextlib.closing(Pool(size, 2 * size + 2, 1, live_lane=False))),
         )
 
-        async def keep(batch: list[Json]) -> None:
+        async def keep(batch: list[CaseResult]) -> None:
             records.extend(batch)
             advance(len(batch))
 

@@ -1,0 +1,1 @@
+"""Live states, the alert rules, and the delivery of events."""

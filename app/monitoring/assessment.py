@@ -1,81 +1,65 @@
 """Look for risks in a worker. A risk that is raised must pass with more load before it clears."""
 
 from collections.abc import Collection, Iterator
-from typing import Any
 
 import solver
+from app.monitoring.rules import FORECAST, MARGIN, OUTAGE, Findings
 from app.monitoring.watch import Watch
+from app.records import Forecast, Risk, Scenario
 from solver import Grid
-from solver.arrays import Json
-from solver.grid.scenario import apply_scenario, locate
-from solver.studies.cases import Case
-from solver.studies.study import BOTTLENECKS, CASE_TIME_LIMIT_S, CaseRunner
+from solver.hosting import CASE_TIME_LIMIT_S, Case, CaseRunner, require_scenario
+from solver.records import CaseResult
 
 MARGIN_TIME_LIMIT_S = 3.0
 
 
-def check_ids(grid: Grid, outages: list[str]) -> None:
-    for element in outages:
-        locate(grid, element, "outages")
-
-
-def risks_of_state(
-    grid: Grid, scenario: Json, watch: Watch, raised: Collection[str]
-) -> Iterator[dict[str, Json | None]]:
+def of_state(grid: Grid, scenario: Scenario, watch: Watch, raised: Collection[str]) -> Iterator[Findings]:
     """Stages that each hold all that is known so far."""
-    runner, found = CaseRunner(grid, scenario, CASE_TIME_LIMIT_S), dict[str, Json | None]()
+    runner, found = CaseRunner(grid, scenario, CASE_TIME_LIMIT_S), Findings()
 
-    def spare(cause: str) -> float:
-        return watch.hysteresis_percent / 100 * (cause in raised)
+    def spare_percent(cause: str) -> float:
+        return watch.hysteresis_percent if cause in raised else 0
 
     yield {}
     if watch.min_margin_percent is not None:
-        record = runner.run(
-            Case(0, "margin", {"load_scale": 1 + watch.min_margin_percent / 100 + spare("margin")}, outage=True)
-        )
-        found["margin"] = _risk(
-            "margin", f"A margin of {watch.min_margin_percent + 100 * spare('margin'):g} % is not assured", record
-        )
-        if (risk := found["margin"]) and "margin" not in raised:
+        percent = watch.min_margin_percent + spare_percent(MARGIN)
+        record = runner.run(Case(0, MARGIN, {"load_scale": 1 + percent / 100}, outage=True))
+        found[MARGIN] = risk = _risk(MARGIN, f"A margin of {percent:g} % is not assured", record)
+        if risk and MARGIN not in raised:
             margin = solver.margin(grid, scenario, time_limit_s=MARGIN_TIME_LIMIT_S)
-            risk |= {"feasible_scale": margin.feasible_scale, "infeasible_scale": margin.infeasible_scale}
+            risk["feasible_scale"], risk["infeasible_scale"] = margin.feasible_scale, margin.infeasible_scale
             risk["summary"] = f"The margin is below {watch.min_margin_percent:g} %. {margin.summary}"
         yield dict(found)
     for element in watch.outages:
-        cause = f"outage {element}"
-        record = runner.run(
-            Case(0, element, {"load_scale": 1 + spare(cause), "out_of_service": [element]}, outage=True)
+        cause = OUTAGE + element
+        changes = {"load_scale": 1 + spare_percent(cause) / 100, "out_of_service": [element]}
+        found[cause] = _risk(
+            cause, f"The outage of {element} is not secure", runner.run(Case(0, element, changes, outage=True))
         )
-        found[cause] = _risk(cause, f"The outage of {element} is not secure", record)
         if found[cause] or cause in raised or element == watch.outages[-1]:
             yield dict(found)
 
 
-def risk_of_forecast(grid: Grid, cases: list[Case], watch: Watch, raised: bool) -> tuple[list[Json], Json | None]:
+def of_forecast(grid: Grid, cases: list[Case], watch: Watch, raised: bool) -> Forecast:
     """Each step's record, and the risk of the first that fails. A bad step refuses the whole forecast."""
     for case in cases:
         try:
-            apply_scenario(grid, case.scenario)
+            require_scenario(grid, case.scenario)
         except solver.InputError as error:
             raise solver.InputError(f"in {case.name}: {error.message}", error.element, error.field) from None
     runner = CaseRunner(grid, None, CASE_TIME_LIMIT_S)
-    records = [runner.run(case) for case in cases]
-    for record in records:
-        if risk := _risk("forecast", f"The forecast has no regime at {record['name']}", record):
-            return records, risk
+    steps = [runner.run(case) for case in cases]
+    for step in steps:
+        if risk := _risk(FORECAST, f"The forecast has no regime at {step['name']}", step):
+            return {"steps": steps, "risk": risk}
     for case in cases if raised else ():
-        scenario: Any = {"load_scale": 1 + watch.hysteresis_percent / 100}
-        result = solver.check(apply_scenario(grid, case.scenario), scenario, time_limit_s=CASE_TIME_LIMIT_S)
-        if risk := _risk(
-            "forecast",
-            f"The forecast is within {watch.hysteresis_percent:g} % of its limit at {case.name}",
-            result.to_dict("summary"),
-        ):
-            return records, risk
-    return records, None
+        lead = f"The forecast is within {watch.hysteresis_percent:g} % of its limit at {case.name}"
+        if risk := _risk(FORECAST, lead, runner.run(case, more_load=1 + watch.hysteresis_percent / 100)):
+            return {"steps": steps, "risk": risk}
+    return {"steps": steps, "risk": None}
 
 
-def _risk(cause: str, lead: str, record: Json) -> Json | None:
+def _risk(cause: str, lead: str, record: CaseResult) -> Risk | None:
     """Only a verified regime is an all-clear."""
     if record["verdict"] == "feasible":
         return None
@@ -83,5 +67,5 @@ def _risk(cause: str, lead: str, record: Json) -> Json | None:
         "cause": cause,
         "verdict": record["verdict"],
         "summary": f"{lead}. {record['summary']}",
-        "bottlenecks": record["bottlenecks"][:BOTTLENECKS],
+        "bottlenecks": record["bottlenecks"],
     }

@@ -3,10 +3,8 @@
 import asyncio
 import json
 from datetime import UTC, datetime
-from typing import Any
 
 import httpx
-import sqlalchemy as sa
 from standardwebhooks import Webhook
 
 from app import logs
@@ -15,7 +13,7 @@ from app.monitoring.metrics import Metrics
 from app.settings import Settings
 from app.storage import webhooks
 from app.storage.database import Database
-from app.storage.tables import SECOND, now
+from app.times import SECOND, now
 from solver import InputError
 
 FIRST_RETRY_S = 0.5
@@ -40,13 +38,8 @@ def allowed_url(text: str, hosts: list[str]) -> httpx.URL:
 
 class Dispatcher:
     def __init__(self, settings: Settings, database: Database, metrics: Metrics, news: Signal, tasks: Tasks) -> None:
-        self._settings, self._database, self._metrics, self._news, self._tasks = (
-            settings,
-            database,
-            metrics,
-            news,
-            tasks,
-        )
+        self._settings, self._database, self._metrics = settings, database, metrics
+        self._news, self._tasks = news, tasks
         self._sending: list[str] = []
         self.client = httpx.AsyncClient(
             follow_redirects=False, trust_env=False, timeout=None, limits=httpx.Limits(max_connections=None)
@@ -61,7 +54,7 @@ class Dispatcher:
                 self._sending.append(delivery.webhook)
                 self._tasks.start(self._deliver(delivery))
 
-    async def _deliver(self, delivery: sa.Row[Any]) -> None:
+    async def _deliver(self, delivery: webhooks.DueDelivery) -> None:
         try:
             error = await self._attempt(delivery)
         finally:
@@ -73,7 +66,7 @@ class Dispatcher:
         await self._database.write(webhooks.settle, delivery, error, now() + int(pause * SECOND))
         self._news.fire()
 
-    async def _attempt(self, delivery: sa.Row[Any]) -> str | None:
+    async def _attempt(self, delivery: webhooks.DueDelivery) -> str | None:
         body, moment, message = json.dumps(delivery.body), datetime.now(UTC), f"msg_{delivery.webhook}_{delivery.event}"
         headers = {
             "content-type": "application/json",

@@ -1,6 +1,7 @@
 """Prometheus metrics. Gauges of grids and deliveries come from the database, so every replica shows the same."""
 
 from collections.abc import Iterator
+from typing import Any
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
@@ -8,9 +9,9 @@ from prometheus_client.registry import Collector
 
 from app.storage import grids, studies, webhooks
 from app.storage.database import Database
-from app.storage.tables import SECOND, now
+from app.times import SECOND, now
 from app.workers.pool import Pool, Priority
-from solver.arrays import Json
+from solver.records import Result
 
 _BUCKETS = (0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60)
 _VERDICTS = ("feasible", "infeasible", "undecided")
@@ -19,7 +20,7 @@ _VERDICTS = ("feasible", "infeasible", "undecided")
 class Metrics(Collector):
     def __init__(self, database: Database, pool: Pool) -> None:
         self._database, self._pool, self._registry = database, pool, CollectorRegistry()
-        here: Json = {"namespace": "gridproof", "registry": self._registry}
+        here: dict[str, Any] = {"namespace": "gridproof", "registry": self._registry}
         self._checks = Counter("checks", "Checks by verdict.", ["kind", "verdict"], **here)
         self._solves = Histogram("solve_seconds", "Time to a verified verdict.", ["kind"], buckets=_BUCKETS, **here)
         self.requests = Counter("http_requests", "Requests answered.", ["route", "status"], **here)
@@ -28,7 +29,7 @@ class Metrics(Collector):
         ProcessCollector(registry=self._registry)
         self._registry.register(self)
 
-    def count_check(self, kind: str, summary: Json) -> None:
+    def count_check(self, kind: str, summary: Result) -> None:
         self._checks.labels(kind, summary["verdict"]).inc()
         self._solves.labels(kind).observe(summary["stats"]["solve_ms"] / 1000)
 
@@ -42,10 +43,10 @@ class Metrics(Collector):
         at_risk = GaugeMetricFamily("gridproof_grid_at_risk", "1 while a risk is raised.", labels=["grid"])
         stale = GaugeMetricFamily("gridproof_grid_stale", "1 while a grid's feed is quiet.", labels=["grid"])
         for grid in self._database.read_now(grids.every):
-            for each in _VERDICTS if grid.verdict else ():
-                verdict.add_metric([grid.name, each], grid.verdict == each)
-            at_risk.add_metric([grid.name], bool(grid.risks))
-            stale.add_metric([grid.name], grid.stale)
+            for each in _VERDICTS if grid.status.verdict else ():
+                verdict.add_metric([grid.name, each], grid.status.verdict == each)
+            at_risk.add_metric([grid.name], bool(grid.status.risks))
+            stale.add_metric([grid.name], grid.status.stale)
         queue = GaugeMetricFamily("gridproof_queue_length", "Jobs that wait for a worker.", labels=["priority"])
         for priority in Priority:
             queue.add_metric([priority.name.lower()], self._pool.waiting(priority))

@@ -3,9 +3,9 @@
 from collections.abc import AsyncIterator
 
 from app.background import Signal, wait
+from app.records import Event
 from app.storage import events
 from app.storage.database import Database
-from solver.arrays import Json
 
 PAGE = 200
 KEEP_ALIVE_S = 15.0
@@ -27,7 +27,7 @@ class EventFeed:
         self._closed = True
         self._grown.fire()
 
-    async def follow(self, after: int, grid: str | None) -> AsyncIterator[Json | None]:
+    async def follow(self, after: int, grid: str | None) -> AsyncIterator[Event | None]:
         """None stands for a quiet while."""
         while not self._closed:
             grown, page = self._grown.next(), await self._database.read(events.page, after, PAGE, grid)

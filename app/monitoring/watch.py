@@ -5,9 +5,11 @@ from pydantic import BaseModel, ConfigDict, Field
 
 class Watch(BaseModel):
     model_config = ConfigDict(
-        extra="forbid", strict=True, allow_inf_nan=False,
+        extra="forbid",
+        strict=True,
+        allow_inf_nan=False,
         json_schema_extra={"examples": [{"min_margin_percent": 10, "outages": ["branch:2"]}]},
-    )  # fmt: skip
+    )
 
     stale_after_s: float | None = Field(
         None, ge=0, le=1e7, description="Quiet time before `feed.stale`; 0 for never. By default the service's."

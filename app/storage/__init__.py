@@ -1,0 +1,1 @@
+"""The database. Each function takes a connection, and returns records."""

@@ -1,6 +1,7 @@
 """Connections and transactions, on SQLite or PostgreSQL."""
 
 import asyncio
+import sqlite3
 import threading
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
@@ -12,9 +13,11 @@ from alembic import command
 from alembic.config import Config
 
 from app.settings import Settings
+from solver import InputError
 
 Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")
+OLDEST_SQLITE = (3, 35)  # the first with RETURNING
 MIGRATION_LOCK = 0x67726964
 
 
@@ -24,6 +27,11 @@ class Database:
     def __init__(self, settings: Settings) -> None:
         url = _url(settings)
         self._sqlite = url.get_backend_name() == "sqlite"
+        if self._sqlite and sqlite3.sqlite_version_info < OLDEST_SQLITE:
+            raise InputError(
+                f"this Python has SQLite {sqlite3.sqlite_version}, and gridproof needs 3.35 or later; "
+                "use a newer Python, or PostgreSQL through GRIDPROOF_DATABASE_URL"
+            )
         self.engine = sa.create_engine(url, pool_pre_ping=not self._sqlite, max_overflow=30, hide_parameters=True)
         # SQLite has one writer, and a lock of our own hands over faster than its polling does.
         self._writing: AbstractContextManager[Any] = threading.Lock() if self._sqlite else nullcontext()
@@ -66,15 +74,15 @@ class Database:
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             return work(connection, *args, **kwargs)
 
-    def migrate(self) -> None:
-        self.write_now(self._upgrade)
+    def migrate(self, revision: str = "head") -> None:
+        self.write_now(self._upgrade, revision)
 
-    def _upgrade(self, connection: sa.Connection) -> None:
+    def _upgrade(self, connection: sa.Connection, revision: str) -> None:
         if not self._sqlite:  # replicas may start together
             connection.execute(sa.select(sa.func.pg_advisory_xact_lock(MIGRATION_LOCK)))
         config = Config(attributes={"connection": connection})
         config.set_main_option("script_location", str(Path(__file__).with_name("migrations")).replace("%", "%%"))
-        command.upgrade(config, "head")
+        command.upgrade(config, revision)
 
 
 def _url(settings: Settings) -> sa.URL:

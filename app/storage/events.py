@@ -2,23 +2,23 @@
 
 import sqlalchemy as sa
 
-from app.storage.tables import counters, deliveries, events, iso, now, webhooks
-from solver.arrays import Json
+from app.records import Event, Notice
+from app.storage.tables import counters, deliveries, events, webhooks
+from app.times import iso, now
 
 
-def publish(connection: sa.Connection, kind: str, grid: str, fields: Json) -> Json:
+def publish(connection: sa.Connection, grid: str, notice: Notice, evidence: str) -> None:
     """Add an event, and its delivery to every webhook, to the caller's transaction."""
     number, moment = take_turn(connection, 1), now()
-    body = {"id": number, "type": kind, "grid": grid, "timestamp": iso(moment), **fields}
+    body: Event = {"id": number, "grid": grid, "timestamp": iso(moment), **notice, "evidence": evidence}
     connection.execute(
-        events.insert().values(id=number, grid=grid, created=moment, state_id=fields.get("state_id"), body=body)
+        events.insert().values(id=number, grid=grid, created=moment, state_id=notice["state_id"], body=body)
     )
     if receivers := connection.scalars(sa.select(webhooks.c.id)).all():
         connection.execute(
             deliveries.insert(),
             [{"webhook": each, "event": number, "grid": grid, "attempts": 0, "due": moment} for each in receivers],
         )
-    return body
 
 
 def take_turn(connection: sa.Connection, count: int = 0) -> int:
@@ -38,7 +38,7 @@ def page(
     grid: str | None = None,
     newest_first: bool = False,
     before: int | None = None,
-) -> list[Json]:
+) -> list[Event]:
     query = (
         sa.select(events.c.body)
         .where(events.c.id > after)

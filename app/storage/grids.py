@@ -1,18 +1,21 @@
-"""Stored grids: the original bytes by revision, and each grid's alert state."""
+"""Stored grids: the original bytes by revision, and each grid's alert status."""
 
 import dataclasses
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
 
+from app import records
 from app.errors import NotFoundError
+from app.monitoring.rules import Status
 from app.monitoring.watch import Watch
-from app.storage.tables import grids, iso, now, revisions, states
+from app.storage.tables import grids, revisions, states
+from app.times import iso, now
 from solver import DefaultLimits
-from solver.arrays import Json
+from solver.records import Description
 
-_REVISION = (revisions.c.key, revisions.c.defaults, revisions.c.description, revisions.c.created)
+_REVISION = (revisions.c.grid, revisions.c.key, revisions.c.defaults, revisions.c.description, revisions.c.created)
 _CURRENT = sa.select(grids, *_REVISION, states.c.summary).select_from(
     grids.join(revisions, (revisions.c.grid == grids.c.name) & (revisions.c.revision == grids.c.revision)).outerjoin(
         states, states.c.id == grids.c.state_id
@@ -20,44 +23,80 @@ _CURRENT = sa.select(grids, *_REVISION, states.c.summary).select_from(
 )
 
 
+class Revision(NamedTuple):
+    grid: str
+    number: int
+    key: str
+    defaults: DefaultLimits
+    description: Description
+    created: int
+
+
+class StoredGrid(NamedTuple):
+    name: str
+    revision: Revision
+    status: Status
+    summary: str | None  # of its latest state
+
+    def view(self) -> records.StoredGrid:
+        status = self.status
+        return {
+            "name": self.name,
+            "revision": self.revision.number,
+            "stored_at": iso(self.revision.created),
+            **self.revision.description,
+            "watch": status.watch,
+            "live": {
+                "verdict": status.verdict,
+                "summary": self.summary,
+                "state_id": status.state_id,
+                "at": iso(status.state_at),
+                "stale": status.stale,
+                "risks": list(status.risks.values()),
+            },
+        }
+
+
 def store(
-    connection: sa.Connection, name: str, content: bytes, key: str, defaults: DefaultLimits, description: Json
+    connection: sa.Connection, name: str, content: bytes, key: str, defaults: DefaultLimits, description: Description
 ) -> bool:
     """Whether the grid is new. The same file again makes no new revision."""
     insert = (sqlite if connection.dialect.name == "sqlite" else postgresql).insert(grids)
     connection.execute(insert.values(name=name, revision=0, watch={}, stale=False, risks={}).on_conflict_do_nothing())
-    last = locked(connection, name).revision
+    last = _locked_row(connection, name).revision
     if not last or revision(connection, name, last).key != key:
         values = {"key": key, "defaults": dataclasses.asdict(defaults), "description": description, "content": content}
         connection.execute(revisions.insert().values(grid=name, revision=last + 1, created=now(), **values))
-        update(connection, name, revision=last + 1)
+        connection.execute(grids.update().where(grids.c.name == name).values(revision=last + 1))
     return not last
 
 
-def locked(connection: sa.Connection, name: str) -> sa.Row[Any]:
-    """The grid's row, held until the transaction ends. Whatever changes its alert state starts here."""
-    return _found(
-        connection.execute(sa.select(grids).where(grids.c.name == name).with_for_update(key_share=True)).first(), name
-    )
+def locked(connection: sa.Connection, name: str) -> Status:
+    """The grid stays locked until the transaction ends. Whatever changes its status starts here."""
+    return _status(_locked_row(connection, name))
 
 
-def update(connection: sa.Connection, name: str, **values: Any) -> None:
-    connection.execute(grids.update().where(grids.c.name == name).values(**values))
+def save_status(connection: sa.Connection, name: str, status: Status) -> None:
+    values = vars(status) | {"watch": status.watch.model_dump()}
+    connection.execute(grids.update().where(grids.c.name == name).values(values))
 
 
-def current(connection: sa.Connection, name: str) -> sa.Row[Any]:
-    return _found(connection.execute(_CURRENT.where(grids.c.name == name)).first(), name)
+def current(connection: sa.Connection, name: str) -> StoredGrid:
+    return _grid(_found(connection.execute(_CURRENT.where(grids.c.name == name)).first(), name))
 
 
-def every(connection: sa.Connection) -> list[sa.Row[Any]]:
-    return list(connection.execute(_CURRENT.order_by(grids.c.name)))
+def every(connection: sa.Connection) -> list[StoredGrid]:
+    return [_grid(row) for row in connection.execute(_CURRENT.order_by(grids.c.name))]
 
 
-def revision(connection: sa.Connection, name: str, number: int) -> sa.Row[Any]:
-    query = sa.select(revisions.c.grid.label("name"), revisions.c.revision, *_REVISION)
-    return _found(
-        connection.execute(query.where(revisions.c.grid == name, revisions.c.revision == number)).first(), name, number
-    )
+def overdue(connection: sa.Connection, column: Literal["stale_at", "assess_at"]) -> list[str]:
+    due = grids.c[column]
+    return list(connection.scalars(sa.select(grids.c.name).where(due <= now()).order_by(due)))
+
+
+def revision(connection: sa.Connection, name: str, number: int) -> Revision:
+    query = sa.select(revisions.c.revision, *_REVISION).where(revisions.c.grid == name, revisions.c.revision == number)
+    return _revision(_found(connection.execute(query).first(), name, number))
 
 
 def content(connection: sa.Connection, name: str, key: str) -> bytes:
@@ -71,22 +110,27 @@ def delete(connection: sa.Connection, name: str) -> None:
     connection.execute(grids.delete().where(grids.c.name == name))
 
 
-def view(row: sa.Row[Any]) -> Json:
-    live = {
-        "verdict": row.verdict, "summary": (row.summary or {}).get("summary"), "state_id": row.state_id,
-        "at": iso(row.state_at), "stale": row.stale, "risks": list(row.risks.values()),
-    }  # fmt: skip
-    return {
-        "name": row.name,
-        "revision": row.revision,
-        "stored_at": iso(row.created),
-        **row.description,
-        "watch": Watch(**row.watch).model_dump(),
-        "live": live,
-    }
+def _locked_row(connection: sa.Connection, name: str) -> sa.Row[Any]:
+    query = sa.select(grids).where(grids.c.name == name).with_for_update(key_share=True)
+    return _found(connection.execute(query).first(), name)
+
+
+def _status(row: sa.Row[Any]) -> Status:
+    columns = {field.name: getattr(row, field.name) for field in dataclasses.fields(Status) if field.name != "watch"}
+    return Status(Watch(**row.watch), **columns)
+
+
+def _revision(row: sa.Row[Any]) -> Revision:
+    defaults = DefaultLimits(**row.defaults)
+    return Revision(row.grid, row.revision, row.key, defaults, description=row.description, created=row.created)
+
+
+def _grid(row: sa.Row[Any]) -> StoredGrid:
+    return StoredGrid(row.name, _revision(row), _status(row), row.summary and row.summary["summary"])
 
 
 def _found(row: Any, name: str, number: int | None = None) -> sa.Row[Any]:
     if row is None:
-        raise NotFoundError(f"No grid named {name} is stored{'' if number is None else f' with revision {number}'}.")
+        revision = "" if number is None else f" with revision {number}"
+        raise NotFoundError(f"No grid named {name} is stored{revision}.")
     return row

@@ -3,7 +3,8 @@
 import sqlalchemy as sa
 
 from app.settings import Settings
-from app.storage.tables import SECOND, deliveries, events, grids, now, revisions, states, studies
+from app.storage.tables import deliveries, events, grids, revisions, states, studies
+from app.times import SECOND, now
 
 AT_A_TIME = 200  # rows, so that live states are not kept waiting
 

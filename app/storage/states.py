@@ -1,62 +1,125 @@
 """Live states and their results."""
 
+import hashlib
 import json
 import zlib
-from typing import Any
+from datetime import UTC, datetime
+from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
+from app import records
 from app.errors import NotFoundError
-from app.storage.tables import iso, now, states
-from solver.arrays import Json
+from app.storage.tables import states
+from app.times import iso, now, stamp
+from solver.records import Detail, Result
 
 _LIGHT = [column for column in states.c if column.name not in ("scenario", "result")]
 
 
-def insert(connection: sa.Connection, **values: Any) -> sa.Row[Any]:
-    return connection.execute(states.insert().values(created=now(), **values).returning(*_LIGHT)).one()
+class PostedState(NamedTuple):
+    grid: str
+    at: int
+    scenario: records.Scenario
+    fingerprint: str
+    packed_scenario: bytes
+
+    @classmethod
+    def of(cls, grid: str, at: datetime | None, scenario: records.Scenario) -> "PostedState":
+        text = json.dumps(scenario, sort_keys=True, separators=(",", ":")).encode()
+        return cls(
+            grid, stamp(at or datetime.now(UTC)), scenario, hashlib.sha256(text).hexdigest(), zlib.compress(text, 1)
+        )
 
 
-def update(connection: sa.Connection, state_id: int, **values: Any) -> None:
-    connection.execute(states.update().where(states.c.id == state_id).values(**values))
+class StoredState(NamedTuple):
+    """Without its scenario and its evidence, which are large."""
+
+    id: int
+    grid: str
+    revision: int
+    at: int
+    created: int
+    late: bool
+    fingerprint: str
+    summary: Result
+
+    def view(self) -> records.State:
+        return {
+            "id": self.id,
+            "at": iso(self.at),
+            "received_at": iso(self.created),
+            "revision": self.revision,
+            "late": self.late,
+        }
+
+    def brief(self) -> records.BriefState:
+        result = self.summary
+        return {
+            **self.view(),
+            "verdict": result["verdict"],
+            "summary": result["summary"],
+            "reason": result["reason"],
+            "bottlenecks": result["bottlenecks"],
+            "stats": result["stats"],
+        }
 
 
-def at_time(connection: sa.Connection, grid: str, at: int) -> sa.Row[Any] | None:
-    return connection.execute(sa.select(states).where(states.c.grid == grid, states.c.at == at)).first()
+def insert(
+    connection: sa.Connection, state: PostedState, revision: int, late: bool, summary: Result, packed: bytes
+) -> StoredState:
+    statement = states.insert().values(
+        grid=state.grid,
+        revision=revision,
+        at=state.at,
+        created=now(),
+        late=late,
+        trim_from=now() if summary["verdict"] == "feasible" else None,
+        fingerprint=state.fingerprint,
+        summary=summary,
+        scenario=state.packed_scenario,
+        result=packed,
+    )
+    return _state(connection.execute(statement.returning(*_LIGHT)).one())
 
 
-def by_id(connection: sa.Connection, grid: str, state_id: int) -> sa.Row[Any]:
-    row = connection.execute(
-        sa.select(states).where(states.c.grid == grid, states.c.id == sa.literal(state_id, sa.BigInteger))
-    ).first()
-    if row is None:
+def replace_result(connection: sa.Connection, state_id: int, summary: Result, packed: bytes) -> None:
+    connection.execute(states.update().where(states.c.id == state_id).values(summary=summary, result=packed))
+
+
+def at_time(connection: sa.Connection, grid: str, at: int) -> StoredState | None:
+    row = connection.execute(sa.select(*_LIGHT).where(states.c.grid == grid, states.c.at == at)).first()
+    return None if row is None else _state(row)
+
+
+def by_id(connection: sa.Connection, grid: str, state_id: int) -> StoredState:
+    return _state(_row(connection, grid, state_id, *_LIGHT))
+
+
+def history(connection: sa.Connection, grid: str, before: int | None, limit: int) -> records.History:
+    """Latest first. The cursor is the last one's time."""
+    query = sa.select(*_LIGHT).where(states.c.grid == grid).order_by(states.c.at.desc()).limit(limit + 1)
+    rows = list(connection.execute(query if before is None else query.where(states.c.at < before)))
+    page = [_state(row).brief() for row in rows[:limit]]
+    return {"states": page, "next": page[-1]["at"] if len(rows) > limit else None}
+
+
+def scenario_of(connection: sa.Connection, grid: str, state_id: int) -> records.Scenario:
+    return json.loads(zlib.decompress(_row(connection, grid, state_id, states.c.scenario).scenario))
+
+
+def result_of(connection: sa.Connection, state: StoredState, detail: Detail) -> bytes:
+    """As JSON. Only the summary is left of a result that retention has trimmed."""
+    packed = _row(connection, state.grid, state.id, states.c.result).result if detail == "full" else None
+    return zlib.decompress(packed) if packed else json.dumps(state.summary).encode()
+
+
+def _row(connection: sa.Connection, grid: str, state_id: int, *columns: sa.Column[Any]) -> sa.Row[Any]:
+    query = sa.select(*columns).where(states.c.grid == grid, states.c.id == sa.literal(state_id, sa.BigInteger))
+    if (row := connection.execute(query).first()) is None:
         raise NotFoundError(f"The grid {grid} has no state {state_id}.")
     return row
 
 
-def history(connection: sa.Connection, grid: str, before: int | None, limit: int) -> Json:
-    """Latest first. The cursor is the last one's time."""
-    query = sa.select(*_LIGHT).where(states.c.grid == grid).order_by(states.c.at.desc()).limit(limit + 1)
-    rows = list(connection.execute(query if before is None else query.where(states.c.at < before)))
-    brief = ("verdict", "summary", "reason", "bottlenecks", "stats")
-    page = [view(row) | {key: row.summary[key] for key in brief} for row in rows[:limit]]
-    return {"states": page, "next": page[-1]["at"] if len(rows) > limit else None}
-
-
-def view(row: sa.Row[Any]) -> Json:
-    return {
-        "id": row.id,
-        "at": iso(row.at),
-        "received_at": iso(row.created),
-        "revision": row.revision,
-        "late": row.late,
-    }
-
-
-def scenario_of(row: sa.Row[Any]) -> Json:
-    scenario: Json = json.loads(zlib.decompress(row.scenario))
-    return scenario
-
-
-def result_of(row: sa.Row[Any], full: bool) -> bytes:
-    return zlib.decompress(row.result) if full and row.result else json.dumps(row.summary).encode()
+def _state(row: sa.Row[Any]) -> StoredState:
+    return StoredState._make(getattr(row, name) for name in StoredState._fields)

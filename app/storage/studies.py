@@ -1,45 +1,59 @@
 """Studies and their results. A replica holds a running study by a lease, which it must keep renewing."""
 
 import secrets
-from typing import Any
+from collections import Counter
+from typing import NamedTuple
 
 import sqlalchemy as sa
 
 from app.errors import BusyError, NotFoundError
+from app.records import Scenario, Study, StudyStatus
 from app.storage import grids
-from app.storage.tables import SECOND, iso, now, studies, study_results
-from solver.arrays import Json
-from solver.studies.cases import Case
-from solver.studies.study import RANKS, rank
+from app.storage.tables import studies, study_results
+from app.times import SECOND, iso, now
+from solver.hosting import RANKS, Case, rank
+from solver.records import CaseResult
 
 LEASE = 6 * SECOND
 _LIGHT = [column for column in studies.c if column.name != "cases"]
 _RUNNING = studies.c.status == "running"
-_RADIAL_RANK = RANKS["radial"]
+
+
+class ClaimedStudy(NamedTuple):
+    id: str
+    owner: str
+    grid: str
+    revision: int
+    scenario: Scenario
+    time_limit_s: float
+    cases: list[Case]  # that have no result yet
 
 
 def create(
     connection: sa.Connection,
-    grid: sa.Row[Any],
-    scenario: Json,
+    revision: grids.Revision,
+    scenario: Scenario,
     cases: list[Case],
     time_limit_s: float,
     most_running: int,
-) -> Json:
-    grids.locked(connection, grid.name)
+) -> Study:
+    grids.locked(connection, revision.grid)
     if running(connection) >= most_running:
         raise BusyError("Too many studies are running.")
-    values = {
-        "grid": grid.name,
-        "revision": grid.revision,
-        "scenario": scenario,
-        "cases": cases,
-        "time_limit_s": time_limit_s,
-    }
     study = secrets.token_hex(12)
-    connection.execute(
-        studies.insert().values(id=study, status="running", total=len(cases), created=now(), lease=0, **values)
+    statement = studies.insert().values(
+        id=study,
+        grid=revision.grid,
+        revision=revision.number,
+        status="running",
+        total=len(cases),
+        time_limit_s=time_limit_s,
+        created=now(),
+        lease=0,
+        scenario=scenario,
+        cases=cases,
     )
+    connection.execute(statement)
     return view(connection, study)
 
 
@@ -47,34 +61,41 @@ def running(connection: sa.Connection) -> int:
     return int(connection.execute(sa.select(sa.func.count()).where(_RUNNING)).scalar_one())
 
 
-def view(connection: sa.Connection, study: str) -> Json:
+def view(connection: sa.Connection, study: str) -> Study:
     row = connection.execute(sa.select(*_LIGHT).where(studies.c.id == study)).first()
     if row is None:
         raise NotFoundError(f"There is no study {study}.")
-    counts, radial, kind = (
-        {"feasible": 0, "infeasible": 0, "undecided": 0},
-        0,
-        (study_results.c.verdict, study_results.c.rank),
-    )
+    counts, radial = Counter(feasible=0, infeasible=0, undecided=0), 0
+    kind = (study_results.c.verdict, study_results.c.rank)
     for verdict, order, count in connection.execute(
         sa.select(*kind, sa.func.count()).where(study_results.c.study == study).group_by(*kind)
     ):
-        counts[verdict], radial = counts.get(verdict, 0) + count, radial + count * (order == _RADIAL_RANK)
-    done = sum(counts.values())
+        counts[verdict] += count
+        radial += count if order == RANKS["radial"] else 0
+    done = counts.total()
     return {
-        "id": row.id, "grid": row.grid, "revision": row.revision, "status": row.status, "created_at": iso(row.created),
-        "total": row.total, "done": done, "progress": done / row.total if row.total else 1.0, "counts": counts,
-        "radial": radial, "scenario": row.scenario, "error": row.error,
-    }  # fmt: skip
+        "id": row.id,
+        "grid": row.grid,
+        "revision": row.revision,
+        "status": row.status,
+        "created_at": iso(row.created),
+        "total": row.total,
+        "done": done,
+        "progress": done / row.total if row.total else 1.0,
+        "counts": dict(counts),
+        "radial": radial,
+        "scenario": row.scenario,
+        "error": row.error,
+    }
 
 
-def of_grid(connection: sa.Connection, grid: str, limit: int) -> list[Json]:
+def of_grid(connection: sa.Connection, grid: str, limit: int) -> list[Study]:
     grids.current(connection, grid)
     query = sa.select(studies.c.id).where(studies.c.grid == grid).order_by(studies.c.created.desc()).limit(limit)
     return [view(connection, study) for study in connection.scalars(query).all()]
 
 
-def results(connection: sa.Connection, study: str, offset: int = 0, limit: int | None = None) -> list[Json]:
+def results(connection: sa.Connection, study: str, offset: int = 0, limit: int | None = None) -> list[CaseResult]:
     """Worst first."""
     view(connection, study)
     order = (study_results.c.rank, study_results.c.shortage_mw.desc(), study_results.c.position)
@@ -89,7 +110,7 @@ def results(connection: sa.Connection, study: str, offset: int = 0, limit: int |
     )
 
 
-def cancel(connection: sa.Connection, study: str) -> Json:
+def cancel(connection: sa.Connection, study: str) -> Study:
     connection.execute(studies.update().where(studies.c.id == study, _RUNNING).values(status="cancelled"))
     return view(connection, study)
 
@@ -100,8 +121,7 @@ def unattended(connection: sa.Connection) -> list[str]:
     )
 
 
-def claim(connection: sa.Connection, study: str, owner: str) -> tuple[sa.Row[Any], list[Case]] | None:
-    """The study, and the cases that have no result yet."""
+def claim(connection: sa.Connection, study: str, owner: str) -> ClaimedStudy | None:
     taken = (
         studies.update()
         .where(studies.c.id == study, _RUNNING, studies.c.lease < now())
@@ -109,17 +129,28 @@ def claim(connection: sa.Connection, study: str, owner: str) -> tuple[sa.Row[Any
     )
     row = connection.execute(taken.returning(studies)).first()
     finished = set(connection.scalars(sa.select(study_results.c.position).where(study_results.c.study == study)))
-    return None if row is None else (row, [Case(*case) for case in row.cases if case[0] not in finished])
+    if row is None:
+        return None
+    cases = [Case(*case) for case in row.cases if case[0] not in finished]
+    return ClaimedStudy(study, owner, row.grid, row.revision, row.scenario, row.time_limit_s, cases=cases)
 
 
-def hold(connection: sa.Connection, study: str, owner: str, /, **values: Any) -> bool:
+def hold(connection: sa.Connection, study: ClaimedStudy) -> bool:
     """Renew the lease. False if the study was cancelled, deleted or taken over."""
-    held = studies.update().where(studies.c.id == study, studies.c.owner == owner, _RUNNING)
-    return bool(connection.execute(held.values({"lease": now() + LEASE} | values)).rowcount)
+    return bool(connection.execute(_while_held(study).values(lease=now() + LEASE)).rowcount)
 
 
-def add_results(connection: sa.Connection, study: str, owner: str, records: list[Json]) -> None:
-    if hold(connection, study, owner):
+def let_go(connection: sa.Connection, study: ClaimedStudy, status: StudyStatus, error: str | None) -> None:
+    """One that is still `running` is then free for any replica."""
+    connection.execute(_while_held(study).values(lease=0, status=status, error=error))
+
+
+def _while_held(study: ClaimedStudy) -> sa.Update:
+    return studies.update().where(studies.c.id == study.id, studies.c.owner == study.owner, _RUNNING)
+
+
+def add_results(connection: sa.Connection, study: ClaimedStudy, records: list[CaseResult]) -> None:
+    if hold(connection, study):
         rows = [
             {
                 "position": each["position"],
@@ -130,4 +161,4 @@ def add_results(connection: sa.Connection, study: str, owner: str, records: list
             }
             for each in records
         ]
-        connection.execute(study_results.insert().values(study=study), rows)
+        connection.execute(study_results.insert().values(study=study.id), rows)

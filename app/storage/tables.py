@@ -1,27 +1,9 @@
-"""The schema. A change here needs a migration. Times are microseconds since 1970, in UTC."""
+"""The schema. A change here needs a migration."""
 
 import json
-import time
-from datetime import UTC, datetime, timedelta
 from typing import Any
 
 import sqlalchemy as sa
-
-EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-SECOND = 1_000_000
-
-
-def now() -> int:
-    return time.time_ns() // 1000
-
-
-def stamp(moment: datetime) -> int:
-    """A time with no zone is taken as UTC."""
-    return (moment.replace(tzinfo=moment.tzinfo or UTC) - EPOCH) // timedelta(microseconds=1)
-
-
-def iso(value: int | None) -> str | None:
-    return None if value is None else (EPOCH + timedelta(microseconds=value)).isoformat().replace("+00:00", "Z")
 
 
 class JsonText(sa.TypeDecorator[Any]):
@@ -48,20 +30,22 @@ metadata = sa.MetaData()
 Name, Serial = sa.String(100), sa.BigInteger().with_variant(sa.Integer(), "sqlite")
 
 grids = sa.Table(
-    "grids", metadata,
+    "grids",
+    metadata,
     _column("name", Name, primary_key=True),
     _column("revision", sa.Integer),
     _column("watch", JsonText),
-    _column("verdict", Name, nullable=True),  # the alert state: that of the state with the latest `at`
+    _column("verdict", Name, nullable=True),  # from here on, the fields of a Status
     _column("state_id", sa.BigInteger, nullable=True),
     _column("state_at", sa.BigInteger, nullable=True),
-    _column("stale_at", sa.BigInteger, nullable=True),  # when the feed will count as stale, unless a state comes
+    _column("stale_at", sa.BigInteger, nullable=True),
     _column("stale", sa.Boolean),
-    _column("risks", JsonText),  # by cause
-    _column("assess_at", sa.BigInteger, nullable=True),  # when its risks are due; moved on while a replica is at it
-)  # fmt: skip
+    _column("risks", JsonText),
+    _column("assess_at", sa.BigInteger, nullable=True),
+)
 revisions = sa.Table(
-    "revisions", metadata,
+    "revisions",
+    metadata,
     _belongs_to("grid", Name, "grids.name", primary_key=True),
     _column("revision", sa.Integer, primary_key=True),
     _column("key", Name),
@@ -69,9 +53,10 @@ revisions = sa.Table(
     _column("description", JsonText),
     _column("created", sa.BigInteger),
     _column("content", sa.LargeBinary),
-)  # fmt: skip
+)
 states = sa.Table(
-    "states", metadata,
+    "states",
+    metadata,
     _column("id", Serial, primary_key=True),
     _belongs_to("grid", Name, "grids.name"),
     _column("revision", sa.Integer),
@@ -85,25 +70,28 @@ states = sa.Table(
     _column("result", sa.LargeBinary, nullable=True),
     sa.UniqueConstraint("grid", "at", name="one_state_at_a_time"),
     sqlite_autoincrement=True,
-)  # fmt: skip
+)
 counters = sa.Table("counters", metadata, _column("name", Name, primary_key=True), _column("value", sa.BigInteger))
 events = sa.Table(
-    "events", metadata,
+    "events",
+    metadata,
     _column("id", sa.BigInteger, primary_key=True, autoincrement=False),
     _column("grid", Name, index=True),
     _column("created", sa.BigInteger, index=True),
     _column("state_id", sa.BigInteger, nullable=True, index=True),
     _column("body", JsonText),
-)  # fmt: skip
+)
 webhooks = sa.Table(
-    "webhooks", metadata,
+    "webhooks",
+    metadata,
     _column("id", Name, primary_key=True),
     _column("url", sa.Text),
     _column("secret", Name),
     _column("created", sa.BigInteger),
-)  # fmt: skip
+)
 deliveries = sa.Table(
-    "deliveries", metadata,
+    "deliveries",
+    metadata,
     _belongs_to("webhook", Name, "webhooks.id", primary_key=True),
     _belongs_to("event", sa.BigInteger, "events.id", primary_key=True),
     _column("grid", Name),
@@ -111,9 +99,10 @@ deliveries = sa.Table(
     _column("due", sa.BigInteger, nullable=True, index=True),  # null once delivered
     _column("delivered", sa.BigInteger, nullable=True),
     _column("error", sa.Text, nullable=True),
-)  # fmt: skip
+)
 studies = sa.Table(
-    "studies", metadata,
+    "studies",
+    metadata,
     _column("id", Name, primary_key=True),
     _belongs_to("grid", Name, "grids.name", index=True),
     _column("revision", sa.Integer),
@@ -126,13 +115,14 @@ studies = sa.Table(
     _column("error", JsonText, nullable=True),
     _column("scenario", JsonText),
     _column("cases", JsonText),
-)  # fmt: skip
+)
 study_results = sa.Table(
-    "study_results", metadata,
+    "study_results",
+    metadata,
     _belongs_to("study", Name, "studies.id", primary_key=True),
     _column("position", sa.Integer, primary_key=True),
     _column("verdict", Name),
     _column("rank", sa.Integer),
     _column("shortage_mw", sa.Float),
     _column("record", JsonText),
-)  # fmt: skip
+)

@@ -2,26 +2,33 @@
 
 import base64
 import secrets
-from typing import Any
+from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
 from app.errors import NotFoundError
+from app.records import Delivery, Event, NewWebhook, Webhook
 from app.storage.events import take_turn
-from app.storage.tables import deliveries, events, iso, now, webhooks
-from solver.arrays import Json
+from app.storage.tables import deliveries, events, webhooks
+from app.times import iso, now
 
 _PENDING = deliveries.c.due.is_not(None)
 
 
-def subscribe(connection: sa.Connection, url: str) -> Json:
-    values = {
-        "id": secrets.token_hex(12),
-        "url": url,
-        "secret": "whsec_" + base64.b64encode(secrets.token_bytes(32)).decode(),
-    }
-    connection.execute(webhooks.insert().values(created=now(), **values))
-    return one(connection, values["id"]) | {"secret": values["secret"]}
+class DueDelivery(NamedTuple):
+    webhook: str
+    event: int
+    attempts: int
+    due: int
+    url: str
+    secret: str
+    body: Event
+
+
+def subscribe(connection: sa.Connection, url: str) -> NewWebhook:
+    webhook, secret = secrets.token_hex(12), "whsec_" + base64.b64encode(secrets.token_bytes(32)).decode()
+    connection.execute(webhooks.insert().values(id=webhook, url=url, secret=secret, created=now()))
+    return {**one(connection, webhook), "secret": secret}
 
 
 def unsubscribe(connection: sa.Connection, webhook: str) -> None:
@@ -30,13 +37,13 @@ def unsubscribe(connection: sa.Connection, webhook: str) -> None:
     connection.execute(webhooks.delete().where(webhooks.c.id == webhook))
 
 
-def one(connection: sa.Connection, webhook: str) -> Json:
+def one(connection: sa.Connection, webhook: str) -> Webhook:
     if found := every(connection, webhooks.c.id == webhook):
         return found[0]
     raise NotFoundError(f"There is no webhook {webhook}.")
 
 
-def every(connection: sa.Connection, *conditions: Any) -> list[Json]:
+def every(connection: sa.Connection, *conditions: sa.ColumnElement[bool]) -> list[Webhook]:
     owed = (deliveries.c.webhook == webhooks.c.id) & _PENDING
     pending = sa.select(sa.func.count()).where(owed).scalar_subquery()
     error = (
@@ -57,7 +64,7 @@ def every(connection: sa.Connection, *conditions: Any) -> list[Json]:
     ]
 
 
-def deliveries_of(connection: sa.Connection, webhook: str, before: int | None, limit: int) -> list[Json]:
+def deliveries_of(connection: sa.Connection, webhook: str, before: int | None, limit: int) -> list[Delivery]:
     one(connection, webhook)
     query = (
         sa.select(deliveries).where(deliveries.c.webhook == webhook).order_by(deliveries.c.event.desc()).limit(limit)
@@ -76,7 +83,7 @@ def deliveries_of(connection: sa.Connection, webhook: str, before: int | None, l
     ]
 
 
-def due(connection: sa.Connection) -> list[sa.Row[Any]]:
+def due(connection: sa.Connection) -> list[DueDelivery]:
     """For each webhook and grid only the oldest pending delivery, which keeps them in order."""
     heads = sa.select(deliveries.c.webhook, sa.func.min(deliveries.c.event).label("event")).where(_PENDING)
     head = heads.group_by(deliveries.c.webhook, deliveries.c.grid).subquery()
@@ -84,10 +91,11 @@ def due(connection: sa.Connection) -> list[sa.Row[Any]]:
     query = sa.select(deliveries, webhooks.c.url, webhooks.c.secret, events.c.body).select_from(
         joined.join(webhooks).join(events)
     )
-    return list(connection.execute(query.where(deliveries.c.due <= now()).order_by(deliveries.c.due)))
+    rows = connection.execute(query.where(deliveries.c.due <= now()).order_by(deliveries.c.due))
+    return [DueDelivery._make(getattr(row, name) for name in DueDelivery._fields) for row in rows]
 
 
-def claim(connection: sa.Connection, delivery: sa.Row[Any], until: int) -> bool:
+def claim(connection: sa.Connection, delivery: DueDelivery, until: int) -> bool:
     """Only one replica can move the count of attempts on. If it dies, the delivery falls due again."""
     return _change(
         connection,
@@ -99,8 +107,8 @@ def claim(connection: sa.Connection, delivery: sa.Row[Any], until: int) -> bool:
     )
 
 
-def settle(connection: sa.Connection, delivery: sa.Row[Any], error: str | None, retry_at: int) -> None:
-    values: Json = {"due": retry_at, "error": error} if error else {"due": None, "delivered": now()}
+def settle(connection: sa.Connection, delivery: DueDelivery, error: str | None, retry_at: int) -> None:
+    values: dict[str, object] = {"due": retry_at, "error": error} if error else {"due": None, "delivered": now()}
     _change(connection, delivery, delivery.attempts + 1, **values)
 
 
@@ -113,7 +121,7 @@ def backlog(connection: sa.Connection) -> tuple[int, int | None]:
     return count, oldest
 
 
-def _change(connection: sa.Connection, delivery: sa.Row[Any], attempt: int, *conditions: Any, **values: Any) -> bool:
+def _change(connection: sa.Connection, delivery: DueDelivery, attempt: int, *conditions: Any, **values: Any) -> bool:
     same = (
         deliveries.c.webhook == delivery.webhook,
         deliveries.c.event == delivery.event,

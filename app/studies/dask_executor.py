@@ -6,14 +6,13 @@ import uuid
 from concurrent.futures import CancelledError
 from typing import Any
 
+from app.errors import CrashError
 from app.studies.executor import Plan
 from app.workers import jobs
 from app.workers.grids import GridSource, Recent, grid_cache, prepared
-from app.workers.process import WorkerLostError
 from solver import DefaultLimits, InputError, UnsupportedError
-from solver.arrays import Json
-from solver.studies.cases import Case
-from solver.warm_up import warm_up
+from solver.hosting import Case, warm_up
+from solver.records import CaseResult
 
 try:
     import distributed
@@ -35,7 +34,7 @@ class DaskExecutor:
         client = await self._connected()
         return max(2, 2 * sum((await client.nthreads()).values()))
 
-    async def run(self, plan: Plan, cases: list[Case]) -> list[Json]:
+    async def run(self, plan: Plan, cases: list[Case]) -> list[CaseResult]:
         client, source = await self._connected(), plan.source
         content = await self._content(client, source)
         future = client.submit(
@@ -49,11 +48,11 @@ class DaskExecutor:
             pure=False,
         )
         try:
-            records: list[Json] = await future
+            records: list[CaseResult] = await future
         except InputError:
             raise
         except (Exception, CancelledError) as error:  # the scheduler gave up on it, or lost every copy of the grid
-            raise WorkerLostError("numerical", repr(error)) from None
+            raise CrashError(repr(error)) from None
         finally:
             future.release()
         return records
@@ -92,7 +91,7 @@ class _Opaque:
 
 def _run_cases(
     content: bytes, key: str, defaults: DefaultLimits, scenario: str, batch: _Opaque, time_limit_s: float
-) -> list[Json]:
+) -> list[CaseResult]:
     if not hasattr(_on_worker, "grids"):
         warm_up()  # or the first cases would spend their time limit on compiling
         _on_worker.grids = grid_cache(KEPT_GRIDS)

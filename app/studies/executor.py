@@ -5,14 +5,13 @@ from collections import deque
 from collections.abc import Awaitable, Callable
 from typing import NamedTuple, Protocol
 
-from app.errors import BusyError
+from app.errors import BusyError, CrashError
 from app.workers import jobs
 from app.workers.grids import GridSource
 from app.workers.pool import Pool, Priority
-from app.workers.process import Job, WorkerLostError
-from solver.arrays import Json
-from solver.studies.cases import Case
-from solver.studies.study import case_record
+from app.workers.process import OverrunError, job
+from solver.hosting import Case, case_record
+from solver.records import CaseResult
 
 LARGEST_BATCH = 64
 
@@ -27,8 +26,8 @@ class Executor(Protocol):
     async def slots(self) -> int:
         """How many batches to keep under way."""
 
-    async def run(self, plan: Plan, cases: list[Case]) -> list[Json]:
-        """Records for at least the first of the cases. Raises WorkerLostError."""
+    async def run(self, plan: Plan, cases: list[Case]) -> list[CaseResult]:
+        """Records for at least the first of the cases. Raises OverrunError or CrashError."""
 
     async def close(self) -> None: ...
 
@@ -40,13 +39,12 @@ class LocalExecutor:
     async def slots(self) -> int:
         return self._pool.size + 1
 
-    async def run(self, plan: Plan, cases: list[Case]) -> list[Json]:
+    async def run(self, plan: Plan, cases: list[Case]) -> list[CaseResult]:
         seconds = jobs.BATCH_S + 2 * plan.time_limit_s  # the base case, and the last of the batch
-        job = Job(jobs.run_cases, plan.source, (plan.scenario, cases, plan.time_limit_s), seconds)
+        work = job(jobs.run_cases, plan.source, seconds, plan.scenario, cases, plan.time_limit_s)
         while True:
             try:
-                records: list[Json] = await self._pool.run(job, Priority.STUDY)
-                return records
+                return await self._pool.run(work, Priority.STUDY)
             except BusyError:
                 await asyncio.sleep(0.2)
 
@@ -54,20 +52,12 @@ class LocalExecutor:
         """The pool belongs to whoever made it."""
 
 
-def executor_for(scheduler: str | None, pool: Callable[[], Pool]) -> Executor:
-    if scheduler is None:
-        return LocalExecutor(pool())
-    from app.studies.dask_executor import DaskExecutor
-
-    return DaskExecutor(scheduler)
-
-
 async def run_study(
-    executor: Executor, plan: Plan, cases: list[Case], keep: Callable[[list[Json]], Awaitable[object]]
+    executor: Executor, plan: Plan, cases: list[Case], keep: Callable[[list[CaseResult]], Awaitable[object]]
 ) -> None:
-    """A batch that loses its worker is tried again case by case, so that only the case at fault is undecided."""
+    """A batch that loses its worker is tried again case by case, so that only the case at fault is lost."""
     waiting, suspects = deque(cases), deque[Case]()
-    running: dict[asyncio.Task[list[Json]], tuple[list[Case], bool]] = {}
+    running: dict[asyncio.Task[list[CaseResult]], tuple[list[Case], bool]] = {}
     try:
         while waiting or suspects or running:
             slots = await executor.slots()
@@ -79,18 +69,20 @@ async def run_study(
                 batch, alone = running.pop(task)
                 try:
                     records = task.result()
-                except WorkerLostError as lost:
+                except (OverrunError, CrashError) as lost:
                     if not alone:
                         suspects.extend(batch)
                         continue
-                    records = [
-                        case_record(
-                            batch[0], "undecided", jobs.lost_answer(lost.reason).summary["summary"], reason=lost.reason
-                        )
-                    ]
+                    records = [_record_of_lost(batch[0], lost)]
                 waiting.extendleft(reversed(batch[len(records) :]))
                 await keep(records)
     finally:
         for task in running:
             task.cancel()
         await asyncio.gather(*running, return_exceptions=True)
+
+
+def _record_of_lost(case: Case, cause: OverrunError | CrashError) -> CaseResult:
+    if isinstance(cause, OverrunError):
+        return case_record(case, "undecided", "The solve was stopped at the time limit.", "time_limit")
+    return case_record(case, "error", str(cause))

@@ -3,18 +3,18 @@
 import csv
 import io
 
-from solver.arrays import Json
+from solver.records import CaseResult
 
 COLUMNS = ("name", "verdict", "radial", "shortage_mw", "bottlenecks", "summary", "solve_ms")
 
 
-def as_csv(records: list[Json]) -> str:
+def as_csv(records: list[CaseResult]) -> str:
     text = io.StringIO()
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
     writer.writerow(COLUMNS)
     for record in records:
         limits = "; ".join(f"{limit['id']} {limit['limit']}" for limit in record["bottlenecks"])
-        cells = record | {"bottlenecks": limits, "radial": str(record["radial"]).lower()}
+        cells = {**record, "bottlenecks": limits, "radial": str(record["radial"]).lower()}
         writer.writerow([_as_text(cells[column]) for column in COLUMNS])
     return text.getvalue()
 

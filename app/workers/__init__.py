@@ -1,0 +1,1 @@
+"""Worker processes, their queue, and the jobs that they run."""

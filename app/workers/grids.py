@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 from solver import DefaultLimits, Grid, read_grid
-from solver.grid.topology import topology_of
+from solver.hosting import bus_count, prepare
 
 Value = TypeVar("Value")
 CACHED_BUSES = 500_000
@@ -46,12 +46,12 @@ class Recent(Generic[Value]):
 
 
 def grid_cache(most: int) -> Recent[Grid]:
-    return Recent(most, lambda grid: len(grid.buses.labels), CACHED_BUSES)
+    return Recent(most, bus_count, CACHED_BUSES)
 
 
 def prepared(cache: Recent[Grid], source: GridSource) -> Grid:
     if (grid := cache.get(source.key)) is not None:
         return grid
     grid = read_grid(source.content(), source.defaults)
-    topology_of(grid)
+    prepare(grid)
     return grid if source.key is None else cache.put(source.key, grid)

@@ -10,8 +10,8 @@ from enum import IntEnum
 from typing import Any
 
 from app import logs
-from app.errors import BusyError
-from app.workers.process import Job, Worker, WorkerLostError
+from app.errors import BusyError, CrashError
+from app.workers.process import Job, OverrunError, Value, Worker
 
 NICENESS = 5  # of the general workers, so that the live one also gets the processor first
 
@@ -27,9 +27,9 @@ class Pool:
     def __init__(self, workers: int, queue_limit: int, cached_grids: int, live_lane: bool = True) -> None:
         self.size, self._queue_limit, self._cached_grids = workers, queue_limit, cached_grids
         self.restarts = 0
-        self._queue: list[tuple[Priority, int, Job, Future[Any]]] = []
+        self._queue: list[tuple[Priority, int, Job[Any], Future[Any]]] = []
         self._order, self._change, self._compiled = itertools.count(), threading.Condition(), threading.Event()
-        self._lanes = workers * [Priority.STUDY] + live_lane * [Priority.LIVE]
+        self._lanes = workers * [Priority.STUDY] + ([Priority.LIVE] if live_lane else [])
         self._workers: dict[int, Worker] = {}
         self._started: set[int] = set()
         self._live_lane_idle = self._closed = False
@@ -45,9 +45,9 @@ class Pool:
         with self._change:
             return sum(entry[0] == priority and not entry[3].cancelled() for entry in self._queue)
 
-    async def run(self, job: Job, priority: Priority) -> Any:
+    async def run(self, job: Job[Value], priority: Priority) -> Value:
         """Each priority has a queue limit of its own, so that what-ifs cannot crowd out live states."""
-        future: Future[Any] = Future()
+        future: Future[Value] = Future()
         with self._change:
             if self._closed or self.waiting(priority) >= self._queue_limit:
                 raise BusyError("Too much work is waiting.")
@@ -72,7 +72,7 @@ class Pool:
         while not self._closed:
             try:
                 self._work(lane, self._start(lane))
-            except (WorkerLostError, OSError):
+            except (CrashError, OSError):
                 if not self._closed:
                     logs.warning("a worker failed to start")
                     threading.Event().wait(1)
@@ -81,8 +81,9 @@ class Pool:
     def _start(self, lane: int) -> Worker:
         with self._change:
             if self._closed:
-                raise WorkerLostError("numerical")
-            worker = self._workers[lane] = Worker(self._cached_grids, NICENESS * (self._lanes[lane] != Priority.LIVE))
+                raise CrashError("the pool is closed")
+            niceness = 0 if self._lanes[lane] == Priority.LIVE else NICENESS
+            worker = self._workers[lane] = Worker(self._cached_grids, niceness)
         worker.await_ready()
         self._started.add(lane)
         self._compiled.set()
@@ -94,12 +95,13 @@ class Pool:
             try:
                 future.set_result(worker.run(job))
             except Exception as error:
-                if isinstance(error, WorkerLostError) and not self._closed:
-                    logs.warning("a job was lost", job=job.function.__name__, reason=error.reason, detail=error.detail)
+                if isinstance(error, CrashError | OverrunError) and not self._closed:
+                    detail = error.detail if isinstance(error, CrashError) else "past its time limit"
+                    logs.warning("a job was lost", job=job.function.__name__, detail=detail)
                 future.set_exception(BusyError("The service is stopping.") if self._closed else error)
             del entry, job, future  # or an idle lane would hold its last grid and answer
 
-    def _take(self, lowest: Priority, worker: Worker) -> tuple[Job, Future[Any]] | None:
+    def _take(self, lowest: Priority, worker: Worker) -> tuple[Job[Any], Future[Any]] | None:
         live_lane = lowest == Priority.LIVE
         with self._change, contextlib.ExitStack() as leaving:
             if live_lane:

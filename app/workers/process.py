@@ -11,30 +11,55 @@ import time
 import traceback
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Concatenate, Generic, ParamSpec, TypeVar
 
+from app.errors import CrashError
 from app.workers.grids import GridSource, grid_cache, prepared
-from solver import InputError
+from solver import Grid, InputError
+from solver.hosting import bus_count, warm_up
 
 READING_LIMIT_S = 180.0
 GRACE_S = 1.0  # past a job's time limit, for its answer to be written; and a twentieth of the limit
+WRITING_S_A_BUS = 3e-5
+
+
+Value = TypeVar("Value")
+Arguments = ParamSpec("Arguments")
 
 
 @dataclass
-class Job:
+class Job(Generic[Value]):
     """`function(grid, *arguments)`, or without a grid if there is no source. A generator may yield stages."""
 
-    function: Callable[..., Any]
+    function: Callable[..., object]
     source: GridSource | None
-    arguments: tuple[Any, ...]
+    arguments: tuple[object, ...]
     time_limit_s: float
-    stages: list[Any] = field(default_factory=list)  # what arrived, also from a worker that was then lost
+    stages: list[Value] = field(default_factory=list)  # what arrived, also from a worker that was then lost
 
 
-class WorkerLostError(Exception):
-    def __init__(self, reason: str, detail: str = "") -> None:
-        super().__init__(reason, detail)
-        self.reason, self.detail = reason, detail  # the reason is that of an undecided result
+def job(
+    function: Callable[Concatenate[Grid, Arguments], Value],
+    source: GridSource,
+    seconds: float,
+    *args: Arguments.args,
+    **_: Arguments.kwargs,
+) -> Job[Value]:
+    return Job(function, source, args, seconds)
+
+
+def staged_job(
+    function: Callable[Concatenate[Grid, Arguments], Iterator[Value]],
+    source: GridSource,
+    seconds: float,
+    *args: Arguments.args,
+    **_: Arguments.kwargs,
+) -> Job[Value]:
+    return Job(function, source, args, seconds)
+
+
+class OverrunError(Exception):
+    """The job ran past its time limit, and its worker was stopped."""
 
 
 class Worker:
@@ -56,8 +81,8 @@ class Worker:
         self._process.kill()
         self._process.join()
 
-    def run(self, job: Job) -> Any:
-        """The last stage. Raises the job's InputError, or WorkerLostError."""
+    def run(self, job: Job[Value]) -> Value:
+        """The last stage. Raises the job's InputError, OverrunError or CrashError."""
         source = job.source
         self._send((job.function, source and (source.key, source.defaults), job.arguments))
         end = time.monotonic() + READING_LIMIT_S
@@ -72,7 +97,7 @@ class Worker:
             elif kind == "done":
                 return job.stages[-1]
             else:
-                raise value if kind == "refused" else WorkerLostError("numerical", value)
+                raise value if kind == "refused" else CrashError(value)
 
     def _send_content(self, source: GridSource) -> None:
         try:
@@ -92,16 +117,14 @@ class Worker:
             if self._pipe.poll(seconds):
                 message: tuple[str, Any] = self._pipe.recv()
                 return message
-            lost = WorkerLostError("time_limit")
+            lost: Exception = OverrunError()
         except (EOFError, OSError):
-            lost = WorkerLostError("numerical", "the worker process ended")
+            lost = CrashError("the worker process ended")
         self.stop()
         raise lost
 
 
 def _serve(pipe: Any, cached_grids: int, niceness: int) -> None:
-    from solver.warm_up import warm_up
-
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with_parent, daemon=True).start()
     warm_up()
@@ -121,9 +144,7 @@ def _serve(pipe: Any, cached_grids: int, niceness: int) -> None:
             try:
                 function, grid_key, arguments = pipe.recv()
                 grid = grid_key and prepared(cache, GridSource(*grid_key, content))  # type: ignore[call-arg]
-                pipe.send(
-                    ("started", 3e-5 * len(grid.buses.labels) if grid else 0)
-                )  # a large answer takes longer to write
+                pipe.send(("started", WRITING_S_A_BUS * bus_count(grid) if grid else 0))
                 for stage in _stages(function, (grid, *arguments) if grid else arguments):
                     pipe.send(("stage", stage))
                 pipe.send(("done", None))

@@ -59,9 +59,15 @@ def certificate_records(network: Network, certificate: Certificate, margin: floa
     if certificate.voltage_gap.any():
         by_bus["v_gap"] = certificate.voltage_gap[node] * first
     by_branch = {
-        "from_p": rating[:, 0].real, "from_q": rating[:, 0].imag, "to_p": rating[:, 1].real, "to_q": rating[:, 1].imag,
-        "from_i": current[:, 0], "to_i": current[:, 1], "angle_min": angle[:, 0], "angle_max": angle[:, 1],
-    }  # fmt: skip
+        "from_p": rating[:, 0].real,
+        "from_q": rating[:, 0].imag,
+        "to_p": rating[:, 1].real,
+        "to_q": rating[:, 1].imag,
+        "from_i": current[:, 0],
+        "to_i": current[:, 1],
+        "angle_min": angle[:, 0],
+        "angle_max": angle[:, 1],
+    }
     branches = _rows(grid.branches.labels, np.any(list(by_branch.values()), axis=0), **by_branch)
     sparse: list[Any] = [{key: value for key, value in record.items() if value != 0} for record in branches]
     return {

@@ -28,9 +28,16 @@ class Solution:
 
 
 def solve_system(
-    A: Any, b: Any, lower: Any = None, upper: Any = None, c: Any = None, algorithm: Algorithm | None = None,
-    *, options: Options | None = None, time_limit_s: float = np.inf,
-) -> Solution:  # fmt: skip
+    A: Any,
+    b: Any,
+    lower: Any = None,
+    upper: Any = None,
+    c: Any = None,
+    algorithm: Algorithm | None = None,
+    *,
+    options: Options | None = None,
+    time_limit_s: float = np.inf,
+) -> Solution:
     """Find x with Ax = b and lower ≤ x ≤ upper, of least cᵀx if c is given. A bound of None is infinite."""
     options = options or Options()
     options = options if algorithm is None else dataclasses.replace(options, algorithm=algorithm)

@@ -74,9 +74,15 @@ def clamped_prices(network: Network, price: Complexes) -> Complexes:
 
 @kernel
 def _assemble(
-    start: Indices, ends: Indices, branch_slot: Indices, y_self: Complexes, y_mutual: Complexes, shunt: Complexes,
-    angle_limits: Reals, certificate: Certificate,
-) -> tuple[Complexes, Reals]:  # fmt: skip
+    start: Indices,
+    ends: Indices,
+    branch_slot: Indices,
+    y_self: Complexes,
+    y_mutual: Complexes,
+    shunt: Complexes,
+    angle_limits: Reals,
+    certificate: Certificate,
+) -> tuple[Complexes, Reals]:
     price = certificate.price
     entries, size = np.zeros(start[-1], np.complex128), np.zeros(len(price))
     for i in range(len(price)):
@@ -114,9 +120,16 @@ def _size(z: complex) -> float:
 
 @kernel
 def _margins(
-    ends: Indices, load: Complexes, current_load: Complexes, vm_min: Reals, vm_max: Reals, max_s: Reals, max_i: Reals,
-    controls: Controls, certificate: Certificate,
-) -> Reals:  # fmt: skip
+    ends: Indices,
+    load: Complexes,
+    current_load: Complexes,
+    vm_min: Reals,
+    vm_max: Reals,
+    max_s: Reals,
+    max_i: Reals,
+    controls: Controls,
+    certificate: Certificate,
+) -> Reals:
     price, margin, allowed = certificate.price, np.zeros(len(load)), np.zeros(len(load))
     for k in range(len(ends)):
         for side in range(2):

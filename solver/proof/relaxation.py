@@ -109,8 +109,11 @@ class Relaxation:
     def _range(self, name: str, low: Reals, high: Reals, first_column: int) -> None:
         """The duals of a range are gathered as the upper bound's less the lower's."""
         fixed, rows = low >= high, sp.eye_array(len(low)).tocsr()
-        kinds = ((fixed, -1, high, clarabel.ZeroConeT), (~fixed & (high < np.inf), -1, high, clarabel.NonnegativeConeT),
-                 (~fixed & (low > -np.inf), 1, low, clarabel.NonnegativeConeT))  # fmt: skip
+        kinds = (
+            (fixed, -1, high, clarabel.ZeroConeT),
+            (~fixed & (high < np.inf), -1, high, clarabel.NonnegativeConeT),
+            (~fixed & (low > -np.inf), 1, low, clarabel.NonnegativeConeT),
+        )
         for chosen, sign, bound, cone in kinds:
             self._add(
                 name, sign * rows[np.flatnonzero(chosen)], -sign * bound[chosen], [cone(chosen.sum())], first_column

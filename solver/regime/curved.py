@@ -63,49 +63,53 @@ class CurvedLoop:
         self.settled = False
         self._damping, self._count = 0.0, 0
         self._coupled = network.ends[network.y_mutual[:, 0] != 0].T.copy()
-        controls, nodes = goal.controls, network.size
+        self._start_from(start)
+        self._lay_out_costs_and_bounds()
+        self._linearize()
+
+    def _start_from(self, start: Regime) -> None:
+        network, goal, controls = self.network, self.goal, self.goal.controls
         vm = inside(start.vm, np.minimum(network.vm_min, network.vm_max), network.vm_max, goal.inset)
         point = Regime(vm, start.va, inside(start.controls, controls.lower, controls.upper, goal.inset))
         flows = evaluate(network, controls, point)
-        self.rows = rows = Monitor(network).update(vm, point.va, flows.power, threshold=0.0)
-        self._slack = evaluate_limits(network, rows, point, flows).value
+        self.rows = Monitor(network).update(vm, point.va, flows.power, threshold=0.0)
+        self._slack = evaluate_limits(network, self.rows, point, flows).value
         # Dear power would take many short steps to give back, so little of it is borrowed at the start.
         missing, amounts = _missing_power(
             flows.mismatch.view(np.float64) / goal.mismatch_price, self.mu / goal.mismatch_price
         )
         self._system = GridSystem(network, controls.joined(missing))
         self._point = point._replace(controls=np.r_[point.controls, amounts])
-        self._y = np.zeros(2 * nodes + len(rows.kind))
+        self._y = np.zeros(2 * network.size + len(self.rows.kind))
 
-        def spread(
-            angle: float, voltage: Reals | float, own: Reals | float, extra: float, limit: Reals | float
-        ) -> Reals:
-            values = np.empty(2 * nodes + len(self._point.controls) + len(rows.kind))
-            first_extra = 2 * nodes + len(controls.node)
-            values[0 : 2 * nodes : 2], values[1 : 2 * nodes : 2], values[2 * nodes : first_extra] = angle, voltage, own
-            values[first_extra : first_extra + 4 * nodes], values[first_extra + 4 * nodes :] = extra, limit
-            return values
-
+    def _lay_out_costs_and_bounds(self) -> None:
+        network, goal, rows, columns = self.network, self.goal, self.rows, self._by_column
         least_flow = np.where(rows.kind == ANGLE, rows.lower, -np.inf)
-        bounds = np.array([
-            spread(-np.inf, network.vm_min, controls.lower, 0, least_flow),
-            spread(np.inf, network.vm_max, controls.upper, np.inf, rows.upper),
-        ])  # fmt: skip
-        prices = spread(
-            np.inf,
-            np.where(network.energised, goal.voltage_price * self._unit, np.inf),
-            np.inf,
-            np.inf,
-            goal.limit_price,
-        )
-        self._fixed = (bounds[1] - bounds[0] < 1e-10) & np.isinf(prices)
+        lower = columns(-np.inf, voltage=network.vm_min, control=goal.controls.lower, missing=0, limit=least_flow)
+        upper = columns(np.inf, voltage=network.vm_max, control=goal.controls.upper, limit=rows.upper)
+        voltage_price = np.where(network.energised, goal.voltage_price * self._unit, np.inf)
+        prices, bounds = columns(np.inf, voltage=voltage_price, limit=goal.limit_price), np.array([lower, upper])
+        self._fixed = (upper - lower < 1e-10) & np.isinf(prices)
         bounds[:, self._fixed] = np.inf
-        self._cost, self._quadratic = (
-            spread(0, 0, goal.cost, goal.mismatch_price, 0),
-            spread(0, 0, goal.quadratic, 0, 0),
-        )
+        self._cost = columns(0, control=goal.cost, missing=goal.mismatch_price)
+        self._quadratic = columns(0, control=goal.quadratic)
         self._sides = side_steps.centred_sides(self._x(), bounds, np.array([prices, prices]), self.mu)
-        self._linearize()
+
+    def _by_column(self, otherwise: float, **by_kind: Reals | float) -> Reals:
+        """A value for each column: θ and V by node, the goal's controls, the missing power, the limits' slacks."""
+        first_control = 2 * self.network.size
+        first_missing = first_control + len(self.goal.controls.node)
+        first_limit = first_control + len(self._point.controls)
+        places = {
+            "voltage": slice(1, first_control, 2),
+            "control": slice(first_control, first_missing),
+            "missing": slice(first_missing, first_limit),
+            "limit": slice(first_limit, None),
+        }
+        values = np.full(first_limit + len(self.rows.kind), float(otherwise))
+        for kind, value in by_kind.items():
+            values[places[kind]] = value
+        return values
 
     @property
     def point(self) -> Regime:

@@ -49,9 +49,17 @@ def evaluate_limits(network: Network, rows: LimitRows, point: Regime, flows: Flo
 
 @kernel
 def _flows(
-    ends: Indices, y_self: Complexes, y_mutual: Complexes, load: Complexes, current_load: Complexes, shunt: Complexes,
-    controls: Controls, vm: Reals, va: Reals, output: Reals,
-) -> tuple[Reals, Reals, Complexes, Complexes, Complexes, Complexes, Complexes]:  # fmt: skip
+    ends: Indices,
+    y_self: Complexes,
+    y_mutual: Complexes,
+    load: Complexes,
+    current_load: Complexes,
+    shunt: Complexes,
+    controls: Controls,
+    vm: Reals,
+    va: Reals,
+    output: Reals,
+) -> tuple[Reals, Reals, Complexes, Complexes, Complexes, Complexes, Complexes]:
     voltage, mismatch, by_voltage = np.empty_like(load), np.empty_like(load), np.empty_like(load)
     mutual_sum, own = np.zeros_like(load), np.conj(shunt)
     power, mutual, inverse_vm = np.empty_like(y_self), np.empty_like(y_self), 1 / vm

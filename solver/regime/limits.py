@@ -53,9 +53,16 @@ def _window(low: float, high: float) -> tuple[float, float]:
 
 @kernel
 def _watch(
-    ends: Indices, max_s: Reals, max_i: Reals, angle_limits: Reals,
-    vm: Reals, va: Reals, power: Complexes, threshold: float, watched: Flags,
-) -> int:  # fmt: skip
+    ends: Indices,
+    max_s: Reals,
+    max_i: Reals,
+    angle_limits: Reals,
+    vm: Reals,
+    va: Reals,
+    power: Complexes,
+    threshold: float,
+    watched: Flags,
+) -> int:
     joined = 0
     for k in range(len(ends)):
         for side in range(2):

@@ -21,7 +21,7 @@ from solver.regime.start import cold_start
 from solver.verdict.decide import finished
 
 TIED_EFFECT = 0.04  # loads whose MW relieve the grid this nearly alike are a choice
-TIED_TOTAL = 0.015  # totals this near the least count as the least
+TIED_TOTAL = 0.012  # totals this near the least count as the least
 LINEAR_WEIGHTS = (0.0, 2.0, 20.0)  # of the total beside the spread, until the total is tied
 NOTHING = 1e-7  # per unit
 ZIP_ROUNDS = 6

@@ -22,7 +22,7 @@ class Case(NamedTuple):
     outage: bool
 
 
-def study_cases(grid: Grid, scenario: Mapping[str, Any] | None, contingencies: Any, scenarios: Any) -> list[Case]:
+def study_cases(grid: Grid, scenario: Mapping[str, Any] | None, contingencies: object, scenarios: object) -> list[Case]:
     if (contingencies is None) == (scenarios is None):
         raise InputError("a study needs either `contingencies` or `scenarios`")
     if scenarios is not None:
@@ -38,7 +38,7 @@ def study_cases(grid: Grid, scenario: Mapping[str, Any] | None, contingencies: A
     return [_outage_case(position, item) for position, item in enumerate(_listed(contingencies, "contingencies"))]
 
 
-def _listed(items: Any, field: str) -> Sequence[Any]:
+def _listed(items: object, field: str) -> Sequence[Any]:
     if not isinstance(items, list | tuple) or not items:
         expected = '"n-1" or a list of outages' if field == "contingencies" else "a list of scenarios"
         raise InputError(f"expected {expected}, got {quoted(items)}", field=field)

@@ -14,7 +14,7 @@ from solver.grid.build import build_network
 from solver.grid.evidence import Regime
 from solver.grid.grid import Grid
 from solver.grid.network import Network
-from solver.grid.scenario import apply_scenario, with_load_shed
+from solver.grid.scenario import apply_scenario, with_load_shed, with_loads_scaled
 from solver.proof.bottlenecks import cut_off_loads
 from solver.records import CaseResult, Reason, Verdict
 from solver.regime.effort import Effort, new_effort
@@ -33,9 +33,13 @@ CASE_TIME_LIMIT_S = 3.0
 
 
 def study(
-    grid: Any, scenario: Mapping[str, Any] | None = None, *, contingencies: str | Sequence[Any] | None = None,
-    scenarios: Sequence[Mapping[str, Any]] | None = None, time_limit_s: float = CASE_TIME_LIMIT_S,
-) -> list[CaseResult]:  # fmt: skip
+    grid: Any,
+    scenario: Mapping[str, Any] | None = None,
+    *,
+    contingencies: str | Sequence[Any] | None = None,
+    scenarios: Sequence[Mapping[str, Any]] | None = None,
+    time_limit_s: float = CASE_TIME_LIMIT_S,
+) -> list[CaseResult]:
     """One record for each case, worst first. The time limit is for each case."""
     grid = read_grid(grid)
     cases = study_cases(grid, scenario, contingencies, scenarios)
@@ -76,11 +80,15 @@ class CaseRunner:
             network = build_network(self._base)
             self._remember(network, decide(network, new_effort(time_limit_s), thorough=False, prune=False).regime)
 
-    def run(self, case: Case) -> CaseResult:
+    def run(self, case: Case, more_load: float = 1.0) -> CaseResult:
+        """`more_load` multiplies the loads that the case has."""
         effort = new_effort(self._time_limit_s)
         try:
             with np.errstate(all="ignore"):
-                return self._checked(case, build_network(apply_scenario(self._base, case.scenario)), effort)
+                grid = apply_scenario(self._base, case.scenario)
+                return self._checked(
+                    case, build_network(grid if more_load == 1 else with_loads_scaled(grid, more_load)), effort
+                )
         except InputError as error:
             return case_record(case, "error", str(error))
 

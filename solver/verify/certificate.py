@@ -58,14 +58,16 @@ def _margin_terms(network: Network, certificate: Certificate) -> Reals:
     # At an end with only a current limit, |S| ≤ Imax |V|.
     by_current = np.isinf(network.max_s) & (rating > 0)
     allowed = np.bincount(network.ends[by_current], rating[by_current] * network.max_i[by_current], network.size)
-    return np.concatenate([
-        (price.conj() * network.load).real,
-        -_times(value, np.where(value > 0, controls.upper, controls.lower)),
-        -_times(rating * ~by_current, network.max_s).ravel(),
-        -_times(certificate.current, network.max_i**2).ravel(),
-        -_voltage_support(network, certificate.voltage, (price.conj() * network.current_load).real - allowed),
-        _times(certificate.voltage_gap, network.vm_min**2 - network.vm_max**2),
-    ])  # fmt: skip
+    return np.concatenate(
+        [
+            (price.conj() * network.load).real,
+            -_times(value, np.where(value > 0, controls.upper, controls.lower)),
+            -_times(rating * ~by_current, network.max_s).ravel(),
+            -_times(certificate.current, network.max_i**2).ravel(),
+            -_voltage_support(network, certificate.voltage, (price.conj() * network.current_load).real - allowed),
+            _times(certificate.voltage_gap, network.vm_min**2 - network.vm_max**2),
+        ]
+    )
 
 
 def _times(multiplier: Reals, limit: Reals) -> Reals:

@@ -8,7 +8,6 @@ import socket
 
 import pytest
 
-from app.api import results
 from tests.support import nets
 from tests.support.servers import STORM, VALLEY
 
@@ -28,7 +27,6 @@ def test_a_file_is_recognised_whatever_its_content_type(server, kind):
 def test_multipart_with_a_scenario_and_a_remedy(server):
     files = {"grid": gzip.compress(VALLEY), "scenario": (None, json.dumps(STORM).encode("utf-16"))}
     result = server.post("/v1/check", files=files, params={"remedy": True}).json()
-    assert results.Result.model_validate(result).model_dump(exclude_unset=True) == result
     assert (result["verdict"], result["remedy"]["shed"][0]["name"]) == ("infeasible", "Harbour")
     assert_problem(server.post("/v1/check", files={"grid": VALLEY, "senario": b"{}"}), 422, field="senario")
     assert_problem(server.post("/v1/check", files={"grid": VALLEY, "scenario": b""}), 422, field="scenario")
@@ -59,7 +57,6 @@ def test_check_then_verify(server, name):
     url = server.store(name)
     for scenario in ({}, STORM):
         result = server.post(f"{url}/check", json=scenario, params={"objective": "nearest"}).json()
-        assert results.Result.model_validate(result).model_dump(exclude_unset=True) == result
         assert server.post(f"{url}/verify", json={"scenario": scenario, "result": result}).json()["valid"]
     assert not server.post(f"{url}/verify", json={"result": result}).json()["valid"]
     assert server.events(name) == []

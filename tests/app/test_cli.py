@@ -3,12 +3,13 @@
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from typer.testing import CliRunner
 
 from app.cli.main import command
-from tests.support.servers import EXAMPLES, VALLEY
+from tests.support.servers import EXAMPLES, VALLEY, environment
 
 GRID, STORM = str(EXAMPLES / "valley.m"), ["--scenario", str(EXAMPLES / "storm.json")]
 
@@ -56,3 +57,21 @@ def test_a_matpower_check_imports_neither_pandapower_nor_the_service():
         [sys.executable, "-X", "importtime", "-m", "app", "check", GRID], capture_output=True, text=True, check=True
     )
     assert not {"pandapower", "fastapi", "sqlalchemy", "clarabel"} & set(ran.stderr.split())
+
+
+@pytest.mark.parametrize("broken", ["sys.modules['numba'] = None", "import solver; solver.check = None"])
+def test_a_crash_has_an_exit_code_of_its_own(broken):
+    script = f"import sys; {broken}; from app.__main__ import main; main()"
+    ran = subprocess.run([sys.executable, "-c", script, "check", GRID], capture_output=True, text=True)
+    assert (ran.returncode, ran.stdout, "Traceback" in ran.stderr) == (4, "", True)
+
+
+def test_packages_of_the_same_names_do_not_break_the_command(tmp_path):
+    for package in ("app", "solver"):
+        (tmp_path / package).mkdir()
+        (tmp_path / package / "__init__.py").write_text("raise SystemExit('not ours')")
+    command = [Path(sys.executable).with_name("gridproof"), "study", GRID, "--outage", "branch:3", "--workers", "1"]
+    ran = subprocess.run(
+        command, cwd=tmp_path, env=environment() | {"PYTHONPATH": str(tmp_path)}, capture_output=True, timeout=200
+    )
+    assert (ran.returncode, ran.stdout) == (0, b"1 cases: 1 feasible\n")

@@ -106,7 +106,12 @@ def test_a_full_queue_refuses_what_ifs_but_not_live_states_and_a_crash_is_surviv
         assert keyed.post_state(name, 0, {})["verdict"] == "feasible"
         assert keyed.get("/healthz").is_success
         worker.kill()
-        assert sorted(str(each.result().json()["reason"]) for each in waiting) == ["None", "None", "numerical"]
+        answers = [each.result().json() for each in waiting]
+        assert sorted(answer.get("verdict") or answer["code"] for answer in answers) == [
+            "feasible",
+            "feasible",
+            "internal",
+        ]
 
 
 def test_an_alert_does_not_wait_for_its_remedy(keyed, name):

@@ -6,20 +6,21 @@ import time
 
 import pytest
 
+from app.errors import CrashError
 from app.workers.grids import Recent
 from app.workers.pool import Pool, Priority
-from app.workers.process import Job, WorkerLostError
+from app.workers.process import Job, OverrunError
 
 
 def test_a_hung_or_crashed_job_loses_only_itself_and_live_work_goes_first():
     async def scenario(pool):
-        for job, reason in (
-            (Job(time.sleep, None, (3600,), 0.1), "time_limit"),
-            (Job(os._exit, None, (1,), 60), "numerical"),
+        for job, error in (
+            (Job(time.sleep, None, (3600,), 0.1), OverrunError),
+            (Job(os._exit, None, (1,), 60), CrashError),
+            (Job(divmod, None, (1, 0), 60), CrashError),
         ):
-            with pytest.raises(WorkerLostError) as lost:
+            with pytest.raises(error):
                 await pool.run(job, Priority.WHAT_IF)
-            assert lost.value.reason == reason
         started = await asyncio.gather(
             *(pool.run(Job(time.monotonic, None, (), 60), each) for each in reversed(Priority))
         )

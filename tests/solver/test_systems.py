@@ -60,12 +60,21 @@ def test_tiny_programs_of_every_shape(data, m, n, algorithm):
     "options",
     [
         Options("F1", power=1.0, max_iterations=5000),
-        Options("F1", power=3.0), Options("G1", power=1.5), Options("G1", cap=10.0),
-        Options("F2", gamma_to_one=True), Options("G2", gamma_to_one=True), Options(route="columns"),
-        Options(route="iterative"), Options(weight_correction=True), Options(finish_on_face=False),
-        Options(reentry=False), Options(refinements=0), Options(adaptive_epsilon=False), Options(pivoting=False),
+        Options("F1", power=3.0),
+        Options("G1", power=1.5),
+        Options("G1", cap=10.0),
+        Options("F2", gamma_to_one=True),
+        Options("G2", gamma_to_one=True),
+        Options(route="columns"),
+        Options(route="iterative"),
+        Options(weight_correction=True),
+        Options(finish_on_face=False),
+        Options(reentry=False),
+        Options(refinements=0),
+        Options(adaptive_epsilon=False),
+        Options(pivoting=False),
     ],
-)  # fmt: skip
+)
 def test_each_option_reaches_the_optimum(options):
     rng = np.random.default_rng(0)
     a = rng.normal(size=(12, 30))
@@ -151,12 +160,16 @@ def test_projection_without_the_haar_condition(seed):
 @pytest.mark.parametrize(
     ("arguments", "field"),
     [
-        (([[1, 2], [3]], [1, 2]), "A"), (([[1, 2]], [1, 2]), "b"), (([[1, np.nan]], [1]), "A[0][1]"),
-        (([[1, 2]], [1], [0, 3], [1, 2]), "lower[1]"), (([[1, 2]], [1], [0, np.inf]), "lower[1]"),
-        (([[1, 2]], [1], None, None, [1]), "c"), (([[1]], [1], None, None, None, "H3"), "algorithm"),
+        (([[1, 2], [3]], [1, 2]), "A"),
+        (([[1, 2]], [1, 2]), "b"),
+        (([[1, np.nan]], [1]), "A[0][1]"),
+        (([[1, 2]], [1], [0, 3], [1, 2]), "lower[1]"),
+        (([[1, 2]], [1], [0, np.inf]), "lower[1]"),
+        (([[1, 2]], [1], None, None, [1]), "c"),
+        (([[1]], [1], None, None, None, "H3"), "algorithm"),
         (({"shape": [1, 1], "row": [0], "col": [1], "data": [1]}, [1]), "A.col[0]"),
     ],
-)  # fmt: skip
+)
 def test_bad_arguments_are_named(arguments, field):
     with pytest.raises(solver.InputError) as raised:
         solver.solve_system(*arguments)

@@ -2,6 +2,7 @@
 
 import copy
 import json
+import pickle
 
 import numpy as np
 import pytest
@@ -159,9 +160,15 @@ def test_a_certificate_is_pruned_to_the_trouble():
 
 @pytest.mark.parametrize(
     ("name", "scale", "verdict"),
-    [("case5_pjm__api", 1, "feasible"), ("case300_ieee__sad", 1, "feasible"), ("case1354_pegase", 1.3, "infeasible"),
-     ("case57_ieee", 1.3, "infeasible"), ("case118_ieee", 1.32, "infeasible"), ("case200_activ", 0.3, "infeasible")],
-)  # fmt: skip
+    [
+        ("case5_pjm__api", 1, "feasible"),
+        ("case300_ieee__sad", 1, "feasible"),
+        ("case1354_pegase", 1.3, "infeasible"),
+        ("case57_ieee", 1.3, "infeasible"),
+        ("case118_ieee", 1.32, "infeasible"),
+        ("case200_activ", 0.3, "infeasible"),
+    ],
+)
 def test_tight_cases_are_decided(name, scale, verdict):
     grid = pglib.read(name)
     result = solver.check(grid, {"load_scale": scale})
@@ -238,12 +245,17 @@ def test_a_scenario_applies_in_its_order():
 @pytest.mark.parametrize(
     ("scenario", "place"),
     [
-        ({"scale": 1}, "scale"), ({"load_scale": "2"}, "load_scale"), ({"load_scale": -1}, "load_scale"),
-        ({"out_of_service": ["branch:99"]}, "branch:99"), ({"out_of_service": "branch:1"}, "out_of_service"),
-        ({"set": {"gen:1": {"colour": 1}}}, "gen:1, colour"), ({"set": {"gen:1": {"max_p_mw": 1}}}, "gen:1, max_p_mw"),
-        ({"set": {"load:4": {"p_mw": float("nan"), "q_mvar": 1.0}}}, "load:4, p_mw"), ({"reserve": ["gen:1"]}, "gen:1"),
+        ({"scale": 1}, "scale"),
+        ({"load_scale": "2"}, "load_scale"),
+        ({"load_scale": -1}, "load_scale"),
+        ({"out_of_service": ["branch:99"]}, "branch:99"),
+        ({"out_of_service": "branch:1"}, "out_of_service"),
+        ({"set": {"gen:1": {"colour": 1}}}, "gen:1, colour"),
+        ({"set": {"gen:1": {"max_p_mw": 1}}}, "gen:1, max_p_mw"),
+        ({"set": {"load:4": {"p_mw": float("nan"), "q_mvar": 1.0}}}, "load:4, p_mw"),
+        ({"reserve": ["gen:1"]}, "gen:1"),
     ],
-)  # fmt: skip
+)
 def test_a_bad_scenario_names_its_place(scenario, place):
     with pytest.raises(solver.InputError, match=f"^{place}"):
         solver.check(VALLEY, scenario)
@@ -253,3 +265,14 @@ def test_a_current_limit_can_be_set_and_proved():
     result = solver.check(VALLEY, {"set": {"branch:10": {"max_i_ka": 0.03}}})
     assert result.bottlenecks[0] | {"share": 1} == {"id": "branch:10", "limit": "max_i_ka", "value": 0.03, "share": 1}
     assert solver.check(VALLEY, {"set": {"branch:10": {"max_i_ka": 0.045}}}).verdict == "feasible"
+
+
+def test_a_checker_answers_in_stages_and_another_process_can_go_on():
+    checker = solver.Checker(VALLEY)
+    assert [checker.check().stats["iterations"] > 0 for _ in range(2)] == [True, False]
+    verdict, with_remedy = checker.stages(STORM, remedy=True)
+    assert (verdict.verdict, verdict.remedy, with_remedy.summary) == ("infeasible", None, verdict.summary)
+    memory, progress = pickle.loads(pickle.dumps((checker.memory, verdict.progress)))
+    resumed, remedied = solver.Checker(VALLEY, memory).stages(STORM, remedy=True, after=progress)
+    assert (resumed.certificate, resumed.stats["iterations"]) == (verdict.certificate, verdict.stats["iterations"])
+    assert remedied.remedy["shed_mw"] == pytest.approx(with_remedy.remedy["shed_mw"])

@@ -10,8 +10,8 @@ from fastapi.sse import EventSourceResponse, format_sse_event
 from app.api.inputs import LARGEST_ID, NAME, Options, Parts, Token, model_of
 from app.api.openapi import reply, takes
 from app.api.requests import WebhookRequest
-from app.api.resources import Deliveries, Events, NewWebhook, Webhook, Webhooks
 from app.monitoring.delivery import allowed_url
+from app.records import Deliveries, Events, NewWebhook, Webhook, Webhooks
 from app.service import Service
 from app.storage import events, webhooks
 
@@ -30,16 +30,18 @@ class EventOptions(Options):
 
 @router.get("/v1/events", response_model=Events, responses={200: {"content": {"text/event-stream": {}}}})
 async def follow_events(
-    request: Request, options: Annotated[EventOptions, Query()], service: Parts,
+    request: Request,
+    options: Annotated[EventOptions, Query()],
+    service: Parts,
     last_event_id: Annotated[int | None, Header(ge=0, le=LARGEST_ID)] = None,
-) -> Response:  # fmt: skip
+) -> Response:
     """Server-sent events from now, or from `Last-Event-ID` or `after`. With `Accept: application/json`, a page."""
     after, accept = options.after if last_event_id is None else last_event_id, request.headers.get("accept", "")
     if "application/json" in accept and "text/event-stream" not in accept:
         page = await service.database.read(
             events.page, after or 0, options.limit + 1, options.grid, options.order == "newest", options.before
         )
-        return reply({"events": page[: options.limit], "next": page[-2]["id"] if len(page) > options.limit else None})
+        return reply(Events(events=page[: options.limit], next=page[-2]["id"] if len(page) > options.limit else None))
     latest = await service.database.read(events.latest_id)
     stream = _stream(service, latest if after is None else min(after, latest), options.grid)
     return EventSourceResponse(stream, headers={"Cache-Control": "no-cache", "X-Accel-Buffering": "no"})
@@ -64,7 +66,7 @@ async def subscribe(request: Request, service: Parts) -> Response:
 
 @router.get("/v1/webhooks", response_model=Webhooks)
 async def list_webhooks(service: Parts) -> Response:
-    return reply({"webhooks": await service.database.read(webhooks.every)})
+    return reply(Webhooks(webhooks=await service.database.read(webhooks.every)))
 
 
 @router.get("/v1/webhooks/{id}", response_model=Webhook)
@@ -75,7 +77,7 @@ async def describe_a_webhook(id: Token, service: Parts) -> Response:
 @router.get("/v1/webhooks/{id}/deliveries", response_model=Deliveries)
 async def list_deliveries(id: Token, service: Parts, before: EventId = None, limit: PageSize = 100) -> Response:
     """Latest first, with their attempts and errors."""
-    return reply({"deliveries": await service.database.read(webhooks.deliveries_of, id, before, limit)})
+    return reply(Deliveries(deliveries=await service.database.read(webhooks.deliveries_of, id, before, limit)))
 
 
 @router.delete("/v1/webhooks/{id}", status_code=204)

@@ -4,53 +4,51 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 
-from app.api import requests, resources, results
+from app import records
+from app.api import requests
 from app.api.inputs import CheckOptions, DetailOptions, FileCheckOptions, GridName, Parts, body_of, files_of, model_of
 from app.api.openapi import reply, takes, takes_grid
 from app.catalogue import SHORT_JOB_S
 from app.workers import jobs
 from app.workers.grids import GridSource
-from app.workers.process import Job
-from solver.formats.limits import MAX_BYTES
+from app.workers.process import job
+from solver.hosting import MAX_BYTES, draw
+from solver.records import Diagram, Margin, Result
 
 router = APIRouter(tags=["Checks"])
 
 
-@router.post("/v1/check", response_model=results.Result, openapi_extra=takes_grid("scenario"))
+@router.post("/v1/check", response_model=Result, openapi_extra=takes_grid("scenario"))
 async def check_a_file(request: Request, options: Annotated[FileCheckOptions, Query()], service: Parts) -> Response:
     """Stores nothing. The format is recognised from the content."""
     files = await files_of(request, "scenario")
     source = GridSource(None, options.defaults(), lambda: files["grid"])
-    return reply((await service.catalogue.check(source, files.get("scenario", b""), options.model_dump())).body)
+    return reply((await service.catalogue.check(source, files.get("scenario", b""), options.question())).body)
 
 
-@router.post(
-    "/v1/grids/{name}/check", response_model=results.Result, openapi_extra=takes(requests.Scenario, required=False)
-)
+@router.post("/v1/grids/{name}/check", response_model=Result, openapi_extra=takes(requests.Scenario, required=False))
 async def check_a_scenario(
     name: GridName, request: Request, options: Annotated[CheckOptions, Query()], service: Parts
 ) -> Response:
     """A what-if. It raises no alert."""
     source = await service.catalogue.source(name)
-    return reply((await service.catalogue.check(source, await body_of(request), options.model_dump())).body)
+    return reply((await service.catalogue.check(source, await body_of(request), options.question())).body)
 
 
 @router.post(
-    "/v1/grids/{name}/verify", response_model=results.Verification, openapi_extra=takes(requests.VerifyRequest)
+    "/v1/grids/{name}/verify", response_model=records.Verification, openapi_extra=takes(requests.VerifyRequest)
 )
 async def verify_a_result(
     name: GridName, request: Request, service: Parts, revision: Annotated[int | None, Query(ge=1, lt=2**31)] = None
 ) -> Response:
     """By the verifier alone."""
     source = await service.catalogue.source(name, revision)
-    return reply(
-        await service.catalogue.run(Job(jobs.verify, source, (await body_of(request, MAX_BYTES),), SHORT_JOB_S))
-    )
+    return reply(await service.catalogue.run(job(jobs.verify, source, SHORT_JOB_S, await body_of(request, MAX_BYTES))))
 
 
 @router.post(
     "/v1/grids/{name}/margin",
-    response_model=results.Margin,
+    response_model=Margin,
     openapi_extra=takes(requests.MarginRequest, required=False),
 )
 async def find_the_margin(
@@ -60,15 +58,15 @@ async def find_the_margin(
     source, seconds = await service.catalogue.source(name), options.time_limit_s
     return reply(
         await service.catalogue.run(
-            Job(jobs.margin, source, (await body_of(request), seconds, options.detail), seconds + 1)
+            job(jobs.margin, source, seconds + 1, await body_of(request), seconds, options.detail)
         )
     )
 
 
-@router.post("/v1/grids/{name}/diagram", response_model=resources.Diagram, openapi_extra=takes(requests.DiagramRequest))
+@router.post("/v1/grids/{name}/diagram", response_model=Diagram, openapi_extra=takes(requests.DiagramRequest))
 async def draw_a_region(name: GridName, request: Request, service: Parts) -> Response:
     """The busbars and branches nearest to some elements."""
     source, body = await service.catalogue.source(name), await model_of(request, requests.DiagramRequest)
     return reply(
-        await service.catalogue.run(Job(jobs.draw, source, (body.scenario, body.focus, body.most_nodes), SHORT_JOB_S))
+        await service.catalogue.run(job(draw, source, SHORT_JOB_S, body.scenario, body.focus, body.most_nodes))
     )

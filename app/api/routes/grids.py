@@ -6,7 +6,7 @@ from fastapi import APIRouter, Query, Request, Response
 
 from app.api.inputs import GridName, Parts, ReadOptions, files_of
 from app.api.openapi import reply, takes_grid
-from app.api.resources import Grids, StoredGrid
+from app.records import Grids, StoredGrid
 from app.storage import grids
 from solver import InputError
 
@@ -15,7 +15,7 @@ router = APIRouter(tags=["Grids"])
 
 @router.get("/v1/grids", response_model=Grids)
 async def list_grids(service: Parts) -> Response:
-    return reply({"grids": [grids.view(row) for row in await service.database.read(grids.every)]})
+    return reply(Grids(grids=[grid.view() for grid in await service.database.read(grids.every)]))
 
 
 @router.put(
@@ -33,7 +33,7 @@ async def store_a_grid(
 
 @router.get("/v1/grids/{name}", response_model=StoredGrid)
 async def describe_a_grid(name: GridName, service: Parts) -> Response:
-    return reply(grids.view(await service.database.read(grids.current, name)))
+    return reply((await service.database.read(grids.current, name)).view())
 
 
 @router.get(

@@ -7,8 +7,8 @@ from fastapi import APIRouter, Response
 from fastapi.responses import FileResponse, PlainTextResponse
 
 from app.api.inputs import Parts
-from app.api.resources import Health
 from app.errors import BusyError
+from app.records import Health
 from app.storage import events
 
 router = APIRouter(tags=["Operations"])

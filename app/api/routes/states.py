@@ -1,18 +1,18 @@
 """Live states, and what they are watched for."""
 
 import asyncio
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from fastapi import APIRouter, Path, Query, Request, Response
 
 from app.api.inputs import LARGEST_ID, GridName, Parts, StateOptions, model_of
 from app.api.openapi import reply, takes
 from app.api.requests import ForecastRequest, Moment, StateRequest
-from app.api.resources import Forecast, History, StateResult
-from app.monitoring.live import posted_state, with_fields
+from app.monitoring.live import StateReply
 from app.monitoring.watch import Watch
+from app.records import Forecast, History, StateResult
 from app.storage import grids, states
-from app.storage.tables import stamp
+from app.times import stamp
 
 router = APIRouter(tags=["Live states"])
 
@@ -23,10 +23,10 @@ async def post_a_state(
 ) -> Response:
     """Complete, not cumulative. It is checked, recorded and alerted on; posting it again changes nothing."""
     body = await model_of(request, StateRequest)
-    scenario: Any = {} if body.scenario is None else body.scenario
-    return reply(
-        await service.live.post(await asyncio.to_thread(posted_state, name, body.at, scenario), options.model_dump())
+    state = await asyncio.to_thread(
+        states.PostedState.of, name, body.at, {} if body.scenario is None else body.scenario
     )
+    return reply((await service.live.post(state, options.question(stored=True))).to_json())
 
 
 @router.get("/v1/grids/{name}/states", response_model=History)
@@ -46,20 +46,15 @@ async def fetch_a_state(
     detail: Literal["full", "summary"] = "full",
 ) -> Response:
     """With its scenario and evidence. Alerts link here."""
-    row = await service.database.read(states.by_id, name, state)
-    return reply(
-        await asyncio.to_thread(
-            lambda: with_fields(
-                states.result_of(row, detail == "full"),
-                {"state": states.view(row), "scenario": states.scenario_of(row)},
-            )
-        )
-    )
+    stored = await service.database.read(states.by_id, name, state)
+    result = await service.database.read(states.result_of, stored, detail)
+    scenario = await service.database.read(states.scenario_of, name, state)
+    return reply(StateReply(result, {"state": stored.view(), "scenario": scenario}).to_json())
 
 
 @router.get("/v1/grids/{name}/watch", response_model=Watch)
 async def show_the_watch(name: GridName, service: Parts) -> Response:
-    return reply(Watch(**(await service.database.read(grids.current, name)).watch).model_dump())
+    return reply((await service.database.read(grids.current, name)).status.watch)
 
 
 @router.put("/v1/grids/{name}/watch", response_model=Watch, openapi_extra=takes(Watch))
@@ -67,7 +62,7 @@ async def set_the_watch(name: GridName, request: Request, service: Parts) -> Res
     """When to raise `regime.at_risk` and `feed.stale`. It replaces the settings before."""
     watch = await model_of(request, Watch)
     await service.risks.set_watch(name, watch)
-    return reply(watch.model_dump())
+    return reply(watch)
 
 
 @router.post("/v1/grids/{name}/forecast", response_model=Forecast, openapi_extra=takes(ForecastRequest))
@@ -78,4 +73,4 @@ async def post_a_forecast(name: GridName, request: Request, service: Parts) -> R
 
 @router.delete("/v1/grids/{name}/forecast", status_code=204)
 async def withdraw_the_forecast(name: GridName, service: Parts) -> None:
-    await service.risks.record(name, {"forecast": None})
+    await service.risks.record_forecast(name, None)

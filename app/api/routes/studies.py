@@ -1,17 +1,17 @@
 """Studies: many outages or scenarios, run in the background."""
 
 import asyncio
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query, Request, Response
 
 from app.api.inputs import GridName, Options, Parts, TimeLimit, Token, model_of
 from app.api.openapi import reply, takes
 from app.api.requests import StudyRequest
-from app.api.resources import Studies, Study, StudyResults
+from app.records import Studies, Study, StudyResults
 from app.storage import studies
 from app.studies.table import as_csv
-from solver.studies.study import CASE_TIME_LIMIT_S
+from solver.hosting import CASE_TIME_LIMIT_S
 
 router = APIRouter(tags=["Studies"])
 
@@ -31,7 +31,7 @@ async def start_a_study(
     name: GridName, request: Request, options: Annotated[StudyOptions, Query()], service: Parts
 ) -> Response:
     """The time limit is for each case."""
-    body: Any = await model_of(request, StudyRequest)
+    body = await model_of(request, StudyRequest)
     study = await service.studies.create(name, body.scenario, body.contingencies, body.scenarios, options.time_limit_s)
     response = reply(study, 202)
     response.headers["Location"] = f"/v1/studies/{study['id']}"
@@ -40,7 +40,7 @@ async def start_a_study(
 
 @router.get("/v1/grids/{name}/studies", response_model=Studies)
 async def list_studies(name: GridName, service: Parts, limit: Annotated[int, Query(ge=1, le=100)] = 20) -> Response:
-    return reply({"studies": await service.database.read(studies.of_grid, name, limit)})
+    return reply(Studies(studies=await service.database.read(studies.of_grid, name, limit)))
 
 
 @router.get("/v1/studies/{id}", response_model=Study)
@@ -59,12 +59,8 @@ async def list_results(
             table, media_type="text/csv", headers={"Content-Disposition": f'attachment; filename="study-{id}.csv"'}
         )
     page = await service.database.read(studies.results, id, options.offset, options.limit + 1)
-    return reply(
-        {
-            "results": page[: options.limit],
-            "next": options.offset + options.limit if len(page) > options.limit else None,
-        }
-    )
+    following = options.offset + options.limit if len(page) > options.limit else None
+    return reply(StudyResults(results=page[: options.limit], next=following))
 
 
 @router.delete("/v1/studies/{id}", response_model=Study)

@@ -1,0 +1,200 @@
+"""What the service answers, beside the solver's records. The OpenAPI schemas are built from these."""
+
+from typing import Any, Literal, NotRequired
+
+from app.monitoring.watch import Watch
+from solver.records import Bottleneck, CaseResult, Description, Reason, Record, Result, Stats, Verdict
+
+EventType = Literal["regime.infeasible", "regime.undecided", "regime.at_risk", "regime.restored", "feed.stale"]
+StudyStatus = Literal["running", "done", "cancelled", "failed"]
+Scenario = dict[str, Any]  # as it was sent: the solver checks it, since it can name the element at fault
+
+
+class Problem(Record):
+    type: str
+    title: str
+    status: int
+    code: str
+    detail: str
+    element: NotRequired[str | None]
+    field: NotRequired[str | None]
+    line: NotRequired[int | None]
+    request_id: NotRequired[str | None]
+
+
+class Health(Record):
+    status: str
+
+
+class Verification(Record):
+    valid: bool
+    detail: str
+
+
+class Projection(Record):
+    status: Literal["feasible", "optimal", "infeasible", "unbounded", "undecided"]
+    x: list[float] | None
+    objective: float | None
+    iterations: int
+
+
+class SystemSolution(Projection):
+    ray: list[float] | None
+    multipliers: list[float] | None
+    support: list[int] | None
+    """The variables strictly between their bounds, from 0."""
+
+
+class Risk(Record):
+    cause: str
+    """`margin`, `forecast`, or `outage` and an id."""
+    verdict: str
+    summary: str
+    bottlenecks: list[Bottleneck]
+    feasible_scale: NotRequired[float | None]
+    infeasible_scale: NotRequired[float | None]
+
+
+class Live(Record):
+    verdict: Verdict | None
+    summary: str | None
+    state_id: int | None
+    at: str | None
+    stale: bool
+    risks: list[Risk]
+
+
+class StoredGrid(Description):
+    name: str
+    revision: int
+    stored_at: str
+    watch: Watch
+    live: Live
+
+
+class Grids(Record):
+    grids: list[StoredGrid]
+
+
+class State(Record):
+    id: int
+    at: str
+    received_at: str
+    revision: int
+    late: bool
+    repeated: NotRequired[bool]
+
+
+class AboutState(Record):
+    state: State
+    scenario: NotRequired[Scenario | None]
+
+
+class StateResult(Result, AboutState):
+    pass
+
+
+class BriefState(State):
+    verdict: Verdict
+    summary: str
+    reason: Reason | None
+    bottlenecks: list[Bottleneck]
+    stats: Stats
+
+
+class History(Record):
+    states: list[BriefState]
+    next: str | None
+    """The `before` of the next page."""
+
+
+class Notice(Record):
+    """What an alert rule has to say. Publishing it makes it an event."""
+
+    type: EventType
+    verdict: Verdict | None
+    summary: str
+    bottlenecks: list[Bottleneck]
+    at: str | None
+    state_id: int | None
+    previous_verdict: NotRequired[Verdict | None]
+    reason: NotRequired[Reason | None]
+    risks: NotRequired[list[Risk]]
+    cleared: NotRequired[list[str]]
+
+
+class Event(Notice):
+    """Something that happened to a grid."""
+
+    id: int
+    grid: str
+    timestamp: str
+    evidence: str
+
+
+class Events(Record):
+    events: list[Event]
+    next: int | None
+    """The `after` of the next page; with `order=newest`, its `before`."""
+
+
+class Webhook(Record):
+    id: str
+    url: str
+    created_at: str
+    pending: int
+    last_error: str | None
+
+
+class NewWebhook(Webhook):
+    secret: str
+    """Shown only now."""
+
+
+class Webhooks(Record):
+    webhooks: list[Webhook]
+
+
+class Delivery(Record):
+    event: int
+    grid: str
+    status: Literal["pending", "delivered"]
+    attempts: int
+    next_attempt_at: str | None
+    delivered_at: str | None
+    last_error: str | None
+
+
+class Deliveries(Record):
+    deliveries: list[Delivery]
+
+
+class Study(Record):
+    id: str
+    grid: str
+    revision: int
+    status: StudyStatus
+    created_at: str
+    total: int
+    done: int
+    progress: float
+    counts: dict[str, int]
+    radial: int
+    """How many of the infeasible only cut off some load."""
+    scenario: Scenario
+    error: str | None
+
+
+class Studies(Record):
+    studies: list[Study]
+
+
+class StudyResults(Record):
+    results: list[CaseResult]
+    next: int | None
+    """The `offset` of the next page."""
+
+
+class Forecast(Record):
+    steps: list[CaseResult]
+    risk: Risk | None

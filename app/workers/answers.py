@@ -1,0 +1,58 @@
+"""A check on its way to a worker and back. A result leaves as JSON, so that the service never builds or parses it."""
+
+import json
+import zlib
+from typing import NamedTuple
+
+import solver
+from app.encoding import to_json
+from solver import records
+from solver.hosting import Algorithm, Memory, Progress
+
+
+class Question(NamedTuple):
+    time_limit_s: float = 60.0
+    remedy: bool = False
+    objective: records.Objective = "any"
+    algorithm: Algorithm = "G2"
+    detail: records.Detail = "full"
+    cold: bool = False
+    stored: bool = False  # the whole result is wanted as well, for storage
+
+
+class Answer(NamedTuple):
+    body: bytes  # in the detail that was asked for
+    summary: records.Result
+    packed: bytes  # in full, if it is to be stored
+    memory: Memory | None = None
+    progress: Progress | None = None
+
+    @classmethod
+    def of(cls, result: solver.Result, question: Question, memory: Memory) -> "Answer":
+        summary = result.to_dict("summary")
+        whole = to_json(result.to_dict()) if question.stored or question.detail == "full" else b""
+        body = whole if question.detail == "full" else to_json(summary)
+        return cls(body, summary, zlib.compress(whole, 1) if question.stored else b"", memory, result.progress)
+
+    @classmethod
+    def undecided(cls, summary: str) -> "Answer":
+        """For a search that was stopped before it had anything to say."""
+        result: records.Result = {
+            "verdict": "undecided",
+            "summary": summary,
+            "reason": "time_limit",
+            "regime": None,
+            "certificate": None,
+            "bottlenecks": [],
+            "remedy": None,
+            "moves": None,
+            "warnings": [],
+            "stats": {"linearizations": 0, "iterations": 0, "solve_ms": 0.0},
+        }
+        return cls(to_json(result), result, zlib.compress(to_json(result), 1))
+
+    def with_warning(self, text: str) -> "Answer":
+        """For the reply alone."""
+        result: records.Result = json.loads(self.body)
+        result["warnings"].append(text)
+        return self._replace(body=to_json(result))
