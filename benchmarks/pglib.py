@@ -27,9 +27,9 @@ def names(variants: bool = False) -> list[str]:
     return sorted((file.stem.removeprefix("pglib_opf_") for file in files), key=lambda name: (buses(name), name))
 
 
-def varied_loads(grid: solver.Grid, rng: np.random.Generator, spread: float = 0.01) -> dict:
+def varied_loads(grid: solver.Grid, rng: np.random.Generator, spread: float = 0.01, scale: float = 1.0) -> dict:
     """A scenario that sets every load to within a share of its value."""
     loads = grid.loads
-    factors = 1 + rng.uniform(-spread, spread, len(loads.p_mw))
+    factors = scale * (1 + rng.uniform(-spread, spread, len(loads.p_mw)))
     rows = zip(loads.labels.ids, (loads.p_mw * factors).tolist(), (loads.q_mvar * factors).tolist(), strict=True)
     return {"set": {element: {"p_mw": p, "q_mvar": q} for element, p, q in rows if p or q}}

@@ -8,13 +8,16 @@ import time
 from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib.pyplot as plt
 import numpy as np
 
 import solver
 from benchmarks import peers, pglib, report
+from solver.grid.build import build_network
+from solver.grid.scenario import apply_scenario
+from solver.proof.direct import direct_proof
 from solver.warm_up import warm_up
 from tests.support.servers import EXAMPLES, Server
 
@@ -42,11 +45,11 @@ def timed(work: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[fl
     return time.perf_counter() - started, value
 
 
-def feasible_times(name: str, grid: solver.Grid, ipopt: peers.Ipopt, server: Server) -> dict[str, float]:
+def feasible_times(name: str, grid: solver.Grid, ipopt: peers.Ipopt, server: Server, quick: bool) -> dict[str, float]:
     first, rng, times = solver.check(grid), np.random.default_rng(0), defaultdict(list)
     case, url = peers.solved_case(name, first), server.store(name, pglib.path(name).read_bytes())
     power_flow = peers.PowerFlow(case)
-    for _ in range(ROUNDS):
+    for _ in range(1 if quick else ROUNDS):
         seconds, solved = ipopt.run()
         times["ipopt"].append(seconds if solved else np.nan)
         for _ in range(OURS_A_ROUND):
@@ -59,27 +62,44 @@ def feasible_times(name: str, grid: solver.Grid, ipopt: peers.Ipopt, server: Ser
             times["http"].append(seconds)
             seconds, solved = power_flow.run()
             times["flow"].append(seconds if solved else np.nan)
-    seconds, solved = peers.runopp(case) if pglib.buses(name) <= RUNOPP_UP_TO else (0, False)
+    seconds, solved = peers.runopp(case) if pglib.buses(name) <= RUNOPP_UP_TO and not quick else (0, False)
     return {key: 1e3 * float(np.median(values)) for key, values in times.items()} | {
         "runopp": 1e3 * seconds if solved else np.nan
     }
 
 
-def infeasible_times(grid: solver.Grid, ipopt: peers.Ipopt) -> list[tuple[float, str, float, float]]:
+class Past(NamedTuple):
+    """Times in ms."""
+
+    scale: float
+    verdict: str
+    closed_form: bool
+    first: float
+    following: float  # the next state, with every load changed by up to 1 %
+    ipopt: float
+
+
+def infeasible_times(grid: solver.Grid, ipopt: peers.Ipopt | None) -> list[Past]:
     """The loadability limit is the largest scale at which `margin` finds a regime."""
-    limit, rows = solver.margin(grid, time_limit_s=40).feasible_scale, []
-    for overload in OVERLOADS:
+    limit, rows, rng = solver.margin(grid, time_limit_s=20).feasible_scale, [], np.random.default_rng(0)
+    for overload in OVERLOADS if ipopt else OVERLOADS[:1]:
         scenario = {"load_scale": limit * overload}
         seconds, result = timed(solver.check, grid, scenario)
-        theirs, solved = ipopt.run(scenario)
+        theirs, solved = ipopt.run(scenario) if ipopt else (np.nan, False)
         assert not (solved and result.verdict == "infeasible")
-        repeats = [timed(solver.check, grid, scenario)[0] for _ in range(2 * (result.verdict == "infeasible"))]
+        repeats = [timed(solver.check, grid, scenario)[0] for _ in range(4 * (seconds < 2))]
+        states = [
+            pglib.varied_loads(grid, rng, scale=limit * overload) for _ in range(5 * (result.verdict == "infeasible"))
+        ]
+        following = [timed(solver.check, grid, state, start=result)[0] for state in states]
         rows.append(
-            (
-                limit * overload,
-                result.verdict,
-                1e3 * float(np.median([seconds, *repeats])),
-                1e3 * min(theirs, peers.GIVE_UP_S),
+            Past(
+                scale=limit * overload,
+                verdict=result.verdict,
+                closed_form=direct_proof(build_network(apply_scenario(grid, scenario))) is not None,
+                first=1e3 * float(np.median([seconds, *repeats])),
+                following=1e3 * float(np.median(following or [np.nan])),
+                ipopt=1e3 * min(theirs, peers.GIVE_UP_S),
             )
         )
     return rows
@@ -110,12 +130,22 @@ def print_tables(feasible: dict[str, dict[str, float]], infeasible: dict[str, li
             *6 * [""],
             *map(report.geometric_mean, zip(*(ratios[name] for name in large), strict=True)),
         )
-    report.heading("Past the limit, ms", "Grid", "Load scale", "Verdict", "gridproof", "Ipopt", "Ratio")
+    columns = ("First proof", "Next state", "Ipopt", "First / cold", "Next / cold", "Ipopt / first")
+    report.heading("Past the limit, ms", "Grid", "Load scale", "Verdict", *columns)
+    searched = []
     for name, rows in infeasible.items():
-        for scale, verdict, ours, theirs in rows:
-            report.row(name, f"{scale:.3f}", verdict, ours, theirs, theirs / ours)
-    if past := [theirs / ours for name in large for *_, ours, theirs in infeasible.get(name, [])]:
-        report.row("Geometric mean, from 1,000 buses", *4 * [""], report.geometric_mean(past))
+        for past in rows:
+            against = (
+                past.first / feasible[name]["cold"],
+                past.following / feasible[name]["cold"],
+                past.ipopt / past.first,
+            )
+            verdict = "closed form" if past.closed_form else past.verdict
+            report.row(name, f"{past.scale:.3f}", verdict, past.first, past.following, past.ipopt, *against)
+            searched += [against] if name in large and past is rows[0] and not past.closed_form else []
+    if searched:
+        title = "Geometric mean, from 1,000 buses, at 10 %, no closed forms"
+        report.row(title, *5 * [""], *map(report.geometric_mean, zip(*searched, strict=True)))
 
 
 def plot(feasible: dict[str, dict[str, float]], file: Path) -> None:
@@ -155,6 +185,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("grids", nargs="*", default=GRIDS)
     parser.add_argument("--feasible-only", action="store_true")
+    parser.add_argument("--quick", action="store_true", help="one round; no runopp, and no Ipopt past the limit")
     parser.add_argument("--plot", type=Path)
     arguments, feasible, infeasible = parser.parse_args(), {}, {}
     warm_up()
@@ -164,9 +195,9 @@ def main() -> None:
         for name in arguments.grids:
             grid = pglib.read(name)
             ipopt = peers.Ipopt(grid)
-            feasible[name] = feasible_times(name, grid, ipopt, server)
+            feasible[name] = feasible_times(name, grid, ipopt, server, arguments.quick)
             if not arguments.feasible_only:
-                infeasible[name] = infeasible_times(grid, ipopt)
+                infeasible[name] = infeasible_times(grid, None if arguments.quick else ipopt)
             print(name, feasible[name], infeasible.get(name), file=sys.stderr)
     print_tables(feasible, infeasible)
     if arguments.plot:

@@ -14,11 +14,17 @@ from numba.core import caching
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 PACKAGE = Path(__file__).parent
+FAST = {"contract", "reassoc", "nsz"}
 
 
 def kernel(function: Function) -> Function:
     """Compile with free reordering of sums, so that loops vectorize. Infinities and NaN keep their meaning."""
-    return _compiled(function, fastmath={"contract", "reassoc", "nsz"})
+    return _compiled(function, fastmath=FAST)
+
+
+def inline_kernel(function: Function) -> Function:
+    """For a few lines in a kernel's inner loop, where passing arrays would cost more than the work."""
+    return cast(Function, numba.njit(fastmath=FAST, error_model="numpy", forceinline=True, _nrt=False)(function))
 
 
 def exact_kernel(function: Function) -> Function:

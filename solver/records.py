@@ -4,6 +4,8 @@ from typing import Literal, NotRequired
 
 from typing_extensions import TypedDict  # pydantic needs this one before Python 3.12
 
+Side = Literal["from", "to"]
+Bound = Literal["min_p", "max_p", "min_q", "max_q"]
 Verdict = Literal["feasible", "infeasible", "undecided"]
 Reason = Literal["time_limit", "no_proof", "numerical"]
 Detail = Literal["full", "summary"]
@@ -73,14 +75,38 @@ class BranchMultipliers(Element, total=False):
     to_q: float
     from_i: float
     to_i: float
+    from_implied: float
+    to_implied: float
+    from_min_p: float
+    to_min_p: float
+    from_max_p: float
+    to_max_p: float
+    from_min_q: float
+    to_min_q: float
+    from_max_q: float
+    to_max_q: float
+    from_disc: float
+    to_disc: float
     angle_min: float
     angle_max: float
+
+
+class Lemma(Record):
+    """A bound on S / |V|² at a branch end, in per unit, with the multipliers that prove it."""
+
+    id: str
+    end: Side
+    bound: Bound
+    value: float
+    buses: list[BusMultipliers]
+    branches: list[BranchMultipliers]
 
 
 class Certificate(Record):
     buses: list[BusMultipliers]
     branches: list[BranchMultipliers]
     margin: float
+    lemmas: NotRequired[list[Lemma]]
 
 
 class Limit(Element):

@@ -1,18 +1,25 @@
 """Run every kernel once, so that no caller waits for the compiler."""
 
+import numpy as np
+
 from solver.checks.checker import check
+from solver.deadline import Deadline
 from solver.formats.read import read_grid
 from solver.formats.text import read_json
+from solver.grid.build import build_network
 from solver.interior.solve import solve_system
+from solver.proof.lemmas import Lemmas
+from solver.proof.relaxation import PAIRS
 from solver.studies.margin import margin
 
 _TRIANGLE = b"""function mpc = triangle
 mpc.version = '2';
 mpc.baseMVA = 100;
-mpc.bus = [1 3 0 0 0 0 1 1 0 110 1 1.1 0.9; 2 1 40 10 0 0 1 1 -1 110 1 1.1 0.9; 3 1 40 10 0 0 1 1 -1 110 1 1.1 0.9];
+mpc.bus = [1 3 0 0 0 0 1 1 0 110 1 1.1 0.9; 2 1 40 10 0 0 1 1 -1 110 1 1.1 0.9; 3 1 35 10 0 0 1 1 -1 110 1 1.1 0.9
+    4 1 5 1 0 0 1 1 -1 110 1 1.1 0.9];
 mpc.gen = [1 80 0 100 -100 1 100 1 300 0];
 mpc.branch = [1 2 0.01 0.1 0 50 0 0 0 0 1 -30 30; 1 3 0.01 0.1 0 50 0 0 1.02 1 1 -30 30
-    2 3 0.01 0.1 0 50 0 0 0 0 1 -30 30];
+    2 3 0.01 0.1 0 50 0 0 0 0 1 -30 30; 3 4 0.01 0.1 0 50 0 0 0 0 1 -30 30];
 mpc.dcline = [1 3 1 0 0 0 0 1 1 0 1 0 0 0 0 0 0.01];
 """
 
@@ -29,4 +36,9 @@ def warm_up() -> None:
             start=start,
         )
         solve_system([[1, 1]], [1], [0, 0], [1, None], [1, 2], algorithm)
-    margin(grid)
+    margin(grid, time_limit_s=1)
+    network, deadline = build_network(grid), Deadline(10)
+    with np.errstate(all="ignore"):
+        lemmas = Lemmas(network, np.ones(network.size, np.complex128), deadline)
+        lemmas.by_radial_parts(network.energised, PAIRS)
+        lemmas.bound_end(0, 0, network.energised, PAIRS, deadline)

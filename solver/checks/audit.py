@@ -78,10 +78,10 @@ def _remedy_holds(grid: Grid, remedy: Any, reserve: list[str]) -> str:
     if claimed != 0:
         network = build_network(grid)
         certificate = read_certificate(network, remedy.get("certificate"))
-        margin = verify_certificate(network, certificate)
-        proved = least_shed_mw(network, certificate, margin)
+        verify_certificate(network, certificate)
+        proved = least_shed_mw(network, certificate)
         if claimed is None:
-            holds = bool(np.isinf(shed_while_energised_mw(network, certificate, margin)))
+            holds = bool(np.isinf(shed_while_energised_mw(network, certificate)))
         else:
             holds = type(claimed) in (int, float) and claimed <= proved * (1 + 1e-9)
         if not holds:

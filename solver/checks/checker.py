@@ -96,6 +96,11 @@ class Checker:
     def _with_remedy(self, network: Network, reserve: list[str], verdict: Progress, effort: Effort) -> Result:
         fix = find_remedy(network, reserve, verdict.decision.certificate, effort)
         if fix and not fix.changes_nothing:
+            known = verdict.decision.certificate
+            if fix.bound and not fix.commit and fix.bound[1] is not known and not (known and fix.bound[1].lemma_count):
+                # The bound is the stronger proof: it sees every pocket, so it tells where the remedy acts.
+                stronger = Decision(certificate=fix.bound[1], nearest=verdict.decision.nearest or fix.regime)
+                verdict = explained(network, stronger, effort)
             return self._remembered(network, verdict, effort, remedy=fix)
         # Beside a proof, a regime with no change lies within the tolerance of the limits: it is no remedy.
         if fix and verdict.decision.certificate is None:

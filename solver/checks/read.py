@@ -5,10 +5,10 @@ from typing import Any, cast
 import numpy as np
 
 from solver.arrays import Flags, Reals
-from solver.checks.write import regime_records
+from solver.checks.write import BRANCH_FIELDS, END_FIELDS, SIDES, regime_records
 from solver.errors import quoted
 from solver.grid.elements import Labels
-from solver.grid.evidence import Certificate, Regime
+from solver.grid.evidence import BOUNDS, Certificate, Multipliers, Regime
 from solver.grid.network import TOLERANCE, Network
 from solver.verify.rejection import RejectedError
 
@@ -31,15 +31,47 @@ def read_regime(network: Network, document: Any) -> Regime:
 
 
 def read_certificate(network: Network, document: Any) -> Certificate:
+    grid, conclusion = network.grid, _read_multipliers(network, document)
+    lemmas = document.get("lemmas") or []
+    if not isinstance(lemmas, list):
+        raise RejectedError("Expected an object with a list `lemmas`.")
+    chain = []
+    for number, lemma in enumerate(lemmas, 1):
+        try:
+            chain.append(_read_lemma(network, lemma))
+        except RejectedError as error:
+            raise RejectedError(f"In lemma {number}: {error}") from None
+    return Certificate.joined([*chain, conclusion]).rebased(grid.file_base_mva / grid.base_mva)
+
+
+def _read_lemma(network: Network, lemma: Any) -> Certificate:
+    multipliers, labels = _read_multipliers(network, lemma), network.grid.branches.labels
+    element, side, bound, value = (lemma.get(key) for key in ("id", "end", "bound", "value"))
+    rows = labels.rows.get(element, []) if isinstance(element, str) else []
+    if not rows or labels.ids[rows[0]] != element or side not in SIDES or bound not in BOUNDS:
+        raise RejectedError("It needs the id of a branch, an `end` and a `bound`.")
+    if type(value) not in (int, float) or not abs(value) < 1e50:
+        raise RejectedError("Its value is missing or not a finite number.")
+    return multipliers.as_lemma(2 * rows[0] + SIDES.index(side), BOUNDS.index(bound), float(value))
+
+
+def _read_multipliers(network: Network, document: Any) -> Certificate:
     grid, node = network.grid, network.topology.node_of_bus
     p, q, v, gap = columns(document, "buses", grid.buses.labels, ("p", "q", "v", "v_gap")) * network.energised[node]
-    fields = ("from_p", "to_p", "from_q", "to_q", "from_i", "to_i", "angle_min", "angle_max")
-    by_branch = columns(document, "branches", grid.branches.labels, fields)
-    rating_p, rating_q, current, angle = by_branch.reshape(4, 2, -1).transpose(0, 2, 1).copy()
-    price = _shared(network, p, "price", 0) + 1j * _shared(network, q, "price", 0)
-    sigma, gaps = (np.bincount(node, values, network.size).astype(float) for values in (v, gap))
-    certificate = Certificate(price, sigma, rating_p + 1j * rating_q, current, angle, gaps)
-    return certificate.rebased(grid.file_base_mva / grid.base_mva)
+    by_branch = columns(document, "branches", grid.branches.labels, BRANCH_FIELDS)
+    branches = np.flatnonzero(by_branch.any(axis=0))
+    at_ends = by_branch[:-2, branches].T.reshape(len(branches), 2, len(END_FIELDS))
+    multipliers = Multipliers(
+        price=_shared(network, p, "price", 0) + 1j * _shared(network, q, "price", 0),
+        voltage=np.bincount(node, v, network.size).astype(float),
+        voltage_gap=np.bincount(node, gap, network.size).astype(float),
+        rating=at_ends[..., 0] + 1j * at_ends[..., 1],
+        current=at_ends[..., 2],
+        implied=at_ends[..., 3],
+        angle=by_branch[-2:, branches].T,
+        box=at_ends[..., 4:],
+    )
+    return Certificate.of(multipliers, branches=branches)
 
 
 def compare_flows(network: Network, regime: Regime, document: Any) -> None:

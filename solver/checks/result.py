@@ -12,8 +12,7 @@ from solver.checks.summary import feasible_sentence, left_out, undecided_sentenc
 from solver.checks.write import certificate_records, regime_records
 from solver.grid.evidence import Certificate, Regime
 from solver.grid.network import Network
-from solver.proof.bottlenecks import bottlenecks
-from solver.proof.sentence import infeasible_sentence
+from solver.proof.explanation import Explanation, explanation
 from solver.regime.effort import Effort
 from solver.remedy.plan import Remedy
 from solver.verdict.decide import Decision, nearest_point
@@ -25,7 +24,7 @@ class Progress(NamedTuple):
     """How far a check has come. It can be pickled, so that another process goes on with it."""
 
     decision: Decision
-    bottlenecks: list[records.Bottleneck]
+    explanation: Explanation | None  # of a proof
     stats: records.Stats
 
 
@@ -96,12 +95,9 @@ class Result:
 
 def explained(network: Network, decision: Decision, effort: Effort) -> Progress:
     """With the limits that are to blame."""
-    proof, limits = decision.certificate, []
-    if proof is not None:
-        limits = bottlenecks(
-            network, proof, margin_of(network, proof), lambda: nearest_point(network, decision, effort)
-        )
-    return Progress(decision, limits, effort.stats())
+    proof = decision.certificate
+    words = None if proof is None else explanation(network, proof, lambda: nearest_point(network, decision, effort))
+    return Progress(decision, words, effort.stats())
 
 
 def result_of(
@@ -116,9 +112,8 @@ def result_of(
     decision = progress.decision
     if decision.regime is not None:
         summary = feasible_sentence(network, decision.regime, moves)
-    elif decision.certificate is not None:
-        margin = margin_of(network, decision.certificate)
-        summary = infeasible_sentence(network, decision.certificate, margin, progress.bottlenecks)
+    elif progress.explanation is not None:
+        summary = progress.explanation.sentence
     else:
         summary = undecided_sentence(network, decision.reason or "no_proof", decision.trouble)
     stats = effort.stats()
@@ -126,7 +121,7 @@ def result_of(
         verdict=decision.verdict,
         summary=summary,
         reason=decision.reason,
-        bottlenecks=progress.bottlenecks,
+        bottlenecks=[] if progress.explanation is None else progress.explanation.bottlenecks,
         moves=moves,
         warnings=[*network.grid.warnings, *left_out(network), *warnings],
         stats=stats,

@@ -7,9 +7,13 @@ import numpy as np
 from solver import records
 from solver.arrays import Flags, Reals
 from solver.grid.elements import Labels
-from solver.grid.evidence import Certificate, Regime
+from solver.grid.evidence import BOUNDS, Certificate, Regime
 from solver.grid.network import Network
 from solver.verify.regime import branch_flows
+
+SIDES: tuple[records.Side, ...] = ("from", "to")
+END_FIELDS = ("p", "q", "i", "implied", *BOUNDS, "disc")
+BRANCH_FIELDS = (*(f"{side}_{field}" for side in SIDES for field in END_FIELDS), "angle_min", "angle_max")
 
 
 def regime_records(network: Network, regime: Regime) -> records.Regime:
@@ -49,32 +53,57 @@ def regime_records(network: Network, regime: Regime) -> records.Regime:
 
 
 def certificate_records(network: Network, certificate: Certificate, margin: float) -> records.Certificate:
-    """Buses joined by closed couplers share λ, and the first of them carries σ."""
-    grid, node = network.grid, network.topology.node_of_bus
-    factor, first = grid.base_mva / grid.file_base_mva, np.zeros(len(node))
-    certificate, margin = certificate.rebased(factor), margin * factor
-    first[np.unique(node, return_index=True)[1]] = 1
-    price, rating, current, angle = certificate.price[node], certificate.rating, certificate.current, certificate.angle
-    by_bus = {"p": price.real, "q": price.imag, "v": certificate.voltage[node] * first}
-    if certificate.voltage_gap.any():
-        by_bus["v_gap"] = certificate.voltage_gap[node] * first
-    by_branch = {
-        "from_p": rating[:, 0].real,
-        "from_q": rating[:, 0].imag,
-        "to_p": rating[:, 1].real,
-        "to_q": rating[:, 1].imag,
-        "from_i": current[:, 0],
-        "to_i": current[:, 1],
-        "angle_min": angle[:, 0],
-        "angle_max": angle[:, 1],
-    }
-    branches = _rows(grid.branches.labels, np.any(list(by_branch.values()), axis=0), **by_branch)
-    sparse: list[Any] = [{key: value for key, value in record.items() if value != 0} for record in branches]
-    return {
-        "buses": _rows(grid.buses.labels, np.any(list(by_bus.values()), axis=0), **by_bus),
-        "branches": sparse,
-        "margin": margin,
-    }
+    grid = network.grid
+    factor = grid.base_mva / grid.file_base_mva
+    certificate = certificate.rebased(factor)
+    *lemmas, (buses, branches) = zip(
+        _bus_records(network, certificate), _branch_records(network, certificate), strict=True
+    )
+    listed: records.Certificate = {"buses": buses, "branches": branches, "margin": margin * factor}
+    if lemmas:
+        listed["lemmas"] = [
+            {
+                "id": grid.branches.labels.ids[certificate.end[claim] // 2],
+                "end": SIDES[certificate.end[claim] % 2],
+                "bound": BOUNDS[certificate.bound[claim]],
+                "value": float(certificate.value[claim]),
+                "buses": buses,
+                "branches": branches,
+            }
+            for claim, (buses, branches) in enumerate(lemmas)
+        ]
+    return listed
+
+
+def _bus_records(network: Network, certificate: Certificate) -> list[list[Any]]:
+    """For each claim. Buses joined by closed couplers share λ, and the first of them carries σ."""
+    labels, given, node = network.grid.buses.labels, certificate.multipliers, network.topology.node_of_bus
+    buses, by_claim = np.argsort(node, kind="stable"), [list[tuple[int, Any]]() for _ in certificate.end]
+    first = np.searchsorted(node[buses], np.arange(network.size + 1))
+    rows = (certificate.node_claim, certificate.nodes, given.price, given.voltage, given.voltage_gap)
+    for claim, at, price, sigma, gap in zip(*(each.tolist() for each in rows), strict=True):
+        for bus in buses[first[at] : first[at + 1] if price else first[at] + 1].tolist():
+            record = {**labels.record(bus), "p": price.real, "q": price.imag, "v": sigma}
+            by_claim[claim].append((bus, record | {"v_gap": gap} if gap else record))
+            sigma = gap = 0.0
+    return [[record for _, record in sorted(listed, key=lambda item: item[0])] for listed in by_claim]
+
+
+def _branch_records(network: Network, certificate: Certificate) -> list[list[Any]]:
+    labels, given, by_claim = (
+        network.grid.branches.labels,
+        certificate.multipliers,
+        [list[Any]() for _ in certificate.end],
+    )
+    at_ends = np.dstack([given.rating.real, given.rating.imag, given.current, given.implied, given.box])
+    values = np.hstack([at_ends.reshape(-1, 2 * len(END_FIELDS)), given.angle])
+    for claim, branch, row in zip(
+        certificate.branch_claim.tolist(), certificate.branches.tolist(), values.tolist(), strict=True
+    ):
+        by_claim[claim].append(
+            labels.record(branch) | {key: value for key, value in zip(BRANCH_FIELDS, row, strict=True) if value}
+        )
+    return by_claim
 
 
 def loading_percent(network: Network, current: Reals, power: Reals) -> Reals:

@@ -12,7 +12,7 @@ import numpy as np
 
 from solver.arrays import Flags, Indices, Reals
 from solver.grid.elements import Labels
-from solver.grid.evidence import Certificate, Regime
+from solver.grid.evidence import Multipliers, Regime
 from solver.grid.limits import angle_limit, control_limit, current_limit, limit_of, rating_limit, voltage_limit
 from solver.grid.network import Network
 from solver.records import Bottleneck, Limit
@@ -22,6 +22,7 @@ LEAST_SHARE = 0.005
 NAMED_SHARE = 0.1  # of the largest weight: a limit with less is listed, but left out of sentences
 NARROWEST_BAND = 0.04  # of |V|², for a voltage that is held
 NEAR_VOLTAGE, NEAR_OUTPUT = 0.005, 0.03  # in per unit, and as a share of the range: a limit this near is reached
+IN_REGION = 0.1  # of the largest price
 CUT_OFF = "connection"
 
 
@@ -31,38 +32,42 @@ class _Group(NamedTuple):
 
 
 def bottlenecks(
-    network: Network, certificate: Certificate, margin: float, nearest: Callable[[], Regime | None]
+    network: Network, given: Multipliers, margin: float, nearest: Callable[[], Regime | None]
 ) -> list[Bottleneck]:
     """A proof about a region also leans on limits that only stand in for the rest of the grid.
 
-    So voltage and output limits count only where the `nearest` point to a regime reaches them.
+    So voltage and output limits count only where the `nearest` point to a regime reaches them. With no such
+    point, the voltage limits of the region's neighbours are left out.
     """
-    if certificate.voltage_gap.any():
-        node = int(np.argmax(certificate.voltage_gap))
+    if given.voltage_gap.any():
+        node = int(np.argmax(given.voltage_gap))
         return [{**voltage_limit(network, node, upper), "share": 0.5} for upper in (False, True)]
-    if cut_off := _cut_off_demand(network, certificate):
+    if cut_off := _cut_off_demand(network, given):
         return _ranked(cut_off)
     of_branches, outputs, voltages = (
-        _branch_weights(network, certificate),
-        _output_weights(network, certificate, margin),
-        _voltage_weights(network, certificate),
+        _branch_weights(network, given),
+        _output_weights(network, given, margin),
+        _voltage_weights(network, given),
     )
     weights = [group.weights for group in (*of_branches, outputs, voltages)]
     named = NAMED_SHARE * max(each.max(initial=0) for each in weights)
     controls = network.controls
     doubtful_output = (outputs.weights >= named) & (controls.lower < controls.upper)
     doubtful_voltage = (voltages.weights >= named) & (network.vm_min < network.vm_max)
-    if (doubtful_voltage.any() or (doubtful_output & (controls.gain.real == 0)).any()) and (point := nearest()):
-        value, sigma = controls.value_at(certificate.price), certificate.voltage
+    # The largest weight of all stays, unless a branch explains the trouble.
+    explained = any(group.weights.max(initial=0) >= named for group in of_branches)
+    exempt = np.inf if explained else named / NAMED_SHARE * 0.999
+    if not (doubtful_voltage.any() or (doubtful_output & (controls.gain.real == 0)).any()):
+        return _ranked([*of_branches, outputs, voltages])
+    if (point := nearest()) is None:
+        voltages.weights[
+            (np.abs(given.price) < IN_REGION * np.abs(given.price).max()) & (voltages.weights < exempt)
+        ] = 0
+    else:
+        value, sigma = controls.value_at(given.price), given.voltage
         room = np.where(value > 0, controls.upper - point.controls, point.controls - controls.lower)
         size = np.minimum(controls.upper - controls.lower, np.abs(point.controls) + np.abs(network.load).sum())
         voltage_room = np.where(sigma > 0, network.vm_max - point.vm, point.vm - network.vm_min)
-        # The largest weight of all stays, unless a branch explains the trouble.
-        exempt = (
-            np.inf
-            if any(group.weights.max(initial=0) >= named for group in of_branches)
-            else named / NAMED_SHARE * 0.999
-        )
         outputs.weights[(room > NEAR_OUTPUT * size + network.tolerance) & (outputs.weights < exempt)] = 0
         voltages.weights[(voltage_room > NEAR_VOLTAGE) & (voltages.weights < exempt)] = 0
     return _ranked([*of_branches, outputs, voltages])
@@ -88,9 +93,9 @@ def cut_off_loads(network: Network) -> Flags:
     return network.served_loads & (network.grid.loads.p_mw > 0) & cut_off_nodes(network)[network.load_nodes]
 
 
-def cut_off_demand_mw(network: Network, certificate: Certificate) -> tuple[Reals, Reals]:
+def cut_off_demand_mw(network: Network, given: Multipliers) -> tuple[Reals, Reals]:
     """By load and by generator: what must be drawn in the cut-off islands that a certificate is about."""
-    gens, nodes = network.grid.generators, cut_off_nodes(network) & (certificate.price.real > 0)
+    gens, nodes = network.grid.generators, cut_off_nodes(network) & (given.price.real > 0)
     least = np.where(gens.sign > 0, -gens.max_p_mw, gens.min_p_mw).clip(0)
     return (
         network.grid.loads.p_mw.clip(0) * (network.served_loads & nodes[network.load_nodes]),
@@ -98,11 +103,11 @@ def cut_off_demand_mw(network: Network, certificate: Certificate) -> tuple[Reals
     )
 
 
-def _cut_off_demand(network: Network, certificate: Certificate) -> list[_Group]:
+def _cut_off_demand(network: Network, given: Multipliers) -> list[_Group]:
     tables = (network.grid.loads.labels, network.grid.generators.labels)
     return [
         _Group(mw, partial(_connection, labels, mw))
-        for labels, mw in zip(tables, cut_off_demand_mw(network, certificate), strict=True)
+        for labels, mw in zip(tables, cut_off_demand_mw(network, given), strict=True)
         if mw.any()
     ]
 
@@ -115,17 +120,17 @@ def _times(multiplier: Reals, size: Reals) -> Reals:
     return multiplier * np.where(multiplier == 0, 0, size)
 
 
-def _branch_weights(network: Network, certificate: Certificate) -> list[_Group]:
+def _branch_weights(network: Network, given: Multipliers) -> list[_Group]:
     rated = np.where(np.isinf(network.max_s), network.max_i, network.max_s)
-    by_power = _times(np.abs(certificate.rating), rated).sum(axis=1)
-    by_current = 2 * _times(certificate.current, network.max_i**2).sum(axis=1)
+    by_power = _times(np.abs(given.rating), rated).sum(axis=1) + 2 * _times(given.implied, rated**2).sum(axis=1)
+    by_current = 2 * _times(given.current, network.max_i**2).sum(axis=1)
     only_current = np.isinf(network.max_s[:, 0]) & np.isinf(network.max_s[:, 1])
-    angle = certificate.angle[:, 1] - certificate.angle[:, 0]
+    angle = given.angle[:, 1] - given.angle[:, 0]
     half_window = 0.5 * (network.angle_limits[:, 1] - network.angle_limits[:, 0])
     by_angle = _times(np.abs(angle), np.maximum(half_window, 0.02))
     ties = network.grid.branches.tie
     if ties.any():  # a held angle weighs as much as moving it by 0.02 would cost
-        by_angle[ties] += (certificate.current * np.abs(network.y_mutual) ** 2).sum(axis=1)[ties] * 0.02**2
+        by_angle[ties] += (given.current * np.abs(network.y_mutual) ** 2).sum(axis=1)[ties] * 0.02**2
         by_angle[ties] = by_angle[ties].clip(0, max(by_power.max(), by_current.max()) / 2 or np.inf)
     return [
         _Group(by_power * ~only_current, partial(rating_limit, network)),
@@ -134,10 +139,10 @@ def _branch_weights(network: Network, certificate: Certificate) -> list[_Group]:
     ]
 
 
-def _output_weights(network: Network, certificate: Certificate, margin: float) -> _Group:
-    controls, value = network.controls, network.controls.value_at(certificate.price)
+def _output_weights(network: Network, given: Multipliers, margin: float) -> _Group:
+    controls, value = network.controls, network.controls.value_at(given.price)
     # A limit of zero has no size of its own, so a tenth of the shortage stands in.
-    least_size = 0.1 * margin / max(np.abs(certificate.price).max(), 1e-300)
+    least_size = 0.1 * margin / max(np.abs(given.price).max(), 1e-300)
     size = np.maximum(np.abs(np.where(value > 0, controls.upper, controls.lower)), least_size)
     idle = (controls.lower == 0) & (controls.upper == 0)
     size[idle & (controls.gain.real != 0)] *= 0.01  # a mere condenser
@@ -147,12 +152,12 @@ def _output_weights(network: Network, certificate: Certificate, margin: float) -
     return _Group(weights, lambda row: control_limit(network, row, bool(value[row] > 0)))
 
 
-def _voltage_weights(network: Network, certificate: Certificate) -> _Group:
+def _voltage_weights(network: Network, given: Multipliers) -> _Group:
     controls, band = network.controls, np.clip(network.vm_max**2 - network.vm_min**2, NARROWEST_BAND, 1)
     # Of the two ends of a feeder's voltage drop, the one that no generator regulates is the news.
     band[controls.node[controls.lower < controls.upper]] *= 0.5
     band[network.topology.node_of_bus[network.grid.buses.internal]] = 0
-    sigma = certificate.voltage * ((certificate.voltage > 0) | (network.vm_min > 0))
+    sigma = given.voltage * ((given.voltage > 0) | (network.vm_min > 0))
     return _Group(np.abs(sigma) * band, lambda row: voltage_limit(network, row, bool(sigma[row] > 0)))
 
 

@@ -1,82 +1,150 @@
 """The products W_ab = V_a conj(V_b) that a relaxation has as variables, and the cones that tie them together."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
-from solver.arrays import Complexes, Indices, Reals
-from solver.linalg.pattern import elimination_ranks, factor_pattern
-
-
-def maximal_cliques(size: int, a: Indices, b: Indices) -> list[Indices]:
-    """Of the chordal graph that minimum degree elimination makes."""
-    rank = elimination_ranks(size, a, b)
-    pattern, vertex = factor_pattern(size, rank[a], rank[b]), np.argsort(rank)
-    start, length = pattern.column_start, np.diff(pattern.column_start)
-    children = np.flatnonzero(length > 1)
-    parents = pattern.row[start[children] + 1]
-    maximal = length > 1
-    maximal[parents[length[children] > length[parents]]] = False
-    return [vertex[pattern.row[start[k] : start[k + 1]]] for k in np.flatnonzero(maximal)]
+from solver.arrays import Complexes, Flags, Indices, Reals
+from solver.conic.cones import ROOT_2
+from solver.kernels import kernel
+from solver.linalg.pattern import Pattern
+from solver.proof.patch import Patch
 
 
-class Products:
+class Cliques(NamedTuple):
+    members: Indices  # of one after the other, each ascending
+    orders: Indices
+
+
+class Products(NamedTuple):
     """W in variables that stay of one size however stiff a branch is.
 
     With U = V / V₀ for a nearby voltage V₀, and s the stiffness of a pair a < b, the variables are
-    |U_a|² for each vertex, then s² |U_a − U_b|² and then s Im(U_a conj(U_b)) for each pair.
+    |U_a|² for each node, then s² |U_a − U_b|² and s Im(U_a conj(U_b)) for each pair.
     """
 
-    def __init__(self, cliques: list[Indices], voltage: Complexes, edges: Indices, stiffness: Reals) -> None:
-        self.size, self._voltage = len(voltage), voltage
-        self.by_order = {k: np.array([c for c in cliques if len(c) == k]) for k in sorted({len(c) for c in cliques})}
-        keys = [np.zeros(0, np.int64)]
-        for order, members in self.by_order.items():
-            i, j = np.triu_indices(order, 1)
-            keys.append(self._key(members[:, i], members[:, j]).ravel())
-        self._keys = np.unique(np.concatenate(keys))
-        self.count = self.size + 2 * len(self._keys)
-        self._stiffness, apart = np.ones(len(self._keys) + 1), edges[:, 0] != edges[:, 1]
-        np.maximum.at(self._stiffness, self._pair(*edges[apart].T), stiffness[apart])
+    pattern: Pattern
+    column: Indices  # by slot: the first of its pair's two variables
+    stiffness: Reals  # by slot
+    width: int
 
-    def _key(self, a: Indices, b: Indices) -> Indices:
-        key: Indices = np.minimum(a, b) * self.size + np.maximum(a, b)
-        return key
 
-    def _pair(self, a: Indices, b: Indices) -> Indices:
-        return np.searchsorted(self._keys, self._key(a, b))
+class EndTerms(NamedTuple):
+    """|V|², S and |I|² at each branch end, as weights on four variables."""
 
-    def times(self, factor: Any, a: Indices, b: Indices) -> Any:
-        """One complex row for each factor · W_ab."""
-        return self._relative(factor * self._voltage[a] * self._voltage[b].conj(), a, b)
+    columns: Indices
+    voltage: Reals
+    power: Complexes
+    current: Reals
 
-    def _relative(self, factor: Any, a: Indices, b: Indices) -> Any:
-        """The same for U_a conj(U_b)."""
-        pair, side, factor = self._pair(a, b), np.sign(b - a), factor * np.ones(len(a))
-        s, first = self._stiffness[pair], np.where(side == 0, 0, self.size + pair)
-        values = np.r_[factor / 2, factor / 2, -factor * np.abs(side) / (2 * s**2), 1j * factor * side / s]
-        columns = np.r_[a, b, first, first + len(self._keys) * np.abs(side)]
-        return sp.csr_array((values, (np.tile(np.arange(len(a)), 4), columns)), shape=(len(a), self.count))
 
-    def cone_rows(self, order: int) -> Any:
-        """A pair as a second-order cone. A larger clique as the upper triangle of [Re G, −Im G; Im G, Re G]."""
-        if order == 2:
-            corner, far_corner = np.array([0, 0, 0, 0]), np.array([1, 1, 1, 1])
-            rows = self._gram(2, np.array([1, 1, 2, -2j]), corner, np.array([0, 0, 1, 1]))
-            return (rows + self._gram(2, np.array([1, -1, 0, 0]), far_corner, far_corner)).real
-        column, row = np.tril_indices(2 * order)
-        factor = np.where(row == column, 1, np.sqrt(2)) * np.where((row < order) & (column >= order), 1j, 1)
-        return self._gram(order, factor, row % order, column % order).real
+def cliques_of(patch: Patch, largest: int) -> Cliques:
+    """The maximal cliques up to this order that elimination makes, and a pair for each branch that is in none."""
+    start, row = patch.pattern.column_start, patch.pattern.row
+    length = np.diff(start)
+    column, small = np.repeat(np.arange(len(length)), length), (length > 1) & (length <= largest)
+    children, maximal = np.flatnonzero(small), small.copy()
+    parents = row[start[children] + 1]
+    maximal[parents[length[children] > length[parents]]] = False
+    cliques = Cliques(row[maximal[column]], length[maximal])
+    if length.max() <= largest:
+        return cliques
+    pairs = np.setdiff1d(patch.branch_slot, np.append(start, np.flatnonzero(_paired(patch.pattern, cliques))))
+    members = np.column_stack([column[pairs], row[pairs]]).ravel()
+    return Cliques(np.append(cliques.members, members), np.append(cliques.orders, np.full(len(pairs), 2)))
 
-    def _gram(self, order: int, factor: Any, i: Indices, j: Indices) -> Any:
-        """factor · G_ij for each clique. G = e eᴴ, with e_0 = U_0 and e_k = s (U_k − U_l) for the stiffest l < k."""
-        members = self.by_order[order]
-        s = np.tril(self._stiffness[self._pair(members[:, :, None], members[:, None, :])], -1)
-        scale, partner = np.maximum(s.max(axis=2), 1), np.take_along_axis(members, s.argmax(axis=2), axis=1)
-        terms = ((members, scale), (partner, -scale * (np.arange(order) > 0)))
-        return sum(
-            self._relative((factor * by_a[:, i] * by_b[:, j]).ravel(), a[:, i].ravel(), b[:, j].ravel())
-            for a, by_a in terms
-            for b, by_b in terms
-        )
+
+def products_of(patch: Patch, cliques: Cliques, y_mutual: Complexes) -> Products:
+    pattern, size = patch.pattern, patch.part.size
+    paired, stiffness = _paired(pattern, cliques), np.ones(len(pattern.row))
+    # Of the powers 0, ½ and 1, this is the most accurate.
+    np.maximum.at(stiffness, patch.branch_slot, np.sqrt(np.abs(y_mutual[:, 0])))
+    column = np.where(paired, size + 2 * (np.cumsum(paired) - 1), 0)
+    return Products(pattern, column, stiffness, size + 2 * int(paired.sum()))
+
+
+@kernel
+def _paired(pattern: Pattern, cliques: Cliques) -> Flags:
+    """The slots of the pairs that share a clique."""
+    paired, first = np.zeros(len(pattern.row), np.bool_), 0
+    for order in cliques.orders:
+        for i in range(first, first + order):
+            for j in range(first, i):
+                paired[_slot(pattern, cliques.members[i], cliques.members[j])] = True
+        first += order
+    return paired
+
+
+@kernel
+def _slot(pattern: Pattern, a: int, b: int) -> int:
+    slot: int = pattern.column_start[min(a, b)]
+    while pattern.row[slot] != max(a, b):
+        slot += 1
+    return slot
+
+
+@kernel
+def _write(products: Products, a: int, b: int, factor: complex, columns: Indices, weights: Complexes) -> None:
+    """factor · U_a conj(U_b), on four variables."""
+    columns[0], columns[1], columns[2], columns[3] = a, b, a, a
+    weights[0], weights[1], weights[2], weights[3] = factor / 2, factor / 2, 0, 0
+    if a != b:
+        slot = _slot(products.pattern, a, b)
+        s, columns[2], columns[3] = products.stiffness[slot], products.column[slot], products.column[slot] + 1
+        weights[2], weights[3] = -factor / (2 * s * s), (1j if a < b else -1j) * factor / s
+
+
+@kernel
+def end_terms(
+    products: Products, ends: Indices, y_self: Complexes, y_mutual: Complexes, near: Complexes
+) -> tuple[EndTerms, Complexes]:
+    """Also V conj(V′) at each end."""
+    shape = (len(ends), 2, 4)
+    columns, voltage, current = np.zeros(shape, np.int64), np.zeros(shape), np.zeros(shape)
+    power, across = np.zeros(shape, np.complex128), np.zeros(shape, np.complex128)
+    for k in range(len(ends)):
+        for side in range(2):
+            a, own, mutual = ends[k, side], y_self[k, side], y_mutual[k, side]
+            b = ends[k, 1 - side] if mutual != 0 else a
+            _write(products, a, b, near[a] * np.conj(near[b]), columns[k, side], across[k, side])
+            voltage[k, side, 0] = abs(near[a]) ** 2
+            for j in range(4):
+                power[k, side, j] = np.conj(own) * voltage[k, side, j] + np.conj(mutual) * across[k, side, j]
+                current[k, side, j] = (2 * own * np.conj(mutual) * across[k, side, j]).real
+            current[k, side, 0] += abs(own * near[a]) ** 2
+            current[k, side, 1] += abs(mutual * near[b]) ** 2
+    return EndTerms(columns, voltage, power, current), across
+
+
+@kernel
+def cone_rows(products: Products, cliques: Cliques) -> tuple[Indices, Indices, Complexes]:
+    """For each clique the packed G = e eᴴ, with e_0 = U_0 and e_k = s (U_k − U_l) for the stiffest l < k.
+
+    Return rows, columns, and values whose real parts count.
+    """
+    most = 0
+    for order in cliques.orders:
+        most += 16 * order * order
+    rows, columns, values = np.empty(most, np.int64), np.empty(most, np.int64), np.empty(most, np.complex128)
+    first = row = count = 0
+    node, scale = np.empty((len(cliques.members), 2), np.int64), np.zeros((len(cliques.members), 2))
+    for order in cliques.orders:
+        for k in range(first, first + order):
+            node[k, 0], node[k, 1], scale[k, 0] = cliques.members[k], cliques.members[k], 1.0
+            for other in cliques.members[first:k]:
+                s = products.stiffness[_slot(products.pattern, other, cliques.members[k])]
+                if s >= scale[k, 0]:
+                    node[k, 1], scale[k, 0], scale[k, 1] = other, s, -s
+        for i in range(first, first + order):
+            for j in range(first, first + order):
+                factor = 1 + 0j if i == j else ROOT_2 * (1j if i < j else 1 + 0j)
+                for left in range(2):
+                    for right in range(2):
+                        weight = factor * scale[i, left] * scale[j, right]
+                        _write(products, node[i, left], node[j, right], weight, columns[count:], values[count:])
+                        for _ in range(4):
+                            rows[count] = row
+                            count += 1
+                row += 1
+        first += order
+    return rows[:count], columns[:count], values[:count]

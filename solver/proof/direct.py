@@ -2,17 +2,18 @@
 
 import numpy as np
 
-from solver.grid.evidence import Certificate
+from solver.grid.evidence import Certificate, Multipliers
 from solver.grid.network import TOLERANCE, Network
-from solver.proof.lift import accepted, lift
+from solver.proof.lift import accepted, lifted
+from solver.proof.patch import whole_patch
 
 
 def direct_proof(network: Network) -> Certificate | None:
     crossing = network.vm_min - network.vm_max
     if crossing.max() > TOLERANCE:
-        certificate = Certificate.zero(network)
-        certificate.voltage_gap[np.argmax(crossing)] = 1
-        return accepted(network, certificate, 1)
+        multipliers = Multipliers.zero(network.size, len(network.ends))
+        multipliers.voltage_gap[np.argmax(crossing)] = 1
+        return accepted(network, Certificate.of(multipliers))
     controls = network.controls
     supply = controls.gain.real + controls.far_gain
     with np.errstate(invalid="ignore"):
@@ -21,6 +22,7 @@ def direct_proof(network: Network) -> Certificate | None:
     short = demand > np.bincount(network.island[controls.node], most, len(demand))
     if not short.any():
         return None
-    multipliers = Certificate.zero(network)
-    multipliers.price[:] = short[network.island]
-    return accepted(network, *lift(network, multipliers, np.ones(network.size, np.complex128)))
+    patch = whole_patch(network)
+    multipliers = patch.zero()._replace(price=short[network.island] + 0j)
+    draft = lifted(patch, multipliers, np.ones(network.size, np.complex128)).gainful()
+    return accepted(network, draft.conclusion) if draft.margin > 0 else None

@@ -1,4 +1,4 @@
-"""A certificate's matrix M on the node pattern, and its margin by node: what a search for proofs works with.
+"""A claim's matrix M on a patch's pattern, and its margin by node: what a search for proofs works with.
 
 The verifier computes both again in its own way.
 """
@@ -6,34 +6,19 @@ The verifier computes both again in its own way.
 import numpy as np
 
 from solver.arrays import Complexes, Flags, Indices, Reals
-from solver.grid.controls import Controls
-from solver.grid.evidence import Certificate
+from solver.grid.evidence import DISC, Multipliers
 from solver.grid.network import Network
+from solver.grid.part import Part
 from solver.kernels import kernel
+from solver.proof.patch import Patch
 
-FAR = 100.0  # times all demand
 SHIFT = 4e-13  # of a row's terms: what σ gets on top, so that rounding cannot decide the verifier's test
 STIFF = 1e-4  # of Imax²: where that allowance would cost more, a current limit is used as |S| ≤ Imax |V|
 
 
-def assemble(network: Network, certificate: Certificate) -> tuple[Complexes, Reals]:
+def assemble(patch: Patch, multipliers: Multipliers) -> tuple[Complexes, Reals]:
     """M's lower triangle without σ, and the sum of the sizes of the terms in each row."""
-    topology = network.topology
-    admittances = (network.y_self, network.y_mutual, network.shunt)
-    return _assemble(
-        topology.pattern.column_start,
-        network.ends,
-        topology.branch_slot,
-        *admittances,
-        network.angle_limits,
-        certificate,
-    )
-
-
-def margin_by_node(network: Network, certificate: Certificate) -> Reals:
-    """A branch end's term counts at its node."""
-    demand, voltage = (network.load, network.current_load), (network.vm_min, network.vm_max)
-    return _margins(network.ends, *demand, *voltage, network.max_s, network.max_i, network.controls, certificate)
+    return _assemble(patch.part, patch.pattern.column_start, patch.branch_slot, patch.bounds, multipliers)
 
 
 def current_allowance(y_mutual: Complexes) -> Reals:
@@ -41,28 +26,17 @@ def current_allowance(y_mutual: Complexes) -> Reals:
     return 12 * SHIFT * (y_mutual.real**2 + y_mutual.imag**2)
 
 
-def stiff_ends(network: Network) -> Flags:
-    limited = np.isinf(network.max_s) & (network.max_i > 0)
-    return limited & (current_allowance(network.y_mutual) > STIFF * network.max_i**2)
+def stiff_ends(part: Part | Network) -> Flags:
+    limited = np.isinf(part.max_s) & (part.max_i > 0)
+    return limited & (current_allowance(part.y_mutual) > STIFF * part.max_i**2)
 
 
-def forced_power(network: Network) -> float:
-    """All that is drawn, and all that generators cannot help giving or taking."""
-    outputs = np.clip(0, network.controls.lower, network.controls.upper)
-    return float(np.abs(network.load + network.current_load + network.shunt).sum() + np.abs(outputs).sum())
-
-
-def out_of_reach(network: Network) -> float:
-    """A limit this large stands for none, as files write 99999."""
-    return FAR * forced_power(network) or np.inf
-
-
-def clamped_prices(network: Network, price: Complexes) -> Complexes:
+def clamped_prices(patch: Patch, price: Complexes) -> Complexes:
     """Drop the prices that face a limit out of reach."""
-    controls, far = network.controls, out_of_reach(network)
+    controls = patch.part.controls
     for _ in range(4):  # a DC line passes the change on to its other end
         value = controls.value_at(price)
-        open_ended = (np.where(value > 0, controls.upper, -controls.lower) >= far) & (value != 0)
+        open_ended = (np.where(value > 0, controls.upper, -controls.lower) >= patch.far) & (value != 0)
         if not open_ended.any():
             break
         price = price.copy()
@@ -73,43 +47,57 @@ def clamped_prices(network: Network, price: Complexes) -> Complexes:
 
 
 @kernel
+def box_terms(weights: Reals, bounds: Reals) -> tuple[complex, float, float, float]:
+    """What one end's bounds and disc add to the weights of S and of |V|², and the sizes of the terms in each."""
+    on_power, on_voltage, power_size, voltage_size, disc = 0j, 0.0, 0.0, 0.0, weights[DISC]
+    for place in range(DISC):
+        if weights[place] + disc != 0:
+            sign, axis, bound = 2 * (place % 2) - 1, 1j if place >= 2 else 1 + 0j, bounds[place]
+            corner = disc * bound * bounds[place - 1] if place % 2 and disc != 0 else 0.0
+            on_power += (sign * weights[place] - disc * bound) * axis
+            on_voltage += corner - sign * weights[place] * bound
+            power_size += weights[place] + disc * abs(bound)
+            voltage_size += abs(corner) + weights[place] * abs(bound)
+    return on_power, on_voltage, power_size, voltage_size
+
+
+@kernel
 def _assemble(
-    start: Indices,
-    ends: Indices,
-    branch_slot: Indices,
-    y_self: Complexes,
-    y_mutual: Complexes,
-    shunt: Complexes,
-    angle_limits: Reals,
-    certificate: Certificate,
+    part: Part, start: Indices, branch_slot: Indices, bounds: Reals, given: Multipliers
 ) -> tuple[Complexes, Reals]:
-    price = certificate.price
+    price, ends = given.price, part.ends
     entries, size = np.zeros(start[-1], np.complex128), np.zeros(len(price))
     for i in range(len(price)):
-        entries[start[i]] = (price[i] * shunt[i]).real
-        size[i] = _size(price[i] * shunt[i])
+        entries[start[i]] = (price[i] * part.shunt[i]).real
+        size[i] = _size(price[i] * part.shunt[i])
     for k in range(len(ends)):
         for side in range(2):
-            near, far, kappa = ends[k, side], ends[k, 1 - side], certificate.current[k, side]
-            weight, own, mutual = price[near] + certificate.rating[k, side], y_self[k, side], y_mutual[k, side]
-            at_near, at_far, between = weight * own, 0.0, weight * mutual
-            if kappa != 0:
-                at_near, at_far = at_near + kappa * abs(own) ** 2, kappa * abs(mutual) ** 2
-                between += 2 * kappa * np.conj(own) * mutual
-            if side == 0:
-                for limit in range(2):
-                    if certificate.angle[k, limit] != 0:
-                        between += (
-                            1j * (2 * limit - 1) * certificate.angle[k, limit] * np.exp(1j * angle_limits[k, limit])
-                        )
-            entries[start[near]] += at_near.real
+            near, far, own, mutual = ends[k, side], ends[k, 1 - side], part.y_self[k, side], part.y_mutual[k, side]
+            on_power, on_current = price[near] + given.rating[k, side], given.current[k, side] + given.implied[k, side]
+            power_size, on_voltage, voltage_size = _size(on_power), 0.0, 0.0
+            if len(bounds):
+                more, on_voltage, more_size, voltage_size = box_terms(given.box[k, side], bounds[k, side])
+                on_power, power_size = on_power + more, power_size + more_size
+                on_current += given.box[k, side, DISC]
+            if given.implied[k, side] != 0:
+                on_voltage += (
+                    given.implied[k, side] * (part.max_s[k, side] / (part.vm_min[near] * part.vm_max[near])) ** 2
+                )
+            at_near = on_voltage + on_current * (own.real**2 + own.imag**2)
+            at_far, between = on_current * (mutual.real**2 + mutual.imag**2), 2 * on_current * np.conj(own) * mutual
+            for limit in range(2 if side == 0 else 0):
+                if given.angle[k, limit] != 0:
+                    between += 1j * (2 * limit - 1) * given.angle[k, limit] * np.exp(1j * part.angle_limits[k, limit])
+            between_size = _size(between) + power_size * _size(mutual)
+            size[near] += 2 * (abs(at_near) + voltage_size + power_size * _size(own)) + between_size
+            size[far] += 2 * at_far + between_size
+            between += on_power * mutual
+            entries[start[near]] += at_near + (on_power * own).real
             entries[start[far]] += at_far
             if near >= far:
                 entries[branch_slot[k]] += 0.5 * between
             if near <= far:
                 entries[branch_slot[k]] += 0.5 * np.conj(between)
-            size[near] += 2 * _size(at_near) + _size(between)
-            size[far] += 2 * at_far + _size(between)
     return entries, size
 
 
@@ -119,33 +107,47 @@ def _size(z: complex) -> float:
 
 
 @kernel
-def _margins(
-    ends: Indices,
-    load: Complexes,
-    current_load: Complexes,
-    vm_min: Reals,
-    vm_max: Reals,
-    max_s: Reals,
-    max_i: Reals,
-    controls: Controls,
-    certificate: Certificate,
-) -> Reals:
-    price, margin, allowed = certificate.price, np.zeros(len(load)), np.zeros(len(load))
-    for k in range(len(ends)):
+def voltage_support(sigma: float, drawn: float, low: float, high: float) -> float:
+    """The greatest σ V² − drawn · V between the limits."""
+    high = min(high, 1e50)
+    best = min(max(drawn / (2 * sigma), low), high) if sigma < 0 else high
+    return max((sigma * low - drawn) * low, (sigma * best - drawn) * best)
+
+
+@kernel
+def end_cost(
+    part: Part, branch: int, side: int, rating: complex, current: float, implied: float
+) -> tuple[float, float]:
+    """What an end's limits take from the margin: a constant, and an amount for each unit of |V|."""
+    cost, by_voltage, near, max_s = 0.0, 0.0, part.ends[branch, side], part.max_s[branch, side]
+    if rating != 0 and max_s < np.inf:
+        cost += abs(rating) * max_s
+    elif rating != 0:
+        by_voltage = abs(rating) * part.max_i[branch, side]
+    if current != 0:
+        cost += current * part.max_i[branch, side] ** 2
+    if implied != 0:
+        cost += implied * max_s**2 * (1 / part.vm_min[near] ** 2 + 1 / part.vm_max[near] ** 2)
+    return cost, by_voltage
+
+
+@kernel
+def margin_by_node(part: Part, given: Multipliers) -> Reals:
+    """A branch end's term counts at its node."""
+    price, controls = given.price, part.controls
+    margin, allowed = np.zeros(len(price)), np.zeros(len(price))
+    for k in range(len(part.ends)):
         for side in range(2):
-            if certificate.rating[k, side] != 0:
-                if max_s[k, side] < np.inf:
-                    margin[ends[k, side]] -= abs(certificate.rating[k, side]) * max_s[k, side]
-                else:
-                    allowed[ends[k, side]] += abs(certificate.rating[k, side]) * max_i[k, side]
-            if certificate.current[k, side] != 0:
-                margin[ends[k, side]] -= certificate.current[k, side] * max_i[k, side] ** 2
-    for i in range(len(load)):
-        sigma, drawn = certificate.voltage[i], (np.conj(price[i]) * current_load[i]).real - allowed[i]
-        low, high = vm_min[i], min(vm_max[i], 1e50)
-        best = min(max(drawn / (2 * sigma), low), high) if sigma < 0 else high
-        support = max((sigma * low - drawn) * low, (sigma * best - drawn) * best)
-        margin[i] += (np.conj(price[i]) * load[i]).real - support + certificate.voltage_gap[i] * (low**2 - high**2)
+            rating, current, implied = given.rating[k, side], given.current[k, side], given.implied[k, side]
+            if rating != 0 or current != 0 or implied != 0:
+                cost, by_voltage = end_cost(part, k, side, rating, current, implied)
+                margin[part.ends[k, side]] -= cost
+                allowed[part.ends[k, side]] += by_voltage
+    for i in range(len(price)):
+        low, high, drawn = part.vm_min[i], part.vm_max[i], (np.conj(price[i]) * part.current_load[i]).real - allowed[i]
+        margin[i] += (np.conj(price[i]) * part.load[i]).real - voltage_support(given.voltage[i], drawn, low, high)
+        if given.voltage_gap[i] != 0:
+            margin[i] += given.voltage_gap[i] * (low**2 - high**2)
     for j in range(len(controls.node)):
         value = (np.conj(price[controls.node[j]]) * controls.gain[j]).real
         value += price[controls.far_node[j]].real * controls.far_gain[j]

@@ -1,88 +1,107 @@
-"""The sources of a certificate, cheapest first: lifted rays, relaxations of a region, of the whole grid."""
+"""The sources of a proof without lemmas, cheapest first: lifted rays, relaxations of a region, of the whole grid."""
 
-from typing import TYPE_CHECKING
+from functools import cached_property
 
 import numpy as np
 
 from solver.arrays import Complexes, Flags
 from solver.deadline import Deadline
-from solver.grid.evidence import Certificate
+from solver.grid.evidence import Certificate, Regime
 from solver.grid.network import Network
-from solver.proof.lift import accepted, lift, lift_ray, phasors, shift_until_definite
-from solver.proof.region import Heat
+from solver.proof.lift import Draft, accepted, lifted, phasors, ray_multipliers
+from solver.proof.patch import Patch, patch_around, whole_patch
+from solver.proof.prune import pruned
+from solver.proof.region import Heat, prices_of
+from solver.proof.relaxation import ALL_CLIQUES, Relaxation
 from solver.regime.loop import Ray
 
-if TYPE_CHECKING:
-    from solver.proof.relaxation import Relaxation
-
-FIRST_REGION = 10
-GROWTH = 4
-SAME_REGION = 0.05  # with no more than this share of new nodes, a region is not tried again
-SMALL_REGION = FIRST_REGION * GROWTH**2
+FIRST_REGION, SMALL_REGION, GROWTH = 40, 160, 4
+FIRST_SHARE = 1 / 16  # of a larger grid, where a relaxation costs about as much as the search before it
+RAYS_BEFORE_REGION = 4  # a grid with a regime seldom shows as many
+SAME_REGION = 0.1  # with no more than this share of new nodes, a region is not tried again
+WHOLE_GRID_SHARE = 0.3  # of the time left, so that lemmas get their turn
+SHARPER = 0.5  # of a ray's shortage: a relaxation that proves as much explains it better
 
 
 class Ladder:
-    def __init__(self, network: Network, deadline: Deadline) -> None:
-        self._network, self._deadline, self._heat = network, deadline, Heat(network)
-        self._ray: Ray | None = None
+    def __init__(self, network: Network, deadline: Deadline, near: Regime | None = None) -> None:
+        self._network, self._deadline, self._near = network, deadline, near
         self._regions_tried: list[Flags] = []
-        self.relaxed = False  # the last attempt was a relaxation
+        self._lifted = 0
+        self._first = int(np.clip(FIRST_SHARE * network.size, FIRST_REGION, SMALL_REGION))
+        self.heat = Heat(network)
         self.cut_short = False  # a relaxation was left out for lack of time
 
     @property
+    def has_rays(self) -> bool:
+        return self.heat.warm_nodes > 0
+
+    @property
     def voltage(self) -> Complexes:
-        return np.ones(self._network.size, np.complex128) if self._ray is None else phasors(self._ray.point)
+        return np.ones(self._network.size, np.complex128) if self._near is None else phasors(self._near)
+
+    @cached_property
+    def _whole(self) -> Patch:
+        return whole_patch(self._network)
+
+    def note(self, ray: Ray) -> bool:
+        """Whether it is of any use."""
+        usable = bool(0 < np.abs(ray.y).max() < np.inf)
+        if usable:
+            self._near = ray.point
+            self.heat.add(prices_of(self._network, ray.y))
+        return usable
 
     def lift(self, ray: Ray) -> Certificate | None:
-        network = self._network
-        if not 0 < np.abs(ray.y).max() < np.inf:
+        if not self.note(ray):
             return None
-        self._ray, self.relaxed = ray, False
-        self._heat.add(ray.y)
-        return accepted(network, *lift_ray(network, ray))
+        draft = lifted(self._whole, ray_multipliers(self._network, ray), self.voltage)
+        if not draft.margin > 0 and (self._network.island.max() == 0 or not (draft := draft.gainful()).margin > 0):
+            self._lifted += 1
+            return self.first_region() if self._lifted == RAYS_BEFORE_REGION else None
+        sharper = self.relaxed(self.heat.hottest(self._first))
+        if sharper is not None and sharper.shortage > SHARPER * draft.shortage and (proof := self._proof(sharper)):
+            return proof
+        return self._proof(draft.gainful())
 
-    def regions(self, most: float, least: int = FIRST_REGION) -> Certificate | None:
-        """Relax ever larger regions around the latest rays. Half the grid or more is left to `whole_grid`."""
-        count = least
-        while count <= most and 2 * count <= self._network.energised.sum():
-            region = self._heat.hottest(count)
-            if all((region & ~tried).sum() > SAME_REGION * count for tried in self._regions_tried):
-                self._regions_tried.append(region)
-                if certificate := self._relax(region, semidefinite=True):
-                    return certificate
+    def first_region(self) -> Certificate | None:
+        return self.regions(self._first, self._first)
+
+    def regions(self, most: float, least: int) -> Certificate | None:
+        """Relax ever larger regions around the latest rays. Half the grid or more stands for all of it."""
+        count, whole = least, False
+        while count <= most and not whole:
+            whole = 2 * count > self._network.energised.sum()
+            if proof := self.region(self._network.energised if whole else self.heat.hottest(count)):
+                return proof
             count *= GROWTH
         return None
 
-    def whole_grid(self, semidefinite: bool) -> Certificate | None:
-        return self._relax(self._network.energised, semidefinite)
+    def region(self, region: Flags) -> Certificate | None:
+        if any(
+            (region & ~tried).sum() <= SAME_REGION * region.sum() * (not region.all()) for tried in self._regions_tried
+        ):
+            return None
+        self._regions_tried.append(region)
+        return self._proof(self.relaxed(region))
 
-    def strongest(self, seconds: float) -> Certificate | None:
-        """The largest semidefinite relaxation that fits the time."""
-        count = int(self._network.energised.sum())
-        while (relaxation := relax(self._network, self._heat.hottest(count))).expected_seconds > seconds:
-            if count <= FIRST_REGION:
-                return None
-            count //= 2
-        return completed(self._network, relaxation.solve(self.voltage, self._deadline), self.voltage)
+    def whole_grid(self, largest: int) -> Certificate | None:
+        if any(tried[self._network.energised].all() for tried in self._regions_tried):
+            return None
+        return self._proof(self.relaxed(self._network.energised, largest, share=WHOLE_GRID_SHARE))
 
-    def _relax(self, region: Flags, semidefinite: bool) -> Certificate | None:
-        relaxation = None if self._deadline.passed else relax(self._network, region, semidefinite)
-        if relaxation is None or relaxation.expected_seconds > self._deadline.left:
+    def relaxed(self, region: Flags, largest: int = ALL_CLIQUES, share: float = 1.0) -> Draft | None:
+        patch, voltage = patch_around(self._network, region), self.voltage
+        relaxation = Relaxation(patch, voltage, largest)
+        if relaxation.expected_seconds > share * self._deadline.left:
             self.cut_short = True
             return None
-        self.relaxed = True
-        return completed(self._network, relaxation.solve(self.voltage, self._deadline), self.voltage)
+        multipliers = relaxation.least_mismatch(self._deadline)
+        return None if multipliers is None else lifted(patch, multipliers, voltage, own_sigma=True).gainful()
 
-
-def relax(network: Network, region: Flags, semidefinite: bool = True) -> "Relaxation":
-    from solver.proof.relaxation import Relaxation  # most checks never need Clarabel
-
-    return Relaxation(network, region, semidefinite)
-
-
-def completed(network: Network, multipliers: Certificate | None, voltage: Complexes) -> Certificate | None:
-    """Make a verified certificate of nearly right multipliers, with their own σ or a lifted one."""
-    if multipliers is None:
-        return None
-    candidates = (shift_until_definite(network, multipliers), lift(network, multipliers, voltage))
-    return accepted(network, *max(candidates, key=lambda candidate: candidate[1]))
+    def _proof(self, draft: Draft | None) -> Certificate | None:
+        if draft is None or not draft.margin > 0:
+            return None
+        smaller = pruned(draft, self.voltage)
+        proof = accepted(self._network, smaller.conclusion)
+        return proof or (None if smaller is draft else accepted(self._network, draft.conclusion))

@@ -1,13 +1,19 @@
-"""From the multipliers of a linearization to a certificate for the nonlinear model."""
+"""From nearly right multipliers, such as those of a linearization, to a claim about the nonlinear model."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Complexes, Flags
-from solver.grid.evidence import Certificate, Regime
+from solver.arrays import Complexes, Flags, Indices, Reals
+from solver.grid.evidence import Certificate, Multipliers, Regime
 from solver.grid.network import Network
+from solver.grid.topology import components
+from solver.kernels import kernel
 from solver.linalg import hermitian
+from solver.linalg.pattern import Pattern
 from solver.proof import form
 from solver.proof.form import SHIFT
+from solver.proof.patch import Patch
 from solver.regime.limits import ANGLE, CURRENT, MVA
 from solver.regime.loop import Ray
 from solver.verify.certificate import verify_certificate
@@ -16,67 +22,104 @@ from solver.verify.rejection import RejectedError
 NEGLIGIBLE = 1e-11  # of the largest multiplier
 
 
-def lift_ray(network: Network, ray: Ray) -> tuple[Certificate, float]:
-    return lift(network, _multipliers_of_ray(network, ray), phasors(ray.point))
+class Draft(NamedTuple):
+    """Multipliers on a patch whose M is definite. With a positive margin they are a proof, yet to be verified."""
+
+    patch: Patch
+    multipliers: Multipliers
+    margins: Reals  # by node
+
+    @property
+    def margin(self) -> float:
+        margin = float(self.margins.sum())
+        return margin if np.isfinite(margin) else -np.inf
+
+    @property
+    def shortage(self) -> float:
+        """The power that is at least out of place."""
+        return self.margin / max(float(np.abs(self.multipliers.price).max()), 1e-300)
+
+    @property
+    def conclusion(self) -> Certificate:
+        return self.patch.conclusion(self.multipliers)
+
+    def pockets(self) -> tuple[Indices, int]:
+        """Label the sets of nodes that M or a DC line ties together. Each is a claim of its own."""
+        part, (_, used), priced = self.patch.part, self.multipliers.used(), self.multipliers.price != 0
+        edges = np.concatenate([part.ends, np.column_stack([part.controls.node, part.controls.far_node])])
+        present = priced[edges[:, 0]] | priced[edges[:, 1]]
+        present[: len(used)] = (present[: len(used)] | used) & (part.y_mutual[:, 0] != 0)
+        return components(part.size, edges, present)
+
+    def only(self, nodes: Flags) -> "Draft":
+        """Of these whole pockets."""
+        return Draft(self.patch, restricted(self.patch, self.multipliers, nodes), np.where(nodes, self.margins, 0))
+
+    def gainful(self) -> "Draft":
+        """With only the pockets that have a positive margin, in the island where they add up to most."""
+        pocket, count = self.pockets()
+        margins = np.bincount(pocket, self.margins, count)
+        kept = (margins > 0)[pocket]
+        if not kept.any():
+            return self
+        island = self.patch.network.island[self.patch.part.nodes]
+        kept &= island == np.argmax(np.bincount(island[kept], self.margins[kept]))
+        return self.only(kept)
 
 
-def _multipliers_of_ray(network: Network, linearized: Ray) -> Certificate:
+def ray_multipliers(network: Network, linearized: Ray) -> Multipliers:
     """Everything but σ. The ray has an entry for each row of the linearization."""
     ray, point, rows, limits = linearized
-    certificate, balance_rows = Certificate.zero(network), 2 * network.size
+    given, balance_rows = Multipliers.zero(network.size, len(network.ends)), 2 * network.size
     ray = ray * (-1 / np.abs(ray).max())
     ray[np.abs(ray) < NEGLIGIBLE] = 0
-    certificate.price[:] = ray[:balance_rows].view(np.complex128) * network.energised
+    given.price[:] = ray[:balance_rows].view(np.complex128) * network.energised
     eta = ray[balance_rows:]
     rated, limited = (rows.kind == MVA) & (eta > 0), (rows.kind == CURRENT) & (eta > 0)
     if limited.any():
         stiff = limited & form.stiff_ends(network).ravel()[rows.end]
-        certificate.rating.ravel()[rows.end[stiff]] = (eta * limits.flow / limits.value / point.vm[limits.near])[stiff]
+        given.rating.ravel()[rows.end[stiff]] = (eta * limits.flow / limits.value / point.vm[limits.near])[stiff]
         limited &= ~stiff
-    certificate.rating.ravel()[rows.end[rated]] = eta[rated] * limits.flow[rated] / limits.value[rated]
-    certificate.current.ravel()[rows.end[limited]] = 0.5 * eta[limited] / limits.value[limited]
+    given.rating.ravel()[rows.end[rated]] = eta[rated] * limits.flow[rated] / limits.value[rated]
+    given.current.ravel()[rows.end[limited]] = 0.5 * eta[limited] / limits.value[limited]
     angled = np.flatnonzero(rows.kind == ANGLE)
     if len(angled):
         angled = angled[network.convex_angle_windows[rows.end[angled] // 2]]
         product = point.vm[limits.near[angled]] * point.vm[limits.far[angled]]
-        certificate.angle.ravel()[rows.end[angled] + (eta[angled] > 0)] = np.abs(eta[angled]) / product
-    return certificate
+        given.angle.ravel()[rows.end[angled] + (eta[angled] > 0)] = np.abs(eta[angled]) / product
+    return given
 
 
-def lift(network: Network, multipliers: Certificate, voltage: Complexes) -> tuple[Certificate, float]:
-    """Choose σ so that M is positive definite. Return the certificate of the best island, and its margin."""
-    multipliers = multipliers._replace(price=form.clamped_prices(network, multipliers.price))
-    entries, size = form.assemble(network, multipliers)
-    candidates = []
-    for rule in (hermitian.NULL_VECTOR, hermitian.DOMINANT):
-        sigma = hermitian.sweep(network.topology.pattern, entries.copy(), rule, voltage, SHIFT * size + 1e-200)
-        candidates.append(multipliers._replace(voltage=np.where(size > 0, sigma + SHIFT * (size + np.abs(sigma)), 0)))
-    return best_island(network, candidates)
+def lifted(patch: Patch, multipliers: Multipliers, voltage: Complexes, own_sigma: bool = False) -> Draft:
+    """Choose σ so that M is positive definite. `voltage` is a guess of its null vector, for all of the network.
+
+    With `own_sigma`, the given σ competes too, raised by the least that makes M factor.
+    """
+    multipliers = multipliers._replace(price=form.clamped_prices(patch, multipliers.price))
+    (entries, size), near = form.assemble(patch, multipliers), voltage[patch.part.nodes]
+    choices = [
+        hermitian.sweep(patch.pattern, entries.copy(), rule, near, SHIFT * size + 1e-200)
+        for rule in (hermitian.NULL_VECTOR, hermitian.DOMINANT)
+    ]
+    if own_sigma:
+        scale = float(np.abs(multipliers.price).max())
+        choices.append(_raised_until_definite(patch.pattern, entries, multipliers.voltage * (size > 0), scale))
+    drafts = []
+    for sigma in choices:
+        chosen = multipliers._replace(voltage=np.where(size > 0, sigma + SHIFT * (size + np.abs(sigma)), 0))
+        drafts.append(Draft(patch, chosen, form.margin_by_node(patch.part, chosen)))
+    return max(drafts, key=lambda draft: draft.margin)
 
 
-def best_island(network: Network, candidates: list[Certificate]) -> tuple[Certificate, float]:
-    margins = np.array([np.bincount(network.island, form.margin_by_node(network, each)) for each in candidates])
-    margins[np.isnan(margins) | (margins == 0)] = -np.inf
-    choice, island = np.unravel_index(np.argmax(margins), margins.shape)
-    certificate, margin = candidates[choice], float(margins[choice, island])
-    if margin > 0 and margins.shape[1] > 1:
-        certificate = restricted(network, certificate, network.island == island)
-    return certificate, margin
-
-
-def restricted(network: Network, certificate: Certificate, nodes: Flags) -> Certificate:
+def restricted(patch: Patch, multipliers: Multipliers, nodes: Flags) -> Multipliers:
     """Keep the multipliers of these nodes, and of the branches that touch them."""
-    price, voltage, rating, current, angle, gap = certificate
-    touching = (nodes[network.ends[:, 0]] | nodes[network.ends[:, 1]])[:, None]
-    return Certificate(
-        price * nodes, voltage * nodes, rating * touching, current * touching, angle * touching, gap * nodes
-    )
+    ends = patch.part.ends
+    rows = (np.flatnonzero(nodes), np.flatnonzero(nodes[ends[:, 0]] | nodes[ends[:, 1]]))
+    return multipliers.rows(*rows).spread(*rows, (len(nodes), len(ends)))
 
 
-def accepted(network: Network, certificate: Certificate, margin: float) -> Certificate | None:
+def accepted(network: Network, certificate: Certificate) -> Certificate | None:
     """The certificate, if the verifier takes it."""
-    if not margin > 0:
-        return None
     try:
         verify_certificate(network, certificate)
     except RejectedError:
@@ -88,18 +131,16 @@ def phasors(point: Regime) -> Complexes:
     return point.vm * (np.cos(point.va) + 1j * np.sin(point.va))
 
 
-def shift_until_definite(network: Network, multipliers: Certificate) -> tuple[Certificate, float]:
-    """Keep the given σ, and raise it by the least that makes M factor."""
-    multipliers = multipliers._replace(price=form.clamped_prices(network, multipliers.price))
-    (entries, size), pattern = form.assemble(network, multipliers), network.topology.pattern
-    used, ones = size > 0, np.ones(network.size, np.complex128)
-    sigma = np.where(used, multipliers.voltage, 0)
-    safety, scale = SHIFT * (size + np.abs(sigma)), np.abs(multipliers.price).max()
+@kernel
+def _raised_until_definite(pattern: Pattern, entries: Complexes, sigma: Reals, scale: float) -> Reals:
+    ones, least = np.ones(len(sigma), np.complex128), np.full(len(sigma), 1e-200)
     low, high = -14.0, 2.0  # powers of ten
-    for _ in range(10):
+    for _ in range(8):
         power, trial = (low + high) / 2, entries.copy()
-        trial[pattern.column_start[:-1]] += sigma + scale * 10**power
-        definite = not hermitian.sweep(pattern, trial, hermitian.GIVEN, ones, np.full(network.size, 1e-200)).any()
-        low, high = (low, power) if definite else (power, high)
-    shifted = multipliers._replace(voltage=np.where(used, sigma + safety + scale * 10**high, 0))
-    return best_island(network, [shifted])
+        for i in range(len(sigma)):
+            trial[pattern.column_start[i]] += sigma[i] + scale * 10**power
+        if hermitian.sweep(pattern, trial, hermitian.GIVEN, ones, least).any():
+            low = power
+        else:
+            high = power
+    return sigma + scale * 10**high

@@ -1,210 +1,252 @@
-"""A convex relaxation of a region's balance rows. Its duals are the multipliers of a certificate.
+"""A convex relaxation of a patch's balance rows. Its duals are the multipliers of a claim.
 
-Everything is linear in W = V Vᴴ. The relaxation minimises the length of the mismatch over all W that are
-positive semidefinite on each clique, within the limits of the region's nodes, branches and neighbours.
+Everything is linear in W = V Vᴴ. The relaxation has all W that are positive semidefinite on each clique,
+within the limits of the patch and the bounds that lemmas have proved. The solver's status decides nothing:
+only a margin counts.
 """
 
-import dataclasses
-from typing import Any
+from collections.abc import Iterator
+from typing import NamedTuple
 
-import clarabel
 import numpy as np
-import scipy.sparse as sp
 
 from solver.arrays import Complexes, Flags, Indices, Reals
+from solver.conic.program import ZERO, Block, Program, Solution
 from solver.deadline import Deadline
-from solver.grid.evidence import Certificate
-from solver.grid.network import Network
-from solver.proof.cliques import Products, maximal_cliques
-from solver.proof.form import current_allowance, out_of_reach, stiff_ends
+from solver.grid.evidence import BOUNDS, DISC, ON_POWER, Multipliers
+from solver.grid.part import Part
+from solver.proof.cliques import cliques_of, cone_rows, end_terms, products_of
+from solver.proof.form import current_allowance, stiff_ends
+from solver.proof.patch import Patch
 from solver.regime.curved import typical_power
 
-# Clarabel looks at the clock only between iterations, so a relaxation that cannot finish is not started.
-SECONDS_A_NODE = 3e-4
-SECONDS_A_DENSE_ENTRY = 2e-6
-MISMATCH_PRICE = 1e3  # beside a cost
+# The clock is read only between iterations, so a relaxation that cannot finish is not started.
+SECONDS_A_NODE = 2e-4
+SECONDS_A_DENSE_ENTRY = 2e-7
+SECONDS_A_DENSE_STEP = 1e-8  # of eliminating a cone's block
+PAIRS, SMALL_CLIQUES, ALL_CLIQUES = 2, 9, 10**6  # choices for the largest order of a cone
+MISMATCH_PRICE = 30.0  # beside a cost
+ACCURACY = 3e-3  # of the objective
+
+
+class Extreme(NamedTuple):
+    """The multipliers cancel Re(conj(d) · S) − reach · |V|² at one end, where d is the bound's ON_POWER."""
+
+    bound: int
+    reach: float
+    multipliers: Multipliers
+
+
+class Looseness(NamedTuple):
+    """By branch end, at the relaxation's least losses."""
+
+    ratio: Complexes  # S / |V|²
+    excess: Reals  # |I|² / |V|² − |ratio|², which is zero in a regime
+    losses: Reals  # that this excess burns
+    vm: Reals
+    angle: Reals  # by branch
+    controls: Reals  # of the patch
+
+
+class Budget(NamedTuple):
+    """The controls may cost no more than this."""
+
+    cost: Reals  # by control of the network
+    most: float
 
 
 class Relaxation:
-    """Rows are kept as  constant + matrix · x ∈ cone,  over x = (W, controls, mismatch, length)."""
+    """It works with a typical load as the unit of power."""
 
-    def __init__(self, network: Network, region: Flags, semidefinite: bool) -> None:
-        self._unit = typical_power(network)
-        self.network, self.region = _in_units(network, self._unit), np.flatnonzero(region)
-        self.branches = np.flatnonzero((region[network.ends] & network.connected).any(axis=1))
-        ends = network.ends[self.branches]
-        self.nodes = np.union1d(self.region, ends.ravel())
-        self._ends = np.searchsorted(self.nodes, ends)
-        pairs = np.unique(np.sort(self._ends[self._ends[:, 0] != self._ends[:, 1]], axis=1), axis=0)
-        cliques = maximal_cliques(len(self.nodes), *pairs.T) if semidefinite else list(pairs)
-        entries = np.array([len(clique) * (2 * len(clique) + 1) for clique in cliques if len(clique) > 2], float)
-        dense = float(entries @ entries + entries.sum() ** 1.5)  # in the cones, and the fill between them
-        self.expected_seconds = SECONDS_A_NODE * len(self.nodes) + SECONDS_A_DENSE_ENTRY * dense
-        self._cliques, self._inside = cliques, region
-        self._blocks: list[tuple[str, Any, Reals]] = []
-        self._cones: list[Any] = []
+    def __init__(
+        self, patch: Patch, voltage: Complexes, largest: int = ALL_CLIQUES, budget: Budget | None = None
+    ) -> None:
+        """`voltage` is near where the relaxation's solution is expected, for all of the network.
 
-    def solve(self, voltage: Complexes, deadline: Deadline, cost: Reals | None = None) -> Certificate | None:
-        """The multipliers, for the least mismatch or the least cost of the controls.
-
-        The solver's status is ignored: only a certificate's margin counts.
+        Cliques past the `largest` order are left out, which is weaker and cheaper.
         """
-        # Of the powers 0, ½ and 1, this is the most accurate.
-        stiffness = np.sqrt(np.abs(self.network.y_mutual[self.branches, 0]))
-        self._near = np.where(np.abs(np.abs(voltage) - 1) < 0.9, voltage, 1)[self.nodes]
-        self._products = Products(self._cliques, self._near, self._ends, stiffness)
-        controls = self.network.controls
-        self._controls = np.flatnonzero(self._inside[controls.node] | self._inside[controls.far_node])
-        self._width = self._products.count + len(self._controls) + 2 * len(self.region) + 1
-        near, far = self._ends.ravel(), self._ends[:, ::-1].ravel()
-        y_self, y_mutual = (y[self.branches].ravel() for y in (self.network.y_self, self.network.y_mutual))
-        power = self._products.times(y_self.conj(), near, near) + self._products.times(y_mutual.conj(), near, far)
-        self._balance(power)
-        self._ranges()
-        self._branch_limits(power)
-        self._cones_of_products()
-        objective = np.zeros(self._width)
-        objective[-1] = 1 if cost is None else MISMATCH_PRICE
+        self.patch, self._cliques = patch, cliques_of(patch, largest)
+        orders = self._cliques.orders[self._cliques.orders > 2]
+        entries = orders**2.0
+        dense = float(entries @ entries + entries.sum() ** 1.5)  # in the cones, and the fill between them
+        self.expected_seconds = SECONDS_A_NODE * patch.part.size + SECONDS_A_DENSE_ENTRY * dense
+        self.expected_seconds += SECONDS_A_DENSE_STEP * float((entries**3).sum())
+        near, self._unit = voltage[patch.part.nodes], typical_power(patch.network)
+        self._near = np.where(np.abs(np.abs(near) - 1) < 0.9, near, 1)
+        self._budget = budget
+        self._part = _in_units(patch.part, self._unit, patch.far)
+
+    def least_mismatch(self, deadline: Deadline, cost: Reals | None = None) -> Multipliers | None:
+        """With a cost for each control of the network, the least cost instead."""
+        program = self._program(mismatch=True)
+        objective = np.zeros(program.width)
+        objective[self._missing] = 1 if cost is None else MISMATCH_PRICE
         if cost is not None:
-            objective[self._products.count :][: len(self._controls)] = cost[self._controls]
-        duals = self._run(objective, deadline)
-        return self._multipliers(duals) if duals and all(np.isfinite(z).all() for z in duals.values()) else None
+            objective[self._controls] = cost[self.patch.control_rows]
+        solution = program.minimise(objective, deadline, ACCURACY)
+        return None if solution is None else self._multipliers(solution)
 
-    def _add(self, name: str, matrix: Any, constant: Reals | float, cones: list[Any], first_column: int = 0) -> None:
-        entries = sp.coo_array(matrix)
-        if entries.shape[0]:
-            placed = sp.coo_array(
-                (entries.data, (entries.row, entries.col + first_column)), (entries.shape[0], self._width)
-            )
-            self._blocks.append((name, placed, constant + np.zeros(entries.shape[0])))
-            self._cones += cones
+    def looseness(self, deadline: Deadline) -> Looseness | Multipliers | None:
+        """Multipliers if there is no solution."""
+        program, terms, y = self._program(mismatch=False), self._terms, np.abs(self._part.y_mutual)
+        impedance = np.divide(1, y, out=np.zeros(y.shape), where=y > 1e-6)
+        objective = np.bincount(terms.columns.ravel(), (terms.current * impedance[..., None]).ravel(), program.width)
+        solution = program.minimise(objective, deadline, ACCURACY)
+        if solution is None or not solution.solved:
+            return solution and self._multipliers(solution)
+        voltage, power, current = ((each * solution.x[terms.columns]).sum(axis=-1) for each in terms[1:])
+        excess = current / voltage - np.abs(power / voltage) ** 2
+        return Looseness(
+            ratio=self._unit * power / voltage,
+            excess=self._unit**2 * excess,
+            losses=self._unit * impedance * excess * voltage,
+            vm=np.sqrt(voltage),
+            angle=np.angle((self._across * solution.x[terms.columns]).sum(axis=-1)[:, 0]),
+            controls=self._unit * solution.x[self._controls],
+        )
 
-    def _at_region(self, nodes: Indices, values: Any) -> Any:
-        """A matrix that adds column j, times its value, to its node's balance row if there is one."""
-        kept = np.flatnonzero(self._inside[nodes])
-        place = (np.searchsorted(self.region, nodes[kept]), kept)
-        return sp.csr_array(((values * np.ones(len(nodes)))[kept], place), shape=(len(self.region), len(nodes)))
+    def extremes(self, branch: int, side: int, deadline: Deadline) -> Iterator[Extreme]:
+        """Of S / |V|² at one end of the patch, in each direction."""
+        program = self._program(mismatch=False)
+        columns, voltage, power, _ = (each[branch, side] for each in self._terms)
+        program.scale_constants()
+        program.add("unit voltage", columns, voltage[None], -np.ones(1), ZERO)
+        for bound in range(len(BOUNDS)):
+            objective = np.bincount(columns, -(ON_POWER[bound].conj() * power).real, program.width)
+            solution = None if deadline.passed else program.minimise(objective, deadline, ACCURACY)
+            if solution is None or not solution.solved:
+                return
+            yield Extreme(bound, -self._unit * solution.duals["unit voltage"][0], self._multipliers(solution))
 
-    def _balance(self, power: Any) -> None:
-        network, controls, chosen, count = self.network, self.network.controls, self._controls, len(self.region)
-        own = np.searchsorted(self.nodes, self.region)
+    def _program(self, mismatch: bool) -> Program:
+        part = self._part
+        products = products_of(self.patch, self._cliques, part.y_mutual)
+        self._terms, self._across = end_terms(products, part.ends, part.y_self, part.y_mutual, self._near)
+        program = Program(products.width)
+        self._controls = program.new_columns(len(part.controls.node))
+        self._add_balance(program, mismatch)
+        low, high = ((vm / np.abs(self._near)) ** 2 for vm in (part.vm_min, part.vm_max))
+        self._voltage_rows = _add_range(program, "voltage", np.arange(part.size), low, high)
+        _add_range(program, "control", self._controls, part.controls.lower, part.controls.upper)
+        if self._budget is not None:
+            cost, most = self._budget.cost[self.patch.control_rows], self._budget.most / self._unit
+            program.add("budget", self._controls, -cost[None], np.array([most]))
+        self._add_ratings(program)
+        self._add_currents(program)
+        self._add_angles(program, self._across)
+        self._add_boxes(program)
+        (rows, columns, values), orders = cone_rows(products, self._cliques), self._cliques.orders
+        program.blocks["products"] = Block(rows, columns, values.real, np.zeros(orders @ orders), orders)
+        return program
+
+    def _add_balance(self, program: Program, mismatch: bool) -> None:
+        part, controls, inner, vm = self._part, self._part.controls, self.patch.inner, np.abs(self._near)
+        nodes, count = np.arange(part.size), int(inner.sum())
         # For constant-current loads |V| ≈ (|V₀| + W / |V₀|) / 2. The margin is then computed without that.
-        half_current, near = network.current_load[self.region] / 2, np.abs(self._near[own])
-        drawn = self._at_region(network.ends[self.branches].ravel(), 1.0) @ power
-        drawn = drawn + self._products.times(network.shunt[self.region].conj() + half_current / near, own, own)
-        given = self._at_region(controls.node[chosen], controls.gain[chosen])
-        given = given + self._at_region(controls.far_node[chosen], controls.far_gain[chosen])
-        rows, load = sp.hstack([drawn, -given]).tocsr(), network.load[self.region] + half_current * near
-        matrix = sp.hstack([sp.vstack([rows.real, rows.imag]), -sp.eye_array(2 * count)])
-        self._add("balance", matrix, np.r_[load.real, load.imag], [clarabel.ZeroConeT(2 * count)])
-        length_first = sp.eye_array(2 * count + 1).tocsr()[np.roll(np.arange(2 * count + 1), 1)]
-        self._add("length", length_first, 0, [clarabel.SecondOrderConeT(2 * count + 1)], self._width - 2 * count - 1)
+        half_current = part.current_load * vm / 2
+        entries = [
+            (np.repeat(part.ends, 4), self._terms.columns, self._terms.power),
+            (nodes, nodes, part.shunt.conj() * vm**2 + half_current),
+            (controls.node, self._controls, -controls.gain),
+            (controls.far_node, self._controls, -controls.far_gain),
+        ]
+        if mismatch:
+            missing = program.new_columns(3 * count).reshape(-1, 3)  # P, Q and a bound on their modulus
+            entries.append((np.repeat(nodes[inner], 2), missing[:, :2], np.tile([-1, -1j], count)))
+            power, modulus = np.tile([1, 1j, 0], (count, 1)), np.tile([0.0, 0, 1], (count, 1))
+            program.add_moduli("missing", missing, power, modulus, np.zeros(count))
+            self._missing = missing[:, 2]
+        node, column, value = (np.concatenate(each, axis=None) for each in zip(*entries, strict=True))
+        kept = inner[node]
+        rows = 2 * (np.cumsum(inner) - 1)[node[kept], None] + np.arange(2)
+        load = (part.load + half_current)[inner].view(np.float64)
+        values = value[kept].view(np.float64)
+        program.blocks["balance"] = Block(rows.ravel(), np.repeat(column[kept], 2), values, load, np.zeros(0, np.int64))
 
-    def _ranges(self) -> None:
-        network, controls, chosen = self.network, self.network.controls, self._controls
-        low, high = ((vm[self.nodes] / np.abs(self._near)) ** 2 for vm in (network.vm_min, network.vm_max))
-        self._range("voltage", low, high, 0)
-        self._range("control", controls.lower[chosen], controls.upper[chosen], self._products.count)
+    def _add_ratings(self, program: Program) -> None:
+        """At a stiff end, |S| ≤ Imax |V| ≤ Imax (|V₀| + W / |V₀|) / 2."""
+        part, stiff = self._part, stiff_ends(self._part)
+        self._rated = rated = (part.max_s < np.inf) | stiff
+        columns, voltage, power, _ = (each[rated] for each in self._terms)
+        half, vm = np.where(stiff, part.max_i, 0)[rated] / 2, np.abs(self._near)[part.ends[rated]]
+        limit = np.where(stiff[rated], half * vm, part.max_s[rated])
+        program.add_moduli("rating", columns, power, voltage * (half / vm)[:, None], limit)
 
-    def _range(self, name: str, low: Reals, high: Reals, first_column: int) -> None:
-        """The duals of a range are gathered as the upper bound's less the lower's."""
-        fixed, rows = low >= high, sp.eye_array(len(low)).tocsr()
-        kinds = (
-            (fixed, -1, high, clarabel.ZeroConeT),
-            (~fixed & (high < np.inf), -1, high, clarabel.NonnegativeConeT),
-            (~fixed & (low > -np.inf), 1, low, clarabel.NonnegativeConeT),
-        )
-        for chosen, sign, bound, cone in kinds:
-            self._add(
-                name, sign * rows[np.flatnonzero(chosen)], -sign * bound[chosen], [cone(chosen.sum())], first_column
-            )
+    def _add_currents(self, program: Program) -> None:
+        """Each row is divided by the root of its constant."""
+        part, terms, allowance = self._part, self._terms, current_allowance(self._part.y_mutual)
+        self._limited = limited = part.max_i < np.inf
+        self._limit_scale = scale = np.sqrt(part.max_i**2 + allowance)[limited]
+        program.add("current", terms.columns[limited], terms.current[limited] / -scale[:, None], scale)
 
-    def _branch_limits(self, power: Any) -> None:
-        network, times, branches = self.network, self._products.times, self.branches
-        max_s, max_i = network.max_s[branches].ravel(), network.max_i[branches].ravel()
-        stiff = stiff_ends(network)[branches].ravel()
-        self._rated, self._limited = np.flatnonzero((max_s < np.inf) | stiff), np.flatnonzero(max_i < np.inf)
-        flows, count, at = power[self._rated], len(self._rated), self._ends.ravel()[self._rated]
-        # At a stiff end, |S| ≤ Imax |V| ≤ Imax (|V₀| + W / |V₀|) / 2.
-        half, vm = np.where(stiff, max_i, 0)[self._rated] / 2, np.abs(self._near[at])
-        rows = sp.vstack([times(half / vm, at, at).real, flows.real, flows.imag]).tocsr()
-        bound = np.where(stiff[self._rated], half * vm, max_s[self._rated])
-        constant = np.column_stack([bound, np.zeros((count, 2))]).ravel()
-        self._add(
-            "rating",
-            rows[np.arange(3 * count).reshape(3, -1).T.ravel()],
-            constant,
-            count * [clarabel.SecondOrderConeT(3)],
-        )
+        low, high = part.vm_min[part.ends], part.vm_max[part.ends]
+        self._implied = implied = (part.max_s < np.inf) & (low > 0) & (high < np.inf)
+        rating, low, high = part.max_s[implied] ** 2, low[implied] ** 2, high[implied] ** 2
+        self._implied_scale = scale = np.sqrt(rating / low + rating / high + allowance[implied])
+        values = terms.current[implied] + terms.voltage[implied] * (rating / (low * high))[:, None]
+        program.add("implied", terms.columns[implied], values / -scale[:, None], scale)
 
-        near, far = self._ends.ravel()[self._limited], self._ends[:, ::-1].ravel()[self._limited]
-        own, mutual = (y[branches].ravel()[self._limited] for y in (network.y_self, network.y_mutual))
-        squared = times(own * own.conj(), near, near) + times(mutual * mutual.conj(), far, far)
-        squared = (squared + times(2 * own * mutual.conj(), near, far)).real
-        self._current_scale = np.sqrt(max_i[self._limited] ** 2 + current_allowance(mutual))
-        self._add(
-            "current",
-            sp.diags_array(-1 / self._current_scale) @ squared,
-            self._current_scale,
-            [clarabel.NonnegativeConeT(len(near))],
-        )
+    def _add_angles(self, program: Program, across: Complexes) -> None:
+        self._windowed = windowed = self._part.convex_angle_windows
+        turn = np.exp(-1j * self._part.angle_limits[windowed]) * [1, -1]
+        values = (turn[..., None] * across[windowed, :1]).imag
+        program.add("angle", self._terms.columns[windowed, :1], values, np.zeros(turn.shape))
 
-        self._windowed = np.flatnonzero(network.convex_angle_windows[branches])
-        turn = np.exp(-1j * network.angle_limits[branches[self._windowed]]) * [1, -1]
-        a, b = np.repeat(self._ends[self._windowed], 2, axis=0).T
-        self._add("angle", times(turn.ravel(), a, b).imag, 0, [clarabel.NonnegativeConeT(len(a))])
+    def _add_boxes(self, program: Program) -> None:
+        bounds = self.patch.bounds / self._unit
+        self._bounded = bounded = ~np.isnan(bounds)
+        self._boxed = boxed = bounded.all(axis=-1)
+        if not bounded.any():
+            return
+        branch, side, bound = np.nonzero(bounded)
+        columns, voltage, power, _ = (each[branch, side] for each in self._terms)
+        reach = bounds[bounded] * (2 * (bound % 2) - 1)
+        values = reach[:, None] * voltage - (ON_POWER[bound, None].conj() * power).real
+        program.add("bound", columns, values, np.zeros(len(bound)))
 
-    def _cones_of_products(self) -> None:
-        for order, members in self._products.by_order.items():
-            cone = clarabel.SecondOrderConeT(4) if order == 2 else clarabel.PSDTriangleConeT(2 * order)
-            self._add("products", self._products.cone_rows(order), 0, len(members) * [cone])
+        columns, voltage, power, current = (each[boxed] for each in self._terms)
+        min_p, max_p, min_q, max_q = bounds[boxed].T[..., None]
+        values = (min_p + max_p) * power.real + (min_q + max_q) * power.imag
+        values -= (min_p * max_p + min_q * max_q) * voltage + current
+        allowance = current_allowance(self._part.y_mutual[boxed])
+        self._disc_scale = scale = np.sqrt(1 + (bounds[boxed] ** 2).max(axis=1) + allowance)
+        program.add("disc", columns, values / scale[:, None], allowance / scale)
 
-    def _run(self, cost: Reals, deadline: Deadline) -> dict[str, Reals] | None:
-        matrix = sp.csc_matrix(sp.vstack([block for _, block, _ in self._blocks]))
-        matrix.eliminate_zeros()
-        settings = clarabel.DefaultSettings()
-        settings.verbose, settings.time_limit, settings.max_threads, settings.max_iter = False, deadline.left, 1, 80
-        settings.chordal_decomposition_enable = settings.presolve_enable = False
-        settings.tol_gap_rel = 1e-6
-        constant = np.concatenate([part for _, _, part in self._blocks])
-        quadratic = sp.csc_matrix((self._width, self._width))
-        try:
-            solution = clarabel.DefaultSolver(quadratic, cost, -matrix, constant, self._cones, settings).solve()
-        except BaseException as error:
-            if type(error).__name__ != "PanicException":  # how a breakdown inside the solver arrives
-                raise
-            return None
-        z, names = np.array(solution.z), np.repeat([b[0] for b in self._blocks], [len(b[2]) for b in self._blocks])
-        duals = {name: z[names == name] for name in ("balance", "rating", "current", "angle")}
-        duals["voltage"] = -(matrix.T @ np.where(names == "voltage", z, 0))[: len(self.nodes)]
-        return duals
-
-    def _multipliers(self, duals: dict[str, Reals]) -> Certificate:
-        certificate, ends = (
-            Certificate.zero(self.network),
-            np.arange(self.network.ends.size).reshape(-1, 2)[self.branches].ravel(),
-        )
-        certificate.price[self.region] = [-1, -1j] @ duals["balance"].reshape(2, -1)
-        certificate.voltage[self.nodes] = duals["voltage"] * self._unit / np.abs(self._near) ** 2
-        certificate.rating.ravel()[ends[self._rated]] = duals["rating"].reshape(-1, 3) @ [0, -1, -1j]
-        certificate.current.ravel()[ends[self._limited]] = duals["current"].clip(0) / self._current_scale / self._unit
-        certificate.angle[self.branches[self._windowed]] = duals["angle"].reshape(-1, 2).clip(0) * self._unit
-        return certificate
+    def _multipliers(self, solution: Solution) -> Multipliers:
+        given, duals, (nodes, signs) = self.patch.zero(), solution.duals, self._voltage_rows
+        given.price[self.patch.inner] = -duals["balance"].copy().view(np.complex128)
+        by_row = signs * np.concatenate([duals["fixed voltage"], duals["voltage"]])
+        given.voltage[:] = -np.bincount(nodes, by_row, self._part.size) / np.abs(self._near) ** 2
+        given.rating[self._rated] = -solution.modulus_duals("rating")
+        given.current[self._limited] = duals["current"].clip(0) / self._limit_scale
+        given.implied[self._implied] = duals["implied"].clip(0) / self._implied_scale
+        given.angle[self._windowed] = duals["angle"].reshape(-1, 2).clip(0)
+        if "bound" in duals:
+            given.box[..., :DISC][self._bounded] = duals["bound"].clip(0)
+            given.box[..., DISC][self._boxed] = duals["disc"].clip(0) / self._disc_scale
+        return given.rebased(self._unit)
 
 
-def _in_units(network: Network, unit: float) -> Network:
-    """With a typical load as 1, and without limits so far off that they would only spoil the scaling."""
-    controls, far = network.controls, out_of_reach(network)
+def _add_range(program: Program, name: str, columns: Indices, low: Reals, high: Reals) -> tuple[Indices, Reals]:
+    """Return the variable of each row, and its sign there."""
+    fixed: Flags = low >= high
+    kinds = [np.flatnonzero(each) for each in (fixed, ~fixed & (high < np.inf), ~fixed & (low > -np.inf))]
+    rows, signs = np.concatenate(kinds), np.repeat([-1.0, -1.0, 1.0], [len(each) for each in kinds])
+    constant, held = np.where(signs < 0, high[rows], -low[rows]), len(kinds[0])
+    program.add(f"fixed {name}", columns[rows[:held], None], signs[:held, None], constant[:held], ZERO)
+    program.add(name, columns[rows[held:], None], signs[held:, None], constant[held:])
+    return rows, signs
+
+
+def _in_units(part: Part, unit: float, far: float) -> Part:
+    """Also without limits so far off that they would only spoil the scaling."""
 
     def limit(values: Reals) -> Reals:
         return np.where(np.abs(values) < far, values / unit, np.copysign(np.inf, values))
 
-    scaled = {name: getattr(network, name) / unit for name in ("load", "current_load", "shunt", "y_self", "y_mutual")}
-    lower, upper = (
-        np.minimum(limit(controls.lower), controls.lower / unit),
-        np.maximum(limit(controls.upper), controls.upper / unit),
+    scaled = {name: getattr(part, name) / unit for name in ("load", "current_load", "shunt", "y_self", "y_mutual")}
+    lower, upper = part.controls.lower, part.controls.upper
+    controls = part.controls._replace(
+        lower=np.minimum(limit(lower), lower / unit), upper=np.maximum(limit(upper), upper / unit)
     )
-    controls = controls._replace(lower=lower, upper=upper)
-    return dataclasses.replace(
-        network, **scaled, max_s=limit(network.max_s), max_i=limit(network.max_i), controls=controls
-    )
+    return part._replace(**scaled, max_s=limit(part.max_s), max_i=limit(part.max_i), controls=controls)

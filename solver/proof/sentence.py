@@ -1,17 +1,18 @@
 """A proof in one sentence: which area is short of what, behind which limits."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from solver.arrays import Flags
-from solver.grid.evidence import Certificate
+from solver.grid.evidence import Multipliers
 from solver.grid.naming import some_of
 from solver.grid.network import Network
 from solver.proof.bottlenecks import CUT_OFF, NAMED_SHARE, cut_off_demand_mw
-from solver.proof.form import forced_power
+from solver.proof.patch import forced_power
+from solver.proof.pockets import Pocket
 from solver.records import Bottleneck, Element, Limit
-from solver.verify.deficit import least_shed_mw
 
 NAMED = 3
 MEANINGFUL = 3.0  # a shortage of more times all that is drawn or forced in means that power is not the matter
@@ -34,36 +35,68 @@ _PHRASES = {
 }
 
 
-def infeasible_sentence(network: Network, certificate: Certificate, margin: float, limits: list[Bottleneck]) -> str:
-    if certificate.voltage_gap.any():
+def infeasible_sentence(network: Network, pockets: list[Pocket], limits: list[Bottleneck]) -> str:
+    """About the first pocket, whose limits these are."""
+    given = pockets[0].multipliers
+    if given.voltage_gap.any():
         return (
             f"No voltage meets both {limit_phrase(limits[0])} and {limit_phrase(limits[1])}, which stand at one busbar."
         )
     if limits and limits[0]["limit"] == CUT_OFF:
-        return _cut_off_sentence(network, certificate)
-    behind = behind_phrase(limits)
-    price = certificate.price
-    if np.abs(price).max() * MEANINGFUL * forced_power(network) < margin:
-        return f"No voltages fit the network{behind}."
-    active = np.abs(price.real).max() >= 0.7 * np.abs(price.imag).max()
-    part, unit = (price.real, "MW") if active else (price.imag, "Mvar of reactive power")
+        return _cut_off_sentence(network, given)
+    if np.abs(given.price).max() * MEANINGFUL * forced_power(network) < pockets[0].margin:
+        return f"No voltages fit the network{behind_phrase(limits)}."
+    return f"{_trouble_phrase(network, pockets[0], limits)}{behind_phrase(limits)}.{_other_pockets(network, pockets)}"
+
+
+class _Imbalance(NamedTuple):
+    active: bool
+    short: bool  # else in surplus
+    amount: float  # MW or Mvar
+    area: Flags
+
+
+def _imbalance(network: Network, pocket: Pocket) -> _Imbalance:
+    price = pocket.multipliers.price
+    active = bool(np.abs(price.real).max() >= 0.7 * np.abs(price.imag).max())
+    part = price.real if active else price.imag
     peak = part[np.argmax(np.abs(part))]
-    area, missing = (
-        _area(network, part / peak >= IN_AREA, int(np.argmax(part / peak))),
-        margin / abs(peak) * network.grid.base_mva,
-    )
+    amount = pocket.margin / abs(peak) * network.grid.base_mva
     if active and peak > 0:  # a shed load takes its reactive demand along, so less may do
-        missing = min(missing, least_shed_mw(network, certificate, margin) or missing)
-    amount = at_least(missing)
+        amount = min(amount, pocket.shed_mw(network) or amount)
+    return _Imbalance(active, bool(peak > 0), amount, part / peak >= IN_AREA)
+
+
+def _trouble_phrase(network: Network, pocket: Pocket, limits: list[Bottleneck]) -> str:
+    active, short, amount, nodes = _imbalance(network, pocket)
+    area = _area(
+        network, nodes, int(np.argmax(nodes * np.abs(pocket.multipliers.price) * (1e-9 + np.abs(network.load))))
+    )
+    what = "power" if active else "reactive power"
+    if pocket.has_amount:
+        what = f"at least {at_least(amount)} {'MW' if active else 'Mvar of reactive power'}"
     ceiling = limits[0] if limits and limits[0]["limit"] == "max_vm_pu" else None
-    if ceiling and peak < 0:
-        return f"{area} has too high a voltage, from at least {amount} {unit} too much{behind}."
+    if ceiling and not short:
+        return f"{area} has too high a voltage" + (f", from {what} too much" if pocket.has_amount else "")
     if ceiling and ceiling["share"] > ALONE:
-        return f"There is too high a voltage at {called(ceiling)}, with at least {amount} {unit} out of place{behind}."
-    if peak > 0:
-        return f"{area} is short of at least {amount} {unit}{behind}."
-    surplus = "MW of generation" if active else unit
-    return f"{area} has at least {amount} {surplus} too much{behind}."
+        return f"There is too high a voltage at {called(ceiling)}" + (
+            f", with {what} out of place" if pocket.has_amount else ""
+        )
+    if short:
+        return f"{area} is short of {what}"
+    if not pocket.has_amount:
+        return f"{area} has too much {'generation' if active else what}"
+    return f"{area} has {what}{' of generation' if active else ''} too much"
+
+
+def _other_pockets(network: Network, pockets: list[Pocket]) -> str:
+    if len(pockets) == 1:
+        return ""
+    imbalances, others = [_imbalance(network, pocket) for pocket in pockets], len(pockets) - 1
+    areas = "1 more area" if others == 1 else f"{others} more areas"
+    if all(each.active and each.short for each in imbalances):
+        return f" With {areas}, at least {at_least(sum(each.amount for each in imbalances))} MW are missing."
+    return f" There is trouble in {areas} too."
 
 
 def behind_phrase(limits: list[Bottleneck]) -> str:
@@ -106,22 +139,22 @@ def _area(network: Network, nodes: Flags, centre: int) -> str:
     )
 
 
-def _cut_off_sentence(network: Network, certificate: Certificate) -> str:
+def _cut_off_sentence(network: Network, given: Multipliers) -> str:
     grid, branches = network.grid, network.grid.branches
-    demand = zip((grid.loads.labels, grid.generators.labels), cut_off_demand_mw(network, certificate), strict=True)
+    demand = zip((grid.loads.labels, grid.generators.labels), cut_off_demand_mw(network, given), strict=True)
     cut_off = [(float(mw[row]), called(labels.record(row))) for labels, mw in demand for row in np.flatnonzero(mw)]
     names = some_of([name for _, name in sorted(cut_off, key=lambda item: -item[0])], NAMED)
-    inside = certificate.price[network.ends] != 0
+    inside = given.price[network.ends] != 0
     openings = [branches.labels.ids[row] for row in np.flatnonzero((inside[:, 0] != inside[:, 1]) & ~branches.tie)]
     because = f", with {some_of(openings, NAMED)} out of service or open" if openings else ""
     source = (
         "every ext_grid and gen"
-        if grid.rules.needs_forming_source and _has_tripped(network, certificate)
+        if grid.rules.needs_forming_source and _has_tripped(network, given)
         else "all generation"
     )
     return f"{sum(mw for mw, _ in cut_off):.4g} MW of load is cut off from {source}{because}: {names}."
 
 
-def _has_tripped(network: Network, certificate: Certificate) -> bool:
+def _has_tripped(network: Network, given: Multipliers) -> bool:
     tripped = network.grid.generators.in_service & ~network.running_generators
-    return bool(certificate.price[network.generator_nodes[tripped]].any())
+    return bool(given.price[network.generator_nodes[tripped]].any())

@@ -19,6 +19,7 @@ from solver.regime.system import GridSystem
 ACCURACY = 0.5  # of the verifier's tolerance
 MONITOR_FROM = 0.8  # of a limit
 ITERATIONS = 8  # for one linearization; past that its step is clipped to the box
+NEAR_ENOUGH = 0.07  # of b: a step that misses by less when it is clipped to the box is taken
 LINEARIZATIONS = 30
 PATIENCE = 3  # linearizations in a row that may fail to halve the error
 SHRINK = 0.7  # of the share of b that a ray leaves possible
@@ -76,6 +77,9 @@ def _solve(problem: Problem, effort: Effort, prove: Callable[[Reals], Certificat
         process.advance()
         effort.iterations += 1
         if process.solved():
+            break
+        clipped_off = np.minimum(np.maximum(process.x, problem.lower), problem.upper) - process.x
+        if np.abs(problem.system.times(clipped_off)).sum() < NEAR_ENOUGH * np.abs(problem.b).sum():
             break
         for y, slope in process.rays():
             wanted, possible = float(problem.b @ y), problem.support(slope)

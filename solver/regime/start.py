@@ -1,5 +1,6 @@
 """Where the search for a regime begins."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from solver.linalg import hermitian
 from solver.regime.equations import evaluate
 
 VOLTAGE_PULL = 10.0  # toward mid-range, as an admittance in per unit
+LOSSY_VOLTAGES = (0.2, 0.2, 1.0, 0.6)  # of the way from the floor to the usual start
 INSET = 0.1  # of its range, which a cold start keeps from each limit
 
 
@@ -22,6 +24,17 @@ def cold_start(network: Network) -> Regime:
     if saved is not None and _imbalance(network, saved) < 0.3 * _imbalance(network, smooth):
         return saved
     return smooth
+
+
+def lossy_starts(network: Network, usual: Regime) -> Iterator[Regime]:
+    """For a surplus of generation: low voltages, and controls that push against each other."""
+    controls, rng = network.controls, np.random.default_rng(0)
+    span = np.abs(network.load).sum()
+    low, high = np.maximum(controls.lower, usual.controls - span), np.minimum(controls.upper, usual.controls + span)
+    floor = np.maximum(network.vm_min, 0.8 * usual.vm)
+    for share in LOSSY_VOLTAGES:
+        outputs = np.where(rng.random(len(low)) < 0.5, low, high)
+        yield Regime(floor + share * (usual.vm - floor), usual.va, np.where(controls.gain.real > 0, low, outputs))
 
 
 class WarmStart(NamedTuple):
@@ -99,6 +112,17 @@ def smooth_start(network: Network) -> Regime:
         solutions.append(solution.real.copy())
     vm = inside(np.exp(solutions[0].clip(-3, 3)), low, high, INSET)
     return Regime(vm, solutions[1], _shared_dispatch(network))
+
+
+def angles_across(network: Network, turns: Reals) -> Reals:
+    """The angles whose differences along the branches come nearest to these."""
+    topology, start = network.topology, network.topology.pattern.column_start
+    entries, rhs = _laplacian(start, network.ends, topology.branch_slot, network.y_mutual, turns + 0j)
+    entries[start[:-1]] += 1e-9
+    hermitian.sweep(topology.pattern, entries, hermitian.GIVEN, rhs, np.full(network.size, 1e-9))
+    hermitian.solve(topology.pattern, entries, rhs)
+    angles: Reals = rhs.real.copy()
+    return angles
 
 
 @kernel

@@ -1,57 +1,89 @@
 """The strongest certificate that can be had quickly for how much must be shed."""
 
-import contextlib
 import dataclasses
+from typing import NamedTuple
 
 import numpy as np
 
+from solver.arrays import Complexes, Flags, Reals
 from solver.deadline import Deadline
 from solver.grid.evidence import Certificate
 from solver.grid.network import Network
 from solver.proof.direct import direct_proof
-from solver.proof.ladder import SMALL_REGION, completed, relax
-from solver.proof.lift import lift_ray, phasors
-from solver.proof.region import Heat
-from solver.regime.loop import Ray
-from solver.remedy.shed import shedding_goal
+from solver.proof.ladder import FIRST_REGION, GROWTH
+from solver.proof.lemmas import Allowance, Lemmas
+from solver.proof.lift import Draft, accepted, lifted, phasors, ray_multipliers
+from solver.proof.patch import patch_around, whole_patch
+from solver.proof.region import Heat, prices_of
+from solver.proof.relaxation import ALL_CLIQUES, SMALL_CLIQUES, Budget, Relaxation
+from solver.remedy.shed import Shedding, shedding_goal
 from solver.verify.deficit import least_shed_mw
-from solver.verify.rejection import RejectedError
 
-NEAR_ENOUGH = 0.98  # of the load that was shed
-MOST_SECONDS = 2.0  # expected of one relaxation
+NEAR_ENOUGH = 0.9  # of the load that was shed
+MOST_SECONDS = 3.0  # expected of one relaxation
+LEMMA_TARGET = 0.85  # of the load that was shed
+LEMMA_SECONDS, LEMMA_NODES = 5.0, 320  # lemmas tighten the bound on grids this small, for this long
+NODES_A_LOAD = 4  # in the first region, for each load that is shed
 
 
-def deficit_bound(
-    network: Network, known: Certificate | None, ray: Ray | None, shed_mw: float, deadline: Deadline
-) -> tuple[float, Certificate | None]:
-    best = _strongest(network, [known, direct_proof(network)])
-    if ray is None or best[0] >= NEAR_ENOUGH * shed_mw or not 0 < np.abs(ray.y).max() < np.inf:
+class Bound(NamedTuple):
+    at_least_mw: float = 0.0
+    proof: Certificate | None = None
+
+    def or_stronger(self, network: Network, proof: Certificate | None) -> "Bound":
+        if proof is None or not (amount := least_shed_mw(network, proof)) > self.at_least_mw:
+            return self
+        return Bound(amount, proof) if accepted(network, proof) else self
+
+
+def first_bound(network: Network, known: Certificate | None) -> Bound:
+    return Bound().or_stronger(network, known).or_stronger(network, direct_proof(network))
+
+
+def deficit_bound(network: Network, best: Bound, shedding: Shedding, deadline: Deadline) -> Bound:
+    """Relax the least shedding around all the loads that were shed. Its duals weigh every pocket alike."""
+    ray, enough = shedding.ray, NEAR_ENOUGH * shedding.shed_mw.sum()
+    if ray is None or best.at_least_mw >= enough or not 0 < np.abs(ray.y).max() < np.inf:
         return best
-    voltage = phasors(ray.point)
-    best = _strongest(network, [best[1], lift_ray(network, ray)[0]])
-    if best[0] >= NEAR_ENOUGH * shed_mw:
-        return best
-    heat = Heat(network)
-    heat.add(ray.y)
+    voltage, heat = phasors(ray.point), Heat(network)
+    best = best.or_stronger(network, _conclusion(lifted(whole_patch(network), ray_multipliers(network, ray), voltage)))
+    shed = np.bincount(network.load_nodes, shedding.shed_mw, network.size) > 0
+    heat.add(prices_of(network, ray.y).clip(0, 1) + shed)
     goal = shedding_goal(network, np.flatnonzero(network.sheddable_loads), ray.point.vm)
-    sheddable = dataclasses.replace(network, controls=goal.controls)
-    # One region is tight for one pocket of trouble. Many pockets take the whole grid, with the cheaper cones.
-    for region, semidefinite, enough in (
-        (heat.hottest(SMALL_REGION), True, NEAR_ENOUGH),
-        (network.energised, False, 0.5),
-    ):
-        if best[0] < enough * shed_mw:
-            relaxation = relax(sheddable, region, semidefinite)
-            if relaxation.expected_seconds < min(deadline.left, MOST_SECONDS):
-                best = _strongest(
-                    network, [best[1], completed(network, relaxation.solve(voltage, deadline, goal.cost), voltage)]
-                )
+    sheddable, count = dataclasses.replace(network, controls=goal.controls), FIRST_REGION + NODES_A_LOAD * shed.sum()
+    regions: list[tuple[Flags, int]] = []
+    while 2 * count < network.energised.sum():
+        regions.append((heat.hottest(count), ALL_CLIQUES))
+        count *= GROWTH
+    for region, largest in [*regions, (network.energised, SMALL_CLIQUES)]:
+        if best.at_least_mw < enough:
+            proof = _least_cost(network, sheddable, goal.cost, region, largest, voltage, deadline)
+            best = best.or_stronger(network, proof)
+    target_mw = LEMMA_TARGET * shedding.shed_mw.sum()
+    if best.at_least_mw < target_mw and network.energised.sum() <= LEMMA_NODES:
+        brief = Deadline(min(deadline.left / 2, LEMMA_SECONDS))
+        lemmas = Lemmas(
+            network, voltage, brief, Allowance(sheddable, Budget(goal.cost, target_mw / network.grid.base_mva))
+        )
+        best = best.or_stronger(network, lemmas.by_tightening(network.energised, ALL_CLIQUES, brief))
     return best
 
 
-def _strongest(network: Network, certificates: list[Certificate | None]) -> tuple[float, Certificate | None]:
-    bounds: list[tuple[float, Certificate | None]] = [(0.0, None)]
-    for certificate in filter(None, certificates):
-        with contextlib.suppress(RejectedError):
-            bounds.append((least_shed_mw(network, certificate), certificate))
-    return max(bounds, key=lambda bound: bound[0])
+def _least_cost(
+    network: Network,
+    sheddable: Network,
+    cost: Reals,
+    region: Flags,
+    largest: int,
+    voltage: Complexes,
+    deadline: Deadline,
+) -> Certificate | None:
+    relaxation = Relaxation(patch_around(sheddable, region), voltage, largest)
+    if relaxation.expected_seconds > min(deadline.left / 2, MOST_SECONDS):
+        return None
+    multipliers = relaxation.least_mismatch(deadline, cost)
+    return multipliers and _conclusion(lifted(patch_around(network, region), multipliers, voltage, own_sigma=True))
+
+
+def _conclusion(draft: Draft) -> Certificate | None:
+    return draft.conclusion if (draft := draft.gainful()).margin > 0 else None

@@ -10,7 +10,7 @@ from solver.grid.network import Network
 from solver.records import Move
 from solver.regime.curved import PRICES, CurvedLoop, Goal
 from solver.regime.effort import Effort
-from solver.verdict.decide import finished
+from solver.verdict.search import finished
 
 REFERENCE_COST = 0.99  # among equal choices, the reference generator moves
 

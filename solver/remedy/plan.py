@@ -17,11 +17,10 @@ from solver.proof.bottlenecks import cut_off_loads
 from solver.proof.sentence import NAMED, called, limit_phrase
 from solver.records import Shed, Widening
 from solver.regime.effort import Effort
-from solver.remedy.bound import deficit_bound
+from solver.remedy.bound import deficit_bound, first_bound
 from solver.remedy.reserve import committed, helpful_reserve, sufficient_reserve
 from solver.remedy.shed import least_shedding
 from solver.remedy.widen import cut_off_demand_withdrawn, least_widening
-from solver.verify.certificate import margin_of
 from solver.verify.deficit import shed_while_energised_mw
 
 
@@ -70,10 +69,10 @@ def find_remedy(
     if commit:
         grid = committed(grid, commit)
         network = build_network(grid)
-    at_least, proof = deficit_bound(network, certificate, None, 0, effort.deadline)
+    at_least, proof = bound = first_bound(network, certificate)
     dark = grid.loads.p_mw * (network.sheddable_loads & cut_off_loads(network))
     withdrawn = cut_off_demand_withdrawn(network)
-    if proof and not dark.any() and np.isinf(shed_while_energised_mw(network, proof, margin_of(network, proof))):
+    if proof and not dark.any() and np.isinf(shed_while_energised_mw(network, proof)):
         at_least = np.inf  # blacking out an island is no remedy
     grid, shedding = with_limits_widened(grid, withdrawn), None
     if at_least < np.inf or dark.any() or withdrawn:
@@ -83,7 +82,7 @@ def find_remedy(
         shed = _shed_records(grid, shedding.shed_mw)
         remedy = Remedy(shedding.network, shedding.regime, commit, shed, withdrawn)
         if shed and not withdrawn:
-            at_least, proof = deficit_bound(network, proof, shedding.ray, remedy.shed_mw, effort.deadline)
+            at_least, proof = deficit_bound(network, bound, shedding, effort.deadline)
         # The regime holds to a tolerance and the bound exactly, so the bound may be higher by a hair.
         at_least = at_least if withdrawn and np.isinf(at_least) else min(at_least, remedy.shed_mw)
         return replace(remedy, at_least_mw=at_least, bound=proof and (network, proof))

@@ -27,7 +27,7 @@ def sufficient_reserve(grid: Grid, reserve: Sequence[str], effort: Effort) -> tu
 
     def attempt(chosen: Sequence[str]) -> tuple[list[str], Network, Regime] | None:
         network = build_network(committed(grid, chosen))
-        regime = None if effort.deadline.passed else decide(network, effort, thorough=False, prune=False).regime
+        regime = None if effort.deadline.passed else decide(network, effort, thorough=False).regime
         return (list(chosen), network, regime) if regime else None
 
     best = attempt(reserve)

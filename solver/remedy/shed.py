@@ -18,7 +18,7 @@ from solver.regime.curved import PRICES, CurvedLoop, Goal
 from solver.regime.effort import Effort
 from solver.regime.loop import Ray
 from solver.regime.start import cold_start
-from solver.verdict.decide import finished
+from solver.verdict.search import finished
 
 TIED_EFFECT = 0.04  # loads whose MW relieve the grid this nearly alike are a choice
 TIED_TOTAL = 0.012  # totals this near the least count as the least

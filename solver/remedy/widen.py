@@ -24,7 +24,7 @@ from solver.proof.bottlenecks import cut_off_loads, cut_off_nodes
 from solver.regime.curved import CurvedLoop, Goal
 from solver.regime.effort import Effort
 from solver.regime.start import WarmStart, cold_start, warm_start
-from solver.verdict.decide import finished, regime_near
+from solver.verdict.search import finished, regime_near
 from solver.verify.regime import branch_flows
 
 VOLTAGE_PRICE = 100.0  # 0.01 per unit of voltage weighs as much as one mean load

@@ -1,5 +1,6 @@
 """How far load can grow: a bracket with a verified regime at one end and a certificate at the other."""
 
+import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -15,20 +16,28 @@ from solver.grid.evidence import Certificate, Regime
 from solver.grid.grid import Grid
 from solver.grid.network import Network
 from solver.grid.scenario import apply_scenario, id_list, with_loads_scaled
-from solver.proof.ladder import Ladder
+from solver.proof.ladder import GROWTH, SMALL_REGION, Ladder
 from solver.proof.lift import accepted
 from solver.proof.sentence import behind_phrase
 from solver.regime.curved import CurvedLoop, least_violation
 from solver.regime.effort import Effort, new_effort
+from solver.regime.loop import Ray
 from solver.regime.start import cold_start
-from solver.verdict.decide import STUCK_STEPS, Decision, decide
+from solver.verdict.decide import Decision, decide
 from solver.verdict.memory import Memory
+from solver.verdict.search import STUCK_STEPS
 from solver.verify.certificate import margin_of
 
-WIDTH = 1e-3  # of the scale: a bracket this narrow is good enough
+WIDTH = 1e-3  # of the scale: a bracket this narrow ends the search
+GOOD_WIDTH = 4e-3  # and one this narrow is worth no large relaxation
+FIRST_WIDTHS = (3e-3, 0.02, 0.1, 0.3)
+LEMMA_WIDTHS = (0.03, 0.01, 0.9 * GOOD_WIDTH)
+LEMMA_SHARE = 0.3  # of the time that is left
+PROGRESS = 0.9  # a bracket that keeps more of its width calls for a larger region
 LARGEST_SCALE = 1e6
 OTHER_STARTS = (0.9, 0.75, 0.5, 0.25, 0.05, 1.25, 1.6, 2.0, 4.0)  # when the present load has no regime
 ROUNDS = 40
+FIRST_MU = 0.05
 
 
 @dataclass(frozen=True)
@@ -96,13 +105,17 @@ class _Search:
         self.low: tuple[float, Regime] | None = None
         self.high: tuple[float, Certificate] | None = None
         self._memory = Memory()
+        self._ray: Ray | None = None  # of the latest search for the least violation
+        self._stalled: tuple[float, int, bool] | None = None  # how the last descent began
 
     def network(self, scale: float) -> Network:
         return build_network(with_loads_scaled(self.grid, scale, self.loads))
 
     def raise_feasible_scale(self) -> None:
         """Double until a scale fails; then Newton's method on the least violation, kept inside the bracket."""
-        if not self._probe(1.0, thorough=True) and not any(self._probe(scale) for scale in OTHER_STARTS):
+        with self.effort.share(0.3):
+            found = self._probe(1.0, thorough=True)
+        if not found and not any(self._probe(scale) for scale in OTHER_STARTS):
             return
         failed, growth = np.inf, 0.25
         for _ in range(ROUNDS):
@@ -113,30 +126,43 @@ class _Search:
             if np.isinf(failed):
                 scale, growth = min(low * (1 + growth), LARGEST_SCALE), 2 * growth
             else:
-                root = self._violation_root(failed) * (1 - 0.1 * WIDTH)
-                if low * (1 - WIDTH) < root <= low * (1 + 0.1 * WIDTH):
-                    root = low * (1 + 0.25 * WIDTH)
+                failed = min(failed, self._descend(SMALL_REGION))
+                root = self._violation_root(failed)
+                if low * (1 - WIDTH) < root <= low * (1 + 0.5 * WIDTH) and failed < low * (1 + 10 * WIDTH):
+                    return
+                root -= 0.2 * WIDTH * root + 0.1 * (failed - root)  # a tangent's root lies too high
                 scale = root if low < root < failed else (low + failed) / 2
             if not self._probe(scale):
                 failed = scale
+            elif failed < np.inf and failed - scale < 3 * WIDTH * scale:
+                return
 
     def lower_infeasible_scale(self) -> None:
-        """First just past the best regime. Else from above: each certificate's root is the next place to relax."""
-        if self.low is None:
+        """Find any proof; descend from it, as each certificate holds down to a root; last, try lemmas."""
+        if self.low is None or self.low[0] >= LARGEST_SCALE:
             return
-        low, deadline = self.low[0], self.effort.deadline
-        if low >= LARGEST_SCALE or (self.high and self.high[0] <= low * (1 + WIDTH)):
-            return
-        self._prove(low * (1 + 0.9 * WIDTH))
-        scale = 1.3 * low
-        for _ in range(ROUNDS):
-            if deadline.passed or scale > LARGEST_SCALE or (self.high and self.high[0] <= low * (1 + WIDTH)):
-                return
-            scale = min(scale, self.high[0] * (1 - 0.1 * WIDTH)) if self.high else scale
-            if not self._prove(scale):
-                if self.high and scale >= self.high[0] * (1 - WIDTH):
-                    return
-                scale *= 2
+        scale = self.low[0]
+        for width in FIRST_WIDTHS:
+            if self._width > 1.5 * width and not self.effort.deadline.passed:
+                self._relax_at(scale := self.low[0] * (1 + width), SMALL_REGION)
+        while self.high is None and scale < LARGEST_SCALE and not self.effort.deadline.passed:
+            self._probe(scale := 2 * scale)
+        most, size = SMALL_REGION, len(self.grid.buses.labels)
+        while self._width > (WIDTH if most == SMALL_REGION else GOOD_WIDTH) and most < max(
+            GROWTH * size, SMALL_REGION + 1
+        ):
+            self._descend(most)
+            most *= GROWTH
+        for width in LEMMA_WIDTHS:
+            if self._width > 1.2 * width:
+                with self.effort.share(LEMMA_SHARE):
+                    self._probe(self.low[0] * (1 + width), thorough=True)
+                if self._width > 1.2 * width:
+                    break
+
+    @property
+    def _width(self) -> float:
+        return self.high[0] / self.low[0] - 1 if self.low and self.high else np.inf
 
     def result(self, scale: float, decision: Decision) -> Result:
         network = self.network(scale)
@@ -148,23 +174,24 @@ class _Search:
         network = self.network(scale)
         if self.effort.deadline.passed:
             return False
-        decision = decide(network, self.effort, self._memory, thorough, prune=False)
+        decision = decide(network, self.effort, self._memory, thorough)
+        self._memory = decision.added_to(self._memory, network)
         if decision.regime is not None:
-            self.low, self._memory = (scale, decision.regime), decision.added_to(self._memory, network)
+            self.low = (scale, decision.regime)
             self.high = self.high if self.high and self.high[0] > scale else None
         elif decision.certificate is not None:
             self._tighten(scale, decision.certificate)
         return decision.regime is not None
 
     def _least_violation(self, network: Network) -> CurvedLoop:
-        loop, stuck = (
-            CurvedLoop(network, least_violation(network), self._memory.start(network) or cold_start(network)),
-            0,
-        )
+        start = self._ray.point if self._ray else self._memory.start(network) or cold_start(network)
+        goal = dataclasses.replace(least_violation(network, first_mu=FIRST_MU), inset=1e-3)
+        loop, stuck = CurvedLoop(network, goal, start), 0
         for _ in loop.steps(self.effort):
             stuck += loop.excess > 1
             if loop.excess > 30 or stuck > STUCK_STEPS:
                 break
+        self._ray = loop.ray
         return loop
 
     def _violation_root(self, scale: float) -> float:
@@ -179,26 +206,34 @@ class _Search:
         violation = loop.goal.mismatch_price * loop.violations.sum()
         return float(scale + violation / (loop.ray.y[:balance_rows] @ growth.view(np.float64)))
 
-    def _prove(self, scale: float) -> bool:
-        network, deadline = self.network(scale), self.effort.deadline
-        ladder = Ladder(network, deadline)
-        certificate = ladder.lift(self._least_violation(network).ray) or ladder.regions(40)
-        if certificate is not None:
-            self._tighten(scale, certificate)
-            if self.low and self.high and self.high[0] <= self.low[0] * (1 + WIDTH):
-                return True
-        if stronger := ladder.strongest(deadline.left / 12):
-            self._tighten(scale, stronger)
-        return bool(certificate or stronger)
+    def _descend(self, most: int) -> float:
+        """Relax again where the best certificate stops holding, while that narrows the bracket. Return its end."""
+        while self.high and self._width > WIDTH and self._stalled != (self.high[0], most, self._ray is None):
+            before, self._stalled = self._width, (self.high[0], most, self._ray is None)
+            self._relax_at(self.high[0] * (1 - 0.1 * WIDTH), most)
+            if self._width > PROGRESS * before:
+                break
+        return self.high[0] if self.high else np.inf
+
+    def _relax_at(self, scale: float, most: int) -> None:
+        """Around the best certificate, and where the latest search for a regime was stuck."""
+        network = self.network(scale)
+        ladder = Ladder(network, self.effort.deadline.share(0.5), self.low and self.low[1])
+        if self.high is not None:
+            ladder.heat.add(np.abs(self.high[1].conclusion(network).price))
+        if self._ray is not None:
+            ladder.note(self._ray)
+        if proof := (ladder.first_region() if most == SMALL_REGION else None) or ladder.regions(most, most):
+            self._tighten(scale, proof)
 
     def _tighten(self, scale: float, certificate: Certificate) -> None:
         """A certificate's margin is linear in the load, so it holds down to where that line meets zero."""
         here, beyond = (margin_of(self.network(at), certificate) for at in (scale, scale + 1))
         bound = scale
-        if beyond > here:
+        if beyond > here and not certificate.lemma_count:
             root = max(scale - here / (beyond - here), 1e-6 * scale)
             # Voltage-dependent loads also change the matrix, so the verifier decides how far the line holds.
             nearer = (root + share * (scale - root) + 1e-7 * scale for share in (1e-4, 0.1, 0.5))
-            bound = next((at for at in nearer if at < scale and accepted(self.network(at), certificate, 1)), scale)
+            bound = next((at for at in nearer if at < scale and accepted(self.network(at), certificate)), scale)
         if (self.low is None or bound > self.low[0]) and (self.high is None or bound < self.high[0]):
             self.high = (bound, certificate)

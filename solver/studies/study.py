@@ -11,7 +11,6 @@ from solver.checks.result import explained, result_of
 from solver.errors import InputError
 from solver.formats.read import read_grid
 from solver.grid.build import build_network
-from solver.grid.evidence import Regime
 from solver.grid.grid import Grid
 from solver.grid.network import Network
 from solver.grid.scenario import apply_scenario, with_load_shed, with_loads_scaled
@@ -76,9 +75,12 @@ class CaseRunner:
     def __init__(self, grid: Grid, scenario: Mapping[str, Any] | None, time_limit_s: float) -> None:
         self._base, self._time_limit_s = apply_scenario(grid, scenario), time_limit_s
         self._known: deque[tuple[Complexes, WarmStart]] = deque(maxlen=KNOWN_REGIMES)
+        self._memory = Memory()  # of proofs
         with np.errstate(all="ignore"):
             network = build_network(self._base)
-            self._remember(network, decide(network, new_effort(time_limit_s), thorough=False, prune=False).regime)
+            decision = decide(network, new_effort(time_limit_s), thorough=False)
+            self._remember(network, decision)
+            self._base_proofs = self._memory.proofs
 
     def run(self, case: Case, more_load: float = 1.0) -> CaseResult:
         """`more_load` multiplies the loads that the case has."""
@@ -94,8 +96,8 @@ class CaseRunner:
 
     def _checked(self, case: Case, network: Network, effort: Effort) -> CaseResult:
         decision = decide(network, effort, self._nearest(network))
-        if not case.outage:
-            self._remember(network, decision.regime)
+        if not (case.outage and decision.regime):
+            self._remember(network, decision)
         result = result_of(network, explained(network, decision, effort), effort, Memory())
         record = case_record(case, result.verdict, result.summary, result.reason)
         if decision.certificate is not None:
@@ -112,17 +114,21 @@ class CaseRunner:
         if not 0 < lost.sum() < RADIAL_SHARE * loads.p_mw[network.served_loads].clip(0).sum():
             return False
         rest = build_network(with_load_shed(network.grid, lost))
-        return decide(rest, effort, self._nearest(rest), thorough=False, prune=False).regime is not None
+        return decide(rest, effort, self._nearest(rest), thorough=False).regime is not None
 
-    def _remember(self, network: Network, regime: Regime | None) -> None:
-        if regime is not None:
-            self._known.append((_demand(network), WarmStart.of(network, regime)))
+    def _remember(self, network: Network, decision: Decision) -> None:
+        if decision.regime is not None:
+            self._known.append((_demand(network), WarmStart.of(network, decision.regime)))
+        elif decision.certificate is not None and not cut_off_loads(network).any():
+            self._memory = self._memory.with_proof(network, decision.certificate)
 
     def _nearest(self, network: Network) -> Memory:
-        if len(self._known) <= 1:
-            return Memory(self._known[0][1] if self._known else None)
-        demand = _demand(network)
-        return Memory(min(self._known, key=lambda known: float(np.abs(known[0] - demand).sum()))[1])
+        known, demand = self._known, _demand(network)
+        nearest = (
+            min(known, key=lambda each: float(np.abs(each[0] - demand).sum())) if len(known) > 1 else known and known[0]
+        )
+        others = (proof for proof in self._memory.proofs if all(proof is not base for base in self._base_proofs))
+        return Memory(nearest[1] if nearest else None, (*self._base_proofs, *others))
 
 
 def _demand(network: Network) -> Complexes:
@@ -133,10 +139,10 @@ def _shortage_mw(network: Network, decision: Decision) -> float | None:
     """The load that must at least be shed; where that cannot help, the power that is at least out of place."""
     certificate = decision.certificate
     assert certificate is not None
-    margin = margin_of(network, certificate)
-    helps = cut_off_loads(network).any() or np.isfinite(shed_while_energised_mw(network, certificate, margin))
+    helps = cut_off_loads(network).any() or np.isfinite(shed_while_energised_mw(network, certificate))
+    peak = np.inf if certificate.lemma_count else np.abs(certificate.multipliers.price).max()
     amounts = (
-        least_shed_mw(network, certificate, margin) if helps else np.inf,
-        network.grid.base_mva * margin / np.abs(certificate.price).max(),
+        least_shed_mw(network, certificate) if helps else np.inf,
+        network.grid.base_mva * margin_of(network, certificate) / peak,
     )
     return next((float(amount) for amount in amounts if np.isfinite(amount)), None)

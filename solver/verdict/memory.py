@@ -2,23 +2,37 @@
 
 from typing import NamedTuple
 
-from solver.grid.evidence import Regime
+from solver.grid.evidence import Certificate, Regime
 from solver.grid.network import Network
+from solver.proof.remembered import Remembered
 from solver.regime.start import WarmStart, warm_start
+
+KEPT_PROOFS = 4
 
 
 class Memory(NamedTuple):
     """It never changes, and can be pickled."""
 
     regime: WarmStart | None = None
+    proofs: tuple[Remembered, ...] = ()  # the latest first
+    lemmas: Remembered | None = None  # of a search that has not come to a proof yet
 
     @property
     def numbers(self) -> int:
         """About how many it holds."""
-        return 0 if self.regime is None else sum(map(len, self.regime))
+        claims = sum(each.numbers for each in (*self.proofs, self.lemmas) if each is not None)
+        return claims + (0 if self.regime is None else sum(map(len, self.regime)))
 
     def start(self, network: Network) -> Regime | None:
         return None if self.regime is None else warm_start(network, self.regime)
 
     def with_regime(self, network: Network, regime: Regime) -> "Memory":
         return self._replace(regime=WarmStart.of(network, regime))
+
+    def with_proof(self, network: Network, proof: Certificate) -> "Memory":
+        new = Remembered.of(network, proof)
+        others = [old for old in self.proofs if old.branches.tobytes() != new.branches.tobytes()]
+        return self._replace(proofs=(new, *others)[:KEPT_PROOFS], lemmas=None)
+
+    def with_lemmas(self, network: Network, lemmas: Certificate) -> "Memory":
+        return self._replace(lemmas=Remembered.of(network, lemmas))

@@ -4,70 +4,116 @@ import numpy as np
 import qdldl
 import scipy.sparse as sp
 
-from solver.arrays import Reals
-from solver.grid.evidence import Certificate
+from solver.arrays import Complexes, Indices, Reals
+from solver.grid.evidence import CONCLUSION, DISC, ON_POWER, Certificate
 from solver.grid.network import Network
+from solver.grid.part import Part
+from solver.verify.copies import Copies, copies_of
 from solver.verify.rejection import RejectedError
 
 LEAST_MARGIN = 1e-9  # of the largest price
 NEGLIGIBLE = 1e-60  # of the largest multiplier
 ROUNDING = 2e-14  # of the terms that were added up: what is this close to zero decides nothing
 
+Terms = list[tuple[Indices, Indices, Complexes]]  # each adds Re(conj(V_row) · value · V_column) to the form
+
 
 def verify_certificate(network: Network, certificate: Certificate) -> float:
-    """Return the margin, or raise RejectedError."""
-    if not all(np.isfinite(part).all() for part in certificate):
-        raise RejectedError("A multiplier is not a finite number.")
-    if min(part.min(initial=0) for part in (certificate.current, certificate.angle, certificate.voltage_gap)) < 0:
-        raise RejectedError("A multiplier of a current, an angle or a voltage gap is negative.")
-    if certificate.angle[~network.convex_angle_windows].any():
-        raise RejectedError("An angle multiplier stands on a window that is missing or wider than 180 degrees.")
-    certificate, unit = _normalised(certificate)
-    with np.errstate(invalid="ignore", over="ignore"):
-        terms = _margin_terms(network, certificate)
-        margin = float(terms.sum())
-        needed = max(LEAST_MARGIN * np.abs(certificate.price).max(), ROUNDING * np.abs(terms).sum())
-        if not margin > needed:
-            raise RejectedError(f"The margin is {margin * unit:.3e}, which proves nothing.")
-        if not _is_positive_definite(network, certificate):
-            raise RejectedError("The certificate's matrix is not positive definite.")
-    return margin * unit
+    """Return the margin of the conclusion, or raise RejectedError."""
+    if not len(certificate.end) or certificate.end[-1] != CONCLUSION:
+        raise RejectedError("The certificate has no conclusion.")
+    return float(verify_claims(network, certificate)[-1])
 
 
-def _normalised(certificate: Certificate) -> tuple[Certificate, float]:
-    """With a largest multiplier near 1, and without those so small that a product of them could underflow."""
-    largest = max(np.abs(part).max(initial=0) for part in certificate)
-    if not 1e-200 < largest < 1e200:
-        raise RejectedError("The multipliers are all zero, or too small or large to compute with.")
-    unit = float(2 ** np.rint(np.log2(largest)))
-    parts = [part / unit for part in certificate]
-    for part in parts:
-        numbers = part.view(np.float64)
-        numbers[np.abs(numbers) < NEGLIGIBLE] = 0
-    return Certificate._make(parts), unit
+def verify_claims(network: Network, certificate: Certificate) -> Reals:
+    """Return the margin of each, or raise RejectedError."""
+    count, lemmas = len(certificate.end), certificate.end[certificate.end != CONCLUSION]
+    if not (np.abs(certificate.value) < 1e50).all() or not (network.vm_min[network.ends.ravel()[lemmas]] > 0).all():
+        raise RejectedError("A lemma needs a finite value, at a bus with a voltage floor.")
+    with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
+        certificate, unit = _normalised(certificate)
+        copies = copies_of(network, certificate)
+        _check_what_they_stand_on(copies)
+        claims, terms = _margin_terms(copies)
+        margins, needed = np.bincount(claims, terms, count), ROUNDING * np.bincount(claims, np.abs(terms), count)
+        np.maximum.at(needed, copies.node_claim, LEAST_MARGIN * np.abs(copies.multipliers.price))
+        for claim in np.flatnonzero(~(margins > needed))[:1]:
+            raise RejectedError(
+                f"The margin{_of(claim, count)} is {(margins * unit)[claim]:.3e}, which proves nothing."
+            )
+        for claim in np.sort(copies.node_claim[_indefinite_rows(copies)])[:1]:
+            raise RejectedError(f"The certificate's matrix{_of(claim, count)} is not positive definite.")
+    return margins * unit
+
+
+def margins_of(copies: Copies, count: int) -> Reals:
+    """Of each claim, with no check that it proves anything."""
+    with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
+        return np.bincount(*_margin_terms(copies), count)
 
 
 def margin_of(network: Network, certificate: Certificate) -> float:
-    """With no check that it proves anything."""
-    return float(_margin_terms(network, certificate).sum())
+    conclusion = certificate.claims(certificate.end == CONCLUSION) if certificate.lemma_count else certificate
+    return float(margins_of(copies_of(network, conclusion), 1)[0])
 
 
-def _margin_terms(network: Network, certificate: Certificate) -> Reals:
-    price, controls = certificate.price, network.controls
-    value, rating = controls.value_at(price), np.abs(certificate.rating)
+def _of(claim: int, count: int) -> str:
+    return f" of lemma {claim + 1}" if claim < count - 1 else ""
+
+
+def _normalised(certificate: Certificate) -> tuple[Certificate, Reals]:
+    """Each claim with a largest multiplier near 1, and none so small that a product of them could underflow."""
+    multipliers, largest = certificate.multipliers, np.zeros(len(certificate.end))
+    owners = (certificate.node_claim, certificate.branch_claim)
+    for claims, arrays in zip(owners, (multipliers.by_node, multipliers.by_branch), strict=True):
+        if len(claims):
+            np.maximum.at(largest, claims, np.abs(np.hstack([a.reshape(len(claims), -1) for a in arrays])).max(axis=1))
+    if not ((largest > 1e-200) & (largest < 1e200)).all():
+        raise RejectedError("The multipliers are all zero, not finite, or too small or large to compute with.")
+    unit = 2 ** np.rint(np.log2(largest))
+    multipliers = multipliers.scaled(*(1 / unit[claims] for claims in owners))
+    for values in multipliers:
+        numbers = values.view(np.float64)
+        numbers[np.abs(numbers) < NEGLIGIBLE] = 0
+    return certificate._replace(multipliers=multipliers), unit
+
+
+def _check_what_they_stand_on(copies: Copies) -> None:
+    part, given = copies.part, copies.multipliers
+    if (
+        min(each.min(initial=0) for each in (given.current, given.implied, given.angle, given.box, given.voltage_gap))
+        < 0
+    ):
+        raise RejectedError("A multiplier of a current, an angle, a bound or a voltage gap is negative.")
+    if given.angle[~part.convex_angle_windows].any():
+        raise RejectedError("An angle multiplier stands on a window that is missing or wider than 180 degrees.")
+    if given.implied[np.isinf(part.max_s) | ~(part.vm_min[part.ends] > 0)].any():
+        raise RejectedError("The multiplier of an implied current lacks a rating or a voltage floor.")
+    if (given.box[..., :DISC] + given.box[..., DISC:])[np.isnan(copies.bounds)].any():
+        raise RejectedError("A multiplier stands on a bound that no lemma has proved.")
+
+
+def _margin_terms(copies: Copies) -> tuple[Indices, Reals]:
+    """Each with its claim."""
+    part, given, controls = copies.part, copies.multipliers, copies.part.controls
+    value, rating = controls.value_at(given.price), np.abs(given.rating)
     # At an end with only a current limit, |S| ≤ Imax |V|.
-    by_current = np.isinf(network.max_s) & (rating > 0)
-    allowed = np.bincount(network.ends[by_current], rating[by_current] * network.max_i[by_current], network.size)
-    return np.concatenate(
-        [
-            (price.conj() * network.load).real,
-            -_times(value, np.where(value > 0, controls.upper, controls.lower)),
-            -_times(rating * ~by_current, network.max_s).ravel(),
-            -_times(certificate.current, network.max_i**2).ravel(),
-            -_voltage_support(network, certificate.voltage, (price.conj() * network.current_load).real - allowed),
-            _times(certificate.voltage_gap, network.vm_min**2 - network.vm_max**2),
-        ]
-    )
+    by_current = np.isinf(part.max_s) & (rating > 0)
+    allowed = np.bincount(part.ends[by_current], rating[by_current] * part.max_i[by_current], part.size)
+    implied = part.max_s**2 * (part.vm_min**-2 + part.vm_max**-2)[part.ends]
+    by_end = _times(rating * ~by_current, part.max_s) + _times(given.current, part.max_i**2)
+    terms = [
+        (copies.node_claim, (given.price.conj() * part.load).real),
+        (
+            copies.node_claim,
+            -_voltage_support(part, given.voltage, (given.price.conj() * part.current_load).real - allowed),
+        ),
+        (copies.node_claim, _times(given.voltage_gap, part.vm_min**2 - part.vm_max**2)),
+        (copies.node_claim[controls.node], -_times(value, np.where(value > 0, controls.upper, controls.lower))),
+        (copies.branch_claim, -(by_end + _times(given.implied, implied)).sum(axis=1)),
+    ]
+    claims, values = zip(*terms, strict=True)
+    return np.concatenate(claims), np.concatenate(values)
 
 
 def _times(multiplier: Reals, limit: Reals) -> Reals:
@@ -75,47 +121,62 @@ def _times(multiplier: Reals, limit: Reals) -> Reals:
     return multiplier * np.where(multiplier == 0, 0, limit)
 
 
-def _voltage_support(network: Network, sigma: Reals, drawn: Reals) -> Reals:
+def _voltage_support(part: Part, sigma: Reals, drawn: Reals) -> Reals:
     """The greatest σ V² − drawn · V between the voltage limits: at an end, or at the vertex."""
-    low, high = network.vm_min, network.vm_max
+    low, high = part.vm_min, part.vm_max
     vertex = np.clip(np.divide(drawn, 2 * sigma, out=low.copy(), where=sigma < 0), low, high)
-    values = [_times(_times(sigma, vm) - drawn, vm) for vm in (low, high, vertex)]
-    support: Reals = np.max(values, axis=0)
+    candidates = np.array([low, high, vertex])
+    support: Reals = _times(_times(sigma, candidates) - drawn, candidates).max(axis=0)
     return support
 
 
-def _is_positive_definite(network: Network, certificate: Certificate) -> bool:
-    """Assemble M = (H + Hᴴ) / 2 from its terms conj(V_row) H V_column, and factor it."""
-    near, far, nodes = network.ends.ravel(), network.ends[:, ::-1].ravel(), np.arange(network.size)
-    y_self, y_mutual, kappa = network.y_self.ravel(), network.y_mutual.ravel(), certificate.current.ravel()
-    weight = certificate.price[near] + certificate.rating.ravel()
-    turn = np.exp(1j * np.where(certificate.angle > 0, network.angle_limits, 0)) * certificate.angle
+def _form(copies: Copies) -> Terms:
+    part, given = copies.part, copies.multipliers
+    near, far, nodes = part.ends, part.ends[:, ::-1], np.arange(part.size)
+    turn = np.exp(1j * np.where(given.angle > 0, part.angle_limits, 0)) * given.angle
+    on_current = given.current + given.implied + given.box[..., DISC]
     terms = [
-        (nodes, nodes, certificate.price * network.shunt),
-        (nodes, nodes, certificate.voltage),
-        (near, near, weight * y_self),
-        (near, far, weight * y_mutual),
-        (near, near, kappa * np.abs(y_self) ** 2),
-        (far, far, kappa * np.abs(y_mutual) ** 2),
-        (near, far, 2 * kappa * y_self.conj() * y_mutual),
-        (near[::2], far[::2], 1j * (turn[:, 1] - turn[:, 0])),
+        (nodes, nodes, given.price * part.shunt),
+        (nodes, nodes, given.voltage),
+        (near, near, on_current * np.abs(part.y_self) ** 2),
+        (far, far, on_current * np.abs(part.y_mutual) ** 2),
+        (near, far, 2 * on_current * part.y_self.conj() * part.y_mutual),
+        (near, near, _times(given.implied, (part.max_s / (part.vm_min * part.vm_max)[near]) ** 2)),
+        (near[:, 0], far[:, 0], 1j * (turn[:, 1] - turn[:, 0])),
     ]
-    row, column, value = (np.concatenate(parts) for parts in zip(*terms, strict=True))
-    row, column, value = row[value != 0], column[value != 0], value[value != 0]
-    weight_of_row = np.bincount(row, np.abs(value), network.size) + np.bincount(column, np.abs(value), network.size)
-    used = weight_of_row > 0
-    if not used.any():
-        return True
-    size, place = int(used.sum()), np.cumsum(used) - 1
-    row, column = place[row], place[column]
+    on_power = [given.price[near] + given.rating]
+    if given.box.any():
+        bounds = np.moveaxis(np.nan_to_num(copies.bounds), -1, 0)
+        *weights, disc = np.moveaxis(given.box, -1, 0)
+        for place, (weight, bound) in enumerate(zip(weights, bounds, strict=True)):
+            on_power += [weight * ON_POWER[place], -disc * bound * (1, 1j)[place // 2]]
+            terms.append((near, near, weight * bound * (1, -1)[place % 2]))
+        terms += [(near, near, disc * bounds[0] * bounds[1]), (near, near, disc * bounds[2] * bounds[3])]
+    for weight in on_power:
+        terms += [(near, near, weight * part.y_self), (near, far, weight * part.y_mutual)]
+    return terms
+
+
+def _indefinite_rows(copies: Copies) -> Indices:
+    """Assemble M = (H + Hᴴ) / 2 from the terms H, and factor it. Return the nodes whose pivots are not positive."""
+    row, column, value = (np.concatenate(each, axis=None) for each in zip(*_form(copies), strict=True))
+    row, column, value, nodes = row[value != 0], column[value != 0], value[value != 0], copies.part.size
+    weight_of_row = np.bincount(row, np.abs(value), nodes) + np.bincount(column, np.abs(value), nodes)
+    used = np.flatnonzero(weight_of_row != 0)
+    if not len(used):
+        return used
+    size, place = len(used), np.cumsum(weight_of_row != 0) - 1
+    row, column = 2 * place[row], 2 * place[column]
     # The real form on (Re V, Im V), which is definite exactly when M is.
-    rows = np.r_[2 * row, 2 * row + 1, 2 * row + 1, 2 * row, np.arange(2 * size)]
-    columns = np.r_[2 * column, 2 * column + 1, 2 * column, 2 * column + 1, np.arange(2 * size)]
-    values = np.r_[value.real, value.real, value.imag, -value.imag, -ROUNDING * np.repeat(weight_of_row[used], 2)]
+    rows = np.concatenate([row, row + 1, row + 1, row, np.arange(2 * size)])
+    columns = np.concatenate([column, column + 1, column, column + 1, np.arange(2 * size)])
+    lowered = -ROUNDING * np.repeat(weight_of_row[used], 2)
+    values = np.concatenate([value.real, value.real, value.imag, -value.imag, lowered])
     upper = (np.minimum(rows, columns), np.maximum(rows, columns))
     matrix = sp.csc_matrix((np.where(rows == columns, values, values / 2), upper), (2 * size, 2 * size))
     try:
-        pivots = qdldl.Solver(matrix, upper=True).factors()[1]
+        _, pivots, order = qdldl.Solver(matrix, upper=True).factors()
     except (ValueError, RuntimeError):  # a zero pivot
-        return False
-    return bool((pivots > 0).all())
+        return used[-1:]
+    failed: Indices = used[order[~((pivots > 0) & (pivots < np.inf))] // 2]
+    return failed

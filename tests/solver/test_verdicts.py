@@ -96,6 +96,7 @@ def test_a_certificate_by_the_definition_with_dense_algebra():
     buses, branches = by_id(result.certificate["buses"]), by_id(result.certificate["branches"])
     price, sigma = (np.array([buses.get(f"bus:{k}", {}).get(key, 0) for k in (1, 2, 3)]) for key in "pv")
     price = price + 1j * np.array([buses.get(f"bus:{k}", {}).get("q", 0) for k in (1, 2, 3)])
+    implied = [branches.get(f"branch:{k}", {}).get(f"{end}_implied", 0) for k in (1, 2) for end in ("from", "to")]
     ends = [
         (near, far, complex(*(branches.get(f"branch:{k + 1}", {}).get(f"{end}_{part}", 0) for part in "pq")), rating)
         for k, rating in enumerate((4, 1))
@@ -104,14 +105,18 @@ def test_a_certificate_by_the_definition_with_dense_algebra():
 
     def form(x):
         v = x.view(complex)
-        return sigma @ np.abs(v) ** 2 + sum(
-            (np.conj(price[a] + nu) * v[a] * np.conj(series * (v[a] - v[b]))).real for a, b, nu, _ in ends
+        currents = [abs(series * (v[a] - v[b])) ** 2 + abs(rating * v[a] / 0.99) ** 2 for a, b, _, rating in ends]
+        return (
+            sigma @ np.abs(v) ** 2
+            + np.dot(implied, currents)
+            + sum((np.conj(price[a] + nu) * v[a] * np.conj(series * (v[a] - v[b]))).real for a, b, nu, _ in ends)
         )
 
     matrix = np.array([[form(a + b) - form(a - b) for a in np.eye(6)] for b in np.eye(6)]) / 4
     used = np.abs(matrix).sum(axis=0) > 0
     margin = (price.conj() @ [0, 0.2 + 0.05j, 1.2 + 0.1j]).real - max(5 * price[0].real, 0) - 3 * abs(price[0].imag)
     margin -= sum(abs(nu) * rating for *_, nu, rating in ends) + np.maximum(sigma * 0.81, sigma * 1.21).sum()
+    margin -= np.dot(implied, [rating**2 * (1 / 0.81 + 1 / 1.21) for *_, rating in ends])
     assert np.linalg.eigvalsh(matrix[used][:, used]).min() > 0
     assert 0 < margin == pytest.approx(result.certificate["margin"])
 
@@ -176,9 +181,9 @@ def test_tight_cases_are_decided(name, scale, verdict):
     assert solver.verify(grid, result, {"load_scale": scale}).valid
 
 
-def test_the_gap_of_the_relaxation_is_undecided():
-    result = solver.check(pglib.read("case3_lmbd"), {"load_scale": 1.4}, remedy=True)
-    assert (result.verdict, result.reason) == ("undecided", "no_proof")
+def test_with_no_proof_in_time_the_verdict_is_undecided_and_there_is_still_a_remedy():
+    result = solver.check(pglib.read("case500_goc"), {"load_scale": 1.191}, remedy=True, time_limit_s=4)
+    assert (result.verdict, result.reason) == ("undecided", "time_limit")
     assert result.remedy["shed_mw"] > 0 == result.remedy["at_least_mw"]
 
 

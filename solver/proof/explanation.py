@@ -1,0 +1,33 @@
+"""What a proof says: its sentence, and the limits that are to blame."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
+
+from solver.grid.evidence import Certificate, Regime
+from solver.grid.network import Network
+from solver.proof.bottlenecks import MOST, bottlenecks
+from solver.proof.pockets import pockets_of
+from solver.proof.sentence import infeasible_sentence
+from solver.records import Bottleneck
+
+
+class Explanation(NamedTuple):
+    sentence: str
+    bottlenecks: list[Bottleneck]
+
+
+def explanation(network: Network, certificate: Certificate, nearest: Callable[[], Regime | None]) -> Explanation:
+    """Each pocket's limits share in proportion to what it is short of."""
+    pockets, nearest = pockets_of(network, certificate), cache(nearest)
+    by_pocket = [bottlenecks(network, pocket.multipliers, pocket.margin, nearest) for pocket in pockets]
+    sentence, limits = infeasible_sentence(network, pockets, by_pocket[0]), by_pocket[0]
+    if len(pockets) > 1:
+        total = sum(pocket.shortage_mva for pocket in pockets)
+        limits = [
+            {**limit, "share": round(float(limit["share"] * pocket.shortage_mva / total), 6)}
+            for pocket, listed in zip(pockets, by_pocket, strict=True)
+            for limit in listed
+        ]
+        limits = sorted(limits, key=lambda limit: -limit["share"])[:MOST]
+    return Explanation(sentence, limits)

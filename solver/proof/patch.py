@@ -1,0 +1,85 @@
+"""A region with its neighbours, cut out of the network, so that work on it costs no more than its size."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from solver.arrays import Flags, Indices, Reals
+from solver.grid.controls import Controls
+from solver.grid.evidence import Certificate, Multipliers
+from solver.grid.network import Network
+from solver.grid.part import Part, all_of, part_of
+from solver.linalg.pattern import Pattern, elimination_ranks, factor_pattern, slots
+
+FAR = 100.0  # times all demand
+NO_BOUNDS = np.zeros((0, 2, 4))  # for multipliers that use none
+
+
+@dataclass(frozen=True)
+class Patch:
+    """Its nodes are numbered in elimination order."""
+
+    network: Network
+    part: Part
+    inner: Flags  # the nodes that may have a price: all their branches and controls are here
+    control_rows: Indices  # in the network
+    pattern: Pattern
+    branch_slot: Indices
+    bounds: Reals  # by branch, end and bound: what lemmas have proved, else NaN
+    far: float  # a limit this large stands for none, as files write 99999
+
+    def zero(self) -> Multipliers:
+        return Multipliers.zero(self.part.size, len(self.part.branches))
+
+    def conclusion(self, multipliers: Multipliers) -> Certificate:
+        return Certificate.of(multipliers, self.part.nodes, self.part.branches)
+
+
+def whole_patch(network: Network) -> Patch:
+    topology, rows = network.topology, np.arange(len(network.controls.node))
+    return Patch(
+        network=network,
+        part=all_of(network),
+        inner=network.energised,
+        control_rows=rows,
+        pattern=topology.pattern,
+        branch_slot=topology.branch_slot,
+        bounds=NO_BOUNDS,
+        far=out_of_reach(network),
+    )
+
+
+def patch_around(network: Network, region: Flags, bounds: Reals | None = None) -> Patch:
+    """`bounds` are those of all branches."""
+    controls, touching = network.controls, region[network.ends] & network.connected
+    branches = np.flatnonzero(touching[:, 0] | touching[:, 1])
+    rows = np.flatnonzero(region[controls.node] | region[controls.far_node])
+    present, ends = region.copy(), network.ends[branches]
+    present[ends] = present[controls.node[rows]] = present[controls.far_node[rows]] = True
+    nodes, place, coupled = np.flatnonzero(present), np.cumsum(present) - 1, network.y_mutual[branches, 0] != 0
+    rank = elimination_ranks(len(nodes), *place[ends[coupled]].T)
+    place[nodes], nodes = rank, nodes[np.argsort(rank)]
+    ends = place[ends]
+    near, far = ends[:, 0].copy(), np.where(coupled, ends[:, 1], ends[:, 0])
+    pattern, chosen = factor_pattern(len(nodes), near, far), Controls._make(each[rows] for each in controls)
+    chosen = chosen._replace(node=place[chosen.node], far_node=place[chosen.far_node])
+    return Patch(
+        network=network,
+        part=part_of(network, nodes, branches, ends, chosen),
+        inner=region[nodes],
+        control_rows=rows,
+        pattern=pattern,
+        branch_slot=slots(pattern, near, far),
+        bounds=np.full((len(branches), 2, 4), np.nan) if bounds is None else bounds[branches],
+        far=out_of_reach(network),
+    )
+
+
+def forced_power(network: Network) -> float:
+    """All that is drawn, and all that generators cannot help giving or taking."""
+    outputs = np.maximum(network.controls.lower, 0) + np.minimum(network.controls.upper, 0)
+    return float(np.abs(network.load + network.current_load + network.shunt).sum() + np.abs(outputs).sum())
+
+
+def out_of_reach(network: Network) -> float:
+    return FAR * forced_power(network) or np.inf

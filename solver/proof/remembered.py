@@ -1,0 +1,62 @@
+"""Claims that were proved for an earlier scenario, kept by bus so that they outlast a change of couplers."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.arrays import Complexes, Flags, Indices
+from solver.grid.evidence import CONCLUSION, Certificate
+from solver.grid.network import Network
+from solver.proof.lift import accepted
+from solver.proof.refit import no_bounds, refitted
+
+
+class Remembered(NamedTuple):
+    claims: Certificate  # with buses in place of nodes
+    shape: tuple[int, int]  # the grid's buses and branches
+    branches: Indices  # all that its matrices depend on
+    admittances: Complexes  # of those
+
+    @classmethod
+    def of(cls, network: Network, claims: Certificate) -> "Remembered":
+        node, bus_of_node, listed = (
+            network.topology.node_of_bus,
+            np.empty(network.size, np.int64),
+            np.zeros(network.size, bool),
+        )
+        bus_of_node[node], listed[claims.nodes] = np.arange(len(node)), True
+        branches = np.flatnonzero(listed[network.ends[:, 0]] & listed[network.ends[:, 1]] | _at_prices(network, claims))
+        by_bus = claims._replace(nodes=bus_of_node[claims.nodes])
+        return cls(by_bus, (len(node), len(network.ends)), branches, network.y_mutual[branches, 0])
+
+    @property
+    def numbers(self) -> int:
+        return sum(each.size for each in self.claims.multipliers) + 3 * len(self.branches)
+
+    def is_of(self, network: Network) -> bool:
+        return self.shape == (len(network.topology.node_of_bus), len(network.ends))
+
+    def on(self, network: Network) -> Certificate | None:
+        """As they were, unless a branch that they stand on has changed."""
+        if not (self.is_of(network) and np.array_equal(network.y_mutual[self.branches, 0], self.admittances)):
+            return None
+        return self.claims._replace(nodes=network.topology.node_of_bus[self.claims.nodes])
+
+    def proof_for(self, network: Network) -> Certificate | None:
+        """The matrices do not depend on loads or limits. So the verifier is asked only if a margin is left."""
+        claims = self.on(network)
+        fitted = None if claims is None else refitted(network, claims, no_bounds(network))
+        return accepted(network, fitted) if fitted is not None and fitted.end[-1] == CONCLUSION else None
+
+    def region(self, network: Network) -> Flags:
+        """The nodes that the conclusion priced."""
+        claims, region = self.claims, np.zeros(network.size, bool)
+        priced = (claims.multipliers.price != 0) & (claims.end[claims.node_claim] == CONCLUSION)
+        region[network.topology.node_of_bus[claims.nodes[priced]]] = True
+        return region & network.energised
+
+
+def _at_prices(network: Network, claims: Certificate) -> Flags:
+    priced = np.zeros(network.size, bool)
+    priced[claims.nodes[claims.multipliers.price != 0]] = True
+    return priced[network.ends[:, 0]] | priced[network.ends[:, 1]]
