@@ -47,10 +47,11 @@ class Tasks:
     def __len__(self) -> int:
         return len(self._running)
 
-    def start(self, work: Coroutine[Any, Any, Any]) -> asyncio.Task[Any]:
+    def start(self, work: Coroutine[Any, Any, Any], quiet: bool = False) -> asyncio.Task[Any]:
+        """A `quiet` one has its failure read by whoever started it."""
         task = asyncio.create_task(work)
         self._running.add(task)
-        task.add_done_callback(self._finished)
+        task.add_done_callback(self._running.discard if quiet else self._finished)
         return task
 
     def _finished(self, task: asyncio.Task[Any]) -> None:

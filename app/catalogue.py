@@ -1,10 +1,11 @@
 """Stored grids as sources for workers, and checks that start from what earlier ones found."""
 
 import asyncio
-from typing import TypeVar
+import contextlib
+from typing import NamedTuple, TypeVar
 
 from app import records
-from app.errors import BusyError, CrashError
+from app.errors import BusyError, CrashError, NotFoundError
 from app.monitoring.metrics import Metrics
 from app.storage import grids
 from app.storage.database import Database
@@ -13,31 +14,64 @@ from app.workers.answers import Answer, Question
 from app.workers.grids import GridSource, Recent, key_of
 from app.workers.pool import Pool, Priority
 from app.workers.process import Job, OverrunError, job, staged_job
-from solver import DefaultLimits
-from solver.hosting import Memory, describe
+from solver import DefaultLimits, InputError
+from solver.hosting import Memory, Progress
 
 Value = TypeVar("Value")
 KEPT_MEMORIES = 1000
 KEPT_NUMBERS = 12_000_000
+KEPT_GRID_BYTES = 400_000_000
+SMALL_GRID = 200  # buses: its whole quick search fits into a first look
 SHORT_JOB_S = 60.0
 STOPPED = "The solve was stopped at the time limit."
+
+
+class Stored(NamedTuple):
+    grid: grids.StoredGrid
+    is_new: bool
+    is_changed: bool
+    ids: records.IdChanges
 
 
 class Catalogue:
     def __init__(self, database: Database, pool: Pool, metrics: Metrics) -> None:
         self._database, self._pool, self._metrics = database, pool, metrics
         self._memories: Recent[Memory] = Recent(KEPT_MEMORIES, lambda memory: memory.numbers, KEPT_NUMBERS)
+        self._packed: Recent[bytes] = Recent(KEPT_MEMORIES, len, KEPT_GRID_BYTES)
 
-    async def store(self, name: str, content: bytes, defaults: DefaultLimits) -> tuple[bool, records.StoredGrid]:
+    async def store(self, name: str, content: bytes, defaults: DefaultLimits) -> Stored:
         key = await asyncio.to_thread(key_of, content, defaults)
-        description = await self.run(job(describe, GridSource(key, defaults, lambda: content), SHORT_JOB_S))
-        new = await self._database.write(grids.store, name, content, key, defaults, description)
-        return new, (await self._database.read(grids.current, name)).view()
+        reading = await self._read(GridSource(key, defaults, lambda: content))
+        ids: records.IdChanges = {"changed": [], "removed": []}
+        with contextlib.suppress(NotFoundError, InputError):  # no revision before, or one that is now refused
+            if (before := await self.source(name)).key != key:
+                ids = _id_changes((await self._read(before)).identities, reading.identities)
+        known = await self._database.read(grids.revision_number, name)
+        new = await self._database.patient.write(grids.store, name, content, key, defaults, reading.description)
+        grid = await self._database.read(grids.current, name)
+        return Stored(grid, new, grid.revision.number != known, ids)
+
+    async def for_live_states(self, revision: grids.Revision) -> GridSource:
+        """Reading a file can take seconds, so it is not left to the worker that all first looks wait for."""
+        source = self.source_of(revision)
+        if revision.description["buses"] > SMALL_GRID:
+            self._pool.reserve_for_tight_states()
+        if source.packed is None:
+            await self._read(source, Priority.TIGHT)
+        while not self._pool.ready and not self._pool.closed:
+            await asyncio.sleep(0.02)
+        return self.source_of(revision)
+
+    async def _read(self, source: GridSource, priority: Priority = Priority.WHAT_IF) -> jobs.Reading:
+        reading = await self.run(job(jobs.read, source, SHORT_JOB_S), priority)
+        self._packed.put(source.key, reading.packed)
+        return reading
 
     def source_of(self, revision: grids.Revision) -> GridSource:
-        return GridSource(
-            revision.key, revision.defaults, lambda: self._database.read_now(grids.content, revision.grid, revision.key)
-        )
+        def content() -> bytes:
+            return self._database.patient.read_now(grids.content, revision.grid, revision.key)
+
+        return GridSource(revision.key, revision.defaults, content, self._packed.get(revision.key))
 
     async def source(self, name: str, revision: int | None = None) -> GridSource:
         if revision is None:
@@ -51,16 +85,23 @@ class Catalogue:
         except OverrunError:
             raise BusyError("The work ran past its time limit and was stopped.") from None
 
-    async def check(
-        self, source: GridSource, scenario: records.Scenario | bytes, question: Question, live: bool = False
-    ) -> Answer:
-        """What-ifs start from the live states' memory if there is one, and never change it."""
-        memory = self._memories.get((source.key, True)) or self._memories.get((source.key, False))
-        work = staged_job(
-            jobs.check, source, question.time_limit_s, scenario, question, None if question.cold else memory
-        )
+    async def check(self, source: GridSource, scenario: records.Scenario | bytes, question: Question) -> Answer:
+        """A what-if."""
+        answer = await self.answer(self.check_job(source, scenario, question), Priority.WHAT_IF, live=False)
+        self._metrics.count_check("what_if", answer.summary)
+        return answer
+
+    def check_job(
+        self, source: GridSource, scenario: records.Scenario | bytes, question: Question, after: Progress | None = None
+    ) -> Job[Answer]:
+        """What-ifs start from the live states' memory too, and never change it."""
+        live, tried = (self._memories.get((source.key, live)) or Memory() for live in (True, False))
+        memory = None if question.cold or after else tried.updated(live)
+        return staged_job(jobs.check, source, question.time_limit_s, scenario, question, memory, after)
+
+    async def answer(self, work: Job[Answer], priority: Priority, live: bool) -> Answer:
         try:
-            answer = await self._pool.run(work, Priority.LIVE if live else Priority.WHAT_IF)
+            answer = await self._pool.run(work, priority)
         except OverrunError:
             answer = (
                 work.stages[-1].with_warning(f"Only the verdict is known. {STOPPED}")
@@ -71,7 +112,15 @@ class Catalogue:
             if not work.stages:
                 raise
             answer = work.stages[-1].with_warning(f"Only the verdict is known. {crash}")
-        if answer.memory is not None and answer.memory.numbers and source.key is not None:
-            self._memories.put((source.key, live), answer.memory)
-        self._metrics.count_check("live" if live else "what_if", answer.summary)
+        if answer.learnt is not None and work.source is not None and work.source.key is not None:
+            key = (work.source.key, live)
+            self._memories.put(key, (self._memories.get(key) or Memory()).updated(answer.learnt))
         return answer
+
+
+def _id_changes(before: dict[str, str], after: dict[str, str]) -> records.IdChanges:
+    moved = [element for element, place in before.items() if after.get(element, place) != place]
+    return {
+        "changed": [{"id": element, "was": before[element], "now": after[element]} for element in moved],
+        "removed": [element for element in before if element not in after],
+    }

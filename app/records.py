@@ -3,9 +3,19 @@
 from typing import Any, Literal, NotRequired
 
 from app.monitoring.watch import Watch
-from solver.records import Bottleneck, CaseResult, Description, Reason, Record, Result, Stats, Verdict
+from solver.records import Bottleneck, CaseResult, Description, Reason, Record, Remedy, Result, Stats, Verdict
 
-EventType = Literal["regime.infeasible", "regime.undecided", "regime.at_risk", "regime.restored", "feed.stale"]
+EventType = Literal[
+    "regime.infeasible", "regime.undecided", "regime.at_risk", "regime.restored", "feed.stale", "remedy.ready"
+]
+USUAL_EVENTS: tuple[EventType, ...] = (
+    "regime.infeasible",
+    "regime.undecided",
+    "regime.at_risk",
+    "regime.restored",
+    "feed.stale",
+)
+StaleReason = Literal["silent", "rejected", "storage"]
 StudyStatus = Literal["running", "done", "cancelled", "failed"]
 Scenario = dict[str, Any]  # as it was sent: the solver checks it, since it can name the element at fault
 
@@ -17,6 +27,8 @@ class Problem(Record):
     code: str
     detail: str
     element: NotRequired[str | None]
+    elements: NotRequired[list[str]]
+    """Every id that the grid does not have."""
     field: NotRequired[str | None]
     line: NotRequired[int | None]
     request_id: NotRequired[str | None]
@@ -62,6 +74,28 @@ class Live(Record):
     at: str | None
     stale: bool
     risks: list[Risk]
+    stale_reason: StaleReason | None
+    rejected: int
+    """How many states in a row have been refused."""
+    rejection: str | None
+    """Why the last of them was."""
+    verdict_state_id: int | None
+    """The state that `verdict` and `summary` are of. While an alarm stands, it may not be the latest."""
+    remedy_state_id: int | None
+    """The latest state of this alarm that has a remedy."""
+
+
+class ChangedId(Record):
+    id: str
+    was: str
+    now: str
+
+
+class IdChanges(Record):
+    """Since the revision before."""
+
+    changed: list[ChangedId]
+    removed: list[str]
 
 
 class StoredGrid(Description):
@@ -70,6 +104,10 @@ class StoredGrid(Description):
     stored_at: str
     watch: Watch
     live: Live
+
+
+class NewRevision(StoredGrid):
+    ids: IdChanges
 
 
 class Grids(Record):
@@ -82,6 +120,8 @@ class State(Record):
     received_at: str
     revision: int
     late: bool
+    superseded: bool
+    """A newer state came before its search had ended."""
     repeated: NotRequired[bool]
 
 
@@ -118,7 +158,8 @@ class Notice(Record):
     at: str | None
     state_id: int | None
     previous_verdict: NotRequired[Verdict | None]
-    reason: NotRequired[Reason | None]
+    reason: NotRequired[Reason | StaleReason | None]
+    remedy: NotRequired[Remedy]
     risks: NotRequired[list[Risk]]
     cleared: NotRequired[list[str]]
 
@@ -144,6 +185,9 @@ class Webhook(Record):
     created_at: str
     pending: int
     last_error: str | None
+    types: list[EventType]
+    disabled: bool
+    """It answered 410, and gets nothing more."""
 
 
 class NewWebhook(Webhook):
@@ -158,7 +202,7 @@ class Webhooks(Record):
 class Delivery(Record):
     event: int
     grid: str
-    status: Literal["pending", "delivered"]
+    status: Literal["pending", "delivered", "dropped"]
     attempts: int
     next_attempt_at: str | None
     delivered_at: str | None

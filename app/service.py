@@ -8,8 +8,11 @@ from contextlib import asynccontextmanager
 from app.background import Signal, Tasks, repeat
 from app.catalogue import Catalogue
 from app.monitoring.delivery import Dispatcher
+from app.monitoring.health import StorageHealth
 from app.monitoring.live import LiveStates
 from app.monitoring.metrics import Metrics
+from app.monitoring.pursuit import Pursuits
+from app.monitoring.recording import Recorder
 from app.monitoring.risk import Risks
 from app.monitoring.stream import EventFeed
 from app.settings import Settings
@@ -21,8 +24,9 @@ from app.workers.pool import Pool
 from solver.hosting import read_json
 
 POLL_S = 0.25  # for what another replica has done
+HEALTH_S = 1.0
 RETENTION_S = 60.0
-THREADS = 24
+THREADS = 8
 
 
 class Service:
@@ -31,15 +35,25 @@ class Service:
         self.pool = Pool(settings.workers, settings.queue_limit, settings.cached_grids)
         self.metrics, self.news, self.tasks = Metrics(database, self.pool), Signal(), Tasks()
         self.catalogue = Catalogue(database, self.pool, self.metrics)
-        self.live = LiveStates(settings, database, self.catalogue, self.metrics, self.news)
         self.risks = Risks(settings, database, self.catalogue, self.news, self.tasks)
         self.dispatcher = Dispatcher(settings, database, self.metrics, self.news, self.tasks)
         self.executor = executor_for(settings.dask_scheduler, lambda: self.pool)
-        self.studies = Studies(settings, database, self.catalogue, self.executor)
+        self.studies = Studies(settings, database.patient, self.catalogue, self.executor)
         self.feed = EventFeed(database)
+        self.health = StorageHealth(settings, database, self.metrics, self.dispatcher, self.feed, self.tasks)
+        recorder = Recorder(settings, database, self.metrics, self.news)
+        self.live = LiveStates(
+            recorder, self.catalogue, self.health, Pursuits(recorder, self.catalogue, self.pool, self.tasks)
+        )
+
+    async def wind_down(self) -> None:
+        """Give every request that waits an answer, so that stopping takes a moment."""
+        self.feed.close()
+        await self.live.stop()
+        await asyncio.to_thread(self.pool.close)
 
     async def forget_what_is_old(self) -> None:
-        while await self.database.write(retention.forget_some, self.settings):
+        while await self.database.patient.write(retention.forget_some, self.settings):
             await asyncio.sleep(0.05)
 
 
@@ -52,7 +66,8 @@ async def running(settings: Settings, database: Database) -> AsyncIterator[Servi
         repeat(service.dispatcher.send_what_is_due, POLL_S, service.news),
         repeat(service.feed.look, POLL_S, service.news),
         repeat(service.risks.assess_what_is_due, POLL_S, service.news),
-        repeat(service.live.raise_stale_feeds, POLL_S),
+        repeat(service.live.act_on_timers, POLL_S),
+        repeat(service.health.look, HEALTH_S),
         repeat(service.studies.take_up, POLL_S, service.studies.changed),
         repeat(service.forget_what_is_old, RETENTION_S),
     ):

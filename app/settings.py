@@ -1,6 +1,8 @@
 """Settings, from GRIDPROOF_* variables. docs/operations.md lists them."""
 
+import contextlib
 import ipaddress
+import math
 import os
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -11,8 +13,15 @@ from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 Positive = Annotated[float, Field(gt=0, le=1e6)]
 
 
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def usable_cores(cgroup: Path = Path("/sys/fs/cgroup")) -> int:
+    """No more than a container's CPU quota allows, under either version of cgroups."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    for files in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
+        with contextlib.suppress(OSError, ValueError):
+            quota, period = map(int, " ".join((cgroup / file).read_text() for file in files).split())
+            if quota > 0:
+                return min(cores, math.ceil(quota / period))
+    return cores
 
 
 class Settings(BaseSettings):
@@ -25,11 +34,15 @@ class Settings(BaseSettings):
     allow_no_keys: bool = False
     data_dir: Path = Path("gridproof-data")
     database_url: SecretStr | None = None
+    database_timeout_s: Positive = 3
     retention_days: Positive = 30
     regime_retention_hours: Positive = 24
     webhook_hosts: Annotated[list[str], NoDecode] = []
     webhook_timeout_s: Positive = 5
+    webhook_proxy: SecretStr | None = None
     stale_after_s: Positive = 60
+    alarm_within_s: Positive = 1
+    clear_after_s: float = Field(0, ge=0, le=1e6)
     workers: int = Field(default_factory=lambda: min(usable_cores(), 8), ge=1, le=256)
     queue_limit: int = Field(64, ge=1)
     cached_grids: int = Field(16, ge=1)

@@ -2,6 +2,9 @@
 
 import threading
 import time
+from collections.abc import Callable
+from contextvars import ContextVar
+from enum import IntEnum
 from typing import Any
 
 from numba.core import event
@@ -29,9 +32,25 @@ def _clock() -> float:
     return time.perf_counter() - _compiling.seconds
 
 
+class Urgency(IntEnum):
+    """How badly a host wants its process back."""
+
+    NONE = 0
+    HURRY = 1  # end the search for a verdict, and leave out what only improves a remedy
+    ABANDON = 2
+
+
+_urgency: ContextVar[Callable[[], Urgency]] = ContextVar("urgency", default=lambda: Urgency.NONE)
+
+
+def heed(urgency: Callable[[], Urgency]) -> None:
+    """From now on, this thread's deadlines also pass when that says so."""
+    _urgency.set(urgency)
+
+
 class Deadline:
-    def __init__(self, seconds: float) -> None:
-        self._start = _clock()
+    def __init__(self, seconds: float, ends_at: Urgency = Urgency.HURRY) -> None:
+        self._start, self._ends_at = _clock(), ends_at
         self._end = self._start + seconds
 
     @property
@@ -40,11 +59,11 @@ class Deadline:
 
     @property
     def left(self) -> float:
-        return max(0.0, self._end - _clock())
+        return 0.0 if _urgency.get()() >= self._ends_at else max(0.0, self._end - _clock())
 
     @property
     def passed(self) -> bool:
         return self.left == 0
 
-    def share(self, fraction: float) -> "Deadline":
-        return Deadline(fraction * self.left)
+    def share(self, fraction: float, ends_at: Urgency | None = None) -> "Deadline":
+        return Deadline(fraction * max(0.0, self._end - _clock()), ends_at or self._ends_at)

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+NAMED_IDS = 50  # in a sentence
+
 
 class InputError(ValueError):
     """A grid, scenario, result or system that cannot be read exactly."""
@@ -28,6 +30,19 @@ class InputError(ValueError):
         text = f"{place}: {self.message}" if place else self.message
         # A lone surrogate quoted from the input could not be printed or sent.
         return text.encode(errors="backslashreplace").decode()
+
+
+class UnknownElementsError(InputError):
+    """`element` is the first of `elements`."""
+
+    def __init__(self, elements: list[str], field: str) -> None:
+        others = f", nor {', '.join(elements[1:NAMED_IDS])}" if len(elements) > 1 else ""
+        more = f" and {len(elements) - NAMED_IDS} more" if len(elements) > NAMED_IDS else ""
+        super().__init__(f"the grid has no such element{others}{more}", elements[0], field)
+        self.elements, self.args = elements, (elements, field)
+
+    def place(self) -> dict[str, Any]:
+        return super().place() | {"elements": self.elements}
 
 
 class UnsupportedError(InputError):

@@ -3,14 +3,16 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from solver.checks.checker import Checker
 from solver.checks.result import Progress
+from solver.deadline import Urgency, heed
 from solver.formats.limits import MAX_BYTES, require_within
 from solver.formats.read import file_bytes
 from solver.formats.text import read_json
 from solver.grid.build import build_network
 from solver.grid.diagram import diagram
 from solver.grid.grid import Grid
-from solver.grid.scenario import apply_scenario, flexible_loads, locate
+from solver.grid.scenario import apply_scenario, flexible_loads, ids_in, locate
 from solver.grid.topology import topology_of
 from solver.interior.options import Algorithm
 from solver.proof.sentence import called
@@ -18,13 +20,64 @@ from solver.records import Description, Diagram
 from solver.studies.cases import Case, study_cases
 from solver.studies.study import CASE_TIME_LIMIT_S, RANKS, CaseRunner, case_record, rank, worst_first
 from solver.verdict.memory import Memory
+from solver.verdict.search import Depth
 from solver.warm_up import warm_up
 
 __all__ = [
-    "CASE_TIME_LIMIT_S", "MAX_BYTES", "RANKS", "Algorithm", "Case", "CaseRunner", "Memory", "Progress", "bus_count",
-    "called", "case_record", "describe", "draw", "file_bytes", "prepare", "rank", "read_json", "require_elements",
-    "require_scenario", "require_within", "study_cases", "warm_up", "worst_first",
+    "CASE_TIME_LIMIT_S",
+    "MAX_BYTES",
+    "RANKS",
+    "Algorithm",
+    "Case",
+    "CaseRunner",
+    "Depth",
+    "HostedChecker",
+    "Memory",
+    "Progress",
+    "Urgency",
+    "bus_count",
+    "called",
+    "case_record",
+    "describe",
+    "draw",
+    "file_bytes",
+    "heed",
+    "identities",
+    "ids_in",
+    "prepare",
+    "rank",
+    "read_json",
+    "require_elements",
+    "require_scenario",
+    "require_within",
+    "study_cases",
+    "warm_up",
+    "worst_first",
 ]  # fmt: skip
+
+
+class HostedChecker(Checker):
+    """For a host that divides a search among processes, and keeps the memory itself."""
+
+    def __init__(self, grid: Grid, memory: Memory | None, depth: Depth) -> None:
+        super().__init__(grid, memory)
+        self._depth, self.learnt = depth, Memory()
+
+    def _learn(self, news: Memory) -> None:
+        super()._learn(news)
+        self.learnt = self.learnt.updated(news)
+
+
+def identities(grid: Grid) -> dict[str, str]:
+    """Where each element stands, in words. An id that stands elsewhere in another file means something else."""
+    buses = grid.buses.labels.ids
+    places = dict.fromkeys(buses, "")
+    for table in (grid.branches, grid.loads, grid.generators, grid.shunts, grid.dc_lines, grid.switches):
+        for element, rows in zip(
+            table.labels.ids, table.bus.reshape(len(table.bus), -1 if len(table.bus) else 1).tolist(), strict=True
+        ):
+            places.setdefault(element, " to ".join(buses[row] for row in rows))
+    return places
 
 
 def prepare(grid: Grid) -> None:

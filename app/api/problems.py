@@ -4,7 +4,6 @@ import json
 from collections.abc import Mapping
 from http import HTTPStatus
 
-import sqlalchemy as sa
 from fastapi import Response
 from fastapi.exceptions import RequestValidationError
 from pydantic import ValidationError
@@ -14,6 +13,7 @@ from starlette.requests import ClientDisconnect
 from app import logs
 from app.errors import BusyError, ServiceError
 from app.records import Problem
+from app.storage.database import STORAGE_ERRORS
 from solver import InputError, TooLargeError
 
 MEDIA_TYPE = "application/problem+json"
@@ -22,8 +22,7 @@ HANDLED = (
     ServiceError,
     HTTPException,
     RequestValidationError,
-    sa.exc.OperationalError,
-    sa.exc.TimeoutError,
+    *STORAGE_ERRORS,
     ClientDisconnect,
 )
 _HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "1"}}
@@ -32,9 +31,9 @@ _HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "1"}}
 def problem(error: Exception) -> Response:
     if isinstance(error, RequestValidationError):
         error = input_error(error, skip=1)
-    if isinstance(error, sa.exc.OperationalError | sa.exc.TimeoutError):
+    if isinstance(error, STORAGE_ERRORS):
         logs.warning("the database is away", error=type(getattr(error, "orig", error)).__name__)
-        error = BusyError("The database cannot be reached.")
+        error = BusyError("The database cannot be reached or written to.")
     if isinstance(error, InputError):
         too_large = isinstance(error, TooLargeError) and "bytes" in error.message
         return _response(413 if too_large else 422, error.code, str(error), None, error.place())

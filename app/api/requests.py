@@ -94,6 +94,7 @@ class WebhookRequest(BaseModel):
     model_config = _example({"url": "http://127.0.0.1:9000/alerts"})
 
     url: str = Field(max_length=2000)
+    types: list[records.EventType] | None = Field(None, min_length=1, description="By default, all but `remedy.ready`.")
 
 
 class SparseMatrix(BaseModel):

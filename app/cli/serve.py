@@ -1,6 +1,5 @@
 """`gridproof serve`."""
 
-import asyncio
 import gc
 import socket
 
@@ -15,7 +14,7 @@ from app.settings import Settings
 from app.storage.database import Database
 from solver import InputError
 
-SHUTDOWN_S = 10
+SHUTDOWN_S = 3  # for requests that still have no answer; Docker allows 10 in all
 
 
 def run(settings: Settings) -> None:
@@ -56,6 +55,7 @@ class _Server(uvicorn.Server):
             logs.info("listening", url=f"http://{self.config.host}:{self.servers[0].sockets[0].getsockname()[1]}")
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
-        self._app.state.service.feed.close()  # event streams would never end by themselves
-        await asyncio.sleep(0)
+        for server in self.servers:
+            server.close()
+        await self._app.state.service.wind_down()
         await super().shutdown(sockets)

@@ -7,6 +7,7 @@ import sqlalchemy as sa
 from app.errors import ConflictError
 from app.monitoring import rules
 from app.monitoring.rules import Change, Clock, Status
+from app.records import Notice
 from app.settings import Settings
 from app.storage import events, grids, states
 from app.storage.states import PostedState, StoredState
@@ -16,14 +17,16 @@ from app.workers.answers import Answer
 
 def apply(connection: sa.Connection, settings: Settings, name: str, rule: Callable[[Status, Clock], Change]) -> None:
     status = grids.locked(connection, name)
-    changed, notices = rule(status, Clock(now(), settings.stale_after_s))
+    changed, notices = rule(status, Clock(now(), settings.stale_after_s, settings.clear_after_s))
     if changed != status:
         grids.save_status(connection, name, changed)
     for notice in notices:
-        link = f"{settings.public_url.rstrip('/')}/v1/grids/{name}"
-        events.publish(
-            connection, name, notice, link if notice["state_id"] is None else f"{link}/states/{notice['state_id']}"
-        )
+        events.publish(connection, name, notice, evidence_link(settings, name, notice))
+
+
+def evidence_link(settings: Settings, name: str, notice: Notice) -> str:
+    link = f"{settings.public_url.rstrip('/')}/v1/grids/{name}"
+    return link if notice["state_id"] is None else f"{link}/states/{notice['state_id']}"
 
 
 def earlier_copy(connection: sa.Connection, state: PostedState) -> StoredState | None:
@@ -35,25 +38,41 @@ def earlier_copy(connection: sa.Connection, state: PostedState) -> StoredState |
     return copy
 
 
+def grid_and_copy(connection: sa.Connection, state: PostedState) -> tuple[grids.StoredGrid, StoredState | None]:
+    return grids.current(connection, state.grid), earlier_copy(connection, state)
+
+
 def record_state(
-    connection: sa.Connection, settings: Settings, state: PostedState, revision: int, answer: Answer
+    connection: sa.Connection, settings: Settings, state: PostedState, revision: int, answer: Answer, tells: bool
 ) -> tuple[StoredState, bool]:
-    """The stored state, and whether it was there already."""
+    """The stored state, and whether it was there already. One that `tells` nothing was overtaken unchecked."""
     late = rules.is_late(grids.locked(connection, state.grid), state.at)
     if (copy := earlier_copy(connection, state)) is not None:
         return copy, True
     stored = states.insert(connection, state, revision, late, answer.summary, answer.packed)
+    result = answer.summary if tells else None
     apply(
         connection,
         settings,
         state.grid,
-        lambda status, clock: rules.on_state(status, clock, stored.id, stored.at, answer.summary),
+        lambda status, clock: rules.on_state(status, clock, stored.id, stored.at, result, state.fresh),
     )
     return stored, False
 
 
-def record_remedy(connection: sa.Connection, settings: Settings, state: StoredState, answer: Answer) -> None:
-    apply(
-        connection, settings, state.grid, lambda status, clock: rules.on_result(status, clock, state.id, answer.summary)
-    )
+def record_result(connection: sa.Connection, settings: Settings, state: StoredState, answer: Answer) -> None:
+    """A later result of a stored state."""
+    if not state.late:
+        apply(
+            connection,
+            settings,
+            state.grid,
+            lambda status, clock: rules.on_result(status, clock, state.id, state.at, answer.summary),
+        )
     states.replace_result(connection, state.id, answer.summary, answer.packed)
+
+
+def clear_if_calm(connection: sa.Connection, settings: Settings, name: str) -> None:
+    latest = grids.locked(connection, name).state_id
+    summary = "" if latest is None else states.by_id(connection, name, latest).summary["summary"]
+    apply(connection, settings, name, lambda status, clock: rules.on_calm(status, clock, summary))

@@ -1,105 +1,230 @@
-"""A live state's way: check it, commit it with its alert, and only then look for a remedy."""
+"""A live state's way to its record, which is due by the alarm's deadline whatever the search has found by then.
+
+A first look runs on a worker that does nothing else. If that decides nothing on a grid with no alarm, the search
+for a tight regime runs on a second one. All further work is the background's.
+"""
 
 import asyncio
 import contextlib
 import time
-from collections import Counter
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
-from app.background import Signal
-from app.catalogue import Catalogue
-from app.encoding import to_json
-from app.errors import BusyError, CrashError
+from app.background import wait
+from app.catalogue import SMALL_GRID, Catalogue
+from app.errors import BusyError, ConflictError, CrashError, NotFoundError
 from app.monitoring import alerts, rules
-from app.monitoring.metrics import Metrics
-from app.records import AboutState
-from app.settings import Settings
+from app.monitoring.health import StorageHealth
+from app.monitoring.pursuit import Pursuits
+from app.monitoring.recording import LiveState, Recorder, StateReply
+from app.monitoring.rules import Change, Clock, Status
+from app.records import IdChanges
 from app.storage import grids, states
-from app.storage.database import Database
+from app.storage.database import STORAGE_ERRORS
 from app.storage.states import PostedState, StoredState
-from app.workers import jobs
-from app.workers.answers import Answer, Question
-from app.workers.grids import GridSource
-from app.workers.pool import Priority
-from app.workers.process import staged_job
+from app.times import SECOND, now
+from app.workers.answers import Question
+from app.workers.pool import STOPPING, Priority
+from solver import InputError
+from solver.hosting import Depth, Urgency, ids_in
 
-LEAST_REMEDY_S = 0.1
-
-
-class StateReply(NamedTuple):
-    """A StateResult, whose result is JSON already and may be megabytes long."""
-
-    result: bytes
-    about: AboutState
-
-    def to_json(self) -> bytes:
-        return self.result.removesuffix(b"}") + b"," + to_json(self.about).removeprefix(b"{")
+FAR_AHEAD = 60 * SECOND
+BACKLOG = 12  # states of one grid
+STOP_WITHIN_S = 1.5
+LEAST_LOOK_S = 0.3  # for a first look that has waited its turn, though the deadline has passed
 
 
 @dataclass
+class _Queue:
+    """One grid's states go in the order of arrival, or a quick feasible one would make a slow alarm late."""
+
+    turn: asyncio.Lock = field(default_factory=asyncio.Lock)
+    waiting: int = 0  # with the one whose turn it is
+    owed: tuple[float, LiveState] | None = None  # an overtaken state with no regime yet, and its deadline
+
+
 class LiveStates:
-    settings: Settings
-    database: Database
-    catalogue: Catalogue
-    metrics: Metrics
-    news: Signal
-    _turns: dict[str, asyncio.Lock] = field(default_factory=dict)
-    _waiting: Counter[str] = field(default_factory=Counter)
+    def __init__(self, recorder: Recorder, catalogue: Catalogue, health: StorageHealth, pursuits: Pursuits) -> None:
+        self._recorder, self._catalogue, self._health, self._pursuits = recorder, catalogue, health, pursuits
+        self._settings, self._database, self._metrics = recorder.settings, recorder.database, recorder.metrics
+        self._queues: dict[str, _Queue] = {}
+        self._stopping = False
 
-    async def post(self, state: PostedState, question: Question) -> StateReply:
-        async with self._turn(state.grid):
-            started = time.monotonic()
-            revision = (await self.database.read(grids.current, state.grid)).revision
-            if (copy := await self.database.read(alerts.earlier_copy, state)) is not None:
-                return await self._repeated(copy, question)
-            source = self.catalogue.source_of(revision)
-            answer = await self.catalogue.check(source, state.scenario, question._replace(remedy=False), live=True)
-            stored, repeated = await self.database.write(
-                alerts.record_state, self.settings, state, revision.number, answer
-            )
-            self.news.fire()
-        if repeated:
-            return await self._repeated(stored, question)
-        self.metrics.late_states.inc(stored.late)
-        if question.remedy and answer.summary["verdict"] != "feasible":
-            left = max(question.time_limit_s - (time.monotonic() - started), LEAST_REMEDY_S)
-            answer = await self._with_remedy(source, state, stored, answer, question._replace(time_limit_s=left))
-        return StateReply(answer.body, {"state": {**stored.view(), "repeated": False}})
+    async def post(self, posted: PostedState, question: Question, arrived: float) -> StateReply:
+        """The reply waits for the proof and the remedy, or until a newer state overtakes this one."""
+        self._metrics.future_states.inc(posted.at > now() + FAR_AHEAD)
+        state = await self._admit(posted, question, arrived)
+        if isinstance(state, StoredState):
+            result = await self._database.read(states.result_of, state, question.detail)
+            return StateReply(result, {"state": {**state.view(), "repeated": True}})
+        await state.ended.wait()
+        assert state.stored is not None
+        return StateReply(state.answer.body, {"state": {**state.stored.view(), "repeated": False}})
 
-    async def _repeated(self, copy: StoredState, question: Question) -> StateReply:
-        result = await self.database.read(states.result_of, copy, question.detail)
-        return StateReply(result, {"state": {**copy.view(), "repeated": True}})
-
-    async def _with_remedy(
-        self, source: GridSource, state: PostedState, stored: StoredState, answer: Answer, question: Question
-    ) -> Answer:
-        """The state is recorded by now, so a remedy that fails must not fail the request."""
-        work = staged_job(jobs.check, source, question.time_limit_s, state.scenario, question, None, answer.progress)
+    async def check_again(self, name: str, ids: IdChanges) -> None:
+        """The latest state, on a new revision. If it names an id that now means something else, it is refused."""
+        doubtful = {*ids["removed"], *(each["id"] for each in ids["changed"])}
+        self._metrics.changed_ids.inc(len(doubtful))
+        latest = (await self._database.read(grids.current, name)).status.state_id
+        if latest is None:
+            return
+        posted = await self._database.read(states.again, name, latest)
         try:
-            answer = await self.catalogue.run(work, Priority.FOLLOW_UP)
-        except (BusyError, CrashError) as error:
-            return answer.with_warning(f"Only the verdict is known. {error}")
-        await self.database.write(alerts.record_remedy, self.settings, stored, answer)
-        self.news.fire()
-        return answer
+            if named := [each for each in dict.fromkeys(ids_in(posted.scenario)) if each in doubtful]:
+                raise InputError(f"{', '.join(named)} changed or vanished")
+            await self._admit(posted, Question(remedy=True, detail="summary", stored=True), time.monotonic())
+        except (InputError, CrashError) as error:
+            why = f"The latest state does not fit the new revision: {error}"
+            await self._apply(name, lambda status, clock: rules.on_rejection(status, clock, why, at_once=True))
 
     @contextlib.asynccontextmanager
-    async def _turn(self, grid: str) -> AsyncIterator[None]:
-        """One grid's states go in the order of arrival, or a quick feasible one would make a slow alarm late."""
-        if self._waiting[grid] > self.settings.queue_limit:
-            raise BusyError(f"Too many states of {grid} are waiting.")
-        self._waiting[grid] += 1
+    async def noting_failures(self, name: str) -> AsyncIterator[None]:
+        """A state that is refused or not stored must not leave its grid looking well."""
         try:
-            async with self._turns.setdefault(grid, asyncio.Lock()):
+            try:
                 yield
-        finally:
-            self._waiting[grid] -= 1
-            if not self._waiting[grid]:
-                del self._waiting[grid], self._turns[grid]
+            except (InputError, ConflictError, CrashError) as error:
+                why = str(error)
+                self._metrics.rejected_states.inc()
+                with contextlib.suppress(NotFoundError):
+                    await self._apply(name, lambda status, clock: rules.on_rejection(status, clock, why))
+                raise
+        except STORAGE_ERRORS:
+            self._health.failed(name)
+            raise
 
-    async def raise_stale_feeds(self) -> None:
-        for name in await self.database.read(grids.overdue, "stale_at"):
-            await self.database.write(alerts.apply, self.settings, name, rules.on_silence)
-            self.news.fire()
+    async def act_on_timers(self) -> None:
+        for name in await self._database.read(grids.overdue, "stale_at"):
+            try:
+                await self._apply(name, rules.on_silence)
+            except STORAGE_ERRORS:
+                self._health.failed(name)
+        for name in await self._database.read(grids.overdue, "clear_at"):
+            if name not in self._queues:  # a state that is on its way has the word
+                await self._database.write(alerts.clear_if_calm, self._settings, name)
+                self._recorder.news.fire()
+
+    async def stop(self) -> None:
+        """States that have arrived get a moment for their record."""
+        self._stopping, end = True, time.monotonic() + STOP_WITHIN_S
+        while self._queues and time.monotonic() < end:
+            await asyncio.sleep(0.02)
+
+    async def _apply(self, name: str, rule: Callable[[Status, Clock], Change]) -> None:
+        await self._database.write(alerts.apply, self._settings, name, rule)
+        self._recorder.news.fire()
+
+    async def _admit(self, posted: PostedState, question: Question, arrived: float) -> LiveState | StoredState:
+        """Return once it is recorded; or the copy that was recorded before."""
+        if self._stopping:
+            raise BusyError(STOPPING)
+        async with self._turn(posted.grid) as queue:
+            grid, copy = await self._database.read(alerts.grid_and_copy, posted)
+            if copy is not None:
+                return copy
+            began = time.monotonic()
+            source = await self._catalogue.for_live_states(grid.revision)
+            # A service that is still starting, or has yet to read the file, has had no time to look.
+            due = (
+                arrived
+                + (time.monotonic() - began)
+                + (grid.status.watch.alarm_within_s or self._settings.alarm_within_s)
+            )
+            state = LiveState(posted, question, source, grid.revision.number)
+            if queue.waiting > BACKLOG:  # only the last few are looked at, so that a backlog cannot grow
+                await self._pass_over(state, queue, due)
+            elif rules.is_late(grid.status, posted.at):
+                await self._look(state, Depth.RECALL, Priority.LIVE)
+                await self._recorder.first(state)
+                self._pursuits.follow_alone(state)
+            else:
+                await self._record_by(min(due, queue.owed[0] if queue.owed else due), state, queue, grid)
+                queue.owed = queue.owed if queue.owed and queue.owed[1] is state else None
+            self._health.stored(posted.grid)
+        return state.stored if state.repeated and state.stored else state
+
+    async def _record_by(self, due: float, state: LiveState, queue: _Queue, grid: grids.StoredGrid) -> None:
+        status = grid.status
+        # In an alarm there is nothing to be late for. One that is clearing would end too soon, or start anew.
+        calm, small = (
+            not status.in_alarm or status.clear_at is not None,
+            grid.revision.description["buses"] <= SMALL_GRID,
+        )
+        depth = Depth.QUICK if small else Depth.GLANCE if calm else Depth.RECALL
+        looking = self._pursuits.tasks.start(self._look(state, depth, Priority.LIVE), quiet=True)
+        patience = max(due - time.monotonic(), LEAST_LOOK_S if due < time.monotonic() + LEAST_LOOK_S / 10 else 0)
+        if await _within(looking, patience if calm else None) and not state.settled and calm and not small:
+            if queue.waiting > 1 and time.monotonic() < due:  # the next state inherits the deadline
+                return await self._pass_over(state, queue, due)
+            looking = self._pursuits.tasks.start(self._look(state, Depth.QUICK, Priority.TIGHT, due), quiet=True)
+            await _within(looking, due - time.monotonic())
+        if not looking.done():
+            await self._recorder.first(state)
+            self._pursuits.tasks.start(self._follow_after(looking, state))
+            return
+        if calm and not state.settled:  # a proof may still come in time, and spare a second alarm
+            await self._pursuits.follow(state)
+            while not (state.settled or state.ended.is_set() or queue.waiting > 1) and time.monotonic() < due:
+                await wait(state.news.next(), min(due - time.monotonic(), 0.02))
+            if state.failure is not None and not state.settled:
+                raise state.failure
+        try:
+            await self._recorder.first(state)
+        except BaseException:
+            state.end()
+            raise
+        await self._pursuits.follow(state)
+
+    async def _pass_over(self, state: LiveState, queue: _Queue, due: float) -> None:
+        await self._recorder.first(state, tells=False)
+        queue.owed = (min(due, queue.owed[0]) if queue.owed else due, state)
+        await self._recorder.supersede(state)
+
+    async def _follow_after(self, looking: asyncio.Task[None], state: LiveState) -> None:
+        """A look that outlasted the deadline."""
+        try:
+            await asyncio.wait([looking])
+            if (error := looking.exception()) is not None:
+                state.answer = state.answer.with_warning(f"No more is known. {error}")
+                state.end()
+                return
+            await self._recorder.later(state)
+            latest = (await self._database.read(grids.current, state.posted.grid)).status.state_id
+            if state.stored is not None and latest == state.stored.id:
+                await self._pursuits.follow(state)
+            else:
+                await self._recorder.supersede(state)
+                state.end()
+        except BaseException:
+            state.end()
+            raise
+
+    async def _look(self, state: LiveState, depth: Depth, priority: Priority, due: float | None = None) -> None:
+        """With `due`, it ends then, as others wait for the same worker."""
+        question = state.question._replace(remedy=False, objective="any", depth=depth)
+        work = self._catalogue.check_job(state.source, state.posted.scenario, question)
+        if due is not None:
+            asyncio.get_running_loop().call_later(due - time.monotonic(), work.press, Urgency.HURRY)
+        state.take(await self._catalogue.answer(work, priority, live=True), work.started)
+
+    @contextlib.asynccontextmanager
+    async def _turn(self, grid: str) -> AsyncIterator[_Queue]:
+        queue = self._queues.setdefault(grid, _Queue())
+        queue.waiting += 1
+        try:
+            async with queue.turn:
+                yield queue
+        finally:
+            queue.waiting -= 1
+            if not queue.waiting:
+                del self._queues[grid]
+                if queue.owed is not None:  # what overtook it came to nothing, so it has the word after all
+                    self._pursuits.tasks.start(self._recorder.later(queue.owed[1]))
+
+
+async def _within(task: asyncio.Task[None], seconds: float | None) -> bool:
+    """Whether it has ended by then. If it failed, so does this."""
+    await asyncio.wait([task], timeout=seconds)
+    if task.done():
+        task.result()
+    return task.done()

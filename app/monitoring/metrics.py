@@ -1,14 +1,15 @@
 """Prometheus metrics. Gauges of grids and deliveries come from the database, so every replica shows the same."""
 
+import contextlib
 from collections.abc import Iterator
 from typing import Any
 
-from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, generate_latest
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from app.storage import grids, studies, webhooks
-from app.storage.database import Database
+from app.storage.database import STORAGE_ERRORS, Database
 from app.times import SECOND, now
 from app.workers.pool import Pool, Priority
 from solver.records import Result
@@ -26,6 +27,13 @@ class Metrics(Collector):
         self.requests = Counter("http_requests", "Requests answered.", ["route", "status"], **here)
         self.attempts = Counter("webhook_attempts", "Attempts to deliver an event.", ["outcome"], **here)
         self.late_states = Counter("late_states", "States older than the grid's latest.", **here)
+        self.future_states = Counter("future_states", "States dated over a minute ahead.", **here)
+        self.rejected_states = Counter("rejected_states", "States that were refused.", **here)
+        self.superseded_states = Counter("superseded_states", "States overtaken before their search ended.", **here)
+        self.changed_ids = Counter("changed_ids", "Ids that moved or vanished with a new revision.", **here)
+        self.storage_ok = Gauge("storage_ok", "0 while the database cannot be read or written.", **here)
+        self.storage_ok.set(1)
+        self.unstored: set[str] = set()  # grids whose states cannot be stored
         ProcessCollector(registry=self._registry)
         self._registry.register(self)
 
@@ -37,28 +45,40 @@ class Metrics(Collector):
         return generate_latest(self._registry)
 
     def collect(self) -> Iterator[Metric]:
+        """What is in the database is left out while that is away."""
+        queue = GaugeMetricFamily("gridproof_queue_length", "Jobs that wait for a worker.", labels=["priority"])
+        for priority in Priority:
+            queue.add_metric([priority.name.lower()], self._pool.waiting(priority))
+        yield queue
+        yield CounterMetricFamily(
+            "gridproof_worker_restarts", "Workers lost to a crash or a time limit.", self._pool.restarts
+        )
+        with contextlib.suppress(*STORAGE_ERRORS):
+            yield from self._stored()
+
+    def _stored(self) -> Iterator[Metric]:
+        rejected = GaugeMetricFamily("gridproof_grid_rejected", "States refused in a row.", labels=["grid"])
         verdict = GaugeMetricFamily(
-            "gridproof_grid_verdict", "1 for the verdict on a grid's latest state.", labels=["grid", "verdict"]
+            "gridproof_grid_verdict", "1 for the verdict that stands for a grid.", labels=["grid", "verdict"]
         )
         at_risk = GaugeMetricFamily("gridproof_grid_at_risk", "1 while a risk is raised.", labels=["grid"])
-        stale = GaugeMetricFamily("gridproof_grid_stale", "1 while a grid's feed is quiet.", labels=["grid"])
+        stale = GaugeMetricFamily(
+            "gridproof_grid_stale", "1 while a grid's feed is quiet, refused or not stored.", labels=["grid"]
+        )
         for grid in self._database.read_now(grids.every):
             for each in _VERDICTS if grid.status.verdict else ():
                 verdict.add_metric([grid.name, each], grid.status.verdict == each)
             at_risk.add_metric([grid.name], bool(grid.status.risks))
-            stale.add_metric([grid.name], grid.status.stale)
-        queue = GaugeMetricFamily("gridproof_queue_length", "Jobs that wait for a worker.", labels=["priority"])
-        for priority in Priority:
-            queue.add_metric([priority.name.lower()], self._pool.waiting(priority))
+            stale.add_metric([grid.name], grid.view(self.unstored)["live"]["stale"])
+            rejected.add_metric([grid.name], grid.status.rejected)
         pending, oldest = self._database.read_now(webhooks.backlog)
-        yield from (verdict, at_risk, stale, queue)
+        yield from (verdict, at_risk, stale, rejected)
+        disabled = sum(webhook["disabled"] for webhook in self._database.read_now(webhooks.every))
+        yield GaugeMetricFamily("gridproof_webhooks_disabled", "Webhooks that answered 410.", disabled)
         yield GaugeMetricFamily("gridproof_webhook_pending", "Deliveries still owed.", pending)
         yield GaugeMetricFamily(
             "gridproof_webhook_oldest_pending_seconds", "Age of the oldest.", (now() - (oldest or now())) / SECOND
         )
         yield GaugeMetricFamily(
             "gridproof_studies_running", "Studies that have not ended.", self._database.read_now(studies.running)
-        )
-        yield CounterMetricFamily(
-            "gridproof_worker_restarts", "Workers lost to a crash or a time limit.", self._pool.restarts
         )

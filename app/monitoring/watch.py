@@ -14,6 +14,12 @@ class Watch(BaseModel):
     stale_after_s: float | None = Field(
         None, ge=0, le=1e7, description="Quiet time before `feed.stale`; 0 for never. By default the service's."
     )
+    alarm_within_s: float | None = Field(
+        None, gt=0, le=3600, description="A state with no regime by then raises an alarm. By default the service's."
+    )
+    clear_after_s: float | None = Field(
+        None, ge=0, le=1e6, description="Feasible time before `regime.restored`. By default the service's."
+    )
     min_margin_percent: float | None = Field(
         None, gt=0, le=1e4, description="At risk unless load can grow by this much."
     )

@@ -1,8 +1,10 @@
 """Events, in the order in which they were committed."""
 
+from collections.abc import Collection
+
 import sqlalchemy as sa
 
-from app.records import Event, Notice
+from app.records import USUAL_EVENTS, Event, EventType, Notice
 from app.storage.tables import counters, deliveries, events, webhooks
 from app.times import iso, now
 
@@ -11,10 +13,10 @@ def publish(connection: sa.Connection, grid: str, notice: Notice, evidence: str)
     """Add an event, and its delivery to every webhook, to the caller's transaction."""
     number, moment = take_turn(connection, 1), now()
     body: Event = {"id": number, "grid": grid, "timestamp": iso(moment), **notice, "evidence": evidence}
-    connection.execute(
-        events.insert().values(id=number, grid=grid, created=moment, state_id=notice["state_id"], body=body)
-    )
-    if receivers := connection.scalars(sa.select(webhooks.c.id)).all():
+    kind, row = notice["type"], {"id": number, "grid": grid, "created": moment, "state_id": notice["state_id"]}
+    connection.execute(events.insert().values(**row, body=body, on_request=None if kind in USUAL_EVENTS else kind))
+    subscribed = connection.execute(sa.select(webhooks.c.id, webhooks.c.types).where(~webhooks.c.disabled))
+    if receivers := [row.id for row in subscribed if kind in (row.types or USUAL_EVENTS)]:
         connection.execute(
             deliveries.insert(),
             [{"webhook": each, "event": number, "grid": grid, "attempts": 0, "due": moment} for each in receivers],
@@ -38,6 +40,7 @@ def page(
     grid: str | None = None,
     newest_first: bool = False,
     before: int | None = None,
+    types: Collection[EventType] = USUAL_EVENTS,
 ) -> list[Event]:
     query = (
         sa.select(events.c.body)
@@ -46,4 +49,7 @@ def page(
     )
     query = query if grid is None else query.where(events.c.grid == grid)
     query = query if before is None else query.where(events.c.id < before)
-    return list(connection.scalars(query.limit(limit)))
+    # A type is one of our own words, and the body is compact JSON in which users' quotes are escaped.
+    usual = [events.c.body.cast(sa.Text).contains(f'"type":"{kind}"') for kind in USUAL_EVENTS if kind in types]
+    wanted = [events.c.on_request.is_(None)] if len(usual) == len(USUAL_EVENTS) else usual
+    return list(connection.scalars(query.where(sa.or_(events.c.on_request.in_(types), *wanted)).limit(limit)))

@@ -1,6 +1,7 @@
 """Stored grids: the original bytes by revision, and each grid's alert status."""
 
 import dataclasses
+from collections.abc import Collection
 from typing import Any, Literal, NamedTuple
 
 import sqlalchemy as sa
@@ -18,7 +19,7 @@ from solver.records import Description
 _REVISION = (revisions.c.grid, revisions.c.key, revisions.c.defaults, revisions.c.description, revisions.c.created)
 _CURRENT = sa.select(grids, *_REVISION, states.c.summary).select_from(
     grids.join(revisions, (revisions.c.grid == grids.c.name) & (revisions.c.revision == grids.c.revision)).outerjoin(
-        states, states.c.id == grids.c.state_id
+        states, states.c.id == grids.c.verdict_state_id
     )
 )
 
@@ -36,10 +37,12 @@ class StoredGrid(NamedTuple):
     name: str
     revision: Revision
     status: Status
-    summary: str | None  # of its latest state
+    summary: str | None  # of the state that its verdict is of
 
-    def view(self) -> records.StoredGrid:
+    def view(self, unstored: Collection[str] = ()) -> records.StoredGrid:
+        """`unstored` are the grids whose states cannot be stored at present."""
         status = self.status
+        stale = "storage" if self.name in unstored else status.staleness(now())
         return {
             "name": self.name,
             "revision": self.revision.number,
@@ -51,7 +54,12 @@ class StoredGrid(NamedTuple):
                 "summary": self.summary,
                 "state_id": status.state_id,
                 "at": iso(status.state_at),
-                "stale": status.stale,
+                "stale": stale is not None,
+                "stale_reason": stale,
+                "rejected": status.rejected,
+                "rejection": status.rejection,
+                "verdict_state_id": status.verdict_state_id,
+                "remedy_state_id": status.remedy_state_id,
                 "risks": list(status.risks.values()),
             },
         }
@@ -62,7 +70,7 @@ def store(
 ) -> bool:
     """Whether the grid is new. The same file again makes no new revision."""
     insert = (sqlite if connection.dialect.name == "sqlite" else postgresql).insert(grids)
-    connection.execute(insert.values(name=name, revision=0, watch={}, stale=False, risks={}).on_conflict_do_nothing())
+    connection.execute(insert.values(name=name, revision=0, watch={}, risks={}).on_conflict_do_nothing())
     last = _locked_row(connection, name).revision
     if not last or revision(connection, name, last).key != key:
         values = {"key": key, "defaults": dataclasses.asdict(defaults), "description": description, "content": content}
@@ -85,11 +93,19 @@ def current(connection: sa.Connection, name: str) -> StoredGrid:
     return _grid(_found(connection.execute(_CURRENT.where(grids.c.name == name)).first(), name))
 
 
+def revision_number(connection: sa.Connection, name: str) -> int | None:
+    return connection.scalar(sa.select(grids.c.revision).where(grids.c.name == name))
+
+
 def every(connection: sa.Connection) -> list[StoredGrid]:
     return [_grid(row) for row in connection.execute(_CURRENT.order_by(grids.c.name))]
 
 
-def overdue(connection: sa.Connection, column: Literal["stale_at", "assess_at"]) -> list[str]:
+def statuses(connection: sa.Connection) -> dict[str, Status]:
+    return {row.name: _status(row) for row in connection.execute(sa.select(grids))}
+
+
+def overdue(connection: sa.Connection, column: Literal["stale_at", "assess_at", "clear_at"]) -> list[str]:
     due = grids.c[column]
     return list(connection.scalars(sa.select(grids.c.name).where(due <= now()).order_by(due)))
 

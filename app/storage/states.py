@@ -23,6 +23,7 @@ class PostedState(NamedTuple):
     scenario: records.Scenario
     fingerprint: str
     packed_scenario: bytes
+    fresh: bool = True  # else the latest state again, on a new revision
 
     @classmethod
     def of(cls, grid: str, at: datetime | None, scenario: records.Scenario) -> "PostedState":
@@ -43,6 +44,7 @@ class StoredState(NamedTuple):
     late: bool
     fingerprint: str
     summary: Result
+    superseded: bool
 
     def view(self) -> records.State:
         return {
@@ -51,6 +53,7 @@ class StoredState(NamedTuple):
             "received_at": iso(self.created),
             "revision": self.revision,
             "late": self.late,
+            "superseded": self.superseded,
         }
 
     def brief(self) -> records.BriefState:
@@ -84,7 +87,20 @@ def insert(
 
 
 def replace_result(connection: sa.Connection, state_id: int, summary: Result, packed: bytes) -> None:
-    connection.execute(states.update().where(states.c.id == state_id).values(summary=summary, result=packed))
+    values = {"summary": summary, "result": packed, "trim_from": now() if summary["verdict"] == "feasible" else None}
+    connection.execute(states.update().where(states.c.id == state_id).values(values))
+
+
+def mark_superseded(connection: sa.Connection, state_id: int) -> None:
+    connection.execute(states.update().where(states.c.id == state_id).values(superseded=True))
+
+
+def again(connection: sa.Connection, grid: str, state_id: int) -> PostedState:
+    """A stored state, at the next microsecond that is free."""
+    at = by_id(connection, grid, state_id).at + 1
+    while at_time(connection, grid, at):
+        at += 1
+    return PostedState.of(grid, None, scenario_of(connection, grid, state_id))._replace(at=at, fresh=False)
 
 
 def at_time(connection: sa.Connection, grid: str, at: int) -> StoredState | None:

@@ -39,9 +39,17 @@ grids = sa.Table(
     _column("state_id", sa.BigInteger, nullable=True),
     _column("state_at", sa.BigInteger, nullable=True),
     _column("stale_at", sa.BigInteger, nullable=True),
-    _column("stale", sa.Boolean),
     _column("risks", JsonText),
     _column("assess_at", sa.BigInteger, nullable=True),
+    _column("verdict_state_id", sa.BigInteger, nullable=True),
+    _column("newest_at", sa.BigInteger, nullable=True),
+    _column("feasible_state_id", sa.BigInteger, nullable=True),
+    _column("clear_at", sa.BigInteger, nullable=True),
+    _column("remedy_state_id", sa.BigInteger, nullable=True),
+    _column("remedy_mw", sa.Float, nullable=True),
+    _column("stale_reason", Name, nullable=True),
+    _column("rejected", sa.Integer, server_default="0"),
+    _column("rejection", JsonText, nullable=True),
 )
 revisions = sa.Table(
     "revisions",
@@ -68,10 +76,12 @@ states = sa.Table(
     _column("summary", JsonText),
     _column("scenario", sa.LargeBinary),  # zlib of JSON, as is `result`
     _column("result", sa.LargeBinary, nullable=True),
+    _column("superseded", sa.Boolean, server_default=sa.false()),
     sa.UniqueConstraint("grid", "at", name="one_state_at_a_time"),
     sqlite_autoincrement=True,
 )
 counters = sa.Table("counters", metadata, _column("name", Name, primary_key=True), _column("value", sa.BigInteger))
+probes = sa.Table("probes", metadata, _column("id", Name, primary_key=True), _column("filler", sa.LargeBinary))
 events = sa.Table(
     "events",
     metadata,
@@ -80,6 +90,7 @@ events = sa.Table(
     _column("created", sa.BigInteger, index=True),
     _column("state_id", sa.BigInteger, nullable=True, index=True),
     _column("body", JsonText),
+    _column("on_request", Name, nullable=True),  # its type, if that goes only to those who ask for it
 )
 webhooks = sa.Table(
     "webhooks",
@@ -88,6 +99,8 @@ webhooks = sa.Table(
     _column("url", sa.Text),
     _column("secret", Name),
     _column("created", sa.BigInteger),
+    _column("types", JsonText, nullable=True),  # null for the usual ones
+    _column("disabled", sa.Boolean, server_default=sa.false()),
 )
 deliveries = sa.Table(
     "deliveries",
@@ -96,7 +109,7 @@ deliveries = sa.Table(
     _belongs_to("event", sa.BigInteger, "events.id", primary_key=True),
     _column("grid", Name),
     _column("attempts", sa.Integer),
-    _column("due", sa.BigInteger, nullable=True, index=True),  # null once delivered
+    _column("due", sa.BigInteger, nullable=True, index=True),  # null once delivered or dropped
     _column("delivered", sa.BigInteger, nullable=True),
     _column("error", sa.Text, nullable=True),
 )

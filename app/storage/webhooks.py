@@ -7,12 +7,18 @@ from typing import Any, NamedTuple
 import sqlalchemy as sa
 
 from app.errors import NotFoundError
-from app.records import Delivery, Event, NewWebhook, Webhook
+from app.records import USUAL_EVENTS, Delivery, Event, EventType, NewWebhook, Webhook
 from app.storage.events import take_turn
 from app.storage.tables import deliveries, events, webhooks
 from app.times import iso, now
 
 _PENDING = deliveries.c.due.is_not(None)
+
+
+class Receiver(NamedTuple):
+    id: str
+    url: str
+    secret: str
 
 
 class DueDelivery(NamedTuple):
@@ -25,9 +31,9 @@ class DueDelivery(NamedTuple):
     body: Event
 
 
-def subscribe(connection: sa.Connection, url: str) -> NewWebhook:
+def subscribe(connection: sa.Connection, url: str, types: list[EventType] | None = None) -> NewWebhook:
     webhook, secret = secrets.token_hex(12), "whsec_" + base64.b64encode(secrets.token_bytes(32)).decode()
-    connection.execute(webhooks.insert().values(id=webhook, url=url, secret=secret, created=now()))
+    connection.execute(webhooks.insert().values(id=webhook, url=url, secret=secret, created=now(), types=types))
     return {**one(connection, webhook), "secret": secret}
 
 
@@ -35,6 +41,17 @@ def unsubscribe(connection: sa.Connection, webhook: str) -> None:
     one(connection, webhook)
     take_turn(connection)  # or an event being published could lose its transaction over a delivery to this webhook
     connection.execute(webhooks.delete().where(webhooks.c.id == webhook))
+
+
+def disable(connection: sa.Connection, webhook: str) -> None:
+    take_turn(connection)
+    connection.execute(webhooks.update().where(webhooks.c.id == webhook).values(disabled=True))
+    connection.execute(deliveries.update().where(deliveries.c.webhook == webhook, _PENDING).values(due=None))
+
+
+def receivers_of(connection: sa.Connection, kind: EventType) -> list[Receiver]:
+    rows = connection.execute(sa.select(webhooks).where(~webhooks.c.disabled))
+    return [Receiver(row.id, row.url, row.secret) for row in rows if kind in (row.types or USUAL_EVENTS)]
 
 
 def one(connection: sa.Connection, webhook: str) -> Webhook:
@@ -59,7 +76,15 @@ def every(connection: sa.Connection, *conditions: sa.ColumnElement[bool]) -> lis
         .order_by(webhooks.c.created)
     )
     return [
-        {"id": row.id, "url": row.url, "created_at": iso(row.created), "pending": row.pending, "last_error": row.error}
+        {
+            "id": row.id,
+            "url": row.url,
+            "created_at": iso(row.created),
+            "pending": row.pending,
+            "last_error": "HTTP 410" if row.disabled else row.error,
+            "types": row.types or list(USUAL_EVENTS),
+            "disabled": row.disabled,
+        }
         for row in connection.execute(query)
     ]
 
@@ -73,7 +98,7 @@ def deliveries_of(connection: sa.Connection, webhook: str, before: int | None, l
         {
             "event": row.event,
             "grid": row.grid,
-            "status": "pending" if row.due else "delivered",
+            "status": "pending" if row.due else "delivered" if row.delivered else "dropped",
             "attempts": row.attempts,
             "next_attempt_at": iso(row.due),
             "delivered_at": iso(row.delivered),

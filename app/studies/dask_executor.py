@@ -96,5 +96,5 @@ def _run_cases(
         warm_up()  # or the first cases would spend their time limit on compiling
         _on_worker.grids = grid_cache(KEPT_GRIDS)
     return jobs.run_cases(
-        prepared(_on_worker.grids, GridSource(key, defaults, lambda: content)), scenario, batch.cases, time_limit_s
+        prepared(_on_worker.grids, key, defaults, lambda: content), scenario, batch.cases, time_limit_s
     )

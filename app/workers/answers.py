@@ -7,7 +7,7 @@ from typing import NamedTuple
 import solver
 from app.encoding import to_json
 from solver import records
-from solver.hosting import Algorithm, Memory, Progress
+from solver.hosting import Algorithm, Depth, Memory, Progress
 
 
 class Question(NamedTuple):
@@ -18,21 +18,26 @@ class Question(NamedTuple):
     detail: records.Detail = "full"
     cold: bool = False
     stored: bool = False  # the whole result is wanted as well, for storage
+    depth: Depth = Depth.THOROUGH
 
 
 class Answer(NamedTuple):
     body: bytes  # in the detail that was asked for
     summary: records.Result
     packed: bytes  # in full, if it is to be stored
-    memory: Memory | None = None
+    learnt: Memory | None = None
     progress: Progress | None = None
 
     @classmethod
-    def of(cls, result: solver.Result, question: Question, memory: Memory) -> "Answer":
+    def of(cls, result: solver.Result, question: Question, learnt: Memory) -> "Answer":
         summary = result.to_dict("summary")
         whole = to_json(result.to_dict()) if question.stored or question.detail == "full" else b""
         body = whole if question.detail == "full" else to_json(summary)
-        return cls(body, summary, zlib.compress(whole, 1) if question.stored else b"", memory, result.progress)
+        return cls(body, summary, zlib.compress(whole, 1) if question.stored else b"", learnt, result.progress)
+
+    @property
+    def verdict(self) -> records.Verdict:
+        return self.summary["verdict"]
 
     @classmethod
     def undecided(cls, summary: str) -> "Answer":

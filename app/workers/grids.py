@@ -18,6 +18,7 @@ class GridSource:
     key: str | None  # None for a grid that is not to be kept
     defaults: DefaultLimits
     content: Callable[[], bytes]  # called only for a worker that does not have the grid
+    packed: bytes | None = None  # the grid as another worker read it
 
 
 def key_of(content: bytes, defaults: DefaultLimits) -> str:
@@ -49,9 +50,12 @@ def grid_cache(most: int) -> Recent[Grid]:
     return Recent(most, bus_count, CACHED_BUSES)
 
 
-def prepared(cache: Recent[Grid], source: GridSource) -> Grid:
-    if (grid := cache.get(source.key)) is not None:
+def prepared(
+    cache: Recent[Grid], key: str | None, defaults: DefaultLimits, content: Callable[[], bytes | Grid]
+) -> Grid:
+    if (grid := cache.get(key)) is not None:
         return grid
-    grid = read_grid(source.content(), source.defaults)
+    given = content()
+    grid = given if isinstance(given, Grid) else read_grid(given, defaults)
     prepare(grid)
-    return grid if source.key is None else cache.put(source.key, grid)
+    return grid if key is None else cache.put(key, grid)

@@ -1,17 +1,19 @@
 """Jobs on a grid."""
 
 import json
+import pickle
 import time
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import solver
 from app.encoding import to_json
 from app.records import Scenario, Verification
 from app.workers.answers import Answer, Question
 from app.workers.grids import Recent
-from solver import Checker, Grid, InputError
-from solver.hosting import Case, CaseRunner, Memory, Progress, read_json
-from solver.records import CaseResult, Detail
+from solver import Grid, InputError
+from solver.hosting import Case, CaseRunner, HostedChecker, Memory, Progress, describe, identities, read_json
+from solver.records import CaseResult, Description, Detail
 
 BATCH_S = 0.5  # a batch of a study ends after this, so that other work gets its turn
 _runners: Recent[tuple[Grid, CaseRunner]] = Recent(4)
@@ -24,7 +26,7 @@ def check(
     memory: Memory | None = None,
     after: Progress | None = None,
 ) -> Iterator[Answer]:
-    checker = Checker(grid, memory)
+    checker = HostedChecker(grid, memory, question.depth)
     for result in checker.stages(
         _scenario_of(scenario) if isinstance(scenario, bytes) else scenario,
         time_limit_s=question.time_limit_s,
@@ -33,7 +35,17 @@ def check(
         algorithm=question.algorithm,
         after=after,
     ):
-        yield Answer.of(result, question, checker.memory)
+        yield Answer.of(result, question, checker.learnt)
+
+
+class Reading(NamedTuple):
+    description: Description
+    identities: dict[str, str]
+    packed: bytes  # the grid itself, which another worker loads much faster than it reads the file
+
+
+def read(grid: Grid) -> Reading:
+    return Reading(describe(grid), identities(grid), pickle.dumps(grid))
 
 
 def verify(grid: Grid, body: bytes) -> Verification:

@@ -1,4 +1,4 @@
-"""Worker processes behind one queue with priorities. One of them is kept for live states alone."""
+"""Worker processes behind one queue with priorities. Two of them are kept for live states alone."""
 
 import asyncio
 import contextlib
@@ -13,14 +13,18 @@ from app import logs
 from app.errors import BusyError, CrashError
 from app.workers.process import Job, OverrunError, Value, Worker
 
-NICENESS = 5  # of the general workers, so that the live one also gets the processor first
+STOPPING = "The service is stopping."
 
 
 class Priority(IntEnum):
-    LIVE = 0
-    FOLLOW_UP = 1  # remedies and risk of live states
-    WHAT_IF = 2
-    STUDY = 3
+    LIVE = 0  # the first look at a state
+    TIGHT = 1  # the search for a regime where that found none
+    FOLLOW_UP = 2  # proofs, remedies and risks of live states
+    WHAT_IF = 3
+    STUDY = 4
+
+
+NICENESS = {Priority.LIVE: 0, Priority.TIGHT: 3, Priority.STUDY: 10}  # by lane, so that the processor goes the same way
 
 
 class Pool:
@@ -32,24 +36,37 @@ class Pool:
         self._lanes = workers * [Priority.STUDY] + ([Priority.LIVE] if live_lane else [])
         self._workers: dict[int, Worker] = {}
         self._started: set[int] = set()
-        self._live_lane_idle = self._closed = False
-        self._threads = [threading.Thread(target=self._attend, args=(n,), daemon=True) for n in range(len(self._lanes))]
-        for thread in self._threads:
-            thread.start()
+        self._idle: set[Priority] = set()  # the reserved lanes that wait for work
+        self._closed, self._first_lanes = False, len(self._lanes)
+        for lane in range(len(self._lanes)):
+            threading.Thread(target=self._attend, args=(lane,), daemon=True).start()
 
     @property
     def ready(self) -> bool:
-        return len(self._started) == len(self._lanes)
+        return self._started >= set(range(self._first_lanes))
+
+    @property
+    def closed(self) -> bool:
+        return self._closed
+
+    def reserve_for_tight_states(self) -> None:
+        """Only large grids need this lane, so it is not started before one is watched."""
+        with self._change:
+            if Priority.TIGHT not in self._lanes:
+                self._lanes.append(Priority.TIGHT)
+                threading.Thread(target=self._attend, args=(len(self._lanes) - 1,), daemon=True).start()
 
     def waiting(self, priority: Priority) -> int:
         with self._change:
             return sum(entry[0] == priority and not entry[3].cancelled() for entry in self._queue)
 
     async def run(self, job: Job[Value], priority: Priority) -> Value:
-        """Each priority has a queue limit of its own, so that what-ifs cannot crowd out live states."""
+        """Live work is never refused: each grid has only a job or two at a time. Other priorities each have a limit."""
         future: Future[Value] = Future()
         with self._change:
-            if self._closed or self.waiting(priority) >= self._queue_limit:
+            if self._closed:
+                raise BusyError(STOPPING)
+            if priority > Priority.FOLLOW_UP and self.waiting(priority) >= self._queue_limit:
                 raise BusyError("Too much work is waiting.")
             heapq.heappush(self._queue, (priority, next(self._order), job, future))
             self._change.notify_all()
@@ -61,7 +78,9 @@ class Pool:
             self._compiled.set()
             self._change.notify_all()
             for *_, future in self._queue:
-                future.cancel()
+                if future.set_running_or_notify_cancel():
+                    future.set_exception(BusyError(STOPPING))
+            self._queue.clear()
             workers = list(self._workers.values())
         for worker in workers:
             worker.stop()
@@ -82,7 +101,7 @@ class Pool:
         with self._change:
             if self._closed:
                 raise CrashError("the pool is closed")
-            niceness = 0 if self._lanes[lane] == Priority.LIVE else NICENESS
+            niceness = NICENESS[self._lanes[lane]]
             worker = self._workers[lane] = Worker(self._cached_grids, niceness)
         worker.await_ready()
         self._started.add(lane)
@@ -98,20 +117,18 @@ class Pool:
                 if isinstance(error, CrashError | OverrunError) and not self._closed:
                     detail = error.detail if isinstance(error, CrashError) else "past its time limit"
                     logs.warning("a job was lost", job=job.function.__name__, detail=detail)
-                future.set_exception(BusyError("The service is stopping.") if self._closed else error)
+                future.set_exception(BusyError(STOPPING) if self._closed else error)
             del entry, job, future  # or an idle lane would hold its last grid and answer
 
     def _take(self, lowest: Priority, worker: Worker) -> tuple[Job[Any], Future[Any]] | None:
-        live_lane = lowest == Priority.LIVE
         with self._change, contextlib.ExitStack() as leaving:
-            if live_lane:
-                self._live_lane_idle = True
+            if lowest != Priority.STUDY:
+                self._idle.add(lowest)
                 leaving.callback(self._change.notify_all)
-                leaving.callback(setattr, self, "_live_lane_idle", False)
+                leaving.callback(self._idle.discard, lowest)
             while not self._closed and worker.alive:
                 first = self._queue[0][0] if self._queue else None
-                left_to_live_lane = first == Priority.LIVE and self._live_lane_idle and not live_lane
-                if first is None or first > lowest or left_to_live_lane:
+                if first is None or first > lowest or (first != lowest and first in self._idle):
                     self._change.wait(1)
                     continue
                 *_, job, future = heapq.heappop(self._queue)

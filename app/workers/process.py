@@ -1,10 +1,12 @@
 """One worker process, from both sides of its pipe. A solve that hangs or crashes takes only this process with it."""
 
 import contextlib
+import functools
 import gc
 import inspect
 import multiprocessing
 import os
+import pickle
 import signal
 import threading
 import time
@@ -16,7 +18,7 @@ from typing import Any, Concatenate, Generic, ParamSpec, TypeVar
 from app.errors import CrashError
 from app.workers.grids import GridSource, grid_cache, prepared
 from solver import Grid, InputError
-from solver.hosting import bus_count, warm_up
+from solver.hosting import Urgency, bus_count, heed, warm_up
 
 READING_LIMIT_S = 180.0
 GRACE_S = 1.0  # past a job's time limit, for its answer to be written; and a twentieth of the limit
@@ -36,6 +38,15 @@ class Job(Generic[Value]):
     arguments: tuple[object, ...]
     time_limit_s: float
     stages: list[Value] = field(default_factory=list)  # what arrived, also from a worker that was then lost
+    started: float | None = None  # on the monotonic clock
+    urgency: Urgency = Urgency.NONE
+    _tell: Callable[[Urgency], None] | None = None
+
+    def press(self, urgency: Urgency) -> None:
+        """Ask for the worker back. The job ends as it would at its time limit."""
+        self.urgency = max(self.urgency, urgency)
+        if tell := self._tell:
+            tell(self.urgency)
 
 
 def job(
@@ -66,9 +77,12 @@ class Worker:
     def __init__(self, cached_grids: int, niceness: int) -> None:
         context = multiprocessing.get_context("spawn")
         self._pipe, far_end = context.Pipe()
-        self._process = context.Process(target=_serve, args=(far_end, cached_grids, niceness), daemon=True)
+        heard, self._side_pipe = context.Pipe(duplex=False)
+        self._process = context.Process(target=_serve, args=(far_end, heard, cached_grids, niceness), daemon=True)
         self._process.start()
         far_end.close()
+        heard.close()
+        self._jobs, self._telling = 0, threading.Lock()
 
     @property
     def alive(self) -> bool:
@@ -83,8 +97,11 @@ class Worker:
 
     def run(self, job: Job[Value]) -> Value:
         """The last stage. Raises the job's InputError, OverrunError or CrashError."""
-        source = job.source
-        self._send((job.function, source and (source.key, source.defaults), job.arguments))
+        source, self._jobs = job.source, self._jobs + 1
+        job.started, job._tell = time.monotonic(), functools.partial(self._tell, self._jobs)
+        if job.urgency:
+            job.press(job.urgency)
+        self._send((self._jobs, job.function, source and (source.key, source.defaults), job.arguments))
         end = time.monotonic() + READING_LIMIT_S
         while True:
             kind, value = self._receive(max(end - time.monotonic(), 0))
@@ -99,14 +116,18 @@ class Worker:
             else:
                 raise value if kind == "refused" else CrashError(value)
 
+    def _tell(self, job_number: int, urgency: Urgency) -> None:
+        with self._telling, contextlib.suppress(OSError):
+            self._side_pipe.send((job_number, urgency))
+
     def _send_content(self, source: GridSource) -> None:
         try:
-            content = source.content()
+            content = source.packed or source.content()
         except Exception:
-            self._send(b"")  # the worker waits for an answer, and will refuse this one
+            self._send((False, b""))  # the worker waits for an answer, and will refuse this one
             self._receive(READING_LIMIT_S)
             raise
-        self._send(content)
+        self._send((source.packed is not None, content))
 
     def _send(self, message: Any) -> None:
         with contextlib.suppress(OSError):  # the next receive reports it
@@ -124,9 +145,29 @@ class Worker:
         raise lost
 
 
-def _serve(pipe: Any, cached_grids: int, niceness: int) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+class _Pressure:
+    """What the service has said of the present job, on a pipe of its own."""
+
+    def __init__(self, pipe: Any) -> None:
+        self.job_number, self._heard = 0, (0, Urgency.NONE)
+        threading.Thread(target=self._listen, args=(pipe,), daemon=True).start()
+
+    def urgency(self) -> Urgency:
+        number, urgency = self._heard
+        return urgency if number == self.job_number else Urgency.NONE
+
+    def _listen(self, pipe: Any) -> None:
+        with contextlib.suppress(EOFError, OSError):
+            while True:
+                self._heard = max(self._heard, pipe.recv())
+
+
+def _serve(pipe: Any, side_pipe: Any, cached_grids: int, niceness: int) -> None:
+    for stop in (signal.SIGINT, signal.SIGTERM):  # sent to the whole group, they are the service's to act on
+        signal.signal(stop, signal.SIG_IGN)
     threading.Thread(target=_end_with_parent, daemon=True).start()
+    pressure = _Pressure(side_pipe)
+    heed(pressure.urgency)
     warm_up()
     gc.freeze()  # or each large answer would set off a walk through all of Numba's objects
     gc.set_threshold(50_000)
@@ -134,16 +175,17 @@ def _serve(pipe: Any, cached_grids: int, niceness: int) -> None:
         os.nice(niceness)
     cache = grid_cache(cached_grids)
 
-    def content() -> bytes:
+    def content() -> bytes | Grid:
         pipe.send(("content", None))
-        return bytes(pipe.recv())
+        packed, data = pipe.recv()
+        return pickle.loads(data) if packed else data
 
     with contextlib.suppress(EOFError, OSError):
         pipe.send(("ready", None))
         while True:
             try:
-                function, grid_key, arguments = pipe.recv()
-                grid = grid_key and prepared(cache, GridSource(*grid_key, content))  # type: ignore[call-arg]
+                pressure.job_number, function, grid_key, arguments = pipe.recv()
+                grid = prepared(cache, grid_key[0], grid_key[1], content) if grid_key else None
                 pipe.send(("started", WRITING_S_A_BUS * bus_count(grid) if grid else 0))
                 for stage in _stages(function, (grid, *arguments) if grid else arguments):
                     pipe.send(("stage", stage))

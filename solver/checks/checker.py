@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from solver.checks.result import Progress, Result, explained, result_of
+from solver.deadline import Urgency
 from solver.errors import InputError, quoted
 from solver.formats.read import read_grid
 from solver.grid.build import build_network
@@ -18,6 +19,7 @@ from solver.remedy.nearest import moves_of, nearest_regime
 from solver.remedy.plan import find_remedy
 from solver.verdict.decide import Decision, decide
 from solver.verdict.memory import Memory
+from solver.verdict.search import Depth
 
 VERDICT_SHARE = 0.7  # of the time limit, when a remedy must follow
 NOT_NEAREST = "The search for the least redispatch did not finish; this regime may move more than it must."
@@ -40,6 +42,8 @@ def check(
 
 class Checker:
     """Follows one grid through many scenarios, and starts each check from what the earlier ones have found."""
+
+    _depth = Depth.THOROUGH
 
     def __init__(self, grid: Any, memory: Memory | None = None) -> None:
         """`memory` is that of another Checker of the same grid, perhaps in another process."""
@@ -80,7 +84,7 @@ class Checker:
             network = build_network(apply_scenario(self.grid, scenario))
             if after is None:
                 with effort.share(VERDICT_SHARE if remedy else 1):
-                    after = explained(network, decide(network, effort, self.memory), effort)
+                    after = explained(network, decide(network, effort, self.memory, self._depth), effort)
             result = self._remembered(network, after, effort)
         yield result
         if remedy and result.verdict != "feasible":
@@ -88,13 +92,17 @@ class Checker:
         if objective == "nearest" and result.verdict == "feasible":
             yield self._with_least_redispatch(network, result, effort)
 
+    def _learn(self, news: Memory) -> None:
+        self.memory = self.memory.updated(news)
+
     def _remembered(self, network: Network, progress: Progress, effort: Effort, **more: Any) -> Result:
-        self.memory = progress.decision.added_to(self.memory, network)
+        self._learn(progress.decision.added_to(Memory(), network))
         return result_of(network, progress, effort, self.memory, **more)
 
     @np.errstate(all="ignore")
     def _with_remedy(self, network: Network, reserve: list[str], verdict: Progress, effort: Effort) -> Result:
-        fix = find_remedy(network, reserve, verdict.decision.certificate, effort)
+        with effort.share(1, Urgency.ABANDON):
+            fix = find_remedy(network, reserve, verdict.decision.certificate, effort)
         if fix and not fix.changes_nothing:
             known = verdict.decision.certificate
             if fix.bound and not fix.commit and fix.bound[1] is not known and not (known and fix.bound[1].lemma_count):

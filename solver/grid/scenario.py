@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from solver.arrays import Json, Reals
-from solver.errors import InputError, quoted
+from solver.errors import InputError, UnknownElementsError, quoted
 from solver.grid.grid import Grid, rated_side, validate_limits
 
 KEYS = ("load_scale", "set", "out_of_service", "in_service", "reserve")
+WITH_IDS = ("set", "out_of_service", "in_service", "reserve")
 SETTABLE = {
     "loads": ("p_mw", "q_mvar"),
     "generators": ("p_mw", "min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar"),
@@ -51,6 +52,19 @@ def apply_scenario(grid: Grid, scenario: Mapping[str, Any] | None) -> Grid:
     for key in scenario:
         if key not in KEYS:
             raise InputError(f"is no key of a scenario; expected {', '.join(KEYS)}", field=str(key)[:60])
+    try:
+        return _applied(grid, scenario)
+    except UnknownElementsError as error:
+        unknown = dict.fromkeys([*error.elements, *(each[:60] for each in ids_in(scenario) if not _places(grid, each))])
+        raise UnknownElementsError(list(unknown), str(error.field)) from None
+
+
+def ids_in(scenario: Mapping[str, Any]) -> list[str]:
+    listed = (scenario[key] for key in WITH_IDS if isinstance(scenario.get(key), Mapping | list | tuple))
+    return [each for value in listed for each in value if isinstance(each, str)]
+
+
+def _applied(grid: Grid, scenario: Mapping[str, Any]) -> Grid:
     edit = Edit(grid)
     if "load_scale" in scenario:
         _scale_loads(edit, number(scenario["load_scale"], None, "load_scale", least=0))
@@ -80,11 +94,14 @@ def with_load_shed(grid: Grid, shed_mw: Reals) -> Grid:
 
 def locate(grid: Grid, element: str, field: str) -> list[tuple[str, list[int]]]:
     """The tables and rows that an id stands for."""
-    found = [(table, rows) for table in SETTABLE if (rows := getattr(grid, table).labels.rows.get(element))]
-    found = [(table, rows) for table, rows in found if table != "branches" or not grid.branches.tie[rows[0]]]
-    if not found:
-        raise InputError("the grid has no such element", str(element)[:60], field)
+    if not (found := _places(grid, element)):
+        raise UnknownElementsError([str(element)[:60]], field)
     return found
+
+
+def _places(grid: Grid, element: str) -> list[tuple[str, list[int]]]:
+    found = [(table, rows) for table in SETTABLE if (rows := getattr(grid, table).labels.rows.get(element))]
+    return [(table, rows) for table, rows in found if table != "branches" or not grid.branches.tie[rows[0]]]
 
 
 def id_list(value: object, field: str) -> Sequence[str]:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from solver.deadline import Deadline
+from solver.deadline import Deadline, Urgency
 from solver.errors import InputError, quoted
 from solver.interior.options import Algorithm, Options
 from solver.records import Stats
@@ -24,9 +24,9 @@ class Effort:
         return {"linearizations": self.linearizations, "iterations": self.iterations, "solve_ms": solve_ms}
 
     @contextmanager
-    def share(self, fraction: float) -> Iterator[None]:
+    def share(self, fraction: float, ends_at: Urgency | None = None) -> Iterator[None]:
         """Leave some of the time for what comes after."""
-        whole, self.deadline = self.deadline, self.deadline.share(fraction)
+        whole, self.deadline = self.deadline, self.deadline.share(fraction, ends_at)
         try:
             yield
         finally:

@@ -12,6 +12,7 @@ from solver.regime.curved import PRICES, CurvedLoop, Goal
 from solver.regime.effort import Effort
 from solver.verdict.search import finished
 
+FIRST_MU, LAST_MU = 0.5, 1e-9
 REFERENCE_COST = 0.99  # among equal choices, the reference generator moves
 
 
@@ -29,7 +30,15 @@ def nearest_regime(network: Network, feasible: Regime, effort: Effort) -> Regime
     moved = feasible.controls[rows] - target
     start = feasible._replace(controls=np.r_[feasible.controls, moved.clip(0), (-moved).clip(0)])
     for price in PRICES:
-        goal = Goal(controls._replace(lower=lower, upper=upper).joined(up).joined(down), cost, 0.0, price, price)
+        goal = Goal(
+            controls._replace(lower=lower, upper=upper).joined(up).joined(down),
+            cost,
+            0.0,
+            price,
+            price,
+            first_mu=FIRST_MU,
+            last_mu=LAST_MU,
+        )
         loop = CurvedLoop(network, goal, start).run(effort)
         output, moves = loop.point.controls[:own].copy(), np.subtract(*loop.point.controls[own:].reshape(2, -1))
         output[rows] += moves * (np.abs(moves) > 0.1 * network.tolerance)

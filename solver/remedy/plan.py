@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from solver.arrays import Reals
+from solver.deadline import Urgency
 from solver.grid.build import build_network
 from solver.grid.evidence import Certificate, Regime
 from solver.grid.grid import Grid
@@ -82,7 +83,7 @@ def find_remedy(
         shed = _shed_records(grid, shedding.shed_mw)
         remedy = Remedy(shedding.network, shedding.regime, commit, shed, withdrawn)
         if shed and not withdrawn:
-            at_least, proof = deficit_bound(network, bound, shedding, effort.deadline)
+            at_least, proof = deficit_bound(network, bound, shedding, effort.deadline.share(1, Urgency.HURRY))
         # The regime holds to a tolerance and the bound exactly, so the bound may be higher by a hair.
         at_least = at_least if withdrawn and np.isinf(at_least) else min(at_least, remedy.shed_mw)
         return replace(remedy, at_least_mw=at_least, bound=proof and (network, proof))

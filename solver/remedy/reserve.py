@@ -13,6 +13,7 @@ from solver.grid.scenario import apply_scenario
 from solver.regime.effort import Effort
 from solver.remedy.shed import least_shedding
 from solver.verdict.decide import decide
+from solver.verdict.search import Depth
 
 MOST_SUBSETS = 128  # beyond these, the choice is greedy
 SAME_SHED = 1e-4
@@ -27,7 +28,7 @@ def sufficient_reserve(grid: Grid, reserve: Sequence[str], effort: Effort) -> tu
 
     def attempt(chosen: Sequence[str]) -> tuple[list[str], Network, Regime] | None:
         network = build_network(committed(grid, chosen))
-        regime = None if effort.deadline.passed else decide(network, effort, thorough=False).regime
+        regime = None if effort.deadline.passed else decide(network, effort, depth=Depth.QUICK).regime
         return (list(chosen), network, regime) if regime else None
 
     best = attempt(reserve)

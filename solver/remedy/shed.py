@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.arrays import Indices, Reals
+from solver.deadline import Urgency
 from solver.grid.build import build_network
 from solver.grid.controls import local_controls
 from solver.grid.demand import split_demand
@@ -72,8 +73,9 @@ class _Stages:
             )
             least = self._run(goal, start)
             if least.nearly_a_regime:
-                found = (self._spread(least) if spread else None) or self._applied(least)
-                if found:
+                with self.effort.share(1, Urgency.HURRY):
+                    even = self._spread(least) if spread else None
+                if found := even or self._applied(least):
                     return found._replace(ray=least.ray)
         return None
 

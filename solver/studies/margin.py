@@ -25,7 +25,7 @@ from solver.regime.loop import Ray
 from solver.regime.start import cold_start
 from solver.verdict.decide import Decision, decide
 from solver.verdict.memory import Memory
-from solver.verdict.search import STUCK_STEPS
+from solver.verdict.search import STUCK_STEPS, Depth
 from solver.verify.certificate import margin_of
 
 WIDTH = 1e-3  # of the scale: a bracket this narrow ends the search
@@ -114,7 +114,7 @@ class _Search:
     def raise_feasible_scale(self) -> None:
         """Double until a scale fails; then Newton's method on the least violation, kept inside the bracket."""
         with self.effort.share(0.3):
-            found = self._probe(1.0, thorough=True)
+            found = self._probe(1.0, depth=Depth.THOROUGH)
         if not found and not any(self._probe(scale) for scale in OTHER_STARTS):
             return
         failed, growth = np.inf, 0.25
@@ -156,7 +156,7 @@ class _Search:
         for width in LEMMA_WIDTHS:
             if self._width > 1.2 * width:
                 with self.effort.share(LEMMA_SHARE):
-                    self._probe(self.low[0] * (1 + width), thorough=True)
+                    self._probe(self.low[0] * (1 + width), depth=Depth.THOROUGH)
                 if self._width > 1.2 * width:
                     break
 
@@ -170,11 +170,11 @@ class _Search:
             decision = decision._replace(nearest=self.low[1])
         return result_of(network, explained(network, decision, self.effort), self.effort, self._memory)
 
-    def _probe(self, scale: float, thorough: bool = False) -> bool:
+    def _probe(self, scale: float, depth: Depth = Depth.QUICK) -> bool:
         network = self.network(scale)
         if self.effort.deadline.passed:
             return False
-        decision = decide(network, self.effort, self._memory, thorough)
+        decision = decide(network, self.effort, self._memory, depth)
         self._memory = decision.added_to(self._memory, network)
         if decision.regime is not None:
             self.low = (scale, decision.regime)

@@ -21,6 +21,7 @@ from solver.regime.start import WarmStart
 from solver.studies.cases import Case, study_cases
 from solver.verdict.decide import Decision, decide
 from solver.verdict.memory import Memory
+from solver.verdict.search import Depth
 from solver.verify.certificate import margin_of
 from solver.verify.deficit import least_shed_mw, shed_while_energised_mw
 
@@ -78,7 +79,7 @@ class CaseRunner:
         self._memory = Memory()  # of proofs
         with np.errstate(all="ignore"):
             network = build_network(self._base)
-            decision = decide(network, new_effort(time_limit_s), thorough=False)
+            decision = decide(network, new_effort(time_limit_s), depth=Depth.QUICK)
             self._remember(network, decision)
             self._base_proofs = self._memory.proofs
 
@@ -114,7 +115,7 @@ class CaseRunner:
         if not 0 < lost.sum() < RADIAL_SHARE * loads.p_mw[network.served_loads].clip(0).sum():
             return False
         rest = build_network(with_load_shed(network.grid, lost))
-        return decide(rest, effort, self._nearest(rest), thorough=False).regime is not None
+        return decide(rest, effort, self._nearest(rest), depth=Depth.QUICK).regime is not None
 
     def _remember(self, network: Network, decision: Decision) -> None:
         if decision.regime is not None:

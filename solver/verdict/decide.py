@@ -1,6 +1,5 @@
 """Search for a regime and for a proof that there is none, until one is found or the time is up."""
 
-import itertools
 from typing import NamedTuple
 
 from solver.grid.evidence import Certificate, Regime
@@ -10,7 +9,7 @@ from solver.regime.curved import CurvedLoop, least_violation
 from solver.regime.effort import Effort
 from solver.regime.start import cold_start
 from solver.verdict.memory import Memory
-from solver.verdict.search import SETTLED_EXCESS, Search
+from solver.verdict.search import SETTLED_EXCESS, Depth, Search
 
 CHEAP_TO_SEARCH = 300  # nodes
 
@@ -39,10 +38,9 @@ class Decision(NamedTuple):
         return memory if self.lemmas is None else memory.with_lemmas(network, self.lemmas)
 
 
-def decide(network: Network, effort: Effort, memory: Memory | None = None, thorough: bool = True) -> Decision:
-    """Without `thorough`, stop after the first curved loop and the small regions."""
+def decide(network: Network, effort: Effort, memory: Memory | None = None, depth: Depth = Depth.THOROUGH) -> Decision:
     search = Search(network, effort, memory or Memory())
-    for evidence in itertools.chain(search.quick(), search.thorough() if thorough else ()):
+    for evidence in search.attempts(depth):
         if isinstance(evidence, Regime):
             return Decision(regime=evidence)
         if evidence is not None:
@@ -50,7 +48,12 @@ def decide(network: Network, effort: Effort, memory: Memory | None = None, thoro
         if effort.deadline.passed:
             break
     reason: Reason = "numerical" if effort.numerical_trouble else "no_proof"
-    if effort.deadline.passed or search.ladder.cut_short or (search.lemmas and search.lemmas.cut_short):
+    if (
+        depth < Depth.THOROUGH
+        or effort.deadline.passed
+        or search.ladder.cut_short
+        or (search.lemmas and search.lemmas.cut_short)
+    ):
         reason = "time_limit"
     return Decision(reason=reason, trouble=search.trouble, lemmas=search.lemmas.proved if search.lemmas else None)
 

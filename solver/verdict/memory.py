@@ -30,9 +30,14 @@ class Memory(NamedTuple):
         return self._replace(regime=WarmStart.of(network, regime))
 
     def with_proof(self, network: Network, proof: Certificate) -> "Memory":
-        new = Remembered.of(network, proof)
-        others = [old for old in self.proofs if old.branches.tobytes() != new.branches.tobytes()]
-        return self._replace(proofs=(new, *others)[:KEPT_PROOFS], lemmas=None)
+        return self.updated(Memory(proofs=(Remembered.of(network, proof),)))
 
     def with_lemmas(self, network: Network, lemmas: Certificate) -> "Memory":
         return self._replace(lemmas=Remembered.of(network, lemmas))
+
+    def updated(self, news: "Memory") -> "Memory":
+        """A new proof replaces an older one that stands on the same branches."""
+        regions = {proof.branches.tobytes() for proof in news.proofs}
+        proofs = (*news.proofs, *(proof for proof in self.proofs if proof.branches.tobytes() not in regions))
+        lemmas = news.lemmas or (None if news.proofs else self.lemmas)
+        return Memory(news.regime or self.regime, proofs[:KEPT_PROOFS], lemmas)

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterator
+from enum import IntEnum
 
 import numpy as np
 
@@ -35,6 +36,15 @@ SOLVES_FOR_LEMMAS = 80  # a relaxation that does not fit the time this often is 
 Evidence = Regime | Certificate | None
 
 
+class Depth(IntEnum):
+    """How far a search goes. Each includes those before it."""
+
+    RECALL = 0  # closed forms, remembered proofs and the plain loop
+    GLANCE = 1  # the proofs that its rays lead to
+    QUICK = 2  # one curved loop, and small regions
+    THOROUGH = 3
+
+
 def finished(network: Network, point: Regime, effort: Effort) -> Regime | None:
     """The verified regime that the plain loop reaches from a point near it."""
     outcome = run_loop(network, point, effort, patience=1)
@@ -59,7 +69,7 @@ def _verified(network: Network, point: Regime, effort: Effort) -> Regime | None:
 
 
 class Search:
-    """Each stage yields after every attempt: evidence that the verifier has accepted, or None."""
+    """It yields after every attempt: evidence that the verifier has accepted, or None."""
 
     def __init__(self, network: Network, effort: Effort, memory: Memory) -> None:
         self._network, self._effort, self._memory = network, effort, memory
@@ -70,14 +80,15 @@ class Search:
         self.nearest: Regime | None = None  # the point of least violation
         self.used_curved_loop, self._path_seconds = False, 0.0
 
-    def quick(self) -> Iterator[Evidence]:
-        """Closed forms, what is remembered, one start, and small regions."""
+    def attempts(self, depth: Depth) -> Iterator[Evidence]:
         yield direct_proof(self._network)
         for proof in self._memory.proofs:
             yield proof.proof_for(self._network)
-        yield from self._from(self._warm or cold_start(self._network))
+        yield from self._from(self._warm or cold_start(self._network), depth)
+        if depth == Depth.THOROUGH:
+            yield from self._thorough()
 
-    def thorough(self) -> Iterator[Evidence]:
+    def _thorough(self) -> Iterator[Evidence]:
         network, ladder = self._network, self.ladder
         cold = cold_start(network)
         if self._warm is not None:
@@ -100,9 +111,9 @@ class Search:
                 yield from self._curved(start, LOSSY_PATH)
         yield from self._tightening(lemmas, small)
 
-    def _from(self, start: Regime) -> Iterator[Evidence]:
+    def _from(self, start: Regime, depth: Depth = Depth.QUICK) -> Iterator[Evidence]:
         network, ladder = self._network, self.ladder
-        outcome = run_loop(network, start, self._effort, ladder.lift)
+        outcome = run_loop(network, start, self._effort, ladder.lift if depth > Depth.RECALL else None)
         yield _verified(network, outcome.point, self._effort) if outcome.converged else outcome.certificate
         if ladder.has_rays:
             hottest = ladder.heat.hottest(HOTTEST)
@@ -110,7 +121,8 @@ class Search:
                 if proof.is_of(network) and ((region := proof.region(network)) & hottest).any():
                     yield ladder.region(region | hottest)
             yield ladder.first_region()
-        yield from self._curved(start)
+        if depth >= Depth.QUICK:
+            yield from self._curved(start)
 
     def _curved(self, start: Regime, path: tuple[float, ...] = ()) -> Iterator[Evidence]:
         """Seek the least violation. When that is plainly above zero, its multipliers show where to look for a proof."""

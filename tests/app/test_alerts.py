@@ -25,8 +25,8 @@ def grid(replicas, name):
 
 
 @contextmanager
-def subscribed(server, url):
-    webhook = server.post("/v1/webhooks", json={"url": url}).raise_for_status().json()
+def subscribed(server, url, **options):
+    webhook = server.post("/v1/webhooks", json={"url": url, **options}).raise_for_status().json()
     try:
         yield webhook
     finally:

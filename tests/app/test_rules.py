@@ -34,7 +34,7 @@ def test_only_a_change_of_verdict_is_told():
 def test_a_late_state_and_a_result_for_an_older_state_change_nothing():
     status, _ = told(Status(), "feasible", "feasible")
     assert rules.on_state(status, at(3), 3, SECOND, result("infeasible")) == (status, ())
-    assert rules.on_result(status, at(3), 1, result("infeasible")) == (status, ())
+    assert rules.on_result(status, at(3), 1, SECOND, result("infeasible")) == (status, ())
 
 
 def test_silence_is_told_once():
@@ -58,3 +58,25 @@ def test_an_assessment_under_an_old_watch_is_dropped():
     assessed, _ = told(Status(Watch(min_margin_percent=5)), "feasible")
     status, _ = rules.on_watch(assessed, at(2), Watch(min_margin_percent=1))
     assert rules.on_assessment(status, at(3), {"margin": RISK}, assessed) == (status, ())
+
+
+def test_an_alarm_never_falls_back_for_lack_of_time():
+    status, _ = told(Status(), "infeasible")
+    status, notices = rules.on_state(status, at(2), 2, 2 * SECOND, result("undecided") | {"reason": "time_limit"})
+    assert (status.verdict, status.verdict_state_id, status.state_id, notices) == ("infeasible", 1, 2, ())
+
+
+def test_an_older_states_proof_counts_only_within_its_alarm():
+    status, _ = told(Status(), "undecided", "undecided")
+    assert rules.on_result(status, at(3), 1, SECOND, result("infeasible")).notices[0]["state_id"] == 1
+    status, _ = told(status, "feasible", "undecided")
+    assert rules.on_result(status, at(5), 1, SECOND, result("infeasible")) == (status, ())
+
+
+def test_noise_at_the_limit_is_one_alarm():
+    status = Status(watch=Watch(clear_after_s=3))
+    status, types = told(status, *10 * ("infeasible", "feasible", "feasible"))
+    assert types == ["infeasible"]
+    assert rules.on_calm(status, at(31), "well").notices == ()
+    assert rules.on_calm(status, at(32), "well").notices[0]["type"] == "regime.restored"
+    assert rules.on_calm(status, at(1000), "well").notices == ()  # the feed has died meanwhile

@@ -40,7 +40,7 @@ def environment(**settings):
 
 
 class Server(httpx.Client):
-    def __init__(self, folder, **settings):
+    def __init__(self, folder, variables=(), **settings):
         self.port, self.log = free_port(), Path(folder) / f"server-{time.monotonic_ns()}.log"
         super().__init__(base_url=f"http://127.0.0.1:{self.port}", timeout=120, trust_env=False)
         usual = {
@@ -50,12 +50,14 @@ class Server(httpx.Client):
             "webhook_hosts": "127.0.0.1",
             "stale_after_s": 3600,
         }
-        self._environment = environment(**usual | settings)
+        self._environment = environment(**usual | settings) | dict(variables)
         self.start()
 
     def start(self):
         with self.log.open("ab") as log:
-            self.process = subprocess.Popen([sys.executable, "-m", "app", "serve"], env=self._environment, stderr=log)
+            self.process = subprocess.Popen(
+                [sys.executable, "-m", "app", "serve"], env=self._environment, stderr=log, start_new_session=True
+            )
 
     def ready(self):
         def answers():
@@ -93,8 +95,10 @@ class Server(httpx.Client):
         state = {"at": f"2026-01-15T18:{second // 60:02}:{second % 60:02}Z", "scenario": scenario}
         return self.post(f"/v1/grids/{name}/states", json=state, params=options).raise_for_status().json()
 
-    def events(self, name):
-        return self.get("/v1/events", params={"grid": name}, headers={"Accept": "application/json"}).json()["events"]
+    def events(self, name, **options):
+        return self.get("/v1/events", params={"grid": name, **options}, headers={"Accept": "application/json"}).json()[
+            "events"
+        ]
 
     def event_types(self, name):
         return [event["type"] for event in self.events(name)]
@@ -108,10 +112,13 @@ class Server(httpx.Client):
 class Receiver(ThreadingHTTPServer):
     """Answers with each of `statuses` in turn, and then with 204."""
 
-    def __init__(self, port=0, statuses=()):
+    def __init__(self, port=0, statuses=(), more_headers=(), tls=None):
         super().__init__(("127.0.0.1", port), _Handler)
         self.statuses, self.attempts, self.accepted = list(statuses), [], []
-        self.url = f"http://127.0.0.1:{self.server_port}/alerts"
+        self.more_headers, self.times = more_headers, []
+        if tls:
+            self.socket = tls.wrap_socket(self.socket, server_side=True)
+        self.url = f"http{'s' if tls else ''}://127.0.0.1:{self.server_port}/alerts"
         threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
 
     def __exit__(self, *details):
@@ -127,10 +134,12 @@ class _Handler(BaseHTTPRequestHandler):
         message = (self.rfile.read(int(self.headers["content-length"])), dict(self.headers), time.perf_counter())
         status = self.server.statuses.pop(0) if self.server.statuses else 204
         self.server.attempts.append(self.path)
+        self.server.times.append(time.monotonic())
         if status == 204:
             self.server.accepted.append(message)
         self.send_response(status)
-        self.send_header("Location", "/elsewhere")
+        for header in (("Location", "/elsewhere"), ("Set-Cookie", "session=1"), *self.server.more_headers):
+            self.send_header(*header)
         self.end_headers()
 
     def log_message(self, *_):

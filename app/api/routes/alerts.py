@@ -6,12 +6,13 @@ from typing import Annotated, Literal
 
 from fastapi import APIRouter, Header, Query, Request, Response
 from fastapi.sse import EventSourceResponse, format_sse_event
+from pydantic import BeforeValidator, Field
 
 from app.api.inputs import LARGEST_ID, NAME, Options, Parts, Token, model_of
 from app.api.openapi import reply, takes
 from app.api.requests import WebhookRequest
 from app.monitoring.delivery import allowed_url
-from app.records import Deliveries, Events, NewWebhook, Webhook, Webhooks
+from app.records import USUAL_EVENTS, Deliveries, Events, EventType, NewWebhook, Webhook, Webhooks
 from app.service import Service
 from app.storage import events, webhooks
 
@@ -20,7 +21,12 @@ EventId = Annotated[int | None, Query(ge=0, le=LARGEST_ID)]
 PageSize = Annotated[int, Query(ge=1, le=1000)]
 
 
+def _comma_separated(values: list[str]) -> list[str]:
+    return [each for value in values for each in value.split(",")]
+
+
 class EventOptions(Options):
+    types: Annotated[list[EventType], BeforeValidator(_comma_separated)] = Field(list(USUAL_EVENTS))
     after: EventId = None
     before: EventId = None
     grid: Annotated[str | None, Query(pattern=NAME)] = None
@@ -39,29 +45,38 @@ async def follow_events(
     after, accept = options.after if last_event_id is None else last_event_id, request.headers.get("accept", "")
     if "application/json" in accept and "text/event-stream" not in accept:
         page = await service.database.read(
-            events.page, after or 0, options.limit + 1, options.grid, options.order == "newest", options.before
+            events.page,
+            after or 0,
+            options.limit + 1,
+            options.grid,
+            options.order == "newest",
+            options.before,
+            options.types,
         )
         return reply(Events(events=page[: options.limit], next=page[-2]["id"] if len(page) > options.limit else None))
     latest = await service.database.read(events.latest_id)
-    stream = _stream(service, latest if after is None else min(after, latest), options.grid)
+    stream = _stream(service, latest if after is None else min(after, latest), options)
     return EventSourceResponse(stream, headers={"Cache-Control": "no-cache", "X-Accel-Buffering": "no"})
 
 
-async def _stream(service: Service, after: int, grid: str | None) -> AsyncIterator[bytes]:
-    yield format_sse_event(comment="open")
-    async for event in service.feed.follow(after, grid):
-        yield (
-            format_sse_event(data_str=json.dumps(event), event=event["type"], id=str(event["id"]))
-            if event
-            else format_sse_event(comment="quiet")
-        )
+async def _stream(service: Service, after: int, options: EventOptions) -> AsyncIterator[bytes]:
+    """It opens with an id, so that a client that reconnects before its first event misses nothing."""
+    yield format_sse_event(comment="open", id=str(after))
+    async for event in service.feed.follow(after, options.grid, options.types):
+        if event is None:
+            yield format_sse_event(comment="quiet")
+        else:
+            yield format_sse_event(data_str=json.dumps(event), event=event["type"], id=str(event["id"] or "") or None)
 
 
 @router.post("/v1/webhooks", status_code=201, response_model=NewWebhook, openapi_extra=takes(WebhookRequest))
 async def subscribe(request: Request, service: Parts) -> Response:
     """Every later event is sent there, signed with the secret. The host must be in GRIDPROOF_WEBHOOK_HOSTS."""
-    url = allowed_url((await model_of(request, WebhookRequest)).url, service.settings.webhook_hosts)
-    return reply(await service.database.write(webhooks.subscribe, str(url)), 201)
+    body = await model_of(request, WebhookRequest)
+    url = allowed_url(body.url, service.settings.webhook_hosts)
+    webhook = await service.database.write(webhooks.subscribe, str(url), body.types)
+    await service.health.look()
+    return reply(webhook, 201)
 
 
 @router.get("/v1/webhooks", response_model=Webhooks)
@@ -83,3 +98,4 @@ async def list_deliveries(id: Token, service: Parts, before: EventId = None, lim
 @router.delete("/v1/webhooks/{id}", status_code=204)
 async def unsubscribe(id: Token, service: Parts) -> None:
     await service.database.write(webhooks.unsubscribe, id)
+    await service.health.look()

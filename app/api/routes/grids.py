@@ -6,7 +6,7 @@ from fastapi import APIRouter, Query, Request, Response
 
 from app.api.inputs import GridName, Parts, ReadOptions, files_of
 from app.api.openapi import reply, takes_grid
-from app.records import Grids, StoredGrid
+from app.records import Grids, NewRevision, StoredGrid
 from app.storage import grids
 from solver import InputError
 
@@ -15,25 +15,30 @@ router = APIRouter(tags=["Grids"])
 
 @router.get("/v1/grids", response_model=Grids)
 async def list_grids(service: Parts) -> Response:
-    return reply(Grids(grids=[grid.view() for grid in await service.database.read(grids.every)]))
+    return reply(Grids(grids=[grid.view(service.health.unstored) for grid in await service.database.read(grids.every)]))
 
 
 @router.put(
-    "/v1/grids/{name}", response_model=StoredGrid, openapi_extra=takes_grid(), responses={201: {"model": StoredGrid}}
+    "/v1/grids/{name}", response_model=NewRevision, openapi_extra=takes_grid(), responses={201: {"model": NewRevision}}
 )
 async def store_a_grid(
     name: GridName, request: Request, options: Annotated[ReadOptions, Query()], service: Parts
 ) -> Response:
-    """A changed file becomes a new revision. One that is refused changes nothing."""
+    """A changed file becomes a new revision, on which the latest state is checked again.
+
+    One that is refused changes nothing."""
     if name in (".", ".."):
         raise InputError("a browser could not ask for this name", field="name")
-    new, grid = await service.catalogue.store(name, (await files_of(request))["grid"], options.defaults())
-    return reply(grid, 201 if new else 200)
+    stored = await service.catalogue.store(name, (await files_of(request))["grid"], options.defaults())
+    if stored.is_changed and stored.grid.status.state_id is not None:
+        await service.live.check_again(name, stored.ids)
+    grid = (await service.database.read(grids.current, name)).view(service.health.unstored)
+    return reply({**grid, "ids": stored.ids}, 201 if stored.is_new else 200)
 
 
 @router.get("/v1/grids/{name}", response_model=StoredGrid)
 async def describe_a_grid(name: GridName, service: Parts) -> Response:
-    return reply((await service.database.read(grids.current, name)).view())
+    return reply((await service.database.read(grids.current, name)).view(service.health.unstored))
 
 
 @router.get(
@@ -45,11 +50,11 @@ async def fetch_the_file(
     """The bytes that were stored."""
     source = await service.catalogue.source(name, revision)
     return Response(
-        await service.database.read(grids.content, name, str(source.key)), media_type="application/octet-stream"
+        await service.database.patient.read(grids.content, name, str(source.key)), media_type="application/octet-stream"
     )
 
 
 @router.delete("/v1/grids/{name}", status_code=204)
 async def delete_a_grid(name: GridName, service: Parts) -> None:
     """With its states and studies. Its alerts stay."""
-    await service.database.write(grids.delete, name)
+    await service.database.patient.write(grids.delete, name)

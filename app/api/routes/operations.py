@@ -9,7 +9,6 @@ from fastapi.responses import FileResponse, PlainTextResponse
 from app.api.inputs import Parts
 from app.errors import BusyError
 from app.records import Health
-from app.storage import events
 
 router = APIRouter(tags=["Operations"])
 CONSOLE = Path(__file__).parents[2] / "console"
@@ -22,10 +21,10 @@ async def liveness() -> Health:
 
 @router.get("/readyz")
 async def readiness(service: Parts) -> Health:
-    """Ready once the kernels are compiled, and while the database answers."""
+    """Ready once the kernels are compiled, and while the database takes writes."""
     if not service.pool.ready:
         raise BusyError("The workers are compiling their kernels.")
-    await service.database.read(events.latest_id)
+    await service.health.require_writes()
     return Health(status="ready")
 
 

@@ -1,6 +1,7 @@
 """Live states, and what they are watched for."""
 
 import asyncio
+import time
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Path, Query, Request, Response
@@ -8,7 +9,7 @@ from fastapi import APIRouter, Path, Query, Request, Response
 from app.api.inputs import LARGEST_ID, GridName, Parts, StateOptions, model_of
 from app.api.openapi import reply, takes
 from app.api.requests import ForecastRequest, Moment, StateRequest
-from app.monitoring.live import StateReply
+from app.monitoring.recording import StateReply
 from app.monitoring.watch import Watch
 from app.records import Forecast, History, StateResult
 from app.storage import grids, states
@@ -22,11 +23,12 @@ async def post_a_state(
     name: GridName, request: Request, options: Annotated[StateOptions, Query()], service: Parts
 ) -> Response:
     """Complete, not cumulative. It is checked, recorded and alerted on; posting it again changes nothing."""
-    body = await model_of(request, StateRequest)
-    state = await asyncio.to_thread(
-        states.PostedState.of, name, body.at, {} if body.scenario is None else body.scenario
-    )
-    return reply((await service.live.post(state, options.question(stored=True))).to_json())
+    arrived = time.monotonic()
+    async with service.live.noting_failures(name):
+        body = await model_of(request, StateRequest)
+        scenario = {} if body.scenario is None else body.scenario
+        state = await asyncio.to_thread(states.PostedState.of, name, body.at, scenario)
+        return reply((await service.live.post(state, options.question(stored=True), arrived)).to_json())
 
 
 @router.get("/v1/grids/{name}/states", response_model=History)

@@ -40,12 +40,12 @@ async def start_a_study(
 
 @router.get("/v1/grids/{name}/studies", response_model=Studies)
 async def list_studies(name: GridName, service: Parts, limit: Annotated[int, Query(ge=1, le=100)] = 20) -> Response:
-    return reply(Studies(studies=await service.database.read(studies.of_grid, name, limit)))
+    return reply(Studies(studies=await service.database.patient.read(studies.of_grid, name, limit)))
 
 
 @router.get("/v1/studies/{id}", response_model=Study)
 async def describe_a_study(id: Token, service: Parts) -> Response:
-    return reply(await service.database.read(studies.view, id))
+    return reply(await service.database.patient.read(studies.view, id))
 
 
 @router.get("/v1/studies/{id}/results", response_model=StudyResults, responses={200: {"content": {"text/csv": {}}}})
@@ -54,11 +54,11 @@ async def list_results(
 ) -> Response:
     """Worst first. With `format=csv` or `Accept: text/csv`, all of them as a table."""
     if options.format == "csv" or (options.format is None and "text/csv" in request.headers.get("accept", "")):
-        table = await asyncio.to_thread(as_csv, await service.database.read(studies.results, id))
+        table = await asyncio.to_thread(as_csv, await service.database.patient.read(studies.results, id))
         return Response(
             table, media_type="text/csv", headers={"Content-Disposition": f'attachment; filename="study-{id}.csv"'}
         )
-    page = await service.database.read(studies.results, id, options.offset, options.limit + 1)
+    page = await service.database.patient.read(studies.results, id, options.offset, options.limit + 1)
     following = options.offset + options.limit if len(page) > options.limit else None
     return reply(StudyResults(results=page[: options.limit], next=following))
 

@@ -1,0 +1,108 @@
+"""A live state while it is worked on, and how what is known of it gets into the database."""
+
+import asyncio
+import time
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from app.background import Signal
+from app.encoding import to_json
+from app.monitoring import alerts
+from app.monitoring.metrics import Metrics
+from app.records import AboutState
+from app.settings import Settings
+from app.storage import states
+from app.storage.database import Database
+from app.storage.states import PostedState, StoredState
+from app.workers.answers import Answer, Question
+from app.workers.grids import GridSource
+
+NOT_YET = "No regime was found in time, so treat the grid as at or past its limit."
+
+
+class StateReply(NamedTuple):
+    """A StateResult, whose result is JSON already and may be megabytes long."""
+
+    result: bytes
+    about: AboutState
+
+    def to_json(self) -> bytes:
+        return self.result.removesuffix(b"}") + b"," + to_json(self.about).removeprefix(b"{")
+
+
+@dataclass(eq=False)
+class LiveState:
+    posted: PostedState
+    question: Question
+    source: GridSource
+    revision: int
+    answer: Answer = field(default_factory=lambda: Answer.undecided(NOT_YET))  # the best so far
+    settled: bool = False  # the search for its verdict has ended
+    followed_up: bool = False  # so has that for its remedy or its nearest regime
+    stored: StoredState | None = None
+    repeated: bool = False
+    failure: Exception | None = None  # that ended its search
+    spent_s: float = 0.0  # by workers
+    news: Signal = field(default_factory=Signal)
+    ended: asyncio.Event = field(default_factory=asyncio.Event)
+    _writing: asyncio.Lock = field(default_factory=asyncio.Lock)
+
+    @property
+    def seconds_left(self) -> float:
+        return self.question.time_limit_s - self.spent_s
+
+    @property
+    def wants_follow_up(self) -> bool:
+        wanted = self.question.objective == "nearest" if self.answer.verdict == "feasible" else self.question.remedy
+        return wanted and not self.followed_up
+
+    @property
+    def is_complete(self) -> bool:
+        return self.settled and not self.wants_follow_up
+
+    def take(self, answer: Answer, started: float | None, settled: bool = False) -> None:
+        self.spent_s += time.monotonic() - (started or time.monotonic())
+        knows_more = self.answer.verdict != "undecided" or self.answer.summary["remedy"] is not None
+        if answer.verdict != "undecided" or answer.summary["remedy"] is not None or not knows_more:
+            self.answer = answer
+        self.settled |= settled or answer.verdict != "undecided"
+
+    def end(self) -> None:
+        self.ended.set()
+        self.news.fire()
+
+
+@dataclass
+class Recorder:
+    settings: Settings
+    database: Database
+    metrics: Metrics
+    news: Signal
+
+    async def first(self, state: LiveState, tells: bool = True) -> None:
+        """The state, its event and its deliveries, in one transaction."""
+        async with state._writing:
+            state.stored, state.repeated = await self.database.write(
+                alerts.record_state, self.settings, state.posted, state.revision, state.answer, tells
+            )
+        self.news.fire()
+        if not state.repeated:
+            self.metrics.late_states.inc(state.stored.late)
+            self.metrics.count_check("live", state.answer.summary)
+
+    async def later(self, state: LiveState) -> None:
+        """Before the first record there is nothing to do: that will hold this answer."""
+        async with state._writing:
+            if state.stored is not None and not state.repeated:
+                await self.database.write(alerts.record_result, self.settings, state.stored, state.answer)
+                self.news.fire()
+        state.news.fire()
+
+    async def supersede(self, state: LiveState) -> None:
+        if state.stored is not None and not state.ended.is_set() and not state.is_complete:
+            state.stored = state.stored._replace(superseded=True)
+            self.metrics.superseded_states.inc()
+            try:
+                await self.database.write(states.mark_superseded, state.stored.id)
+            finally:
+                state.end()
