@@ -1,25 +1,37 @@
-FROM python:3.11-slim
+ARG BASE=python:3.11-slim
 
-ENV PYTHONUNBUFFERED=1 \
-    NUMBA_CACHE_DIR=/var/cache/gridproof \
-    GRIDPROOF_HOST=0.0.0.0 \
-    GRIDPROOF_DATA_DIR=/data
-
+FROM $BASE AS build
 WORKDIR /source
 COPY pyproject.toml constraints.txt README.md gridproof_command.py ./
 COPY solver solver
 COPY app app
-RUN pip install --no-cache-dir --constraint constraints.txt ".[dask]" \
-    && useradd --uid 10001 --create-home gridproof \
-    && install --directory --owner gridproof /data "$NUMBA_CACHE_DIR"
+# What is removed is never imported: pip itself, the libraries' own tests, and pandapower's example grids.
+RUN python3 -m venv /opt/gridproof \
+    && /opt/gridproof/bin/pip install --no-cache-dir --no-compile --constraint constraints.txt ".[dask]" \
+    && /opt/gridproof/bin/pip uninstall --yes pip \
+    && cd /opt/gridproof/lib/python3*/site-packages \
+    && find . -type d \( -name tests -o -name test \) -prune -exec rm -r {} + \
+    && find pandapower/networks -name "*.json" -delete
+# Kernels are compiled for this processor. On another kind, the first start compiles them again.
+# Bytecode is kept for the modules that this loads, and for the service's own.
+RUN NUMBA_CACHE_DIR=/var/cache/gridproof /opt/gridproof/bin/gridproof compile \
+    && cd / && /opt/gridproof/bin/python -c "import app.cli.serve, pandapower, psycopg" \
+    && chmod -R a+rX /var/cache/gridproof
 
+FROM $BASE
+ENV PATH=/opt/gridproof/bin:$PATH \
+    PYTHONUNBUFFERED=1 \
+    NUMBA_CACHE_DIR=/var/cache/gridproof \
+    GRIDPROOF_HOST=0.0.0.0 \
+    GRIDPROOF_DATA_DIR=/data
+COPY --from=build /opt/gridproof /opt/gridproof
+COPY --from=build /var/cache/gridproof /var/cache/gridproof
+COPY deploy/healthcheck.py /opt/gridproof/
+# Any uid may run it.
+RUN install --directory --mode 1777 /data
 USER 10001
 WORKDIR /data
-# Kernels are compiled for this processor. On another kind, the first start compiles them again.
-RUN gridproof compile
-
 VOLUME /data
 EXPOSE 8000
-HEALTHCHECK --interval=15s --timeout=5s --start-period=180s \
-    CMD ["python", "-c", "import urllib.request as u; u.build_opener(u.ProxyHandler({})).open('http://127.0.0.1:8000/readyz', timeout=4)"]
+HEALTHCHECK --interval=15s --timeout=8s --start-period=180s CMD ["python", "/opt/gridproof/healthcheck.py"]
 CMD ["gridproof", "serve"]

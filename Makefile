@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint benchmarks
+.PHONY: run test lint benchmarks image
 
 run: .venv/has-dask
 	$(BIN)/gridproof serve
@@ -15,6 +15,10 @@ lint: .venv/has-test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Builds the image, starts it and gets a verdict: with Docker if its engine answers, else with buildah.
+image:
+	deploy/try-image.sh
 
 benchmarks: .venv/has-benchmarks
 

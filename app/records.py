@@ -104,10 +104,8 @@ class StoredGrid(Description):
     stored_at: str
     watch: Watch
     live: Live
-
-
-class NewRevision(StoredGrid):
-    ids: IdChanges
+    ids: NotRequired[IdChanges]
+    """Only in the answer to a PUT."""
 
 
 class Grids(Record):

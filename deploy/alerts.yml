@@ -17,7 +17,20 @@ groups:
       - alert: GridFeedStale
         expr: max by (grid) (gridproof_grid_stale) == 1
         labels: {severity: warning}
-        annotations: {summary: "No state of {{ $labels.grid }} is arriving."}
+        annotations: {summary: "No state of {{ $labels.grid }} is arriving, accepted and stored."}
+      - alert: GridStatesRefused
+        expr: max by (grid) (gridproof_grid_rejected) > 0
+        for: 15s
+        labels: {severity: warning}
+        annotations: {summary: "The states of {{ $labels.grid }} are being refused."}
+      - alert: GridStatesMisdated
+        expr: increase(gridproof_future_states_total[10m]) > 0 or increase(gridproof_late_states_total[10m]) > 10
+        labels: {severity: warning}
+        annotations: {summary: "States are dated ahead, or come out of order. Check the feed's clock and time zone."}
+      - alert: GridIdsChanged
+        expr: increase(gridproof_changed_ids_total[30m]) > 0
+        labels: {severity: warning}
+        annotations: {summary: "A new revision gave ids another meaning. Check that the feed follows."}
   - name: gridproof-service
     rules:
       - alert: GridproofDown
@@ -25,6 +38,14 @@ groups:
         for: 1m
         labels: {severity: critical}
         annotations: {summary: "No replica of gridproof answers."}
+      - alert: GridproofStorageFailing
+        expr: gridproof_storage_ok == 0
+        labels: {severity: critical}
+        annotations: {summary: "The database is full, frozen or away, so states and alerts are not stored."}
+      - alert: GridproofWebhookDisabled
+        expr: max(gridproof_webhooks_disabled) > 0
+        labels: {severity: critical}
+        annotations: {summary: "A webhook answered 410, and gets no more alerts."}
       - alert: GridproofAlertsUndelivered
         expr: max(gridproof_webhook_oldest_pending_seconds) > 60
         labels: {severity: critical}

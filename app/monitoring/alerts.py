@@ -43,7 +43,7 @@ def grid_and_copy(connection: sa.Connection, state: PostedState) -> tuple[grids.
 
 
 def record_state(
-    connection: sa.Connection, settings: Settings, state: PostedState, revision: int, answer: Answer, tells: bool
+    connection: sa.Connection, settings: Settings, state: PostedState, revision: int, answer: Answer, tells: bool = True
 ) -> tuple[StoredState, bool]:
     """The stored state, and whether it was there already. One that `tells` nothing was overtaken unchecked."""
     late = rules.is_late(grids.locked(connection, state.grid), state.at)

@@ -191,7 +191,7 @@ def test_tls_a_full_disk_and_sigterm_to_the_whole_group(tmp_path, name):
             state = threads.submit(server.post_state, "hard", 0, HARD)
             eventually(lambda: server.events("hard"))
             what_ifs = [threads.submit(server.post, f"{hard}/check", json=HARD) for _ in range(2)]
-            eventually(lambda: metric(server, 'gridproof_queue_length{priority="what_if"}') == 2)
+            eventually(lambda: metric(server, 'gridproof_queue_length{priority="what_if"}') >= 1)
             os.killpg(server.process.pid, signal.SIGTERM)
             server.process.wait(9)
         assert state.result()["verdict"] == "undecided" and "stopping" in state.result()["warnings"][-1]

@@ -41,8 +41,12 @@ def test_silence_is_told_once():
     status, _ = told(Status(), "feasible")
     assert rules.on_silence(status, at(60)) == (status, ())
     status, (notice,) = rules.on_silence(status, at(61))
-    assert (notice["type"], status.stale, rules.on_silence(status, at(999)).notices) == ("feed.stale", True, ())
-    assert not told(status, "feasible")[0].stale
+    assert (notice["type"], status.stale_reason, rules.on_silence(status, at(999)).notices) == (
+        "feed.stale",
+        "silent",
+        (),
+    )
+    assert not told(status, "feasible")[0].stale_reason
 
 
 def test_a_risk_is_told_once_and_clears_with_its_watch():

@@ -6,7 +6,7 @@ from fastapi import APIRouter, Query, Request, Response
 
 from app.api.inputs import GridName, Parts, ReadOptions, files_of
 from app.api.openapi import reply, takes_grid
-from app.records import Grids, NewRevision, StoredGrid
+from app.records import Grids, StoredGrid
 from app.storage import grids
 from solver import InputError
 
@@ -19,7 +19,7 @@ async def list_grids(service: Parts) -> Response:
 
 
 @router.put(
-    "/v1/grids/{name}", response_model=NewRevision, openapi_extra=takes_grid(), responses={201: {"model": NewRevision}}
+    "/v1/grids/{name}", response_model=StoredGrid, openapi_extra=takes_grid(), responses={201: {"model": StoredGrid}}
 )
 async def store_a_grid(
     name: GridName, request: Request, options: Annotated[ReadOptions, Query()], service: Parts
