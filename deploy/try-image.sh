@@ -24,15 +24,14 @@ with_docker() {
 }
 
 with_buildah() { # it shares this machine's network, so the service is kept to loopback
-    local container data root
-    container=$(buildah from gridproof) data=$(mktemp -d)
+    local container root
+    container=$(buildah from gridproof)
     root=$(buildah mount "$container")
-    chmod 1777 "$data"
-    # A chroot cannot be mounted read-only, so its one other writable folder is closed to the uid instead.
+    # A chroot cannot be mounted read-only, so its other writable folders are closed to the uid instead.
     [ $# = 0 ] || chmod a-w "$root/tmp" "$root/var/tmp"
-    setsid buildah run --volume "$data:/data" --env GRIDPROOF_HOST=127.0.0.1 "${settings[@]}" "$@" "$container" -- \
-        sh -c 'echo $$ >/data/pid; exec gridproof serve' 2>"$data/log" &
-    trap "kill \$(cat $data/pid); wait; buildah rm $container >/dev/null; rm -rf $data" EXIT
+    buildah run --env GRIDPROOF_HOST=127.0.0.1 --env GRIDPROOF_LOG_LEVEL=WARNING "${settings[@]}" "$@" "$container" -- \
+        sh -c 'echo $$; exec gridproof serve' >"$root.pid" &
+    trap "kill \$(cat $root.pid); wait; rm $root.pid; buildah rm $container >/dev/null" EXIT
     get_a_verdict env GRIDPROOF_PORT="$port" python3 deploy/healthcheck.py
 }
 

@@ -11,14 +11,15 @@ from solver.formats.read import file_bytes
 from solver.formats.text import read_json
 from solver.grid.build import build_network
 from solver.grid.diagram import diagram
+from solver.grid.edit import locate
 from solver.grid.grid import Grid
-from solver.grid.scenario import apply_scenario, flexible_loads, ids_in, locate
+from solver.grid.scenario import apply_scenario, flexible_loads, ids_in
 from solver.grid.topology import topology_of
 from solver.interior.options import Algorithm
 from solver.proof.sentence import called
 from solver.records import Description, Diagram
 from solver.studies.cases import Case, study_cases
-from solver.studies.study import CASE_TIME_LIMIT_S, RANKS, CaseRunner, case_record, rank, worst_first
+from solver.studies.study import CASE_TIME_LIMIT_S, RANKS, CaseRunner, case_record, rank, severity, worst_first
 from solver.verdict.memory import Memory
 from solver.verdict.search import Depth
 from solver.warm_up import warm_up
@@ -50,6 +51,7 @@ __all__ = [
     "require_elements",
     "require_scenario",
     "require_within",
+    "severity",
     "study_cases",
     "warm_up",
     "worst_first",

@@ -1,9 +1,12 @@
 """The records that answers are made of. They are plain dicts, and the service's OpenAPI schemas are built from them."""
 
-from typing import Literal, NotRequired
+from typing import Any, Literal, NotRequired
 
 from typing_extensions import TypedDict  # pydantic needs this one before Python 3.12
 
+Security = Literal["secure", "curable", "not_curable", "undecided"]
+RemedyKind = bool | Literal["plan"]
+Scenario = dict[str, Any]
 Side = Literal["from", "to"]
 Bound = Literal["min_p", "max_p", "min_q", "max_q"]
 Verdict = Literal["feasible", "infeasible", "undecided"]
@@ -50,11 +53,17 @@ class DcLine(Element):
     q_to_mvar: float
 
 
+class Position(Element):
+    position: int
+
+
 class Regime(Record):
     buses: list[Bus]
     generators: list[Generator]
     branches: list[Branch]
     dc_lines: NotRequired[list[DcLine]]
+    positions: NotRequired[list[Position]]
+    """Of the devices that have moved."""
 
 
 class BusMultipliers(Element, total=False):
@@ -64,6 +73,9 @@ class BusMultipliers(Element, total=False):
     q: float
     v: float
     v_gap: float
+
+
+Floor = TypedDict("Floor", {"from": float, "to": float, "real": float, "imag": float})
 
 
 class BranchMultipliers(Element, total=False):
@@ -89,6 +101,7 @@ class BranchMultipliers(Element, total=False):
     to_disc: float
     angle_min: float
     angle_max: float
+    floor: Floor
 
 
 class Lemma(Record):
@@ -130,6 +143,26 @@ class Shed(Element):
     """Of this load."""
 
 
+class DeviceMove(Position):
+    from_position: float | None
+    """Null where the file has it between positions."""
+
+
+class Violation(Limit):
+    actual: float
+
+
+class Flow(Record):
+    losses_mw: float | None
+    """The real power that branches and shunts take."""
+    violations: list[Violation]
+    """Worst first."""
+
+
+class AsDispatched(Flow):
+    converged: bool
+
+
 class Remedy(Record):
     summary: str
     commit: list[str]
@@ -141,12 +174,23 @@ class Remedy(Record):
     regime: Regime | None
     certificate: Certificate | None
     """The proof of at_least_mw."""
+    positions: NotRequired[list[DeviceMove]]
+    stop: NotRequired[list[str]]
+    curtail: NotRequired[list[Shed]]
+    curtail_mw: NotRequired[float]
+    scenario: NotRequired[Scenario | None]
+    """The request's scenario with the whole plan applied."""
 
 
 class Move(Element):
     from_p_mw: float
     to_p_mw: float
     delta_p_mw: float
+
+
+class VoltageMove(Element):
+    from_vm_pu: float
+    to_vm_pu: float
 
 
 class Stats(Record):
@@ -166,6 +210,7 @@ class Result(Record):
     moves: list[Move] | None
     warnings: list[str]
     stats: Stats
+    as_dispatched: NotRequired[AsDispatched]
 
 
 class Margin(Record):
@@ -193,6 +238,11 @@ class CaseResult(Record):
     bottlenecks: list[Bottleneck]
     out_of_service: list[str]
     solve_ms: float
+    security: NotRequired[Security]
+    violations: NotRequired[list[Violation]]
+    moves: NotRequired[list[Move]]
+    voltage_moves: NotRequired[list[VoltageMove]]
+    positions: NotRequired[list[DeviceMove]]
 
 
 class Description(Record):

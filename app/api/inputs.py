@@ -29,6 +29,7 @@ async def _service(request: Request) -> Service:
 Parts = Annotated[Service, Depends(_service)]
 GridName = Annotated[str, Path(pattern=NAME, examples=["valley"], description="Letters, digits, `_`, `-` and `.`")]
 Token = Annotated[str, Path(pattern=NAME)]
+Remedy = Annotated[bool | Literal["plan"], Field(description="`plan` also moves devices, stops units and curtails.")]
 TimeLimit = Annotated[float, Field(gt=0, le=3600)]
 
 
@@ -45,7 +46,8 @@ class DetailOptions(TimeOptions):
 
 
 class CheckOptions(DetailOptions):
-    remedy: bool = False
+    remedy: Remedy = False
+    as_dispatched: bool = Field(False, description="Add a power flow at the present set-points, and its violations.")
     objective: Literal["any", "nearest"] = Field("any", description="`nearest` moves generators as little as it can.")
     start: Literal["auto", "cold"] = Field("auto", description="`cold` uses no earlier regime.")
     algorithm: Algorithm = "G2"
@@ -55,6 +57,7 @@ class CheckOptions(DetailOptions):
             time_limit_s=self.time_limit_s,
             remedy=self.remedy,
             objective=self.objective,
+            as_dispatched=self.as_dispatched,
             algorithm=self.algorithm,
             detail=self.detail,
             cold=self.start == "cold",
@@ -63,7 +66,7 @@ class CheckOptions(DetailOptions):
 
 
 class StateOptions(CheckOptions):
-    remedy: bool = True
+    remedy: Remedy = True
 
 
 class ReadOptions(Options):

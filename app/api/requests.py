@@ -24,6 +24,15 @@ def _example(*examples: Any) -> ConfigDict:
     return ConfigDict(extra="forbid", json_schema_extra={"examples": list(examples)})
 
 
+class Reach(BaseModel):
+    """Each generator's P stays within `minutes` times its ramp of its set-point."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    minutes: float = Field(ge=0)
+    ramp_percent_per_min: float | None = Field(None, ge=0, description="For generators with no ramp of their own.")
+
+
 class Scenario(BaseModel):
     """Changes to the stored grid, applied in this order."""
 
@@ -36,6 +45,12 @@ class Scenario(BaseModel):
     out_of_service: list[str] = []
     in_service: list[str] = []
     reserve: list[str] = Field([], description="Equipment out of service that a remedy may bring in.")
+    movable: Literal["none", "regulating", "all"] | list[str] | None = Field(
+        None, description="The taps and shunts that a regime may move."
+    )
+    locked: list[str] = Field([], description="What neither a regime nor a plan may move, stop or curtail.")
+    reach: Reach | None = None
+    ratings: Literal["normal", "emergency"] = "normal"
 
 
 if TYPE_CHECKING:  # what a handler gets is the JSON as it was sent
@@ -74,6 +89,7 @@ class StudyRequest(BaseModel):
     scenario: Unchecked = None
     contingencies: SkipValidation[Literal["n-1"] | list[str | list[str] | NamedScenario] | None] = None
     scenarios: SkipValidation[list[NamedScenario] | None] = None
+    as_dispatched: bool = False
 
 
 class ForecastRequest(BaseModel):

@@ -28,6 +28,7 @@ GridFile = Annotated[Path, typer.Argument(metavar="GRID", help="A MATPOWER or PY
 ScenarioFile = Annotated[Path | None, typer.Option(help="A JSON file of changes to the grid.")]
 LoadScale = Annotated[float | None, typer.Option(help="Multiply every load; this replaces the scenario's load_scale.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
+AsDispatched = Annotated[bool, typer.Option("--as-dispatched", help="Add a power flow at the present set-points.")]
 TimeLimit = Annotated[float, typer.Option("--time-limit-s", help="Seconds until the answer is `undecided`.")]
 MIN_VM_PU, MAX_VM_PU, MAX_LOADING = 0.9, 1.1, 100  # as in DefaultLimits, which --help should not wait for
 _ASSUMED = "Limits for a pandapower net that states none"
@@ -42,6 +43,10 @@ def check(
     scenario: ScenarioFile = None,
     load_scale: LoadScale = None,
     remedy: Annotated[bool, typer.Option("--remedy", help="Also find the smallest fix.")] = False,
+    plan: Annotated[
+        bool, typer.Option("--plan", help="A fix that may also move taps, stop units and curtail.")
+    ] = False,
+    as_dispatched: AsDispatched = False,
     objective: Annotated[
         Literal["any", "nearest"], typer.Option(help="`nearest` redispatches as little as it can.")
     ] = "any",
@@ -60,7 +65,13 @@ def check(
         model = solver.read_grid(grid, _defaults(min_vm_pu, max_vm_pu, max_loading_percent))
         changes = _scenario(scenario, load_scale)
         result = solver.check(
-            model, changes, time_limit_s=time_limit_s, remedy=remedy, objective=objective, algorithm=algorithm
+            model,
+            changes,
+            time_limit_s=time_limit_s,
+            remedy="plan" if plan else remedy,
+            objective=objective,
+            algorithm=algorithm,
+            as_dispatched=as_dispatched,
         )
         print(json.dumps(result.to_dict()) if as_json else report.of_result(result))
     raise typer.Exit(EXIT_CODES[result.verdict])
@@ -121,6 +132,7 @@ def study(
     ] = None,
     scenarios: Annotated[Path | None, typer.Option(help="A JSON list of scenarios, in place of outages.")] = None,
     csv: Annotated[Path | None, typer.Option(help="Write every case to this file.")] = None,
+    as_dispatched: AsDispatched = False,
     workers: Annotated[
         int | None, typer.Option(min=1, max=256, help="Local processes; by default one for each core.")
     ] = None,
@@ -150,6 +162,7 @@ def study(
             _settings(workers=workers),
             time_limit_s,
             csv,
+            as_dispatched,
         )
         print(json.dumps({"results": records}) if as_json else report.of_study(records))
     if any(record["summary"] == str(CrashError()) for record in records):

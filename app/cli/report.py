@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from solver import Margin, Result
 from solver.hosting import called
-from solver.records import Bottleneck, CaseResult
+from solver.records import Bottleneck, CaseResult, Violation
 
 ROWS = 10
 STUDY_ROWS = 20
@@ -28,6 +28,11 @@ def of_result(result: Result) -> str:
     lines += _table(
         "Moves", [(called(move), f"{move['from_p_mw']:.5g} -> {move['to_p_mw']:.5g} MW") for move in result.moves or []]
     )
+    if flow := result.as_dispatched:
+        outcome = (
+            f"{len(flow['violations'])} limits passed" if flow["converged"] else "the power flow does not converge"
+        )
+        lines += ["", f"As dispatched: {outcome}.", *violations(flow["violations"])]
     if remedy := brief["remedy"]:
         bound = (
             f" At least {remedy['at_least_mw']:.4g} MW must be shed."
@@ -36,8 +41,11 @@ def of_result(result: Result) -> str:
         )
         lines += ["", f"Remedy: {remedy['summary']}{bound}"]
         lines += _table(
-            "Shed", [(called(item), f"{item['p_mw']:.4g} MW", f"{item['share']:.1%}") for item in remedy["shed"]]
+            "Positions",
+            [(called(each), f"{each['from_position']} -> {each['position']}") for each in remedy.get("positions", [])],
         )
+        for title, cuts in (("Curtail", remedy.get("curtail", [])), ("Shed", remedy["shed"])):
+            lines += _table(title, [(called(item), f"{item['p_mw']:.4g} MW", f"{item['share']:.1%}") for item in cuts])
         lines += _table(
             "Widen",
             [
@@ -62,7 +70,7 @@ def of_margin(margin: Margin) -> str:
 
 
 def of_study(records: list[CaseResult]) -> str:
-    kinds = ["radial" if record["radial"] else record["verdict"] for record in records]
+    kinds = ["radial" if record["radial"] else record.get("security", record["verdict"]) for record in records]
     counts = ", ".join(
         f"{count} {'only cut off a radial load' if kind == 'radial' else kind}"
         for kind, count in Counter(kinds).items()
@@ -70,9 +78,16 @@ def of_study(records: list[CaseResult]) -> str:
     rows = [
         (record["name"], kind, record["summary"])
         for record, kind in zip(records, kinds, strict=True)
-        if kind != "feasible"
+        if kind not in ("feasible", "secure")
     ]
     return _text([f"{len(records)} cases: {counts}", *_table("Worst first", rows, STUDY_ROWS)])
+
+
+def violations(limits: list[Violation]) -> list[str]:
+    return _table(
+        "Violations",
+        [(called(each), each["limit"], f"{each['value']:.5g}", f"at {each['actual']:.5g}") for each in limits],
+    )
 
 
 def _bottlenecks(limits: list[Bottleneck]) -> list[str]:

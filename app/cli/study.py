@@ -27,10 +27,16 @@ def run(
     settings: Settings,
     time_limit_s: float,
     csv: Path | None,
+    as_dispatched: bool,
 ) -> list[CaseResult]:
     content = file_bytes(path)
     cases = study_cases(read_grid(content, defaults), scenario, contingencies, scenarios)
-    plan = Plan(GridSource(key_of(content, defaults), defaults, lambda: content), json.dumps(scenario), time_limit_s)
+    plan = Plan(
+        GridSource(key_of(content, defaults), defaults, lambda: content),
+        json.dumps(scenario),
+        time_limit_s,
+        as_dispatched,
+    )
     try:
         if csv:
             csv.touch()  # fail now, not after the work

@@ -7,15 +7,16 @@ from app.monitoring.rules import FORECAST, MARGIN, OUTAGE, Findings
 from app.monitoring.watch import Watch
 from app.records import Forecast, Risk, Scenario
 from solver import Grid
-from solver.hosting import CASE_TIME_LIMIT_S, Case, CaseRunner, require_scenario
+from solver.hosting import CASE_TIME_LIMIT_S, Case, CaseRunner, require_scenario, study_cases
 from solver.records import CaseResult
 
 MARGIN_TIME_LIMIT_S = 3.0
+STAGED_FINDINGS = 50  # past these, the rest come at the end
 
 
 def of_state(grid: Grid, scenario: Scenario, watch: Watch, raised: Collection[str]) -> Iterator[Findings]:
     """Stages that each hold all that is known so far."""
-    runner, found = CaseRunner(grid, scenario, CASE_TIME_LIMIT_S), Findings()
+    runner, found = CaseRunner(grid, scenario, CASE_TIME_LIMIT_S, watch.as_dispatched, with_moves=False), Findings()
 
     def spare_percent(cause: str) -> float:
         return watch.hysteresis_percent if cause in raised else 0
@@ -30,14 +31,22 @@ def of_state(grid: Grid, scenario: Scenario, watch: Watch, raised: Collection[st
             risk["feasible_scale"], risk["infeasible_scale"] = margin.feasible_scale, margin.infeasible_scale
             risk["summary"] = f"The margin is below {watch.min_margin_percent:g} %. {margin.summary}"
         yield dict(found)
-    for element in watch.outages:
+    every = study_cases(grid, scenario, watch.contingencies, None) if watch.contingencies else []
+    outages = list(dict.fromkeys([*watch.outages, *(case.scenario["out_of_service"][0] for case in every)]))
+    found |= dict.fromkeys(
+        {cause for cause in raised if cause.startswith(OUTAGE)} - {OUTAGE + each for each in outages}
+    )
+    for element in outages:
         cause = OUTAGE + element
         changes = {"load_scale": 1 + spare_percent(cause) / 100, "out_of_service": [element]}
         found[cause] = _risk(
             cause, f"The outage of {element} is not secure", runner.run(Case(0, element, changes, outage=True))
         )
-        if found[cause] or cause in raised or element == watch.outages[-1]:
+        if found[cause] is None and cause not in raised:
+            del found[cause]
+        elif len(found) <= STAGED_FINDINGS:
             yield dict(found)
+    yield found
 
 
 def of_forecast(grid: Grid, cases: list[Case], watch: Watch, raised: bool) -> Forecast:

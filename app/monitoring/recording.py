@@ -53,7 +53,9 @@ class LiveState:
 
     @property
     def wants_follow_up(self) -> bool:
-        wanted = self.question.objective == "nearest" if self.answer.verdict == "feasible" else self.question.remedy
+        wanted = (
+            self.question.objective == "nearest" if self.answer.verdict == "feasible" else bool(self.question.remedy)
+        )
         return wanted and not self.followed_up
 
     @property

@@ -83,8 +83,18 @@ class Risks:
 
     async def _risks(self, grid: grids.StoredGrid, scenario: Scenario) -> Findings:
         source, watch = self.catalogue.source_of(grid.revision), grid.status.watch
+        every = (
+            grid.revision.description["branches"] + grid.revision.description["generators"]
+            if watch.contingencies
+            else 0
+        )
         work = staged_job(
-            assessment.of_state, source, _seconds(len(watch.outages) + 2), scenario, watch, list(grid.status.risks)
+            assessment.of_state,
+            source,
+            _seconds(len(watch.outages) + every + 2),
+            scenario,
+            watch,
+            list(grid.status.risks),
         )
         try:
             await self.catalogue.run(work, Priority.FOLLOW_UP)

@@ -199,7 +199,8 @@ def _is_watched(status: Status, cause: str) -> bool:
     watch = status.watch
     if cause == FORECAST:
         return watch.forecast
-    watched = watch.min_margin_percent is not None if cause == MARGIN else cause.removeprefix(OUTAGE) in watch.outages
+    outage = watch.contingencies is not None or cause.removeprefix(OUTAGE) in watch.outages
+    watched = watch.min_margin_percent is not None if cause == MARGIN else outage
     return watched and status.verdict == "feasible"
 
 

@@ -1,5 +1,7 @@
 """What a grid is watched for."""
 
+from typing import Literal
+
 from pydantic import BaseModel, ConfigDict, Field
 
 
@@ -24,6 +26,8 @@ class Watch(BaseModel):
         None, gt=0, le=1e4, description="At risk unless load can grow by this much."
     )
     outages: list[str] = Field([], max_length=1000, description="At risk unless each of these outages has a regime.")
+    contingencies: Literal["n-1"] | None = Field(None, description="Watch every single outage, beside `outages`.")
+    as_dispatched: bool = Field(False, description="An outage that a power flow shows to be secure needs no search.")
     forecast: bool = Field(True, description="At risk unless each step of the posted forecast has a regime.")
     hysteresis_percent: float = Field(
         1.0, ge=0, le=100, description="A risk clears only with this much more load to spare."
@@ -31,4 +35,4 @@ class Watch(BaseModel):
 
     @property
     def follows_states(self) -> bool:
-        return self.min_margin_percent is not None or bool(self.outages)
+        return self.min_margin_percent is not None or bool(self.outages or self.contingencies)

@@ -47,7 +47,7 @@ class StoredGrid(NamedTuple):
             "name": self.name,
             "revision": self.revision.number,
             "stored_at": iso(self.revision.created),
-            **self.revision.description,
+            **self.revision.description,  # type: ignore[typeddict-item]
             "watch": status.watch,
             "live": {
                 "verdict": status.verdict,

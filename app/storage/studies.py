@@ -11,7 +11,7 @@ from app.records import Scenario, Study, StudyStatus
 from app.storage import grids
 from app.storage.tables import studies, study_results
 from app.times import SECOND, iso, now
-from solver.hosting import RANKS, Case, rank
+from solver.hosting import RANKS, Case, rank, severity
 from solver.records import CaseResult
 
 LEASE = 6 * SECOND
@@ -27,6 +27,7 @@ class ClaimedStudy(NamedTuple):
     scenario: Scenario
     time_limit_s: float
     cases: list[Case]  # that have no result yet
+    as_dispatched: bool
 
 
 def create(
@@ -36,6 +37,7 @@ def create(
     cases: list[Case],
     time_limit_s: float,
     most_running: int,
+    as_dispatched: bool = False,
 ) -> Study:
     grids.locked(connection, revision.grid)
     if running(connection) >= most_running:
@@ -52,6 +54,7 @@ def create(
         lease=0,
         scenario=scenario,
         cases=cases,
+        as_dispatched=as_dispatched,
     )
     connection.execute(statement)
     return view(connection, study)
@@ -132,7 +135,16 @@ def claim(connection: sa.Connection, study: str, owner: str) -> ClaimedStudy | N
     if row is None:
         return None
     cases = [Case(*case) for case in row.cases if case[0] not in finished]
-    return ClaimedStudy(study, owner, row.grid, row.revision, row.scenario, row.time_limit_s, cases=cases)
+    return ClaimedStudy(
+        study,
+        owner,
+        row.grid,
+        row.revision,
+        row.scenario,
+        row.time_limit_s,
+        cases=cases,
+        as_dispatched=row.as_dispatched,
+    )
 
 
 def hold(connection: sa.Connection, study: ClaimedStudy) -> bool:
@@ -156,7 +168,7 @@ def add_results(connection: sa.Connection, study: ClaimedStudy, records: list[Ca
                 "position": each["position"],
                 "verdict": each["verdict"],
                 "rank": rank(each),
-                "shortage_mw": each["shortage_mw"] or 0,
+                "shortage_mw": severity(each),
                 "record": each,
             }
             for each in records

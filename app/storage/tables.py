@@ -128,6 +128,7 @@ studies = sa.Table(
     _column("error", JsonText, nullable=True),
     _column("scenario", JsonText),
     _column("cases", JsonText),
+    _column("as_dispatched", sa.Boolean, server_default=sa.false()),
 )
 study_results = sa.Table(
     "study_results",

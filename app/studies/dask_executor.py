@@ -45,6 +45,7 @@ class DaskExecutor:
             plan.scenario,
             _Opaque(cases),
             plan.time_limit_s,
+            plan.as_dispatched,
             pure=False,
         )
         try:
@@ -90,11 +91,17 @@ class _Opaque:
 
 
 def _run_cases(
-    content: bytes, key: str, defaults: DefaultLimits, scenario: str, batch: _Opaque, time_limit_s: float
+    content: bytes,
+    key: str,
+    defaults: DefaultLimits,
+    scenario: str,
+    batch: _Opaque,
+    time_limit_s: float,
+    as_dispatched: bool,
 ) -> list[CaseResult]:
     if not hasattr(_on_worker, "grids"):
         warm_up()  # or the first cases would spend their time limit on compiling
         _on_worker.grids = grid_cache(KEPT_GRIDS)
     return jobs.run_cases(
-        prepared(_on_worker.grids, key, defaults, lambda: content), scenario, batch.cases, time_limit_s
+        prepared(_on_worker.grids, key, defaults, lambda: content), scenario, batch.cases, time_limit_s, as_dispatched
     )

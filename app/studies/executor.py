@@ -20,6 +20,7 @@ class Plan(NamedTuple):
     source: GridSource
     scenario: str  # as JSON, by which a worker knows the base regime that it has
     time_limit_s: float
+    as_dispatched: bool = False
 
 
 class Executor(Protocol):
@@ -41,7 +42,7 @@ class LocalExecutor:
 
     async def run(self, plan: Plan, cases: list[Case]) -> list[CaseResult]:
         seconds = jobs.BATCH_S + 2 * plan.time_limit_s  # the base case, and the last of the batch
-        work = job(jobs.run_cases, plan.source, seconds, plan.scenario, cases, plan.time_limit_s)
+        work = job(jobs.run_cases, plan.source, seconds, plan.scenario, cases, plan.time_limit_s, plan.as_dispatched)
         while True:
             try:
                 return await self._pool.run(work, Priority.STUDY)

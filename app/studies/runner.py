@@ -28,13 +28,19 @@ class Studies:
         self.tasks, self.changed = Tasks(), Signal()
 
     async def create(
-        self, name: str, scenario: Scenario | None, contingencies: object, scenarios: object, time_limit_s: float
+        self,
+        name: str,
+        scenario: Scenario | None,
+        contingencies: object,
+        scenarios: object,
+        time_limit_s: float,
+        as_dispatched: bool,
     ) -> Study:
         revision = (await self._database.read(grids.current, name)).revision
         source = self._catalogue.source_of(revision)
         cases = await self._catalogue.run(job(study_cases, source, SHORT_JOB_S, scenario, contingencies, scenarios))
         study = await self._database.write(
-            studies.create, revision, scenario or {}, cases, time_limit_s, self._settings.queue_limit
+            studies.create, revision, scenario or {}, cases, time_limit_s, self._settings.queue_limit, as_dispatched
         )
         self.changed.fire()
         return study
@@ -66,7 +72,7 @@ class Studies:
 
     async def _run(self, study: studies.ClaimedStudy) -> None:
         source = await self._catalogue.source(study.grid, study.revision)
-        plan = Plan(source, json.dumps(study.scenario), study.time_limit_s)
+        plan = Plan(source, json.dumps(study.scenario), study.time_limit_s, study.as_dispatched)
         await run_study(
             self._executor, plan, study.cases, lambda records: self._database.write(studies.add_results, study, records)
         )

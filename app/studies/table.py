@@ -11,11 +11,14 @@ COLUMNS = ("name", "verdict", "radial", "shortage_mw", "bottlenecks", "summary",
 def as_csv(records: list[CaseResult]) -> str:
     text = io.StringIO()
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
-    writer.writerow(COLUMNS)
+    columns = (*COLUMNS, "security", "violations") if any("security" in each for each in records) else COLUMNS
+    writer.writerow(columns)
     for record in records:
         limits = "; ".join(f"{limit['id']} {limit['limit']}" for limit in record["bottlenecks"])
         cells = {**record, "bottlenecks": limits, "radial": str(record["radial"]).lower()}
-        writer.writerow([_as_text(cells[column]) for column in COLUMNS])
+        passed = record.get("violations", [])
+        cells["violations"] = "; ".join(f"{each['id']} {each['limit']} {each['actual']:.5g}" for each in passed)
+        writer.writerow([_as_text(cells.get(column)) for column in columns])
     return text.getvalue()
 
 

@@ -12,10 +12,11 @@ from solver.hosting import Algorithm, Depth, Memory, Progress
 
 class Question(NamedTuple):
     time_limit_s: float = 60.0
-    remedy: bool = False
+    remedy: records.RemedyKind = False
     objective: records.Objective = "any"
     algorithm: Algorithm = "G2"
     detail: records.Detail = "full"
+    as_dispatched: bool = False
     cold: bool = False
     stored: bool = False  # the whole result is wanted as well, for storage
     depth: Depth = Depth.THOROUGH

@@ -34,6 +34,7 @@ def check(
         objective=question.objective,
         algorithm=question.algorithm,
         after=after,
+        as_dispatched=question.as_dispatched,
     ):
         yield Answer.of(result, question, checker.learnt)
 
@@ -62,10 +63,14 @@ def margin(grid: Grid, body: bytes, time_limit_s: float, detail: Detail) -> byte
     return to_json(solver.margin(grid, scenario, loads=loads, time_limit_s=time_limit_s).to_dict(detail))
 
 
-def run_cases(grid: Grid, scenario: str, cases: list[Case], time_limit_s: float) -> list[CaseResult]:
+def run_cases(
+    grid: Grid, scenario: str, cases: list[Case], time_limit_s: float, as_dispatched: bool
+) -> list[CaseResult]:
     """Records for the first of the cases, as many as fit the batch's time."""
-    key = (id(grid), scenario, time_limit_s)
-    _, runner = _runners.get(key) or _runners.put(key, (grid, CaseRunner(grid, json.loads(scenario), time_limit_s)))
+    key = (id(grid), scenario, time_limit_s, as_dispatched)
+    _, runner = _runners.get(key) or _runners.put(
+        key, (grid, CaseRunner(grid, json.loads(scenario), time_limit_s, as_dispatched))
+    )
     end, records = time.perf_counter() + BATCH_S, []
     for case in cases:
         records.append(runner.run(case))

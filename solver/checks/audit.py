@@ -5,14 +5,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solver.checks.read import columns, compare_flows, read_certificate, read_regime
+from solver.checks.read import columns, compare_flows, read_certificate, read_positions, read_regime
 from solver.errors import InputError, quoted
 from solver.formats.read import read_grid
 from solver.grid.build import build_network
+from solver.grid.edit import id_list, own_id, with_positions
 from solver.grid.grid import Grid
 from solver.grid.network import TOLERANCE, Network
-from solver.grid.scenario import apply_scenario, id_list, with_load_shed
+from solver.grid.scenario import apply_scenario, with_load_shed
 from solver.grid.widening import with_limits_widened
+from solver.remedy.cuts import with_cuts
 from solver.verify.certificate import verify_certificate
 from solver.verify.deficit import least_shed_mw, shed_while_energised_mw
 from solver.verify.regime import verify_regime
@@ -62,10 +64,35 @@ def _regime_holds(network: Network, document: Any) -> None:
     compare_flows(network, regime, document)
 
 
+def _before_shedding(grid: Grid, remedy: dict[str, Any]) -> Grid:
+    """With a plan's positions, stops and curtailment. Any other remedy's devices are its regime's to move."""
+    if "stop" not in remedy:
+        return grid
+    positions, stop = read_positions(remedy.get("positions", [])), id_list(remedy["stop"], "stop")
+    listed = remedy.get("curtail", [])
+    if not isinstance(listed, list) or not all(isinstance(item, dict) for item in listed):
+        raise RejectedError("Expected an object with a list `curtail`.")
+    if locked := grid.freedom.locked & {*positions, *stop, *(str(item.get("id")) for item in listed)}:
+        raise RejectedError(f"The plan acts on {min(locked)}, which is locked.")
+    if strangers := set(stop) - grid.generators.labels.rows.keys():
+        raise RejectedError(f"The plan stops {quoted(min(strangers))}, which is no generator.")
+    amounts, of_loads = [], [item for item in listed if str(item.get("id")) in grid.loads.labels.rows]
+    others, gens = [item for item in listed if item not in of_loads], grid.generators
+    for table, items, most in (
+        (grid.loads, of_loads, -grid.loads.p_mw),
+        (gens, others, np.abs(gens.p_mw) * gens.held_p),
+    ):
+        (mw,) = columns({"curtail": items}, "curtail", table.labels, ("p_mw",))
+        if (bad := (mw < 0) | (mw > np.nan_to_num(most).clip(0) * (1 + 1e-9))).any():
+            raise RejectedError(f"The plan curtails what {table.labels.ids[int(np.argmax(bad))]} does not have.")
+        amounts.append(mw)
+    return with_cuts(apply_scenario(with_positions(grid, positions), {"out_of_service": list(stop)}), *amounts)
+
+
 def _remedy_holds(grid: Grid, remedy: Any, reserve: list[str]) -> str:
     (shed,) = columns(remedy, "shed", grid.loads.labels, ("p_mw",))
     commit, widen = id_list(remedy.get("commit", []), "commit"), remedy.get("widen", [])
-    if strangers := set(commit) - set(reserve):
+    if strangers := set(commit) - {own_id(grid, each, "reserve") for each in reserve}:
         raise RejectedError(f"The remedy brings in {quoted(min(strangers))}, which is not in reserve.")
     if not isinstance(widen, list) or not all(isinstance(item, dict) for item in widen):
         raise RejectedError("The remedy's `widen` is not a list of limits.")
@@ -74,7 +101,7 @@ def _remedy_holds(grid: Grid, remedy: Any, reserve: list[str]) -> str:
     total, claimed = (remedy.get(key, 0) for key in ("shed_mw", "at_least_mw"))
     if type(total) not in (int, float) or not shed.sum() - 1e-3 < total < shed.sum() + 1e-3:
         raise RejectedError("The remedy's shed_mw is not the sum of its items.")
-    grid = apply_scenario(grid, {"in_service": commit})
+    grid = _before_shedding(apply_scenario(grid, {"in_service": commit}), remedy)
     if claimed != 0:
         network = build_network(grid)
         certificate = read_certificate(network, remedy.get("certificate"))

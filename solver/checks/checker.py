@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from solver.checks import dispatched
 from solver.checks.result import Progress, Result, explained, result_of
 from solver.deadline import Urgency
 from solver.errors import InputError, quoted
@@ -13,7 +14,7 @@ from solver.grid.build import build_network
 from solver.grid.network import Network
 from solver.grid.scenario import apply_scenario
 from solver.interior.options import Algorithm
-from solver.records import Objective
+from solver.records import Objective, RemedyKind
 from solver.regime.effort import Effort, new_effort
 from solver.remedy.nearest import moves_of, nearest_regime
 from solver.remedy.plan import find_remedy
@@ -30,14 +31,22 @@ def check(
     scenario: Mapping[str, Any] | None = None,
     *,
     time_limit_s: float = 60.0,
-    remedy: bool = False,
+    remedy: RemedyKind = False,
     objective: Objective = "any",
     algorithm: Algorithm = "G2",
     start: Result | None = None,
+    as_dispatched: bool = False,
 ) -> Result:
     """Check a Grid, a path, a file's bytes or a pandapowerNet. `start` is an earlier result for the same grid."""
     checker = Checker(grid, None if start is None else start._memory)
-    return checker.check(scenario, time_limit_s=time_limit_s, remedy=remedy, objective=objective, algorithm=algorithm)
+    return checker.check(
+        scenario,
+        time_limit_s=time_limit_s,
+        remedy=remedy,
+        objective=objective,
+        algorithm=algorithm,
+        as_dispatched=as_dispatched,
+    )
 
 
 class Checker:
@@ -54,12 +63,18 @@ class Checker:
         scenario: Mapping[str, Any] | None = None,
         *,
         time_limit_s: float = 60.0,
-        remedy: bool = False,
+        remedy: RemedyKind = False,
         objective: Objective = "any",
         algorithm: Algorithm = "G2",
+        as_dispatched: bool = False,
     ) -> Result:
         *_, result = self.stages(
-            scenario, time_limit_s=time_limit_s, remedy=remedy, objective=objective, algorithm=algorithm
+            scenario,
+            time_limit_s=time_limit_s,
+            remedy=remedy,
+            objective=objective,
+            algorithm=algorithm,
+            as_dispatched=as_dispatched,
         )
         return result
 
@@ -68,10 +83,11 @@ class Checker:
         scenario: Mapping[str, Any] | None = None,
         *,
         time_limit_s: float = 60.0,
-        remedy: bool = False,
+        remedy: RemedyKind = False,
         objective: Objective = "any",
         algorithm: Algorithm = "G2",
         after: Progress | None = None,
+        as_dispatched: bool = False,
     ) -> Iterator[Result]:
         """The verdict as soon as it is known; then again with the remedy or the nearest regime, if asked for.
 
@@ -79,16 +95,20 @@ class Checker:
         """
         if objective not in ("any", "nearest"):
             raise InputError(f"expected any or nearest, got {quoted(objective)}", field="objective")
+        if isinstance(remedy, str) and remedy != "plan":
+            raise InputError(f'expected true, false or "plan", got {quoted(remedy)}', field="remedy")
         effort = new_effort(time_limit_s, algorithm, None if after is None else after.stats)
         with np.errstate(all="ignore"):  # a search may overflow; the verifier rejects what is not finite
             network = build_network(apply_scenario(self.grid, scenario))
             if after is None:
+                flow = dispatched.as_dispatched(network).record if as_dispatched else None
                 with effort.share(VERDICT_SHARE if remedy else 1):
                     after = explained(network, decide(network, effort, self.memory, self._depth), effort)
+                after = after._replace(as_dispatched=flow)
             result = self._remembered(network, after, effort)
         yield result
         if remedy and result.verdict != "feasible":
-            yield (result := self._with_remedy(network, (scenario or {}).get("reserve", []), after, effort))
+            yield (result := self._with_remedy(network, scenario or {}, remedy == "plan", after, effort))
         if objective == "nearest" and result.verdict == "feasible":
             yield self._with_least_redispatch(network, result, effort)
 
@@ -100,19 +120,24 @@ class Checker:
         return result_of(network, progress, effort, self.memory, **more)
 
     @np.errstate(all="ignore")
-    def _with_remedy(self, network: Network, reserve: list[str], verdict: Progress, effort: Effort) -> Result:
+    def _with_remedy(
+        self, network: Network, request: Mapping[str, Any], plan: bool, verdict: Progress, effort: Effort
+    ) -> Result:
         with effort.share(1, Urgency.ABANDON):
-            fix = find_remedy(network, reserve, verdict.decision.certificate, effort)
+            fix = find_remedy(network, request.get("reserve", []), verdict.decision.certificate, effort, plan)
+        flow = verdict.as_dispatched
         if fix and not fix.changes_nothing:
             known = verdict.decision.certificate
-            if fix.bound and not fix.commit and fix.bound[1] is not known and not (known and fix.bound[1].lemma_count):
+            if fix.bound and fix.only_sheds and fix.bound[1] is not known and not (known and fix.bound[1].lemma_count):
                 # The bound is the stronger proof: it sees every pocket, so it tells where the remedy acts.
                 stronger = Decision(certificate=fix.bound[1], nearest=verdict.decision.nearest or fix.regime)
-                verdict = explained(network, stronger, effort)
-            return self._remembered(network, verdict, effort, remedy=fix)
+                verdict = explained(network, stronger, effort)._replace(as_dispatched=flow)
+            return self._remembered(network, verdict, effort, remedy=fix, request=request)
         # Beside a proof, a regime with no change lies within the tolerance of the limits: it is no remedy.
         if fix and verdict.decision.certificate is None:
-            return self._remembered(network, explained(network, Decision(regime=fix.regime), effort), effort)
+            return self._remembered(
+                network, explained(network, Decision(regime=fix.regime), effort)._replace(as_dispatched=flow), effort
+            )
         warning = "No remedy was found within the time limit." if effort.deadline.passed else "No remedy was found."
         return self._remembered(network, verdict, effort, warnings=[warning])
 
@@ -121,7 +146,7 @@ class Checker:
         assert feasible._regime is not None
         nearest = nearest_regime(network, feasible._regime, effort)
         regime = nearest or feasible._regime
-        progress = explained(network, Decision(regime=regime), effort)
+        progress = explained(network, Decision(regime=regime), effort)._replace(as_dispatched=feasible.as_dispatched)
         return self._remembered(
             network, progress, effort, moves=moves_of(network, regime), warnings=[] if nearest else [NOT_NEAREST]
         )

@@ -5,8 +5,8 @@ from typing import Any, cast
 import numpy as np
 
 from solver.arrays import Flags, Reals
-from solver.checks.write import BRANCH_FIELDS, END_FIELDS, SIDES, regime_records
-from solver.errors import quoted
+from solver.checks.write import BRANCH_FIELDS, END_FIELDS, FLOOR_FIELDS, SIDES, regime_records
+from solver.errors import InputError, quoted
 from solver.grid.elements import Labels
 from solver.grid.evidence import BOUNDS, Certificate, Multipliers, Regime
 from solver.grid.network import TOLERANCE, Network
@@ -26,8 +26,34 @@ def read_regime(network: Network, document: Any) -> Regime:
     )
     _reject(np.abs(q - p * gens.q_per_p) > TOLERANCE, gens.labels, "does not keep its power factor")
     _reject(live & (vm < 0), grid.buses.labels, "has a negative voltage")
-    by_node = (_shared(network, values, "voltage", TOLERANCE) for values in (np.where(live, vm, 1), np.radians(va)))
-    return Regime(*by_node, np.r_[p, q * np.isnan(gens.q_per_p), dc.ravel() / base])  # type: ignore[call-arg]
+    vm, va = (_shared(network, values, "voltage", TOLERANCE) for values in (np.where(live, vm, 1), np.radians(va)))
+    return Regime(vm, va, np.r_[p, q * np.isnan(gens.q_per_p), dc.ravel() / base], _moved_devices(network, document))
+
+
+def read_positions(listed: Any) -> dict[str, Any]:
+    if not isinstance(listed, list) or not all(
+        isinstance(each, dict) and isinstance(each.get("id"), str) for each in listed
+    ):
+        raise RejectedError("Expected a list `positions`, with an id in each.")
+    return {each["id"]: each.get("position") for each in listed}
+
+
+def _moved_devices(network: Network, document: Any) -> dict[str, int]:
+    """One that may not move can be listed only where it is."""
+    movable, moved = (
+        [each.element["id"] for each in network.movable.devices] if network.movable else [],
+        dict[str, int](),
+    )
+    for element, position in read_positions(document.get("positions", [])).items():
+        if (device := network.grid.devices.get(element)) is None or not (
+            element in movable or position == device.position
+        ):
+            raise RejectedError(f"{quoted(element)} is not a device that may move.")
+        try:
+            moved |= {element: int(device.numbers[device.place_of(position)])} if element in movable else {}
+        except InputError as error:
+            raise RejectedError(f"{error}.") from None
+    return moved
 
 
 def read_certificate(network: Network, document: Any) -> Certificate:
@@ -59,7 +85,14 @@ def _read_multipliers(network: Network, document: Any) -> Certificate:
     grid, node = network.grid, network.topology.node_of_bus
     p, q, v, gap = columns(document, "buses", grid.buses.labels, ("p", "q", "v", "v_gap")) * network.energised[node]
     by_branch = columns(document, "branches", grid.branches.labels, BRANCH_FIELDS)
-    branches = np.flatnonzero(by_branch.any(axis=0))
+    floors = [
+        {**record["floor"], "id": record["id"]} if isinstance(record.get("floor"), dict) else record.get("floor")
+        for record in document.get("branches", [])
+    ]
+    floor = columns(
+        {"floors": [each for each in floors if each is not None]}, "floors", grid.branches.labels, FLOOR_FIELDS
+    )
+    branches = np.flatnonzero(by_branch.any(axis=0) | floor.any(axis=0))
     at_ends = by_branch[:-2, branches].T.reshape(len(branches), 2, len(END_FIELDS))
     multipliers = Multipliers(
         price=_shared(network, p, "price", 0) + 1j * _shared(network, q, "price", 0),
@@ -70,6 +103,7 @@ def _read_multipliers(network: Network, document: Any) -> Certificate:
         implied=at_ends[..., 3],
         angle=by_branch[-2:, branches].T,
         box=at_ends[..., 4:],
+        floor=floor[:, branches].T,
     )
     return Certificate.of(multipliers, branches=branches)
 

@@ -1,20 +1,20 @@
 """The answer to a check."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from solver import records
-from solver.checks.summary import feasible_sentence, left_out, undecided_sentence
+from solver.checks.summary import feasible_sentence, left_out, of_devices, undecided_sentence
 from solver.checks.write import certificate_records, regime_records
 from solver.grid.evidence import Certificate, Regime
 from solver.grid.network import Network
 from solver.proof.explanation import Explanation, explanation
 from solver.regime.effort import Effort
-from solver.remedy.plan import Remedy
+from solver.remedy.remedy import Remedy
 from solver.verdict.decide import Decision, nearest_point
 from solver.verdict.memory import Memory
 from solver.verify.certificate import margin_of
@@ -26,6 +26,7 @@ class Progress(NamedTuple):
     decision: Decision
     explanation: Explanation | None  # of a proof
     stats: records.Stats
+    as_dispatched: records.AsDispatched | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +44,11 @@ class Result:
     _network: Network = field(repr=False)
     _remedy: Remedy | None = field(repr=False)
     _memory: Memory = field(repr=False)
+    _request: Mapping[str, Any] = field(repr=False)
+
+    @property
+    def as_dispatched(self) -> records.AsDispatched | None:
+        return self.progress.as_dispatched
 
     @property
     def _regime(self) -> Regime | None:
@@ -64,7 +70,7 @@ class Result:
     def to_dict(self, detail: records.Detail = "full") -> records.Result:
         """With `summary`, regimes and certificates are left out."""
         full = detail == "full"
-        return {
+        result: records.Result = {
             "verdict": self.verdict,
             "summary": self.summary,
             "reason": self.reason,
@@ -76,12 +82,13 @@ class Result:
             "warnings": self.warnings,
             "stats": self.stats,
         }
+        return result if self.as_dispatched is None else {**result, "as_dispatched": self.as_dispatched}
 
     def _remedy_records(self, full: bool) -> records.Remedy | None:
         remedy = self._remedy
         if remedy is None:
             return None
-        return {
+        listed: records.Remedy = {
             "summary": remedy.summary,
             "commit": remedy.commit,
             "shed": remedy.shed,
@@ -91,6 +98,12 @@ class Result:
             "regime": regime_records(remedy.network, remedy.regime) if full else None,
             "certificate": _proof(*remedy.bound) if full and remedy.bound else None,
         }
+        if remedy.is_plan or remedy.positions:
+            listed["positions"] = remedy.positions
+        if remedy.is_plan:
+            listed["stop"], listed["scenario"] = remedy.stop, remedy.scenario(self._request)
+            listed["curtail"], listed["curtail_mw"] = remedy.curtail, remedy.curtail_mw
+        return listed
 
 
 def explained(network: Network, decision: Decision, effort: Effort) -> Progress:
@@ -108,6 +121,7 @@ def result_of(
     remedy: Remedy | None = None,
     moves: list[records.Move] | None = None,
     warnings: Sequence[str] = (),
+    request: Mapping[str, Any] | None = None,
 ) -> Result:
     decision = progress.decision
     if decision.regime is not None:
@@ -123,12 +137,18 @@ def result_of(
         reason=decision.reason,
         bottlenecks=[] if progress.explanation is None else progress.explanation.bottlenecks,
         moves=moves,
-        warnings=[*network.grid.warnings, *left_out(network), *warnings],
+        warnings=[
+            *network.grid.warnings,
+            *left_out(network),
+            *of_devices(network, decision.verdict, remedy),
+            *warnings,
+        ],
         stats=stats,
         progress=progress._replace(stats=stats),
         _network=network,
         _remedy=remedy,
         _memory=memory,
+        _request=request or {},
     )
 
 

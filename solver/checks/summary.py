@@ -4,11 +4,14 @@ import numpy as np
 
 from solver.grid.demand import split_demand
 from solver.grid.evidence import Regime
+from solver.grid.movable import devices_in_use
 from solver.grid.naming import node_id, some_of
 from solver.grid.network import Network
 from solver.grid.scenario import flexible_loads
-from solver.records import Move, Reason
+from solver.records import Move, Reason, Verdict
+from solver.remedy.remedy import Remedy
 
+HELD = "These taps and shunts were held; `movable` or `remedy=plan` lets them move"
 _UNDECIDED: dict[Reason, str] = {
     "time_limit": "Neither a regime nor a proof was found within the time limit",
     "no_proof": "No regime was found, nor a proof that none exists, so treat the grid as at or past its limit",
@@ -29,6 +32,8 @@ def feasible_sentence(network: Network, regime: Regime, moves: list[Move] | None
         return "Nothing is energised, so no limit can be passed."
     load = _served_mw(network, regime)
     text = f"A regime within all limits serves {load:,.6g} MW of load at {vm.min():.3f} to {vm.max():.3f} pu"
+    if regime.positions:
+        text += f", with {some_of([f'{element} at position {at}' for element, at in regime.positions.items()], 3)}"
     if moves is None:
         return f"{text}."
     if not moves:
@@ -46,6 +51,24 @@ def _served_mw(network: Network, regime: Regime) -> float:
     output = regime.controls[: len(gens.labels)] * grid.base_mva
     dispatchable = gens.forms_grid & ~gens.reference & (gens.max_p_mw == 0) & (gens.min_p_mw < 0)
     return float(drawn[network.served_loads].sum() + output[flexible_loads(grid)].sum() - output[dispatchable].sum())
+
+
+def of_devices(network: Network, verdict: Verdict, remedy: Remedy | None) -> list[str]:
+    grid, planned = network.grid, remedy is not None and remedy.is_plan
+    if not grid.devices or (verdict == "feasible" and network.movable is None):
+        return []
+    moved, notes = {each["id"] for each in remedy.positions} if remedy else set(), dict[str, list[str]]()
+    for device in devices_in_use(grid, network.connected, network.energised[network.topology.node_of_bus]):
+        element, allowed = device.element["id"], grid.freedom.allows(device)
+        note = (
+            device.warning if allowed or element in moved else HELD if verdict != "feasible" and not planned else None
+        )
+        if note is not None:
+            notes.setdefault(note, []).append(element)
+    for element, device in grid.devices.items():
+        if device.fault is not None and (planned or grid.freedom.allows(device)):
+            notes.setdefault("Held, since their ranges are unusable", []).append(element)
+    return [f"{note}: {some_of(ids, 5)}." for note, ids in notes.items()]
 
 
 def left_out(network: Network) -> list[str]:

@@ -12,6 +12,7 @@ from solver.grid.network import Network
 from solver.verify.regime import branch_flows
 
 SIDES: tuple[records.Side, ...] = ("from", "to")
+FLOOR_FIELDS = ("from", "to", "real", "imag")
 END_FIELDS = ("p", "q", "i", "implied", *BOUNDS, "disc")
 BRANCH_FIELDS = (*(f"{side}_{field}" for side in SIDES for field in END_FIELDS), "angle_min", "angle_max")
 
@@ -39,6 +40,8 @@ def regime_records(network: Network, regime: Regime) -> records.Regime:
             loading_percent=np.where(np.isnan(loading), None, loading),  # type: ignore[call-overload]
         ),
     }
+    if regime.positions or network.movable is not None:
+        listed["positions"] = [{**grid.devices[each].element, "position": at} for each, at in regime.positions.items()]
     if len(lines.labels):
         sent, q_from, q_to = regime.controls[2 * len(gens.labels) :].reshape(3, -1) * base
         listed["dc_lines"] = _rows(
@@ -103,6 +106,10 @@ def _branch_records(network: Network, certificate: Certificate) -> list[list[Any
         by_claim[claim].append(
             labels.record(branch) | {key: value for key, value in zip(BRANCH_FIELDS, row, strict=True) if value}
         )
+    first = np.searchsorted(certificate.branch_claim, certificate.branch_claim)
+    for row in np.flatnonzero(given.floor.any(axis=1)):
+        record = by_claim[certificate.branch_claim[row]][row - first[row]]
+        record["floor"] = dict(zip(FLOOR_FIELDS, given.floor[row].tolist(), strict=True))
     return by_claim
 
 

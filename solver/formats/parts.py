@@ -24,7 +24,9 @@ def part(kind: type[Part], labels: Labels, keep: Flags | None = None, **columns:
 def generators(labels: Labels, keep: Flags | None = None, **columns: Any) -> Generators:
     """Unless the columns say otherwise: sources with no limits and no set-points."""
     unless_given = {
-        **dict.fromkeys(("p_mw", "q_mvar", "vm_pu", "held_vm_pu", "held_va_degree", "q_per_p"), np.nan),
+        **dict.fromkeys(
+            ("p_mw", "q_mvar", "vm_pu", "held_vm_pu", "held_va_degree", "q_per_p", "ramp_mw_per_min"), np.nan
+        ),
         **dict.fromkeys(("min_p_mw", "min_q_mvar"), -np.inf),
         **dict.fromkeys(("max_p_mw", "max_q_mvar", "max_vm_pu"), np.inf),
         **dict.fromkeys(("held_p", "held_q", "reference", "forms_grid"), False),

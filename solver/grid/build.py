@@ -1,21 +1,25 @@
 """From a Grid to its Network."""
 
 import dataclasses
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 from solver.arrays import Complexes, Flags, Reals, sum_by
 from solver.grid.breakers import softened
-from solver.grid.controls import dc_line_controls, generator_controls
+from solver.grid.controls import dc_line_controls, generator_controls, local_controls
 from solver.grid.demand import nodal_demand, with_percentages_shared
+from solver.grid.edit import with_positions
 from solver.grid.grid import Grid
 from solver.grid.islands import Islands, connected_ends, find_islands
+from solver.grid.movable import Movable, Sliding, devices_in_use, movable_of
 from solver.grid.network import TOLERANCE, Network
 from solver.grid.ties import with_ties_laid
 from solver.grid.topology import Topology, topology_of
 
 RELATIVE_TOLERANCE = 1e-4  # of the smallest rating, and of all demand
 FINEST_TOLERANCE = 1e-10
+ROOM, ROOM_PU = 1e-3, 1e-4  # that a plan leaves: as a share of a rating, and in voltage
 
 
 def build_network(grid: Grid) -> Network:
@@ -66,12 +70,69 @@ def build_network(grid: Grid) -> Network:
         angle_limits=angle_limits,
         controls=controls,
         tolerance=max(min(RELATIVE_TOLERANCE * float(smallest), TOLERANCE), FINEST_TOLERANCE),
+        movable=_movable(grid, topology, connected, islands.energised),
     )
     if grid.rules.voltage_gives_way:
         network = _with_reactive_limits_enforced(network, islands)
     if grid.buses.internal.any():
         _bound_star_points(network)
-    return network
+    return _with_room(network) if grid.freedom.room else network
+
+
+def positioned(network: Network, positions: Mapping[str, int], held: Iterable[str] | None = None) -> Network:
+    """With these devices moved. Those that are `held`, or else all, can then move no more."""
+    if network.movable is None:
+        return network
+    if not positions and held is None:
+        return dataclasses.replace(network, movable=None)
+    grid = with_positions(network.grid, positions)
+    free = (
+        frozenset() if held is None else frozenset(each.element["id"] for each in network.movable.devices) - set(held)
+    )
+    return build_network(dataclasses.replace(grid, freedom=grid.freedom._replace(movable=free)))
+
+
+def loosened(network: Network) -> Network:
+    """For a search: each movable device is one more control, which injects nothing."""
+    if network.movable is None:
+        return network
+    sliding = Sliding.of(network.movable, len(network.controls.node))
+    none = np.zeros(len(sliding.knots))
+    more = local_controls(none.astype(np.int64), none + 0j, none, sliding.knots[:, -1])
+    return dataclasses.replace(network, controls=network.controls.joined(more), movable=None, sliding=sliding)
+
+
+def _movable(grid: Grid, topology: Topology, connected: Flags, energised: Flags) -> Movable | None:
+    if not grid.devices or not grid.freedom.movable or grid.freedom.movable == "none":
+        return None
+    in_use = devices_in_use(grid, connected, energised[topology.node_of_bus])
+    if not (devices := list(filter(grid.freedom.allows, in_use))):
+        return None
+    movable = movable_of(grid, devices, topology.node_of_bus)
+    for row in np.flatnonzero(~connected[movable.branches].all(axis=1)):
+        ends = connected[movable.branches[row]]
+        movable.y_self[row], movable.y_mutual[row] = (
+            _charging_admittance(movable.y_self[row], movable.y_mutual[row], ends),
+            0,
+        )
+    return movable
+
+
+def _with_room(network: Network) -> Network:
+    controls, band = network.controls, network.vm_max - network.vm_min
+    voltage, span = (
+        ROOM_PU * (band > 4 * ROOM_PU),
+        np.minimum(controls.upper - controls.lower, np.abs(network.load).sum()),
+    )
+    output = 0.1 * ROOM * span.clip(0)
+    return dataclasses.replace(
+        network,
+        vm_min=network.vm_min + voltage,
+        vm_max=network.vm_max - voltage,
+        max_s=network.max_s * (1 - ROOM),
+        max_i=network.max_i * (1 - ROOM),
+        controls=controls._replace(lower=controls.lower + output, upper=controls.upper - output),
+    )
 
 
 def _charging_admittance(y_self: Complexes, y_mutual: Complexes, connected: Flags) -> Complexes:
@@ -130,7 +191,7 @@ def _bound_star_points(network: Network) -> None:
     """Give each star point a ceiling that Kirchhoff's law already implies, for proofs to lean on.
 
     With no injection, |V| ≤ Σ |y_mutual| Vmax_far / |Σ y_self|. The ceiling is a tenth above
-    that, so it excludes no regime.
+    that, so it excludes no regime. With movable taps it is three times that.
     """
     grid, ends, vm_max = network.grid, network.ends, network.vm_max
     star = np.zeros(network.size, bool)
@@ -140,6 +201,6 @@ def _bound_star_points(network: Network) -> None:
     own = sum_by(ends[at], network.y_self[at], network.size) + network.shunt
     with np.errstate(divide="ignore", invalid="ignore"):
         fed = np.bincount(ends[at], np.abs(network.y_mutual[at]) * vm_max[ends[:, ::-1][at]], network.size)
-        ceiling = 1.1 * fed / np.abs(own)
+        ceiling = (1.1 if network.movable is None else 3) * fed / np.abs(own)
     star &= ceiling > 0
     vm_max[star] = ceiling[star]

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.arrays import Complexes, Flags, Indices, Reals
+from solver.grid.freedom import within_reach
 from solver.grid.grid import Grid
 from solver.grid.topology import Topology
 from solver.linalg.pattern import slots
@@ -41,7 +42,7 @@ def generator_controls(grid: Grid, topology: Topology, running: Flags) -> Contro
     gens = grid.generators
     node = topology.node_of_bus[gens.bus]
     tied = ~np.isnan(gens.q_per_p)
-    low, high = gens.min_p_mw, gens.max_p_mw
+    low, high = within_reach(grid)
     gain = gens.sign + 0j
     if tied.any():
         # At a constant power factor Q is no control, and its limits bound P.

@@ -7,8 +7,8 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import dijkstra
 
 from solver.arrays import Flags, Indices
+from solver.grid.edit import locate
 from solver.grid.network import Network
-from solver.grid.scenario import locate
 from solver.records import Diagram, Link, Node
 
 

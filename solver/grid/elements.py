@@ -32,6 +32,16 @@ class Labels:
                 rows.setdefault(element.partition("/")[0], []).append(row)
         return rows
 
+    @cached_property
+    def named(self) -> dict[str, list[str]]:
+        """The ids for each `kind@name`."""
+        found: dict[str, list[str]] = {}
+        for element, name in zip(self.ids, self.names, strict=True):
+            if name is not None:
+                whole = element.partition("/")[0]
+                found.setdefault(f"{element.partition(':')[0]}@{name}", []).append(whole)
+        return found
+
     def record(self, row: SupportsIndex) -> Element:
         name = self.names[row]
         return {"id": self.ids[row]} if name is None else {"id": self.ids[row], "name": name}
@@ -109,6 +119,7 @@ class Generators:
     max_vm_pu: Reals
     current_share: Complexes  # as for loads; read only while its output is fixed
     impedance_share: Complexes
+    ramp_mw_per_min: Reals  # NaN where it has none of its own
     q_per_p: Reals  # NaN unless its power factor is constant
     reference: Flags
     forms_grid: Flags  # it can keep an island alive

@@ -1,6 +1,6 @@
 """The two kinds of evidence, as per-unit arrays over a network."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ class Regime(NamedTuple):
     vm: Reals
     va: Reals  # radians
     controls: Reals
+    positions: Mapping[str, int] = {}  # of the devices that have moved
 
 
 class Multipliers(NamedTuple):
@@ -32,6 +33,7 @@ class Multipliers(NamedTuple):
     implied: Reals  # of the current that a rating implies
     angle: Reals  # of the least and of the greatest angle
     box: Reals  # for each end, those of its four bounds and of its disc
+    floor: Reals  # of a movable branch: from, to, real, imag
 
     @classmethod
     def zero(cls, nodes: int, branches: int) -> "Multipliers":
@@ -44,6 +46,7 @@ class Multipliers(NamedTuple):
             implied=np.zeros((branches, 2)),
             angle=np.zeros((branches, 2)),
             box=np.zeros((branches, 2, DISC + 1)),
+            floor=np.zeros((branches, 4)),
         )
 
     @property
@@ -61,6 +64,14 @@ class Multipliers(NamedTuple):
         for values in self.by_branch:
             branches[np.flatnonzero(values != 0) // max(values[:1].size, 1)] = True
         return nodes, branches
+
+    def end_weights(self, ends: Indices, bounds: Reals, rows: Indices) -> tuple[Complexes, Reals]:
+        """All that multiplies S, and all that multiplies |I|², at the ends of these branches."""
+        box, known = self.box[rows], np.nan_to_num(bounds[rows]) if len(bounds) else np.zeros(DISC)
+        by_bounds = box[..., :DISC] @ ON_POWER - box[..., DISC] * (known @ np.array([1, 1, 1j, 1j]))
+        return self.price[ends[rows]] + self.rating[rows] + by_bounds, self.current[rows] + self.implied[rows] + box[
+            ..., DISC
+        ]
 
     def rows(self, nodes: Indices | Flags | slice, branches: Indices | Flags | slice) -> "Multipliers":
         return Multipliers(*(each[nodes] for each in self.by_node), *(each[branches] for each in self.by_branch))
@@ -87,6 +98,7 @@ class Multipliers(NamedTuple):
             current=self.current / factor,
             implied=self.implied / factor,
             angle=self.angle * factor,
+            floor=self.floor * factor,
             box=self.box / [1, 1, 1, 1, factor],
         )
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from solver.arrays import Complexes, Flags, Indices
 from solver.errors import InputError
+from solver.grid.devices import Device, Emergency, Freedom
 from solver.grid.elements import Branches, Buses, DcLines, Generators, Labels, Loads, Shunts, Switches
 from solver.records import Format
 
@@ -47,6 +48,9 @@ class Grid:
     rules: Rules
     faults: Mapping[str, InputError]  # by id: what keeps equipment that is out of service from coming in
     warnings: tuple[str, ...] = ()
+    devices: Mapping[str, Device] = field(default_factory=dict)
+    freedom: Freedom = field(default_factory=Freedom)
+    emergency: Emergency | None = None
     # What scenarios of one grid have in common, keyed by the state of its bus couplers and ties.
     topologies: dict[bytes, Any] = field(default_factory=dict)
 

@@ -5,6 +5,7 @@ from typing import SupportsIndex, cast
 import numpy as np
 
 from solver.grid.elements import Generators, Labels
+from solver.grid.freedom import ramps, within_reach
 from solver.grid.grid import rated_side
 from solver.grid.naming import control_owner
 from solver.grid.network import Network
@@ -12,6 +13,7 @@ from solver.grid.scenario import ASSUMABLE
 from solver.grid.ties import holder_of
 from solver.records import Limit
 
+RAMP = "ramp_mw_per_min"
 SET_POINTS = ("p_mw", "q_mvar", "vm_pu", "va_degree")
 
 
@@ -58,6 +60,8 @@ def control_limit(network: Network, control: int, upper: bool) -> Limit:
     if not isinstance(table, Generators):
         held = kind == "p_mw" and low == high == table.p_mw[row]
         return limit_of(table.labels, row, quantity if held else field, high if upper else low)
+    if kind == "p_mw" and within_reach(network.grid)[upper][row] != (high if upper else low):
+        return limit_of(table.labels, row, RAMP, ramps(network.grid)[row])
     if low == high and (table.held_p if kind == "p_mw" else table.held_q)[row]:
         return limit_of(table.labels, row, quantity, low)
     return limit_of(

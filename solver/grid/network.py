@@ -11,6 +11,7 @@ import numpy as np
 from solver.arrays import Complexes, Flags, Indices, Reals
 from solver.grid.controls import Controls
 from solver.grid.grid import Grid
+from solver.grid.movable import Movable, Sliding
 from solver.grid.topology import Topology
 
 TOLERANCE = 1e-6  # of a regime: per unit, and radians for angles
@@ -40,6 +41,8 @@ class Network:
     running_dc_lines: Flags
     served_loads: Flags
     tolerance: float  # for power and current: TOLERANCE, or less where a rating or all demand is small beside it
+    movable: Movable | None = None  # the arrays above have them where the file does
+    sliding: Sliding | None = None  # only in a search, where they are its last controls
 
     @property
     def size(self) -> int:

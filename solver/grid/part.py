@@ -36,6 +36,11 @@ class Part(NamedTuple):
         """Only a window of at most 180° is an intersection of two half-planes."""
         return self.angle_limits[:, 1] - self.angle_limits[:, 0] <= np.pi
 
+    def without_admittances(self, rows: Indices) -> "Part":
+        y_self, y_mutual = self.y_self.copy(), self.y_mutual.copy()
+        y_self[rows] = y_mutual[rows] = 0
+        return self._replace(y_self=y_self, y_mutual=y_mutual)
+
 
 _BY_NODE = ("load", "current_load", "shunt", "vm_min", "vm_max")
 _BY_BRANCH = ("y_self", "y_mutual", "max_s", "max_i", "angle_limits")

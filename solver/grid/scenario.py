@@ -1,17 +1,18 @@
 """A scenario: changes to a grid, applied in the order of its keys."""
 
-import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from solver.arrays import Json, Reals
+from solver.arrays import Reals
 from solver.errors import InputError, UnknownElementsError, quoted
+from solver.grid.edit import LARGEST_VALUE, Edit, id_list, locate, number, own_id, places
+from solver.grid.freedom import sets_a_device, with_device_set, with_freedom, with_ratings
 from solver.grid.grid import Grid, rated_side, validate_limits
 
-KEYS = ("load_scale", "set", "out_of_service", "in_service", "reserve")
-WITH_IDS = ("set", "out_of_service", "in_service", "reserve")
+KEYS = ("load_scale", "set", "out_of_service", "in_service", "reserve", "movable", "locked", "reach", "ratings")
+WITH_IDS = ("set", "out_of_service", "in_service", "reserve", "movable", "locked")
 SETTABLE = {
     "loads": ("p_mw", "q_mvar"),
     "generators": ("p_mw", "min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar"),
@@ -23,25 +24,6 @@ SETTABLE = {
 }
 # The limits that a table's `assumed` stands for, in its order.
 ASSUMABLE = {"buses": ("min_vm_pu", "max_vm_pu"), "generators": ("min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar")}
-LARGEST_VALUE = 1e12
-
-
-class Edit:
-    """Copies a column the first time it is written, and leaves the original grid alone."""
-
-    def __init__(self, grid: Grid) -> None:
-        self.grid = grid
-        self._columns: dict[str, Json] = {}
-
-    def column(self, table: str, name: str) -> Any:
-        columns = self._columns.setdefault(table, {})
-        if name not in columns:
-            columns[name] = getattr(getattr(self.grid, table), name).copy()
-        return columns[name]
-
-    def done(self) -> Grid:
-        tables = {t: dataclasses.replace(getattr(self.grid, t), **c) for t, c in self._columns.items()}
-        return dataclasses.replace(self.grid, **tables)
 
 
 def apply_scenario(grid: Grid, scenario: Mapping[str, Any] | None) -> Grid:
@@ -55,8 +37,15 @@ def apply_scenario(grid: Grid, scenario: Mapping[str, Any] | None) -> Grid:
     try:
         return _applied(grid, scenario)
     except UnknownElementsError as error:
-        unknown = dict.fromkeys([*error.elements, *(each[:60] for each in ids_in(scenario) if not _places(grid, each))])
+        unknown = dict.fromkeys([*error.elements, *(each[:60] for each in ids_in(scenario) if not _exists(grid, each))])
         raise UnknownElementsError(list(unknown), str(error.field)) from None
+
+
+def _exists(grid: Grid, element: str) -> bool:
+    try:
+        return bool(places(grid, own_id(grid, element, "")))
+    except InputError:  # it is ambiguous
+        return True
 
 
 def ids_in(scenario: Mapping[str, Any]) -> list[str]:
@@ -65,15 +54,18 @@ def ids_in(scenario: Mapping[str, Any]) -> list[str]:
 
 
 def _applied(grid: Grid, scenario: Mapping[str, Any]) -> Grid:
-    edit = Edit(grid)
+    edit = Edit(with_ratings(grid, scenario["ratings"]) if "ratings" in scenario else grid)
     if "load_scale" in scenario:
         _scale_loads(edit, number(scenario["load_scale"], None, "load_scale", least=0))
-    _set_values(edit, scenario.get("set", {}))
+    for element, values in _set_values(edit, scenario.get("set", {})):
+        grid, rest = with_device_set(edit.done(), element, values)
+        _set_element(edit := Edit(grid), element, rest)
+    grid = edit.grid
     for key, state in (("out_of_service", False), ("in_service", True)):
         for element in id_list(scenario.get(key, []), key):
             for table, rows in locate(grid, element, key):
                 edit.column(table, _service_column(table))[rows] = state
-    changed = edit.done()
+    changed = with_freedom(edit.done(), scenario)
     validate_limits(changed)
     for element in id_list(scenario.get("reserve", []), "reserve"):
         for table, rows in locate(grid, element, "reserve"):
@@ -92,33 +84,8 @@ def with_load_shed(grid: Grid, shed_mw: Reals) -> Grid:
     return edit.done()
 
 
-def locate(grid: Grid, element: str, field: str) -> list[tuple[str, list[int]]]:
-    """The tables and rows that an id stands for."""
-    if not (found := _places(grid, element)):
-        raise UnknownElementsError([str(element)[:60]], field)
-    return found
-
-
-def _places(grid: Grid, element: str) -> list[tuple[str, list[int]]]:
-    found = [(table, rows) for table in SETTABLE if (rows := getattr(grid, table).labels.rows.get(element))]
-    return [(table, rows) for table, rows in found if table != "branches" or not grid.branches.tie[rows[0]]]
-
-
-def id_list(value: object, field: str) -> Sequence[str]:
-    if not isinstance(value, list | tuple) or not all(isinstance(item, str) for item in value):
-        raise InputError(f'expected a list of ids such as "gen:2", got {quoted(value)}', field=field)
-    return value
-
-
 def _service_column(table: str) -> str:
     return "closed" if table == "switches" else "in_service"
-
-
-def number(value: Any, element: str | None, field: str, least: float = -LARGEST_VALUE) -> float:
-    numeric = type(value) in (float, int) or isinstance(value, np.floating | np.integer)
-    if not numeric or not least <= value <= LARGEST_VALUE:
-        raise InputError(f"expected a number from {least:g} to {LARGEST_VALUE:g}, got {quoted(value)}", element, field)
-    return float(value)
 
 
 def with_loads_scaled(grid: Grid, scale: float, only: Sequence[str] | None = None) -> Grid:
@@ -139,6 +106,7 @@ def _scale_loads(edit: Edit, scale: float, only: Sequence[str] | None = None) ->
     fixed = loads.consumer
     flexible = flexible_loads(edit.grid)
     if only is not None:
+        only = [own_id(edit.grid, element, "loads") for element in only]
         fixed = fixed & np.isin(np.array(loads.labels.ids, str), only)
         flexible = [row for row in flexible if gens.labels.ids[row] in only]
         found = {loads.labels.ids[row] for row in np.flatnonzero(fixed)} | {gens.labels.ids[row] for row in flexible}
@@ -146,15 +114,16 @@ def _scale_loads(edit: Edit, scale: float, only: Sequence[str] | None = None) ->
             raise InputError("is no load of this grid", min(strangers)[:60], "loads")
     for name in SETTABLE["loads"]:
         edit.column("loads", name)[:] *= np.where(fixed, scale, 1)
-    for name in _fields("generators") if flexible else ():
+    for name in (*SETTABLE["generators"], "q_mvar") if flexible else ():
         column = edit.column("generators", name)
         column[flexible] *= np.where(np.isfinite(column[flexible]), scale, 1)
 
 
-def _set_values(edit: Edit, changes: object) -> None:
+def _set_values(edit: Edit, changes: object) -> list[tuple[str, Mapping[str, Any]]]:
+    """Return those that are about a device, which are left undone."""
     if not isinstance(changes, Mapping):
         raise InputError(f"expected an object of ids, got {quoted(changes)}", field="set")
-    load_rows = edit.grid.loads.labels.rows
+    of_devices, load_rows = [], edit.grid.loads.labels.rows
     p_mw, q_mvar = edit.column("loads", "p_mw"), edit.column("loads", "q_mvar")
     for element, values in changes.items():
         # A live state sets every load, so the usual case skips the general lookup.
@@ -163,24 +132,28 @@ def _set_values(edit: Edit, changes: object) -> None:
             if type(p) is float and type(q) is float and abs(p) + abs(q) < LARGEST_VALUE:
                 p_mw[rows[0]], q_mvar[rows[0]] = p, q
                 continue
-        _set_element(edit, element, values)
+        if sets_a_device(element, values):
+            of_devices.append((element, values))
+        else:
+            _set_element(edit, element, values)
+    return of_devices
 
 
 def _set_element(edit: Edit, element: str, values: object) -> None:
-    places = locate(edit.grid, element, "set")
+    found = locate(edit.grid, element, "set")
     if not isinstance(values, Mapping):
         raise InputError(f"expected an object of fields, got {quoted(values)}", element, "set")
     # The set-point goes first, so that limits given beside it stand.
     for field in sorted(values, key=lambda name: name != "p_mw"):
-        place = next((place for place in places if field in _fields(place[0])), None)
+        place = next((place for place in found if field in _fields(place[0])), None)
         if place is None:
-            known = ", ".join(name for table, _ in places for name in _fields(table)) or "none"
+            known = ", ".join(name for table, _ in found for name in _fields(table)) or "none"
             raise InputError(f"cannot be set; this element's fields are: {known}", element, str(field)[:60])
         _set_field(edit, *place, element, field, values[field])
 
 
 def _fields(table: str) -> tuple[str, ...]:
-    return (*SETTABLE[table], "q_mvar") if table == "generators" else SETTABLE[table]
+    return (*SETTABLE[table], "q_mvar", "ramp_mw_per_min") if table == "generators" else SETTABLE[table]
 
 
 def _set_field(edit: Edit, table: str, rows: list[int], element: str, field: str, value: object) -> None:
@@ -199,7 +172,9 @@ def _set_field(edit: Edit, table: str, rows: list[int], element: str, field: str
         for name in ("q_mvar", "min_q_mvar", "max_q_mvar"):
             edit.column(table, name)[rows] = number(value, element, field)
     else:
-        amount = number(value, element, field, least=0 if table == "buses" else -LARGEST_VALUE)
+        amount = number(
+            value, element, field, least=0 if table == "buses" or field == "ramp_mw_per_min" else -LARGEST_VALUE
+        )
         edit.column(table, field)[rows] = amount
         if field in ASSUMABLE.get(table, ()):
             edit.column(table, "assumed")[rows, ASSUMABLE[table].index(field)] = False

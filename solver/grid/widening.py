@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from solver.errors import InputError, quoted
+from solver.grid.edit import Edit, locate, number
 from solver.grid.grid import Grid
-from solver.grid.scenario import Edit, locate, number
 
 # A limit's columns in each table that has it, and its place in a row of two.
 _COLUMNS: dict[tuple[str, str], tuple[list[str], int | slice | None]] = {
@@ -23,7 +23,7 @@ _COLUMNS: dict[tuple[str, str], tuple[list[str], int | slice | None]] = {
     ("dc_lines", "vm_pu"): (["held_vm_pu", "vm_pu"], slice(None)),
     **{(table, "p_mw"): (["p_mw", "min_p_mw", "max_p_mw"], None) for table in ("generators", "dc_lines")},
     **{("generators", name): ([name], None) for name in ("min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar")},
-    **{("generators", name): ([name], None) for name in ("min_vm_pu", "max_vm_pu")},
+    **{("generators", name): ([name], None) for name in ("min_vm_pu", "max_vm_pu", "ramp_mw_per_min")},
     **{("dc_lines", name): ([name], None) for name in ("min_p_mw", "max_p_mw")},
     **{
         ("dc_lines", f"{side}_q_{end}_mvar"): ([f"{side}_q_mvar"], place)

@@ -6,7 +6,7 @@ its own size; for a voltage limit, by the width of its band. `share` is its part
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -15,7 +15,9 @@ from solver.grid.elements import Labels
 from solver.grid.evidence import Multipliers, Regime
 from solver.grid.limits import angle_limit, control_limit, current_limit, limit_of, rating_limit, voltage_limit
 from solver.grid.network import Network
+from solver.proof.patch import NO_BOUNDS
 from solver.records import Bottleneck, Limit
+from solver.verify.floors import clearances
 
 MOST = 20
 LEAST_SHARE = 0.005
@@ -45,7 +47,7 @@ def bottlenecks(
     if cut_off := _cut_off_demand(network, given):
         return _ranked(cut_off)
     of_branches, outputs, voltages = (
-        _branch_weights(network, given),
+        _branch_weights(network, given) + _device_weights(network, given),
         _output_weights(network, given, margin),
         _voltage_weights(network, given),
     )
@@ -137,6 +139,35 @@ def _branch_weights(network: Network, given: Multipliers) -> list[_Group]:
         _Group(by_current + by_power * only_current, partial(current_limit, network)),
         _Group(by_angle, lambda row: angle_limit(network, row, bool(angle[row] > 0))),
     ]
+
+
+def _device_weights(network: Network, given: Multipliers) -> list[_Group]:
+    """A device counts where the proof is tight at one end of its range alone. Its size is that range."""
+    if (movable := network.movable) is None:
+        return []
+    rows, count = movable.branches, len(movable.devices)
+    by_position = np.zeros((count, movable.y_self.shape[1]))
+    weights = given.end_weights(network.ends, NO_BOUNDS, rows)
+    np.add.at(
+        by_position, movable.branch_device, clearances(movable, np.arange(len(rows)), *weights, given.floor[rows])[0]
+    )
+    by_position[movable.shunt_device] = (given.price[movable.shunt_nodes, None] * movable.shunt_change).real
+    valid, devices, last = (
+        np.arange(by_position.shape[1]) < movable.counts[:, None],
+        np.arange(count),
+        movable.counts - 1,
+    )
+    above = by_position - np.where(valid, by_position, np.inf).min(axis=1, keepdims=True)
+    at_top = above[devices, last] < above[:, 0]
+    own, beside = (above[devices, np.where(at_top, last - step, step).clip(0)] for step in (0, 1))
+    alone = (own < 0.01 * beside) & (np.maximum(above[:, 0], above[devices, last]) >= beside)
+
+    def describe(k: int) -> Limit:
+        device = movable.devices[k]
+        side, value = ("max", device.numbers[-1]) if at_top[k] else ("min", device.numbers[0])
+        return cast(Limit, {**device.element, "limit": f"{side}_position", "value": float(value)})
+
+    return [_Group(alone * beside * last, describe)]
 
 
 def _output_weights(network: Network, given: Multipliers, margin: float) -> _Group:

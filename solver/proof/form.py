@@ -11,6 +11,7 @@ from solver.grid.network import Network
 from solver.grid.part import Part
 from solver.kernels import kernel
 from solver.proof.patch import Patch
+from solver.verify.floors import clearances, least_shunt_terms, movable_rows
 
 SHIFT = 4e-13  # of a row's terms: what σ gets on top, so that rounding cannot decide the verifier's test
 STIFF = 1e-4  # of Imax²: where that allowance would cost more, a current limit is used as |S| ≤ Imax |V|
@@ -18,7 +19,31 @@ STIFF = 1e-4  # of Imax²: where that allowance would cost more, a current limit
 
 def assemble(patch: Patch, multipliers: Multipliers) -> tuple[Complexes, Reals]:
     """M's lower triangle without σ, and the sum of the sizes of the terms in each row."""
-    return _assemble(patch.part, patch.pattern.column_start, patch.branch_slot, patch.bounds, multipliers)
+    part, start, movable = patch.part, patch.pattern.column_start, patch.network.movable
+    if movable is None:
+        return _assemble(part, start, patch.branch_slot, patch.bounds, multipliers)
+    rows, _ = movable_rows(movable, part)
+    entries, size = _assemble(part.without_admittances(rows), start, patch.branch_slot, patch.bounds, multipliers)
+    floor, ends = multipliers.floor[rows], part.ends[rows]
+    between, (nodes, least) = floor[:, 2] + 1j * floor[:, 3], least_shunt_terms(movable, part, multipliers.price)
+    between = between * (ends[:, 0] >= ends[:, 1]) + between.conj() * (ends[:, 0] <= ends[:, 1])
+    slots = np.concatenate([start[ends], patch.branch_slot[rows], start[nodes]], axis=None)
+    np.add.at(entries, slots, np.concatenate([floor[:, :2], between, least], axis=None))
+    sizes = np.concatenate([np.repeat(np.abs(floor).sum(axis=1), 2), np.abs(least)])
+    np.add.at(size, np.append(ends, nodes), 2 * sizes)
+    return entries, size
+
+
+def with_floors_lowered(patch: Patch, multipliers: Multipliers) -> Multipliers:
+    """Until each lies under all positions of its branch."""
+    if (movable := patch.network.movable) is None:
+        return multipliers
+    (rows, sources), floor = movable_rows(movable, patch.part), multipliers.floor.copy()
+    weights = multipliers.end_weights(patch.part.ends, patch.bounds, rows)
+    floor[rows[~(weights[0].any(axis=1) | weights[1].any(axis=1))]] = 0
+    clearance, size = clearances(movable, sources, *weights, floor[rows])
+    floor[rows, :2] += (clearance - SHIFT * size).min(axis=1, keepdims=True)
+    return multipliers._replace(floor=floor)
 
 
 def current_allowance(y_mutual: Complexes) -> Reals:

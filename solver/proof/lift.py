@@ -96,6 +96,7 @@ def lifted(patch: Patch, multipliers: Multipliers, voltage: Complexes, own_sigma
     With `own_sigma`, the given σ competes too, raised by the least that makes M factor.
     """
     multipliers = multipliers._replace(price=form.clamped_prices(patch, multipliers.price))
+    multipliers = form.with_floors_lowered(patch, multipliers)
     (entries, size), near = form.assemble(patch, multipliers), voltage[patch.part.nodes]
     choices = [
         hermitian.sweep(patch.pattern, entries.copy(), rule, near, SHIFT * size + 1e-200)

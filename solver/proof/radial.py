@@ -55,7 +55,10 @@ def _leaves_first(network: Network, region: Flags) -> tuple[Indices, Indices]:
         neighbours[b].setdefault(a, 2 * branch + 1)
     controls, far = network.controls, out_of_reach(network)
     freedom = np.bincount(controls.node, (controls.upper - controls.lower).clip(0, far), network.size).tolist()
-    usable = (region & (network.vm_min > 0)).tolist()
+    fixed = region & (network.vm_min > 0)
+    if (movable := network.movable) is not None:
+        fixed[network.ends[movable.branches]] = fixed[movable.shunt_nodes] = False
+    usable = fixed.tolist()
     leaves = [(freedom[node], node) for node in range(network.size) if len(neighbours[node]) == 1]
     heapq.heapify(leaves)
     order, upward = [], np.full(network.size, -1)

@@ -18,6 +18,7 @@ from solver.grid.part import Part
 from solver.proof.cliques import cliques_of, cone_rows, end_terms, products_of
 from solver.proof.form import current_allowance, stiff_ends
 from solver.proof.patch import Patch
+from solver.proof.split import split_branches, split_shunts
 from solver.regime.curved import typical_power
 
 # The clock is read only between iterations, so a relaxation that cannot finish is not started.
@@ -101,7 +102,7 @@ class Relaxation:
             excess=self._unit**2 * excess,
             losses=self._unit * impedance * excess * voltage,
             vm=np.sqrt(voltage),
-            angle=np.angle((self._across * solution.x[terms.columns]).sum(axis=-1)[:, 0]),
+            angle=np.angle((self._across * solution.x[self._own_columns]).sum(axis=-1)[:, 0]),
             controls=self._unit * solution.x[self._controls],
         )
 
@@ -123,7 +124,10 @@ class Relaxation:
         products = products_of(self.patch, self._cliques, part.y_mutual)
         self._terms, self._across = end_terms(products, part.ends, part.y_self, part.y_mutual, self._near)
         program = Program(products.width)
-        self._controls = program.new_columns(len(part.controls.node))
+        self._controls, self._own_columns = program.new_columns(len(part.controls.node)), self._terms.columns
+        if self.patch.network.movable is not None:
+            self._split = split_branches(program, self.patch, self._terms, self._across, self._near, self._unit)
+            self._terms = self._split.terms
         self._add_balance(program, mismatch)
         low, high = ((vm / np.abs(self._near)) ** 2 for vm in (part.vm_min, part.vm_max))
         self._voltage_rows = _add_range(program, "voltage", np.arange(part.size), low, high)
@@ -150,6 +154,8 @@ class Relaxation:
             (controls.node, self._controls, -controls.gain),
             (controls.far_node, self._controls, -controls.far_gain),
         ]
+        if self.patch.network.movable is not None:
+            entries.append(split_shunts(program, self.patch, self._near, self._unit))
         if mismatch:
             missing = program.new_columns(3 * count).reshape(-1, 3)  # P, Q and a bound on their modulus
             entries.append((np.repeat(nodes[inner], 2), missing[:, :2], np.tile([-1, -1j], count)))
@@ -190,7 +196,7 @@ class Relaxation:
         self._windowed = windowed = self._part.convex_angle_windows
         turn = np.exp(-1j * self._part.angle_limits[windowed]) * [1, -1]
         values = (turn[..., None] * across[windowed, :1]).imag
-        program.add("angle", self._terms.columns[windowed, :1], values, np.zeros(turn.shape))
+        program.add("angle", self._own_columns[windowed, :1], values, np.zeros(turn.shape))
 
     def _add_boxes(self, program: Program) -> None:
         bounds = self.patch.bounds / self._unit
@@ -221,6 +227,8 @@ class Relaxation:
         given.current[self._limited] = duals["current"].clip(0) / self._limit_scale
         given.implied[self._implied] = duals["implied"].clip(0) / self._implied_scale
         given.angle[self._windowed] = duals["angle"].reshape(-1, 2).clip(0)
+        if "split" in duals:
+            given.floor[self._split.rows] = self._split.floors(duals["split"])
         if "bound" in duals:
             given.box[..., :DISC][self._bounded] = duals["bound"].clip(0)
             given.box[..., DISC][self._boxed] = duals["disc"].clip(0) / self._disc_scale

@@ -31,6 +31,9 @@ _PHRASES = {
     "q_mvar": "{} Mvar set-point",
     "vm_pu": "{} pu voltage set-point",
     "va_degree": "{}° angle set-point",
+    "ramp_mw_per_min": "{} MW/min ramp",
+    "min_position": "lowest position, {},",
+    "max_position": "highest position, {},",
     CUT_OFF: "cut-off {} MW",
 }
 

@@ -9,28 +9,18 @@ A current's mutual part has no factor V, so its terms in V drop out.
 
 import numpy as np
 
-from solver.arrays import Complexes, Indices, Reals
-from solver.grid.network import Network
+from solver.arrays import Indices, Reals
 from solver.kernels import kernel
 from solver.regime.equations import Flows, LimitValues
 from solver.regime.limits import ANGLE, CURRENT, LimitRows
 
 
-def curvature(network: Network, flows: Flows, rows: LimitRows, limits: LimitValues, y: Reals) -> tuple[Reals, Reals]:
-    """For the Lagrangian −yᵀ(rows). A branch's block has the from end's rows and the to end's columns."""
-    return _curvature(network.ends, network.y_self, network.shunt, flows, rows, limits, -y)
-
-
 @kernel
-def _curvature(
-    ends: Indices,
-    y_self: Complexes,
-    shunt: Complexes,
-    flows: Flows,
-    rows: LimitRows,
-    limits: LimitValues,
-    weights: Reals,
+def curvature_of(
+    ends: Indices, flows: Flows, rows: LimitRows, limits: LimitValues, weights: Reals
 ) -> tuple[Reals, Reals]:
+    """For the Lagrangian weightsᵀ(rows). A branch's block has the from end's rows and the to end's columns."""
+    y_self, shunt = flows.y_self, flows.shunt
     size = len(shunt)
     by_node, by_branch = np.zeros((size, 2, 2)), np.zeros((len(ends), 2, 2))
     price, over_vm = weights[: 2 * size].view(np.complex128), flows.inverse_vm

@@ -17,14 +17,13 @@ from solver.grid.evidence import Regime
 from solver.grid.network import Network
 from solver.linalg.system import FIXED
 from solver.regime import sides as side_steps
-from solver.regime.curvature import curvature
+from solver.regime.device_system import system_for
 from solver.regime.effort import Effort
 from solver.regime.equations import evaluate, evaluate_limits
 from solver.regime.limits import ANGLE, Monitor
 from solver.regime.linearize import stepped
 from solver.regime.loop import Ray
 from solver.regime.start import inside
-from solver.regime.system import GridSystem
 
 STEPS = 300
 PRICES = (100.0, 1e5)  # of a mismatch, beside a cost of 1: the second is for limits that the cost hardly eases
@@ -78,7 +77,7 @@ class CurvedLoop:
         missing, amounts = _missing_power(
             flows.mismatch.view(np.float64) / goal.mismatch_price, self.mu / goal.mismatch_price
         )
-        self._system = GridSystem(network, controls.joined(missing))
+        self._system = system_for(network, controls.joined(missing))
         self._point = point._replace(controls=np.r_[point.controls, amounts])
         self._y = np.zeros(2 * network.size + len(self.rows.kind))
 
@@ -173,13 +172,12 @@ class CurvedLoop:
 
     def _linearize(self) -> None:
         system = self._system
-        system.flows = evaluate(self.network, system.controls, self._point)
-        system.limits = evaluate_limits(self.network, self.rows, self._point, system.flows)
+        system.move_to(self._point, evaluate(self.network, system.controls, self._point), self.rows)
         self._b = np.concatenate([-system.flows.mismatch.view(np.float64), self._slack - system.limits.value])
 
     def _step(self, effort: Effort) -> bool:
         system, mu = self._system, self.mu
-        system.curvature = curvature(self.network, system.flows, self.rows, system.limits, self._y)
+        system.set_curvature(self._y)
         d, f = self._quadratic + 1e-8, system.transposed_times(self._y) - self._cost - self._quadratic * self._x()
         side_steps.add_to_system(self._sides, mu, d, f)
         d[self._fixed] = FIXED

@@ -17,6 +17,8 @@ from solver.grid.network import Network
 from solver.kernels import kernel
 from solver.regime.limits import ANGLE, CURRENT, SOFTNESS, STRETCH, LimitRows, about_middle
 
+_NO_SLOPES = np.zeros((0, 3), np.complex128)
+
 
 class Flows(NamedTuple):
     vm: Reals
@@ -26,6 +28,9 @@ class Flows(NamedTuple):
     mismatch: Complexes  # what a node draws and sends out, less what its controls inject
     by_own_angle: Complexes  # the mismatch's derivatives
     by_own_voltage: Complexes
+    y_self: Complexes  # with any sliding devices where the point has them
+    shunt: Complexes
+    device_slopes: Complexes
 
 
 class LimitValues(NamedTuple):
@@ -38,8 +43,11 @@ class LimitValues(NamedTuple):
 
 
 def evaluate(network: Network, controls: Controls, point: Regime) -> Flows:
-    demand = (network.load, network.current_load, network.shunt)
-    return Flows(*_flows(network.ends, network.y_self, network.y_mutual, *demand, controls, *point))
+    y_self, y_mutual, shunt, slopes = network.y_self, network.y_mutual, network.shunt, _NO_SLOPES
+    if network.sliding is not None:
+        y_self, y_mutual, shunt, slopes = network.sliding.admittances(point.controls, y_self, y_mutual, shunt)
+    demand, state = (network.load, network.current_load, shunt), (point.vm, point.va, point.controls)
+    return Flows(*_flows(network.ends, y_self, y_mutual, *demand, controls, *state), y_self, shunt, slopes)
 
 
 def evaluate_limits(network: Network, rows: LimitRows, point: Regime, flows: Flows) -> LimitValues:

@@ -6,7 +6,7 @@ from solver.arrays import Reals
 from solver.grid.evidence import Regime
 from solver.interior.problem import Problem
 from solver.kernels import kernel
-from solver.regime.equations import Flows, evaluate_limits
+from solver.regime.equations import Flows
 from solver.regime.limits import LimitRows
 from solver.regime.system import GridSystem
 
@@ -22,7 +22,7 @@ EPSILON = 0.03  # the floor of (39), as a share of the distance to a bound
 def linearize(system: GridSystem, point: Regime, flows: Flows, rows: LimitRows) -> Problem:
     """Step 0 lies inside the box. A limit that is passed shows in b, as its slack starts inside."""
     network, controls = system.network, system.controls
-    system.flows, system.limits = flows, evaluate_limits(network, rows, point, flows)
+    system.move_to(point, flows, rows)
     values = np.concatenate([point.controls, system.limits.value])
     bounds = (np.concatenate([controls.lower, rows.lower]), np.concatenate([controls.upper, rows.upper]))
     mismatch = flows.mismatch.view(np.float64)

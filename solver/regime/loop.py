@@ -10,11 +10,11 @@ from solver.grid.evidence import Certificate, Regime
 from solver.grid.network import Network
 from solver.interior.problem import Problem
 from solver.interior.process import start_process
+from solver.regime.device_system import system_for
 from solver.regime.effort import Effort
 from solver.regime.equations import LimitValues, evaluate
 from solver.regime.limits import LimitRows, Monitor
 from solver.regime.linearize import linearize, near_zero, stepped
-from solver.regime.system import GridSystem
 
 ACCURACY = 0.5  # of the verifier's tolerance
 MONITOR_FROM = 0.8  # of a limit
@@ -46,7 +46,7 @@ class Outcome(NamedTuple):
 def run_loop(
     network: Network, point: Regime, effort: Effort, prover: Prover | None = None, patience: int = PATIENCE
 ) -> Outcome:
-    system, monitor = GridSystem(network, network.controls), Monitor(network)
+    system, monitor = system_for(network, network.controls), Monitor(network)
     least_error, stalled = np.inf, 0
     for _ in range(LINEARIZATIONS):
         flows = evaluate(network, network.controls, point)

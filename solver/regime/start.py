@@ -1,6 +1,6 @@
 """Where the search for a regime begins."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +26,14 @@ def cold_start(network: Network) -> Regime:
     return smooth
 
 
+def with_places(loose: Network, start: Regime) -> Regime:
+    """With any sliding devices about where the file has them."""
+    if (sliding := loose.sliding) is None:
+        return start
+    places = inside(sliding.present, 0 * sliding.present, sliding.knots[:, -1], 0.01)
+    return Regime(start.vm, start.va, np.append(start.controls[: sliding.first_control], places))
+
+
 def lossy_starts(network: Network, usual: Regime) -> Iterator[Regime]:
     """For a surplus of generation: low voltages, and controls that push against each other."""
     controls, rng = network.controls, np.random.default_rng(0)
@@ -43,11 +51,12 @@ class WarmStart(NamedTuple):
     vm: Reals
     va: Reals
     controls: Reals
+    positions: Mapping[str, int]
 
     @classmethod
     def of(cls, network: Network, point: Regime) -> "WarmStart":
         node = network.topology.node_of_bus
-        return cls(np.where(network.energised, point.vm, np.nan)[node], point.va[node], point.controls)
+        return cls(np.where(network.energised, point.vm, np.nan)[node], point.va[node], point.controls, point.positions)
 
 
 def warm_start(network: Network, earlier: WarmStart) -> Regime | None:
@@ -60,9 +69,10 @@ def warm_start(network: Network, earlier: WarmStart) -> Regime | None:
     vm[~network.energised] = 1
     if np.isnan(vm).any():
         return None
-    return Regime(
-        inside(vm, network.vm_min, network.vm_max, 0), va, inside(earlier.controls, controls.lower, controls.upper, 0)
-    )
+    devices = {each.element["id"]: each.numbers for each in network.movable.devices} if network.movable else {}
+    positions = {element: at for element, at in earlier.positions.items() if at in devices.get(element, ())}
+    output = inside(earlier.controls, controls.lower, controls.upper, 0)
+    return Regime(inside(vm, network.vm_min, network.vm_max, 0), va, output, positions)
 
 
 def with_reference_angles(network: Network, point: Regime) -> Regime:

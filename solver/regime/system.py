@@ -11,17 +11,21 @@ import numpy as np
 
 from solver.arrays import Indices, Reals
 from solver.grid.controls import Controls
+from solver.grid.evidence import Regime
 from solver.grid.network import Network
 from solver.kernels import kernel
 from solver.linalg import block_ldl
 from solver.linalg.inertia import negative_eigenvalues
-from solver.regime.equations import Flows, LimitValues
+from solver.regime.curvature import curvature_of
+from solver.regime.equations import Flows, LimitValues, evaluate_limits
+from solver.regime.limits import LimitRows
 
 
 class GridSystem:
     """A StepSystem that moves from one linearization to the next and keeps its memory."""
 
     flows: Flows
+    rows: LimitRows
     limits: LimitValues
 
     def __init__(self, network: Network, controls: Controls) -> None:
@@ -31,24 +35,42 @@ class GridSystem:
         self._slot_of_row = np.empty(network.size, np.int64)
         self._d, self._rho = np.zeros(0), 0.0
 
+    def move_to(self, point: Regime, flows: Flows, rows: LimitRows) -> None:
+        self.flows, self.rows, self.limits = flows, rows, evaluate_limits(self.network, rows, point, flows)
+
+    def set_curvature(self, y: Reals) -> None:
+        """Add the Hessian of −yᵀ(rows) to D from now on."""
+        self.curvature = curvature_of(self.network.ends, self.flows, self.rows, self.limits, -y)
+
     def factor(self, d: Reals, rho: float) -> None:
+        self._assemble(d, rho)
+        block_ldl.factor(self.network.topology.pattern, self._blocks, self._slot_of_row)
+
+    def _assemble(self, d: Reals, rho: float) -> None:
         topology, blocks, start = self.network.topology, self._blocks, self.network.topology.pattern.column_start
         self._d, self._rho = d, rho
         _assemble_network(blocks, start, topology.ends, topology.branch_slot, self.flows, d, rho)
         _assemble_eliminated(blocks, start, self.controls, self.limits, d, rho)
         if self.curvature is not None:
             _add_curvature(blocks, start, topology.ends, topology.branch_slot, *self.curvature)
-        block_ldl.factor(topology.pattern, blocks, self._slot_of_row)
 
     def is_convex(self) -> bool:
         """Whether the last factorization has the inertia of a minimum."""
         return negative_eigenvalues(self.network.topology.pattern.column_start, self._blocks) == 2 * self.network.size
 
     def solve(self, f: Reals, b: Reals) -> tuple[Reals, Reals]:
-        local = (self.controls, self.limits, self._d, self._rho, f, b)
-        reduced = _reduce(*local)
+        reduced = self._reduced(f, b)
+        self._substitute(reduced)
+        return self._expanded(f, b, reduced)
+
+    def _reduced(self, f: Reals, b: Reals) -> Reals:
+        return _reduce(self.controls, self.limits, self._d, self._rho, f, b)
+
+    def _substitute(self, reduced: Reals) -> None:
         block_ldl.solve(self.network.topology.pattern, self._blocks, reduced)
-        return _expand(*local, reduced)
+
+    def _expanded(self, f: Reals, b: Reals, reduced: Reals) -> tuple[Reals, Reals]:
+        return _expand(self.controls, self.limits, self._d, self._rho, f, b, reduced)
 
     def times(self, x: Reals) -> Reals:
         return _times(self.network.ends, self.flows, self.controls, self.limits, x)

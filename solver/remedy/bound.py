@@ -16,7 +16,8 @@ from solver.proof.lift import Draft, accepted, lifted, phasors, ray_multipliers
 from solver.proof.patch import patch_around, whole_patch
 from solver.proof.region import Heat, prices_of
 from solver.proof.relaxation import ALL_CLIQUES, SMALL_CLIQUES, Budget, Relaxation
-from solver.remedy.shed import Shedding, shedding_goal
+from solver.remedy.cuts import Cuts
+from solver.remedy.shed import Shedding
 from solver.verify.deficit import least_shed_mw
 
 NEAR_ENOUGH = 0.9  # of the load that was shed
@@ -49,7 +50,7 @@ def deficit_bound(network: Network, best: Bound, shedding: Shedding, deadline: D
     best = best.or_stronger(network, _conclusion(lifted(whole_patch(network), ray_multipliers(network, ray), voltage)))
     shed = np.bincount(network.load_nodes, shedding.shed_mw, network.size) > 0
     heat.add(prices_of(network, ray.y).clip(0, 1) + shed)
-    goal = shedding_goal(network, np.flatnonzero(network.sheddable_loads), ray.point.vm)
+    goal = Cuts.of_loads(np.flatnonzero(network.sheddable_loads)).goal(network, ray.point.vm)
     sheddable, count = dataclasses.replace(network, controls=goal.controls), FIRST_REGION + NODES_A_LOAD * shed.sum()
     regions: list[tuple[Flags, int]] = []
     while 2 * count < network.energised.sum():

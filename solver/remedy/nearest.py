@@ -3,21 +3,24 @@
 import numpy as np
 
 from solver.arrays import Indices, Reals
+from solver.grid.build import positioned
 from solver.grid.controls import Controls
 from solver.grid.evidence import Regime
 from solver.grid.naming import control_owner
 from solver.grid.network import Network
-from solver.records import Move
+from solver.records import Move, VoltageMove
 from solver.regime.curved import PRICES, CurvedLoop, Goal
 from solver.regime.effort import Effort
-from solver.verdict.search import finished
+from solver.verdict.regimes import finished
 
 FIRST_MU, LAST_MU = 0.5, 1e-9
+LEAST_VOLTAGE_MOVE = 1e-5
 REFERENCE_COST = 0.99  # among equal choices, the reference generator moves
 
 
 def nearest_regime(network: Network, feasible: Regime, effort: Effort) -> Regime | None:
     """A local minimum of the MW moved. Voltages and reactive power are free to follow."""
+    network = positioned(network, feasible.positions)
     controls, (rows, set_points) = network.controls, _set_points(network)
     own, target = len(controls.node), set_points.clip(controls.lower[rows], controls.upper[rows])
     lower, upper = controls.lower.copy(), controls.upper.copy()
@@ -42,7 +45,11 @@ def nearest_regime(network: Network, feasible: Regime, effort: Effort) -> Regime
         loop = CurvedLoop(network, goal, start).run(effort)
         output, moves = loop.point.controls[:own].copy(), np.subtract(*loop.point.controls[own:].reshape(2, -1))
         output[rows] += moves * (np.abs(moves) > 0.1 * network.tolerance)
-        regime = finished(network, loop.point._replace(controls=output), effort) if loop.nearly_a_regime else None
+        regime = (
+            finished(network, loop.point._replace(controls=output, positions=feasible.positions), effort)
+            if loop.nearly_a_regime
+            else None
+        )
         if regime:
             return min(regime, feasible, key=lambda each: float(np.abs(each.controls[rows] - target).sum()))
     return None
@@ -57,6 +64,16 @@ def moves_of(network: Network, regime: Regime) -> list[Move]:
         before, after = float(table.p_mw[row]), float(regime.controls[rows[k]] * base)
         moves.append({**table.labels.record(row), "from_p_mw": before, "to_p_mw": after, "delta_p_mw": after - before})
     return moves
+
+
+def voltage_moves_of(network: Network, regime: Regime) -> list[VoltageMove]:
+    """The generators whose voltage set-points must follow, largest change first."""
+    gens, vm = network.grid.generators, regime.vm[network.generator_nodes]
+    change = np.abs(np.nan_to_num(vm - gens.vm_pu)) * network.running_generators
+    rows = np.argsort(-change, kind="stable")[: np.count_nonzero(change > LEAST_VOLTAGE_MOVE)]
+    return [
+        {**gens.labels.record(row), "from_vm_pu": float(gens.vm_pu[row]), "to_vm_pu": float(vm[row])} for row in rows
+    ]
 
 
 def _set_points(network: Network) -> tuple[Indices, Reals]:

@@ -1,15 +1,13 @@
-"""The two-stage deficit model: shed the least load, then spread it evenly where there is a choice."""
+"""The two-stage deficit model: cut the least, then spread it evenly where there is a choice."""
 
 import dataclasses
 from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Indices, Reals
+from solver.arrays import Reals
 from solver.deadline import Urgency
-from solver.grid.build import build_network
-from solver.grid.controls import local_controls
-from solver.grid.demand import split_demand
+from solver.grid.build import build_network, positioned
 from solver.grid.evidence import Regime
 from solver.grid.grid import Grid
 from solver.grid.network import TOLERANCE, Network
@@ -19,71 +17,94 @@ from solver.regime.curved import PRICES, CurvedLoop, Goal
 from solver.regime.effort import Effort
 from solver.regime.loop import Ray
 from solver.regime.start import cold_start
-from solver.verdict.search import finished
+from solver.remedy.cuts import Cuts, curtailable, unlocked, with_cuts
+from solver.verdict.positions import PositionSearch, Trial
+from solver.verdict.regimes import finished
 
 TIED_EFFECT = 0.04  # loads whose MW relieve the grid this nearly alike are a choice
 TIED_TOTAL = 0.012  # totals this near the least count as the least
 LINEAR_WEIGHTS = (0.0, 2.0, 20.0)  # of the total beside the spread, until the total is tied
 NOTHING = 1e-7  # per unit
+POSITIONS_SHARE = 0.7  # of the time left
 ZIP_ROUNDS = 6
 
 
 class Shedding(NamedTuple):
-    shed_mw: Reals  # by load
-    network: Network  # with that load gone
+    shed_mw: Reals  # by load; what is taken off a negative one is curtailed
+    curtail_mw: Reals  # by generator
+    network: Network  # with all that gone
     regime: Regime
     ray: Ray | None  # the multipliers of the first stage
 
 
-def least_shedding(grid: Grid, effort: Effort, spread: bool = True) -> Shedding | None:
-    """None if no shedding was found that gives a regime. Only an island that is cut off is given up whole."""
+def least_shedding(grid: Grid, effort: Effort, spread: bool = True, curtail: bool = False) -> Shedding | None:
+    """None if no cuts were found that give a regime. Only an island that is cut off is given up whole."""
     network, loads = build_network(grid), grid.loads
-    sheddable = network.sheddable_loads
-    dark = sheddable & cut_off_loads(network)
+    dark = network.sheddable_loads & cut_off_loads(network)
     rest = build_network(with_load_shed(grid, loads.p_mw * dark))
-    found = _Stages(rest, np.flatnonzero(sheddable & ~dark), effort).solve(spread)
+    rows = np.flatnonzero(network.sheddable_loads & ~dark & unlocked(grid, loads.labels.ids))
+    choices = [Cuts.of_loads(rows)]
+    if curtail and len((alone := curtailable(rest, rows[:0])).cost):
+        choices = [alone, curtailable(rest, rows)]
+    found = next(filter(None, (_least_cuts(rest, cuts, effort, spread) for cuts in choices)), None)
     return found and found._replace(shed_mw=found.shed_mw + loads.p_mw * dark)
 
 
-def shedding_goal(network: Network, rows: Indices, vm: Reals) -> Goal:
-    """A control for each load, from nothing to all of it, at a cost of 1. It keeps the load's power factor."""
-    node, demand = network.load_nodes[rows], network.grid.loads.p_mw[rows] / network.grid.base_mva
-    drawn = sum(part[rows] * vm[node] ** power for power, part in enumerate(split_demand(network.grid)))
-    controls = network.controls.joined(local_controls(node, drawn / demand, np.zeros(len(rows)), demand))
-    return Goal(controls, np.r_[np.zeros(len(network.controls.node)), np.ones(len(rows))])
+def _least_cuts(network: Network, cuts: Cuts, effort: Effort, spread: bool) -> Shedding | None:
+    """Positions are chosen first, as few moves as leave the cost tied with the least."""
+    if (network.vm_min > network.vm_max + TOLERANCE).any():
+        return None
+    start, numbers = cold_start(network), dict[str, int]()
+    start = start._replace(controls=np.append(start.controls, 0 * cuts.cost))
+    if network.movable is not None:
+
+        def solve(fixed: Network, point: Regime, quick: bool) -> tuple[Regime, float]:
+            loop = _Stages(fixed, cuts, effort).least(point, nearby=bool(point.controls[-len(cuts.cost) :].any()))
+            return (point, np.inf) if loop is None else (loop.point, float(loop.goal.cost @ loop.point.controls))
+
+        with effort.share(POSITIONS_SHARE):
+            search = PositionSearch(network, solve, lambda cost: (1 + TIED_TOTAL) * cost + NOTHING, effort.deadline)
+            sliding = search.trial({}, Trial(start, np.inf, search.present))
+            if np.isinf(sliding.badness):
+                return None
+            choice, best = search.rounded(sliding)
+            if np.isfinite(best.badness):
+                numbers = search.numbers(search.fewest(choice, best, search.tolerated(best.badness))[0])
+    found = _Stages(positioned(network, numbers, held=network.grid.devices), cuts, effort).solve(start, spread)
+    return found and found._replace(regime=found.regime._replace(positions=numbers))
 
 
 class _Stages:
-    def __init__(self, network: Network, rows: Indices, effort: Effort) -> None:
-        self.network, self.rows, self.effort = network, rows, effort
-        self.own = len(network.controls.node)
-        self.demand = network.grid.loads.p_mw[rows] / network.grid.base_mva
-        loads = network.grid.loads
-        self.varies_with_voltage = bool(loads.current_share[rows].any() or loads.impedance_share[rows].any())
+    def __init__(self, network: Network, cuts: Cuts, effort: Effort) -> None:
+        self.network, self.cuts, self.effort = network, cuts, effort
+        self.own, loads = len(network.controls.node), network.grid.loads
+        self.demand = cuts.size_mw(network.grid) / network.grid.base_mva
+        self.varies_with_voltage = bool(
+            loads.current_share[cuts.loads].any() or loads.impedance_share[cuts.loads].any()
+        )
 
-    def solve(self, spread: bool) -> Shedding | None:
-        network = self.network
-        if (network.vm_min > network.vm_max + TOLERANCE).any():
-            return None
-        start = cold_start(network)
-        start = start._replace(controls=np.r_[start.controls, 0 * self.demand])
+    def solve(self, start: Regime, spread: bool) -> Shedding | None:
         for price in PRICES:
-            goal = dataclasses.replace(
-                shedding_goal(network, self.rows, start.vm), mismatch_price=price, limit_price=price
-            )
-            least = self._run(goal, start)
-            if least.nearly_a_regime:
+            if least := self.least(start, prices=(price,)):
                 with self.effort.share(1, Urgency.HURRY):
                     even = self._spread(least) if spread else None
                 if found := even or self._applied(least):
                     return found._replace(ray=least.ray)
         return None
 
+    def least(self, start: Regime, nearby: bool = False, prices: tuple[float, ...] = PRICES) -> CurvedLoop | None:
+        for price in prices:
+            goal = dataclasses.replace(self.cuts.goal(self.network, start.vm), mismatch_price=price, limit_price=price)
+            loop = self._run(dataclasses.replace(goal, first_mu=1e-2, inset=1e-3) if nearby else goal, start)
+            if loop.nearly_a_regime:
+                return loop
+        return None
+
     def _run(self, goal: Goal, start: Regime) -> CurvedLoop:
         """What a voltage-dependent load draws is taken at the last round's voltage, until that stands still."""
         loop = CurvedLoop(self.network, goal, start).run(self.effort)
         for _ in range(ZIP_ROUNDS if self.varies_with_voltage else 0):
-            gain = shedding_goal(self.network, self.rows, loop.point.vm).controls.gain
+            gain = self.cuts.goal(self.network, loop.point.vm).controls.gain
             if np.abs((gain - goal.controls.gain) * loop.point.controls).max() < NOTHING:
                 break
             goal = dataclasses.replace(goal, controls=goal.controls._replace(gain=gain), first_mu=1e-5, inset=1e-4)
@@ -96,6 +117,7 @@ class _Stages:
         if shed.sum() < NOTHING * (1 + len(shed)):
             return self._applied(least, 0 * shed)
         effect = goal.controls.value_at(-least.ray.y[: 2 * self.network.size].view(np.complex128))[self.own :]
+        effect, weight = effect / self.cuts.cost, self.cuts.cost
         gone = (effect > 1 + TIED_EFFECT) & (shed > 0.99 * self.demand)
         kept = (effect < 1 - TIED_EFFECT) & (shed < 0.01 * self.demand)
         lower, upper = goal.controls.lower.copy(), goal.controls.upper.copy()
@@ -107,11 +129,11 @@ class _Stages:
         )
 
         def evened(linear: float, by_load: Reals | float, start: Regime) -> CurvedLoop | None:
-            quadratic = np.r_[np.zeros(self.own), by_load / (self.demand * usual_share * (1 + linear))]
+            quadratic = np.r_[np.zeros(self.own), by_load * weight / (self.demand * usual_share * (1 + linear))]
             loop = self._run(
                 dataclasses.replace(narrowed, cost=goal.cost * linear / (1 + linear), quadratic=quadratic), start
             )
-            tie = loop.point.controls[self.own :].sum() <= (1 + TIED_TOTAL) * shed.sum()
+            tie = weight @ loop.point.controls[self.own :] <= (1 + TIED_TOTAL) * weight @ shed
             return loop if tie and loop.nearly_a_regime else None
 
         for linear in LINEAR_WEIGHTS:
@@ -129,13 +151,11 @@ class _Stages:
         grid, point = self.network.grid, loop.point
         shed = point.controls[self.own :] if shed is None else shed
         for crumb in (100 * NOTHING, NOTHING, 0):  # an interior point sheds a crumb of every load
-            shed_mw, whole = np.zeros(len(grid.loads.p_mw)), grid.loads.p_mw[self.rows]
-            shed_mw[self.rows] = np.where(
-                shed > self.demand - NOTHING, whole, np.where(shed > crumb, shed * grid.base_mva, 0)
-            )
-            network = build_network(with_load_shed(grid, shed_mw))
+            cut_mw = np.where(shed > crumb, shed * grid.base_mva, 0)
+            amounts = self.cuts.by_table(grid, np.where(shed > self.demand - NOTHING, self.cuts.size_mw(grid), cut_mw))
+            network = build_network(with_cuts(grid, *amounts))
             controls = point.controls[: self.own].clip(network.controls.lower, network.controls.upper)
             start = Regime(np.where(network.energised, point.vm, 1), point.va, controls)
             if regime := finished(network, start, self.effort):
-                return Shedding(shed_mw, network, regime, None)
+                return Shedding(*amounts, network, regime, None)
         return None

@@ -10,6 +10,7 @@ from solver.grid.build import build_network
 from solver.grid.controls import Controls
 from solver.grid.evidence import Regime
 from solver.grid.limits import (
+    RAMP,
     SET_POINTS,
     angle_limit,
     control_limit,
@@ -24,7 +25,7 @@ from solver.proof.bottlenecks import cut_off_loads, cut_off_nodes
 from solver.regime.curved import CurvedLoop, Goal
 from solver.regime.effort import Effort
 from solver.regime.start import WarmStart, cold_start, warm_start
-from solver.verdict.search import finished, regime_near
+from solver.verdict.regimes import finished, regime_near
 from solver.verify.regime import branch_flows
 
 VOLTAGE_PRICE = 100.0  # 0.01 per unit of voltage weighs as much as one mean load
@@ -114,6 +115,12 @@ def _passed_limits(network: Network, point: Regime) -> Iterator[records.Widening
             for row in np.flatnonzero(sign * (value - bound) > PASSED):
                 limit = describe(network, int(row), upper)
                 wider = value[row] + (0 if limit["limit"] in SET_POINTS else sign * SPARE)
+                if limit["limit"] == RAMP:
+                    reach = network.grid.freedom.reach
+                    assert reach is not None
+                    more = abs(wider - bound[row]) * unit / max(reach.minutes, 1e-9)
+                    yield {**limit, "new_value": limit["value"] + float(more)}
+                    continue
                 if limit["limit"] == "va_degree":
                     wider += np.radians(limit["value"]) - bound[row]
                 yield {**limit, "new_value": float(wider * unit) if abs(wider) > 1.2 * SPARE else 0.0}

@@ -11,18 +11,19 @@ from solver import records
 from solver.checks.result import Result, explained, result_of
 from solver.errors import InputError
 from solver.formats.read import read_grid
-from solver.grid.build import build_network
+from solver.grid.build import build_network, loosened
+from solver.grid.edit import id_list
 from solver.grid.evidence import Certificate, Regime
 from solver.grid.grid import Grid
 from solver.grid.network import Network
-from solver.grid.scenario import apply_scenario, id_list, with_loads_scaled
+from solver.grid.scenario import apply_scenario, with_loads_scaled
 from solver.proof.ladder import GROWTH, SMALL_REGION, Ladder
 from solver.proof.lift import accepted
 from solver.proof.sentence import behind_phrase
 from solver.regime.curved import CurvedLoop, least_violation
 from solver.regime.effort import Effort, new_effort
 from solver.regime.loop import Ray
-from solver.regime.start import cold_start
+from solver.regime.start import cold_start, with_places
 from solver.verdict.decide import Decision, decide
 from solver.verdict.memory import Memory
 from solver.verdict.search import STUCK_STEPS, Depth
@@ -185,8 +186,9 @@ class _Search:
 
     def _least_violation(self, network: Network) -> CurvedLoop:
         start = self._ray.point if self._ray else self._memory.start(network) or cold_start(network)
+        network = loosened(network)
         goal = dataclasses.replace(least_violation(network, first_mu=FIRST_MU), inset=1e-3)
-        loop, stuck = CurvedLoop(network, goal, start), 0
+        loop, stuck = CurvedLoop(network, goal, with_places(network, start)), 0
         for _ in loop.steps(self.effort):
             stuck += loop.excess > 1
             if loop.excess > 30 or stuck > STUCK_STEPS:

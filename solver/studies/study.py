@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from solver.arrays import Complexes
+from solver.checks import dispatched
 from solver.checks.result import explained, result_of
 from solver.errors import InputError
 from solver.formats.read import read_grid
@@ -15,12 +16,15 @@ from solver.grid.grid import Grid
 from solver.grid.network import Network
 from solver.grid.scenario import apply_scenario, with_load_shed, with_loads_scaled
 from solver.proof.bottlenecks import cut_off_loads
-from solver.records import CaseResult, Reason, Verdict
+from solver.records import CaseResult, Reason, Security, Verdict
 from solver.regime.effort import Effort, new_effort
 from solver.regime.start import WarmStart
+from solver.remedy.nearest import moves_of, nearest_regime, voltage_moves_of
+from solver.remedy.remedy import device_moves
 from solver.studies.cases import Case, study_cases
 from solver.verdict.decide import Decision, decide
 from solver.verdict.memory import Memory
+from solver.verdict.regimes import verified
 from solver.verdict.search import Depth
 from solver.verify.certificate import margin_of
 from solver.verify.deficit import least_shed_mw, shed_while_energised_mw
@@ -39,16 +43,24 @@ def study(
     contingencies: str | Sequence[Any] | None = None,
     scenarios: Sequence[Mapping[str, Any]] | None = None,
     time_limit_s: float = CASE_TIME_LIMIT_S,
+    as_dispatched: bool = False,
 ) -> list[CaseResult]:
     """One record for each case, worst first. The time limit is for each case."""
     grid = read_grid(grid)
     cases = study_cases(grid, scenario, contingencies, scenarios)
-    runner = CaseRunner(grid, scenario, time_limit_s)
+    runner = CaseRunner(grid, scenario, time_limit_s, as_dispatched)
     return worst_first(runner.run(case) for case in cases)
 
 
 def worst_first(records: Iterable[CaseResult]) -> list[CaseResult]:
-    return sorted(records, key=lambda record: (rank(record), -(record["shortage_mw"] or 0), record["position"]))
+    return sorted(records, key=lambda record: (rank(record), -severity(record), record["position"]))
+
+
+def severity(record: CaseResult) -> float:
+    """Within a rank."""
+    return (
+        1.0 + len(record.get("violations", [])) if record.get("security") == "curable" else record["shortage_mw"] or 0.0
+    )
 
 
 def rank(record: CaseResult) -> int:
@@ -73,7 +85,15 @@ def case_record(
 
 
 class CaseRunner:
-    def __init__(self, grid: Grid, scenario: Mapping[str, Any] | None, time_limit_s: float) -> None:
+    def __init__(
+        self,
+        grid: Grid,
+        scenario: Mapping[str, Any] | None,
+        time_limit_s: float,
+        as_dispatched: bool = False,
+        with_moves: bool = True,
+    ) -> None:
+        self._with_moves = with_moves
         self._base, self._time_limit_s = apply_scenario(grid, scenario), time_limit_s
         self._known: deque[tuple[Complexes, WarmStart]] = deque(maxlen=KNOWN_REGIMES)
         self._memory = Memory()  # of proofs
@@ -82,6 +102,7 @@ class CaseRunner:
             decision = decide(network, new_effort(time_limit_s), depth=Depth.QUICK)
             self._remember(network, decision)
             self._base_proofs = self._memory.proofs
+            self._flow = dispatched.as_dispatched(network).flow if as_dispatched else None
 
     def run(self, case: Case, more_load: float = 1.0) -> CaseResult:
         """`more_load` multiplies the loads that the case has."""
@@ -96,7 +117,34 @@ class CaseRunner:
             return case_record(case, "error", str(error))
 
     def _checked(self, case: Case, network: Network, effort: Effort) -> CaseResult:
+        if self._flow is None:
+            return self._record(case, network, decide(network, effort, self._nearest(network)), effort)
+        flow, found = dispatched.as_dispatched(network, self._flow.rounds)
+        if flow.point is not None and not found["violations"] and (regime := verified(network, flow.point, effort)):
+            return {
+                **self._record(case, network, Decision(regime=regime), effort),
+                "security": "secure",
+                "violations": [],
+            }
         decision = decide(network, effort, self._nearest(network))
+        if (regime := decision.regime) is None:
+            security: Security = "undecided" if decision.certificate is None else "not_curable"
+            return {
+                **self._record(case, network, decision, effort),
+                "security": security,
+                "violations": found["violations"],
+            }
+        regime = (nearest_regime(network, regime, effort) if self._with_moves else None) or regime
+        return {
+            **self._record(case, network, Decision(regime=regime), effort),
+            "security": "curable",
+            "violations": found["violations"],
+            "moves": moves_of(network, regime),
+            "voltage_moves": voltage_moves_of(network, regime),
+            "positions": device_moves(network.grid, regime.positions),
+        }
+
+    def _record(self, case: Case, network: Network, decision: Decision, effort: Effort) -> CaseResult:
         if not (case.outage and decision.regime):
             self._remember(network, decision)
         result = result_of(network, explained(network, decision, effort), effort, Memory())

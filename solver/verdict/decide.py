@@ -9,7 +9,8 @@ from solver.regime.curved import CurvedLoop, least_violation
 from solver.regime.effort import Effort
 from solver.regime.start import cold_start
 from solver.verdict.memory import Memory
-from solver.verdict.search import SETTLED_EXCESS, Depth, Search
+from solver.verdict.regimes import SETTLED_EXCESS
+from solver.verdict.search import Depth, Search
 
 CHEAP_TO_SEARCH = 300  # nodes
 
@@ -60,7 +61,7 @@ def decide(network: Network, effort: Effort, memory: Memory | None = None, depth
 
 def nearest_point(network: Network, decision: Decision, effort: Effort) -> Regime | None:
     """Of least violation, for a network with no regime. None where it would delay the verdict."""
-    if decision.nearest is not None or network.size > CHEAP_TO_SEARCH:
+    if decision.nearest is not None or network.size > CHEAP_TO_SEARCH or network.movable is not None:
         return decision.nearest
     loop = CurvedLoop(network, least_violation(network), cold_start(network))
     return loop.point if any(loop.excess > SETTLED_EXCESS for _ in loop.steps(effort)) or loop.settled else None

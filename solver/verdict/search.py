@@ -1,12 +1,12 @@
 """The attempts at a regime and at a proof, cheapest first."""
 
-import dataclasses
 from collections.abc import Iterator
 from enum import IntEnum
 
 import numpy as np
 
 from solver.arrays import Flags
+from solver.grid.build import loosened, positioned
 from solver.grid.evidence import Certificate, Regime
 from solver.grid.network import Network
 from solver.proof.direct import direct_proof
@@ -17,10 +17,9 @@ from solver.proof.relaxation import ALL_CLIQUES, PAIRS, SMALL_CLIQUES, Relaxatio
 from solver.regime.curved import CurvedLoop, least_violation
 from solver.regime.effort import Effort
 from solver.regime.loop import run_loop
-from solver.regime.start import cold_start, lossy_starts, with_reference_angles
+from solver.regime.start import cold_start, lossy_starts, with_places
 from solver.verdict.memory import Memory
-from solver.verify.regime import verify_regime
-from solver.verify.rejection import RejectedError
+from solver.verdict.regimes import SETTLED_EXCESS, on_positions, verified
 
 HAND_OVER = 1e-3  # the largest violation at which the plain loop first takes over from the curved one
 # The price of a mismatch, that of a passed limit, and the first μ. Another path may end in another valley.
@@ -28,8 +27,8 @@ OTHER_PATHS = ((100.0, 1000.0, 20.0), (1.0, 10.0, 0.5))
 PATHS_IN_TIME = 10  # with no time for so many, what is left goes to the proof
 LOSSY_PATH, NEARBY_PATH = (1.0, 10.0, 0.1), (100.0, 100.0, 0.01)
 STUCK_STEPS = 25  # with a violation plainly above zero
-SETTLED_EXCESS = 300
 LARGE_REGION = SMALL_REGION * GROWTH
+ROUNDING_SHARE = 0.5  # of the time left
 HOTTEST = 10  # nodes, which a remembered region must meet to be tried
 SOLVES_FOR_LEMMAS = 80  # a relaxation that does not fit the time this often is too large to tighten
 
@@ -45,35 +44,12 @@ class Depth(IntEnum):
     THOROUGH = 3
 
 
-def finished(network: Network, point: Regime, effort: Effort) -> Regime | None:
-    """The verified regime that the plain loop reaches from a point near it."""
-    outcome = run_loop(network, point, effort, patience=1)
-    return _verified(network, outcome.point, effort) if outcome.converged else None
-
-
-def regime_near(network: Network, point: Regime, effort: Effort) -> Regime | None:
-    """The same by way of the curved loop, which also gets there when many limits are tight."""
-    goal = dataclasses.replace(least_violation(network), first_mu=1e-3, inset=1e-3)
-    loop = CurvedLoop(network, goal, point).run(effort)
-    return finished(network, loop.point, effort) if loop.nearly_a_regime else None
-
-
-def _verified(network: Network, point: Regime, effort: Effort) -> Regime | None:
-    regime = with_reference_angles(network, point)
-    try:
-        verify_regime(network, regime)
-    except RejectedError:
-        effort.numerical_trouble = True
-        return None
-    return regime
-
-
 class Search:
     """It yields after every attempt: evidence that the verifier has accepted, or None."""
 
     def __init__(self, network: Network, effort: Effort, memory: Memory) -> None:
         self._network, self._effort, self._memory = network, effort, memory
-        self._warm = memory.start(network)
+        self._warm, self._loose = memory.start(network), loosened(network)
         self.ladder = Ladder(network, effort.deadline)
         self.lemmas: Lemmas | None = None
         self.trouble: int | None = None  # the node where `nearest` misses most
@@ -113,8 +89,16 @@ class Search:
 
     def _from(self, start: Regime, depth: Depth = Depth.QUICK) -> Iterator[Evidence]:
         network, ladder = self._network, self.ladder
-        outcome = run_loop(network, start, self._effort, ladder.lift if depth > Depth.RECALL else None)
-        yield _verified(network, outcome.point, self._effort) if outcome.converged else outcome.certificate
+        if network.movable is not None:
+            outcome = run_loop(positioned(network, start.positions), start, self._effort, patience=2)
+            point = outcome.point._replace(positions=start.positions)
+            yield verified(network, point, self._effort) if outcome.converged else None
+            if depth == Depth.RECALL:
+                return
+        outcome = run_loop(
+            self._loose, with_places(self._loose, start), self._effort, ladder.lift if depth > Depth.RECALL else None
+        )
+        yield self._regime_of(outcome.point) if outcome.converged else outcome.certificate
         if ladder.has_rays:
             hottest = ladder.heat.hottest(HOTTEST)
             for proof in self._memory.proofs:
@@ -124,16 +108,29 @@ class Search:
         if depth >= Depth.QUICK:
             yield from self._curved(start)
 
+    def _regime_of(self, point: Regime) -> Regime | None:
+        if self._network.movable is None:
+            return verified(self._network, point, self._effort)
+        with self._effort.share(ROUNDING_SHARE):
+            return on_positions(self._network, point, self._effort)
+
     def _curved(self, start: Regime, path: tuple[float, ...] = ()) -> Iterator[Evidence]:
         """Seek the least violation. When that is plainly above zero, its multipliers show where to look for a proof."""
-        network, regions, self.used_curved_loop = self._network, not path, True
-        loop, hand_over, stuck = CurvedLoop(network, least_violation(network, *path), start), HAND_OVER, 0
+        network, regions, self.used_curved_loop = self._loose, not path, True
+        loop, hand_over, stuck = (
+            CurvedLoop(network, least_violation(network, *path), with_places(self._loose, start)),
+            HAND_OVER,
+            0,
+        )
         started = self._effort.deadline.elapsed
         for _ in loop.steps(self._effort):
             violations = loop.violations
             if violations.max() < hand_over:
                 hand_over = violations.max() / 10
-                yield finished(network, loop.point, self._effort)
+                if (outcome := run_loop(network, loop.point, self._effort, patience=1)).converged:
+                    yield self._regime_of(outcome.point)
+                    if network.sliding is not None:  # no positions were found, and nothing is to be learnt from here
+                        return
             excess = loop.excess
             if excess > 1:
                 stuck += 1
@@ -144,7 +141,7 @@ class Search:
                 break
         self._path_seconds = self._effort.deadline.elapsed - started
         if stuck and regions:
-            self.nearest = loop.point
+            self.nearest = loop.point._replace(controls=loop.point.controls[: len(self._network.controls.node)])
             self.trouble = int(loop.violated_nodes[np.argmax(loop.violations)])
         yield self.ladder.lift(loop.ray)
         yield self.ladder.regions(SMALL_REGION, SMALL_REGION) if regions else None

@@ -9,6 +9,7 @@ from solver.grid.evidence import CONCLUSION, DISC, ON_POWER, Certificate
 from solver.grid.network import Network
 from solver.grid.part import Part
 from solver.verify.copies import Copies, copies_of
+from solver.verify.floors import clearances, least_shunt_terms, movable_rows
 from solver.verify.rejection import RejectedError
 
 LEAST_MARGIN = 1e-9  # of the largest price
@@ -34,6 +35,7 @@ def verify_claims(network: Network, certificate: Certificate) -> Reals:
         certificate, unit = _normalised(certificate)
         copies = copies_of(network, certificate)
         _check_what_they_stand_on(copies)
+        copies, of_devices = _with_devices_taken_out(network, copies)
         claims, terms = _margin_terms(copies)
         margins, needed = np.bincount(claims, terms, count), ROUNDING * np.bincount(claims, np.abs(terms), count)
         np.maximum.at(needed, copies.node_claim, LEAST_MARGIN * np.abs(copies.multipliers.price))
@@ -41,7 +43,7 @@ def verify_claims(network: Network, certificate: Certificate) -> Reals:
             raise RejectedError(
                 f"The margin{_of(claim, count)} is {(margins * unit)[claim]:.3e}, which proves nothing."
             )
-        for claim in np.sort(copies.node_claim[_indefinite_rows(copies)])[:1]:
+        for claim in np.sort(copies.node_claim[_indefinite_rows(copies, of_devices)])[:1]:
             raise RejectedError(f"The certificate's matrix{_of(claim, count)} is not positive definite.")
     return margins * unit
 
@@ -91,6 +93,28 @@ def _check_what_they_stand_on(copies: Copies) -> None:
         raise RejectedError("The multiplier of an implied current lacks a rating or a voltage floor.")
     if (given.box[..., :DISC] + given.box[..., DISC:])[np.isnan(copies.bounds)].any():
         raise RejectedError("A multiplier stands on a bound that no lemma has proved.")
+
+
+def _with_devices_taken_out(network: Network, copies: Copies) -> tuple[Copies, Terms]:
+    """Check each movable branch's floor, which then stands in for its admittances. A shunt counts at its least."""
+    movable, part, given = network.movable, copies.part, copies.multipliers
+    if movable is None:
+        return copies, []
+    if network.grid.rules.voltage_gives_way:
+        raise RejectedError(
+            "With enforce_q_lims the limits depend on the positions, so no proof holds for all of them."
+        )
+    rows, sources = movable_rows(movable, part)
+    on_power, on_current = given.end_weights(part.ends, copies.bounds, rows)
+    clearance, size = clearances(movable, sources, on_power, on_current, given.floor[rows])
+    for row in rows[~(clearance >= ROUNDING * size).all(axis=1)][:1]:
+        raise RejectedError(
+            f"The floor of {network.grid.branches.labels.ids[part.branches[row]]} is not under every position."
+        )
+    (near, far), (own, other, real, imag) = part.ends[rows].T, given.floor[rows].T
+    nodes, least = least_shunt_terms(movable, part, given.price)
+    terms: Terms = [(near, near, own), (far, far, other), (near, far, 2 * (real + 1j * imag)), (nodes, nodes, least)]
+    return copies._replace(part=part.without_admittances(rows)), terms
 
 
 def _margin_terms(copies: Copies) -> tuple[Indices, Reals]:
@@ -157,9 +181,9 @@ def _form(copies: Copies) -> Terms:
     return terms
 
 
-def _indefinite_rows(copies: Copies) -> Indices:
+def _indefinite_rows(copies: Copies, more: Terms) -> Indices:
     """Assemble M = (H + Hᴴ) / 2 from the terms H, and factor it. Return the nodes whose pivots are not positive."""
-    row, column, value = (np.concatenate(each, axis=None) for each in zip(*_form(copies), strict=True))
+    row, column, value = (np.concatenate(each, axis=None) for each in zip(*_form(copies), *more, strict=True))
     row, column, value, nodes = row[value != 0], column[value != 0], value[value != 0], copies.part.size
     weight_of_row = np.bincount(row, np.abs(value), nodes) + np.bincount(column, np.abs(value), nodes)
     used = np.flatnonzero(weight_of_row != 0)

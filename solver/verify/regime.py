@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from solver.arrays import Complexes, Reals, sum_by
+from solver.grid.build import positioned
 from solver.grid.evidence import Regime
 from solver.grid.naming import branch_id, control_id, node_id
 from solver.grid.network import TOLERANCE, Network
@@ -13,6 +14,7 @@ from solver.verify.rejection import RejectedError
 
 def branch_flows(network: Network, regime: Regime) -> tuple[Complexes, Complexes, Complexes]:
     """The voltage at each branch end, and the current and power that enter it."""
+    network = positioned(network, regime.positions)
     voltage = (regime.vm * (np.cos(regime.va) + 1j * np.sin(regime.va)))[network.ends]
     current = network.y_self * voltage + network.y_mutual * _other_end(voltage)
     return voltage, current, voltage * current.conj()
@@ -20,6 +22,7 @@ def branch_flows(network: Network, regime: Regime) -> tuple[Complexes, Complexes
 
 def verify_regime(network: Network, regime: Regime) -> None:
     """Raise RejectedError, naming the worst place, unless everything holds to its tolerance."""
+    network = positioned(network, regime.positions)
     vm, controls, output, fine = regime.vm, network.controls, regime.controls, network.tolerance
     with np.errstate(invalid="ignore", over="ignore"):
         voltage, current, power = branch_flows(network, regime)

@@ -9,7 +9,7 @@ import socket
 import pytest
 
 from tests.support import nets
-from tests.support.servers import STORM, VALLEY
+from tests.support.servers import STORM, VALLEY, eventually
 
 
 def assert_problem(reply, status, **place):
@@ -134,3 +134,18 @@ def test_a_study_is_paged_and_its_csv_keeps_names_as_text(server, name):
 
 def test_a_page_of_another_site_is_refused(server):
     assert_problem(server.post("/v1/check", content=VALLEY, headers={"Origin": "http://example.invalid"}), 403)
+
+
+def test_plans_and_the_grid_as_dispatched(server, name):
+    grid = server.store(name)
+    result = server.post(f"{grid}/check?remedy=plan&as_dispatched=true", json=STORM).json()
+    assert result["as_dispatched"]["violations"][0]["id"] == "branch:6"
+    assert server.post(f"{grid}/check", json=result["remedy"]["scenario"]).json()["verdict"] == "feasible"
+    assert server.post(f"{grid}/check", json={"set": {"branch:1": {"position": 3}}}).json()["element"] == "branch:1"
+    study = server.finished(server.post(f"{grid}/studies?as_dispatched=true", json={"contingencies": "n-1"}).json())
+    records = server.get(f"/v1/studies/{study['id']}/results").json()["results"]
+    assert records[0]["security"] == "not_curable" and records[-1]["security"] in ("secure", "curable")
+    server.put(f"{grid}/watch", json={"contingencies": "n-1", "as_dispatched": True}).raise_for_status()
+    server.post_state(name, 0, {})
+    expected = {f"outage {each['out_of_service'][0]}" for each in records if each["verdict"] != "feasible"}
+    eventually(lambda: {risk["cause"] for risk in server.get(grid).json()["live"]["risks"]} == expected)

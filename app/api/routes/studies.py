@@ -18,6 +18,7 @@ router = APIRouter(tags=["Studies"])
 
 class StudyOptions(Options):
     time_limit_s: TimeLimit = CASE_TIME_LIMIT_S
+    as_dispatched: bool = False
 
 
 class PageOptions(Options):
@@ -32,7 +33,14 @@ async def start_a_study(
 ) -> Response:
     """The time limit is for each case."""
     body = await model_of(request, StudyRequest)
-    study = await service.studies.create(name, body.scenario, body.contingencies, body.scenarios, options.time_limit_s)
+    study = await service.studies.create(
+        name,
+        body.scenario,
+        body.contingencies,
+        body.scenarios,
+        options.time_limit_s,
+        options.as_dispatched or body.as_dispatched,
+    )
     response = reply(study, 202)
     response.headers["Location"] = f"/v1/studies/{study['id']}"
     return response

@@ -9,12 +9,13 @@ from solver.formats.matpower.columns import Matrix
 from solver.formats.matpower.fields import account_for_extra_columns, account_for_other_fields
 from solver.formats.matpower.values import Struct, known
 from solver.formats.parts import generators, part
+from solver.grid.devices import Emergency
 from solver.grid.elements import Branches, Buses, DcLines, Generators, Labels, Loads, Shunts, Switches
 from solver.grid.grid import Grid, Rules
 from solver.grid.naming import some_of
 from solver.grid.topology import components
 
-_REFERENCE, _ISOLATED = 3, 4
+_PV, _REFERENCE, _ISOLATED = 2, 3, 4
 _VERSION_2_GEN_COLUMNS = 21
 
 
@@ -41,6 +42,7 @@ def grid_from_case(case: Struct, defaults: DefaultLimits) -> Grid:
         rules=Rules(),
         faults=reader.faults,
         warnings=tuple(reader.warnings),
+        emergency=reader.emergency(),
     )
 
 
@@ -146,6 +148,12 @@ class _Reader:
             tie=False,
         )
 
+    def emergency(self) -> Emergency | None:
+        """RATE_B, or RATE_C where that is not given."""
+        branch, none = self._matrix("branch"), np.full(len(self.bus), np.nan)
+        rating = _first_positive(branch.raw("RATE_B"), branch.raw("RATE_C"))[:, None] * np.ones(2)
+        return None if np.isnan(rating).all() else Emergency(rating, np.nan * rating, none, none)
+
     def _angle_limits(self, branch: Matrix) -> Reals:
         if self._version_1 and branch.as_written.shape[1] == 13:
             low, high = branch.as_written[:, 11:].T
@@ -179,6 +187,11 @@ class _Reader:
             in_service=in_service,
             bus=at[:, 0],
             p_mw=np.where(np.isfinite(gen.raw("PG")), gen.raw("PG"), np.nan),
+            q_mvar=np.where(np.isfinite(gen.raw("QG")), gen.raw("QG"), np.nan),
+            vm_pu=np.where(
+                np.isin(self.bus.raw("BUS_TYPE"), (_PV, _REFERENCE))[at[:, 0]], _first_positive(gen.raw("VG")), np.nan
+            ),
+            ramp_mw_per_min=_first_positive(gen.raw("RAMP_10") / 10, gen.raw("RAMP_30") / 30, gen.raw("RAMP_AGC")),
             min_p_mw=min_p,
             max_p_mw=max_p,
             min_q_mvar=min_q,
@@ -202,7 +215,7 @@ class _Reader:
             loss_share=dcline.finite("LOSS1"),
             min_q_mvar=np.column_stack([dcline.limit("QMINF"), dcline.limit("QMINT")]),
             max_q_mvar=np.column_stack([dcline.limit("QMAXF"), dcline.limit("QMAXT")]),
-            vm_pu=free,
+            vm_pu=np.column_stack([_first_positive(dcline.raw(name)) for name in ("VF", "VT")]),
             held_vm_pu=free,
         )
 
@@ -240,6 +253,11 @@ class _Reader:
     def _warn(self, matrix: Matrix, rows: Flags, text: str) -> None:
         if ids := matrix.ids(rows):
             self.warnings.append(f"{text}: {some_of(ids)}.")
+
+
+def _first_positive(*columns: Reals) -> Reals:
+    """NaN where none is."""
+    return np.select([column > 0 for column in columns], columns, np.nan)
 
 
 def _reactive_limit(gen: Matrix, side: str, sign: int) -> Reals:

@@ -16,7 +16,7 @@ _NAMES = {
     "dcline": "F_BUS T_BUS BR_STATUS PF PT QF QT VF VT PMIN PMAX QMINF QMAXF QMINT QMAXT LOSS0 LOSS1 "
     "MU_PMIN MU_PMAX MU_QMINF MU_QMAXF MU_QMINT MU_QMAXT",
 }
-_READ_COLUMNS = {"bus": 13, "gen": 16, "branch": 13, "dcline": 17}
+_READ_COLUMNS = {"bus": 13, "gen": 19, "branch": 13, "dcline": 17}
 _REQUIRED_COLUMNS = {"bus": 13, "gen": 10, "branch": 11, "dcline": 17}
 LARGEST_VALUE = 1e15
 

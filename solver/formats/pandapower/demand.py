@@ -1,8 +1,10 @@
 """Loads, motors, wards and shunts."""
 
+import dataclasses
+
 import numpy as np
 
-from solver.arrays import Flags, Indices, Reals
+from solver.arrays import Complexes, Flags, Indices, Reals
 from solver.formats.pandapower.branches import star_points
 from solver.formats.pandapower.net import Net
 from solver.formats.pandapower.table import Table
@@ -76,21 +78,27 @@ def read_loads(net: Net) -> Loads:
     return stacked(parts)
 
 
-def read_shunts(net: Net) -> Shunts:
-    def shunts(table: Table, p: Reals, q: Reals, bus: Indices | None = None, suffix: str = "") -> Shunts:
-        bus = table.rows_in(net["bus"], "bus") if bus is None else bus
-        admittance = (p - 1j * q) / net.setting("sn_mva", 1)
-        return part(Shunts, table.labels(suffix), in_service=table.flag("in_service"), bus=bus, y=admittance)
-
-    table, kv = net["shunt"], net["bus"].positive("vn_kv")
-    at = kv[table.rows_in(net["bus"], "bus")]
+def shunt_admittances(net: Net) -> Complexes:
+    table = net["shunt"]
+    at = net["bus"].positive("vn_kv")[table.rows_in(net["bus"], "bus")]
     tabled, ratio = table.flag("step_dependency_table", False), (at / table.positive("vn_kv", at)) ** 2
     present = table_values(net, table, tabled, "step", "shunt_characteristic_table", ["p_mw", "q_mvar"])
     p, q = (
         ratio * np.where(tabled, present[name], table.number(name, used=~tabled) * table.number("step", 1))
         for name in ("p_mw", "q_mvar")
     )
-    parts = [shunts(table, p, q)]
+    admittance: Complexes = (p - 1j * q) / net.setting("sn_mva", 1)
+    return admittance
+
+
+def read_shunts(net: Net) -> Shunts:
+    def shunts(table: Table, p: Reals, q: Reals, bus: Indices | None = None, suffix: str = "") -> Shunts:
+        bus = table.rows_in(net["bus"], "bus") if bus is None else bus
+        admittance = (p - 1j * q) / net.setting("sn_mva", 1)
+        return part(Shunts, table.labels(suffix), in_service=table.flag("in_service"), bus=bus, y=admittance)
+
+    kv, none = net["bus"].positive("vn_kv"), np.zeros(len(net["shunt"]))
+    parts = [dataclasses.replace(shunts(net["shunt"], none, none), y=shunt_admittances(net))]
     parts += [shunts(each, each.number("pz_mw"), each.number("qz_mvar")) for each in (net["ward"], net["xward"])]
     if net.options.trafo3w_losses == "star":
         table = net["trafo3w"]

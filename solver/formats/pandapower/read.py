@@ -10,6 +10,7 @@ from solver.errors import InputError, UnsupportedError
 from solver.formats.defaults import DefaultLimits
 from solver.formats.pandapower.branches import read_branches
 from solver.formats.pandapower.demand import read_loads, read_percentages, read_shunts
+from solver.formats.pandapower.devices import read_devices
 from solver.formats.pandapower.document import TERMINALS, UNMODELLED, unread_equipment
 from solver.formats.pandapower.legacy import modernise
 from solver.formats.pandapower.net import Net
@@ -51,6 +52,7 @@ def grid_of(net: Net, defaults: DefaultLimits) -> Grid:
         switches=switches,
         rules=rules,
         faults=net.faults,
+        devices=read_devices(net),
     )
     return dataclasses.replace(grid, warnings=(*net.warnings, *_shared_percentages(grid)))
 
@@ -82,7 +84,7 @@ def _account_for_the_rest(net: Net) -> None:
         )
     with contextlib.suppress(InputError):
         controllers = net["controller"]
-        text = "Controllers were skipped; taps and set-points stay as saved"
+        text = "Controllers are not run; set-points stay as saved, and so do taps unless they are `movable`"
         net.assume(controllers, controllers.flag("in_service", True), text)
 
 

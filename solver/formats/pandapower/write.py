@@ -15,22 +15,27 @@ _POWER_COLUMNS = {
     "motor": ["loading_percent"],
     "asymmetric_load": [f"{kind}_{phase}_{unit}" for kind, unit in (("p", "mw"), ("q", "mvar")) for phase in "abc"],
 }
+_POWER_COLUMNS["asymmetric_sgen"] = _POWER_COLUMNS["asymmetric_load"]
 
 
 def write_regime(net: Any, result: Any) -> None:
     """Change the net so that `pandapower.runpp(net)` gives the regime of a result, or of its remedy.
 
-    A remedy's shedding and reserves are written too. A scenario's changes are not: make them in the net.
+    Positions, and a remedy's reserves, stops and cuts, are written too.
+    A scenario's changes are not: make them in the net.
     """
     result = result.to_dict() if hasattr(result, "to_dict") else result
     remedy = result.get("remedy") or {}
     regime = result.get("regime") or remedy.get("regime")
     if not regime:
         raise InputError("the result has neither a regime nor a remedy with one", field="regime")
-    records = [*regime["buses"], *regime["generators"], *regime.get("dc_lines", []), *remedy.get("shed", [])]
-    for element in [record["id"] for record in records] + remedy.get("commit", []):
+    records = [*regime["buses"], *regime["generators"], *regime.get("dc_lines", []), *_cuts(remedy)]
+    records += regime.get("positions", [])
+    for element in [record["id"] for record in records] + remedy.get("commit", []) + remedy.get("stop", []):
         _place(net, element)  # so that a result of another net changes nothing
     _apply_remedy(net, remedy)
+    for record in regime.get("positions", []):
+        _write_position(net, record)
     buses = {_place(net, bus["id"])[1]: bus for bus in regime["buses"] if bus["id"].startswith("bus:")}
     grid = read_grid(net)
     shares = busbar_percentages(grid, topology_of(grid).node_of_bus)
@@ -61,9 +66,26 @@ def _apply_remedy(net: Any, remedy: Json) -> None:
     for element in remedy.get("commit", []):
         name, index = _place(net, element)
         net[name].at[index, "closed" if name == "switch" else "in_service"] = True
-    for item in remedy.get("shed", []):
+    for element in remedy.get("stop", []):
+        name, index = _place(net, element)
+        net[name].at[index, "in_service"] = False
+    for item in _cuts(remedy):
         name, index = _place(net, item["id"])
-        net[name].loc[index, _POWER_COLUMNS[name]] *= 1 - item["share"]
+        if name in _POWER_COLUMNS:  # a generator's output is in the regime
+            net[name].loc[index, _POWER_COLUMNS[name]] *= 1 - item["share"]
+
+
+def _cuts(remedy: Json) -> list[Json]:
+    return [*remedy.get("shed", []), *remedy.get("curtail", [])]
+
+
+def _write_position(net: Any, record: Json) -> None:
+    name, index = _place(net, record["id"])
+    table = net[name]
+    table.at[index, "step" if name == "shunt" else "tap_pos"] = record["position"]
+    if name != "shunt" and not isinstance(table.at[index, "tap_changer_type"], str):
+        table["tap_changer_type"] = table["tap_changer_type"].astype(object)
+        table.at[index, "tap_changer_type"] = "Ratio"
 
 
 def _write_generator(table: Any, index: int, record: Json, bus: Json, shares: Any) -> None:

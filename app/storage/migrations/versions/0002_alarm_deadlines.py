@@ -1,4 +1,4 @@
-"""Alarms that outlast a state, reasons for staleness, event types of webhooks, and a table to test writes on."""
+"""Alarms that outlast a state, reasons for staleness, options of webhooks and studies, and write probes."""
 
 import time
 
@@ -26,6 +26,7 @@ def upgrade() -> None:
     op.add_column("events", sa.Column("on_request", sa.String(length=100)))
     op.add_column("webhooks", sa.Column("types", sa.Text()))
     op.add_column("webhooks", sa.Column("disabled", sa.Boolean(), nullable=False, server_default=sa.false()))
+    op.add_column("studies", sa.Column("as_dispatched", sa.Boolean(), nullable=False, server_default=sa.false()))
     op.create_table(
         "probes",
         sa.Column("id", sa.String(length=100), nullable=False),

@@ -1,0 +1,86 @@
+"""From a point near a regime to one that the verifier accepts."""
+
+import dataclasses
+
+import numpy as np
+
+from solver.grid.build import positioned
+from solver.grid.evidence import Regime
+from solver.grid.network import Network
+from solver.regime.curved import CurvedLoop, least_violation
+from solver.regime.effort import Effort
+from solver.regime.loop import run_loop
+from solver.regime.start import inside, with_reference_angles
+from solver.verdict.positions import PositionSearch, Trial
+from solver.verify.regime import verify_regime
+from solver.verify.rejection import RejectedError
+
+SETTLED_EXCESS = 300
+NEARBY_MU, NEARBY_INSET = 1e-3, 1e-3
+CLEARLY_STUCK = 10  # of a curved loop's excess
+FEWER_MOVES_S = 0.3  # at least this long is spent on moving fewer devices, and as long as the search took
+
+
+def finished(network: Network, point: Regime, effort: Effort) -> Regime | None:
+    """The verified regime that the plain loop reaches from a point near it, at that point's positions."""
+    outcome = run_loop(positioned(network, point.positions), point, effort, patience=1)
+    return verified(network, outcome.point._replace(positions=point.positions), effort) if outcome.converged else None
+
+
+def regime_near(network: Network, point: Regime, effort: Effort) -> Regime | None:
+    """The same by way of the curved loop, which also gets there when many limits are tight."""
+    loop = _loop_near(positioned(network, point.positions), point).run(effort)
+    return finished(network, loop.point._replace(positions=point.positions), effort) if loop.nearly_a_regime else None
+
+
+def verified(network: Network, point: Regime, effort: Effort) -> Regime | None:
+    regime = with_reference_angles(network, point)
+    try:
+        verify_regime(network, regime)
+    except RejectedError:
+        effort.numerical_trouble = True
+        return None
+    return regime
+
+
+def on_positions(network: Network, point: Regime, effort: Effort) -> Regime | None:
+    """From a regime of the network with its devices sliding."""
+
+    def solve(fixed: Network, start: Regime, quick: bool) -> tuple[Regime, float]:
+        start = start._replace(controls=inside(start.controls, fixed.controls.lower, fixed.controls.upper, 0))
+        if (outcome := run_loop(fixed, start, effort, patience=2)).converged:
+            return outcome.point, 0.0
+        loop = _loop_near(fixed, start, first_mu=10 * NEARBY_MU)
+        for _ in loop.steps(effort):
+            if (
+                loop.violations.max() < NEARBY_MU
+                and (outcome := run_loop(fixed, loop.point, effort, patience=1)).converged
+            ):
+                return outcome.point, 0.0
+            if loop.excess > (CLEARLY_STUCK if quick else SETTLED_EXCESS):
+                break
+        return loop.point, float(loop.violations.sum()) + fixed.tolerance
+
+    search, own = (
+        PositionSearch(network, solve, lambda badness: 1.2 * badness, effort.deadline),
+        len(network.controls.node),
+    )
+    places = dict(zip(search.present, point.controls[own:].tolist(), strict=True))
+    start = Trial(point._replace(controls=point.controls[:own]), 0.0, places)
+    choice, best = dict.fromkeys(search.present), search.trial(dict.fromkeys(search.present), start, quick=True)
+    if best.badness > 0:
+        rounded, best = search.rounded(start)
+        if best.badness > 0:
+            return None
+        seconds = max(FEWER_MOVES_S, 3 * effort.deadline.elapsed)
+        with effort.share(min(0.5, seconds / max(effort.deadline.left, np.finfo(float).tiny))):
+            search.deadline = effort.deadline
+            fewer, best = search.fewest(rounded, best, 0.0)
+        choice = dict(fewer)
+    return verified(network, best.point._replace(positions=search.numbers(choice)), effort)
+
+
+def _loop_near(network: Network, point: Regime, first_mu: float = NEARBY_MU) -> CurvedLoop:
+    return CurvedLoop(
+        network, dataclasses.replace(least_violation(network), first_mu=first_mu, inset=NEARBY_INSET), point
+    )
