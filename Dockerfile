@@ -7,7 +7,7 @@ COPY solver solver
 COPY app app
 # What is removed is never imported: pip itself, the libraries' own tests, and pandapower's example grids.
 RUN python3 -m venv /opt/gridproof \
-    && /opt/gridproof/bin/pip install --no-cache-dir --no-compile --constraint constraints.txt ".[dask]" \
+    && /opt/gridproof/bin/pip install --no-cache-dir --no-compile --constraint constraints.txt ".[all]" \
     && /opt/gridproof/bin/pip uninstall --yes pip \
     && cd /opt/gridproof/lib/python3*/site-packages \
     && find . -type d \( -name tests -o -name test \) -prune -exec rm -r {} + \

@@ -3,7 +3,7 @@ BIN := .venv/bin
 
 .PHONY: run test lint benchmarks image
 
-run: .venv/has-dask
+run: .venv/has-all
 	$(BIN)/gridproof serve
 
 test: .venv/has-test

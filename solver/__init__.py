@@ -5,8 +5,8 @@ from solver.checks.checker import Checker, check
 from solver.checks.result import Result
 from solver.errors import InputError, TooLargeError, UnsupportedError
 from solver.formats.defaults import DefaultLimits
-from solver.formats.pandapower.write import write_regime
 from solver.formats.read import read_grid
+from solver.formats.write import write_regime
 from solver.grid.grid import Grid
 from solver.interior import Options, Solution, project, solve_lexicographic, solve_system
 from solver.studies.margin import Margin, margin

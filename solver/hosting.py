@@ -4,8 +4,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from solver.checks.checker import Checker
+from solver.checks.description import bus_count, describe
 from solver.checks.result import Progress
 from solver.deadline import Urgency, heed
+from solver.formats.archive import with_boundary
+from solver.formats.contingencies import is_contingency_file
 from solver.formats.limits import MAX_BYTES, require_within
 from solver.formats.read import file_bytes
 from solver.formats.text import read_json
@@ -13,11 +16,12 @@ from solver.grid.build import build_network
 from solver.grid.diagram import diagram
 from solver.grid.edit import locate
 from solver.grid.grid import Grid
-from solver.grid.scenario import apply_scenario, flexible_loads, ids_in
+from solver.grid.saved import UNBALANCED
+from solver.grid.scenario import apply_scenario, ids_in
 from solver.grid.topology import topology_of
 from solver.interior.options import Algorithm
 from solver.proof.sentence import called
-from solver.records import Description, Diagram
+from solver.records import Diagram
 from solver.studies.cases import Case, study_cases
 from solver.studies.study import CASE_TIME_LIMIT_S, RANKS, CaseRunner, case_record, rank, severity, worst_first
 from solver.verdict.memory import Memory
@@ -28,6 +32,7 @@ __all__ = [
     "CASE_TIME_LIMIT_S",
     "MAX_BYTES",
     "RANKS",
+    "UNBALANCED",
     "Algorithm",
     "Case",
     "CaseRunner",
@@ -45,6 +50,7 @@ __all__ = [
     "heed",
     "identities",
     "ids_in",
+    "is_contingency_file",
     "prepare",
     "rank",
     "read_json",
@@ -54,6 +60,7 @@ __all__ = [
     "severity",
     "study_cases",
     "warm_up",
+    "with_boundary",
     "worst_first",
 ]  # fmt: skip
 
@@ -85,24 +92,6 @@ def identities(grid: Grid) -> dict[str, str]:
 def prepare(grid: Grid) -> None:
     """Do now the work that all checks of the grid share."""
     topology_of(grid)
-
-
-def bus_count(grid: Grid) -> int:
-    return int((~grid.buses.internal).sum())
-
-
-def describe(grid: Grid) -> Description:
-    loads, gens = grid.loads, grid.generators
-    flexible_mw = sum(gens.p_mw[row] for row in flexible_loads(grid) if gens.in_service[row] and gens.p_mw[row] > 0)
-    return {
-        "format": grid.format,
-        "base_mva": grid.file_base_mva,
-        "buses": bus_count(grid),
-        "branches": int((~grid.branches.tie).sum()),
-        "generators": len(gens.labels),
-        "load_mw": float(loads.p_mw[loads.in_service].sum() + flexible_mw),
-        "warnings": list(grid.warnings),
-    }
 
 
 def draw(grid: Grid, scenario: Mapping[str, Any] | None, focus: Sequence[str], most_nodes: int) -> Diagram:

@@ -13,7 +13,7 @@ Verdict = Literal["feasible", "infeasible", "undecided"]
 Reason = Literal["time_limit", "no_proof", "numerical"]
 Detail = Literal["full", "summary"]
 Objective = Literal["any", "nearest"]
-Format = Literal["matpower", "pandapower"]
+Format = Literal["matpower", "pandapower", "psse", "ucte", "cgmes", "xiidm"]
 
 
 class Record(TypedDict):
@@ -245,6 +245,11 @@ class CaseResult(Record):
     positions: NotRequired[list[DeviceMove]]
 
 
+class SavedState(Flow):
+    largest_mismatch_mva: float
+    at: str
+
+
 class Description(Record):
     format: Format
     base_mva: float
@@ -253,6 +258,8 @@ class Description(Record):
     generators: int
     load_mw: float
     warnings: list[str]
+    saved_state: NotRequired[SavedState | None]
+    """At the file's own voltages; null if it has none."""
 
 
 class Node(Element):

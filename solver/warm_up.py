@@ -4,6 +4,7 @@ import numpy as np
 
 from solver.checks.checker import check
 from solver.deadline import Deadline
+from solver.formats.psse.tokens import tokens_of
 from solver.formats.read import read_grid
 from solver.formats.text import read_json
 from solver.grid.build import build_network
@@ -25,6 +26,7 @@ mpc.dcline = [1 3 1 0 0 0 0 1 1 0 1 0 0 0 0 0 0.01];
 
 
 def warm_up() -> None:
+    tokens_of(b"0, 100, 33")
     grid = read_grid(_TRIANGLE)
     start = check(grid, objective="nearest")
     for algorithm in ("F1", "G1", "G2"):

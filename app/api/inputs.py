@@ -13,7 +13,7 @@ from app.api.problems import input_error
 from app.service import Service
 from app.workers.answers import Question
 from solver import DefaultLimits, InputError
-from solver.hosting import MAX_BYTES, Algorithm, read_json, require_within
+from solver.hosting import MAX_BYTES, Algorithm, read_json, require_within, with_boundary
 
 Model = TypeVar("Model", bound=BaseModel)
 MAX_JSON_BYTES = 64 * 2**20
@@ -96,30 +96,36 @@ async def body_of(request: Request, most: int = MAX_JSON_BYTES) -> bytes:
 
 
 async def model_of(request: Request, model: type[Model]) -> Model:
-    def parse(body: bytes) -> Model:
+    return await model_in(await body_of(request), model)
+
+
+async def model_in(body: bytes, model: type[Model]) -> Model:
+    def parse() -> Model:
         try:
             return model.model_validate(read_json(body, "the body", MAX_JSON_BYTES))
         except ValidationError as error:
             raise input_error(error) from None
 
-    return await asyncio.to_thread(parse, await body_of(request))
+    return await asyncio.to_thread(parse)
 
 
 async def files_of(request: Request, *others: str) -> dict[str, bytes]:
-    """A grid file as it is, or multipart with a part `grid`."""
+    """A grid file as it is, or multipart with a part `grid`. A CGMES `boundary` is put into that one's archive."""
     body = await body_of(request, MAX_BYTES)
     kind, parameters = parse_options_header(request.headers.get("content-type"))
     boundary = parameters.get(b"boundary")
     if kind.lower() != b"multipart/form-data" or not boundary or b"--" + boundary not in body[:4096]:
         return {"grid": body}
     try:
-        parts = await asyncio.to_thread(_parts, body, boundary, ("grid", *others))
+        parts = await asyncio.to_thread(_parts, body, boundary, ("grid", "boundary", *others))
     except FormParserError as error:
         raise InputError(f"the multipart body is damaged: {error}") from None
     if "grid" not in parts:
         raise InputError("the multipart body has no such part, or is cut short", field="grid")
     if not parts.get("scenario", b"{}").strip():  # a failed export must not pass for the base case
         raise InputError("is empty; leave the part out, or send {}", field="scenario")
+    if "boundary" in parts:
+        parts["grid"] = await asyncio.to_thread(with_boundary, parts["grid"], parts.pop("boundary"))
     return parts
 
 
@@ -133,7 +139,7 @@ def _parts(body: bytes, boundary: bytes, names: tuple[str, ...]) -> dict[str, by
         name = parse_options_header(disposition)[1].get(b"name", b"").decode("latin-1")
         if name in parts or name not in names:
             raise InputError(
-                f"expected each of the parts {' and '.join(names)} at most once, and no other", field=name[:60]
+                f"expected each of the parts {', '.join(names)} at most once, and no other", field=name[:60]
             )
         parts[name] = bytes(content)
         headers.clear()

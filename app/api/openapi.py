@@ -27,12 +27,12 @@ def takes(model: type[BaseModel], required: bool = True) -> dict[str, Any]:
 
 
 def takes_grid(*others: str) -> dict[str, Any]:
-    form = {"type": "object", "required": ["grid"], "properties": dict.fromkeys(("grid", *others), _FILE)}
+    form = {"type": "object", "required": ["grid"], "properties": dict.fromkeys(("grid", "boundary", *others), _FILE)}
     content = {"application/octet-stream": {"schema": _FILE}, "multipart/form-data": {"schema": form}}
     return {
         "requestBody": {
             "required": True,
-            "description": "MATPOWER .m or .mat, or pandapower JSON; gzip too.",
+            "description": "MATPOWER, pandapower JSON, PSS/E, UCTE, CGMES or XIIDM; gzip, bzip2 and ZIP too.",
             "content": content,
         }
     }

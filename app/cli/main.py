@@ -24,14 +24,16 @@ command = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-GridFile = Annotated[Path, typer.Argument(metavar="GRID", help="A MATPOWER or PYPOWER case, or pandapower JSON.")]
+GridFile = Annotated[
+    Path, typer.Argument(metavar="GRID", help="MATPOWER, pandapower JSON, PSS/E, UCTE, CGMES or XIIDM.")
+]
 ScenarioFile = Annotated[Path | None, typer.Option(help="A JSON file of changes to the grid.")]
 LoadScale = Annotated[float | None, typer.Option(help="Multiply every load; this replaces the scenario's load_scale.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 AsDispatched = Annotated[bool, typer.Option("--as-dispatched", help="Add a power flow at the present set-points.")]
 TimeLimit = Annotated[float, typer.Option("--time-limit-s", help="Seconds until the answer is `undecided`.")]
 MIN_VM_PU, MAX_VM_PU, MAX_LOADING = 0.9, 1.1, 100  # as in DefaultLimits, which --help should not wait for
-_ASSUMED = "Limits for a pandapower net that states none"
+_ASSUMED = "Limits for a file that states none"
 MinVoltage = Annotated[float, typer.Option(rich_help_panel=_ASSUMED)]
 MaxVoltage = Annotated[float, typer.Option(rich_help_panel=_ASSUMED)]
 MaxLoading = Annotated[float, typer.Option(rich_help_panel=_ASSUMED)]
@@ -60,10 +62,13 @@ def check(
     """Check a grid. Exits 0 for feasible, 1 for infeasible, 2 for bad input, 3 for undecided, 4 for a crash."""
     import solver
     from app.cli import report
+    from solver.hosting import UNBALANCED
 
     with _reporting_errors():
         model = solver.read_grid(grid, _defaults(min_vm_pu, max_vm_pu, max_loading_percent))
         changes = _scenario(scenario, load_scale)
+        if model.warnings and model.warnings[0].startswith(UNBALANCED) and not as_json:
+            print(report.printable(f"warning: {model.warnings[0]}"), file=sys.stderr, flush=True)
         result = solver.check(
             model,
             changes,
@@ -75,6 +80,24 @@ def check(
         )
         print(json.dumps(result.to_dict()) if as_json else report.of_result(result))
     raise typer.Exit(EXIT_CODES[result.verdict])
+
+
+@command.command()
+def describe(
+    grid: GridFile,
+    as_json: AsJson = False,
+    min_vm_pu: MinVoltage = MIN_VM_PU,
+    max_vm_pu: MaxVoltage = MAX_VM_PU,
+    max_loading_percent: MaxLoading = MAX_LOADING,
+) -> None:
+    """Say what was read and assumed, and whether the file's own state balances and keeps its limits."""
+    import solver
+    from app.cli import report
+    from solver import hosting
+
+    with _reporting_errors():
+        found = hosting.describe(solver.read_grid(grid, _defaults(min_vm_pu, max_vm_pu, max_loading_percent)))
+        print(json.dumps(found) if as_json else report.of_description(found))
 
 
 @command.command()
@@ -130,6 +153,9 @@ def study(
     outage: Annotated[
         list[str] | None, typer.Option(help="An id, or several joined by +; may be repeated. By default, N-1.")
     ] = None,
+    contingencies: Annotated[
+        Path | None, typer.Option(help="A PSS/E .con file or PowSyBl's JSON, in place of outages.")
+    ] = None,
     scenarios: Annotated[Path | None, typer.Option(help="A JSON list of scenarios, in place of outages.")] = None,
     csv: Annotated[Path | None, typer.Option(help="Write every case to this file.")] = None,
     as_dispatched: AsDispatched = False,
@@ -157,7 +183,7 @@ def study(
             grid,
             defaults,
             _scenario(scenario, load_scale),
-            outages,
+            contingencies or outages,
             listed,
             _settings(workers=workers),
             time_limit_s,

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from solver import Margin, Result
 from solver.hosting import called
-from solver.records import Bottleneck, CaseResult, Violation
+from solver.records import Bottleneck, CaseResult, Description, Violation
 
 ROWS = 10
 STUDY_ROWS = 20
@@ -14,6 +14,29 @@ STUDY_ROWS = 20
 def printable(text: str) -> str:
     """Names from a file must not be able to steer the terminal."""
     return "".join(character if character.isprintable() else " " for character in text)
+
+
+def of_description(found: Description) -> str:
+    counts = f"{found['buses']:,} buses, {found['branches']:,} branches, {found['generators']:,} generators"
+    lines = [f"{found['format']}: {counts} and {found['load_mw']:,.6g} MW of load", ""]
+    if saved := found.get("saved_state"):
+        lines += [
+            f"Saved state: the largest mismatch is {saved['largest_mismatch_mva']:.3g} MVA, at {saved['at']}.",
+            f"Losses are {saved['losses_mw']:.5g} MW, and {len(saved['violations'])} limits are passed.",
+            *violations(saved["violations"]),
+        ]
+    else:
+        lines.append("The file holds no solved state.")
+    return "\n".join(
+        map(
+            printable,
+            [
+                *lines,
+                *(["", "Read and assumed:"] if found["warnings"] else []),
+                *(f"  {each}" for each in found["warnings"]),
+            ],
+        )
+    )
 
 
 def of_result(result: Result) -> str:

@@ -14,6 +14,7 @@ from solver.proof.bottlenecks import CUT_OFF
 from solver.regime.power_flow import PowerFlow, State, power_flow
 from solver.verify.regime import branch_flows
 
+SAVED_ROUNDING = 1e-4
 VOLTAGE_WEIGHT = 4  # in the order of violations, a percent of voltage counts as this many of a rating
 
 
@@ -29,14 +30,16 @@ def as_dispatched(network: Network, similar: Sequence[State] = ()) -> Dispatched
     return Dispatched(flow, {"converged": True, **losses_and_violations(network, flow.point, flow.supplied)})
 
 
-def losses_and_violations(network: Network, point: Regime, supplied: Flags) -> records.Flow:
-    """Losses are the real power that branches and shunts take."""
+def losses_and_violations(network: Network, point: Regime, supplied: Flags, saved: bool = False) -> records.Flow:
+    """Losses are the real power that branches and shunts take. A `saved` state cuts nothing off, and is rounded."""
     grid, flows = network.grid, branch_flows(network, point)
     shunts, at = grid.shunts, network.topology.node_of_bus[grid.shunts.bus]
-    losses = (flows[2].real * supplied[network.ends]).sum() + (shunts.y.real * point.vm[at] ** 2) @ (
+    losses = np.nansum(flows[2].real * supplied[network.ends]) + np.nan_to_num(shunts.y.real * point.vm[at] ** 2) @ (
         shunts.in_service & supplied[at]
     )
     found = sorted(_passed(network, point, flows, supplied), key=lambda each: -each[0])
+    if saved:
+        found = [each for each in found if each[0] > SAVED_ROUNDING and each[1]["limit"] != CUT_OFF]
     violations = [cast(records.Violation, {**limit, "actual": float(actual)}) for _, limit, actual in found]
     return {"losses_mw": float(losses * grid.base_mva), "violations": violations}
 
@@ -57,9 +60,14 @@ def _passed(
         excess = sign * (point.vm - (network.vm_max if upper else network.vm_min))
         for node in np.flatnonzero(supplied & (excess > TOLERANCE)).tolist():
             yield VOLTAGE_WEIGHT * excess[node], voltage_limit(network, node, upper), point.vm[node]
-        excess = sign * (point.controls - (bound := controls.upper if upper else controls.lower))
+        bound = (controls.upper if upper else controls.lower).copy()
+        if network.capability is not None:
+            bound[network.capability.q_rows] = network.capability.sides(point.controls)[upper]
+        excess = sign * (point.controls - bound)
         for row in np.flatnonzero(supplied[controls.node] & (excess > fine)).tolist():
             limit, actual = control_limit(network, row, upper), point.controls[row] * grid.base_mva
+            if network.capability is not None and row in network.capability.q_rows:
+                limit["value"] = float(bound[row] * grid.base_mva)
             if limit["limit"] == RAMP and grid.freedom.reach is not None:
                 actual = limit["value"] + excess[row] * grid.base_mva / max(grid.freedom.reach.minutes, 1e-9)
             yield excess[row] / max(abs(bound[row]), scale), limit, actual

@@ -44,7 +44,7 @@ def feasible_sentence(network: Network, regime: Regime, moves: list[Move] | None
 def _served_mw(network: Network, regime: Regime) -> float:
     """At the regime's voltages, with what controllable and dispatchable loads take."""
     grid, gens, drawn = network.grid, network.grid.generators, network.grid.loads.p_mw
-    if grid.rules.percentages is not None:
+    if grid.loads.current_share.any() or grid.loads.impedance_share.any():
         vm = regime.vm[network.load_nodes]
         constant, by_current, by_impedance = split_demand(grid)
         drawn = (constant + (by_current + by_impedance * vm) * vm).real * grid.base_mva

@@ -11,27 +11,19 @@ _BY_START = (
     (rb"\xd0\xcf\x11\xe0", "an Excel workbook", f"Load it with pandapower.from_excel, {_SAVE}"),
     (rb"SQLite format 3", "an SQLite database", f"Load it with pandapower.from_sqlite, {_SAVE}"),
     (rb"MATLAB 7\.3|\x89HDF", "a MATLAB 7.3 (HDF5) file", "Save it again with save('case.mat', 'mpc', '-v7')"),
-    (rb"BZh\d|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf|\x1f\x8b", "compressed otherwise than by one gzip", "Unpack it"),
+    (rb"BZh\d|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf|\x1f\x8b", "packed twice, or in an unusual way", "Unpack it"),
     (rb"gAAAAA", "encrypted pandapower JSON", "Save it with pandapower.to_json, without an encryption_key"),
     (rb"version https://git-lfs", "a Git LFS pointer", "Fetch the file itself with git lfs pull"),
 )  # fmt: skip
-_CGMES = ("CGMES (CIM) data", f"Load it with pandapower.converter.cim.from_cim, {_SAVE}")
 _BY_TEXT = (
-    (rb"\A\s*+<(?s:.*?)(?:rdf:RDF|iec\.ch/TC57)", *_CGMES),
-    (rb"\A\s*+##C|^##N\s*+^##Z", "a UCTE-DEF file", f"Load it with pandapower.converter.ucte.from_ucte, {_SAVE}"),
-    (rb"\A(?:@![^\n]*+\n)*+ *+[01] *+[, ] *+\d++\.\d*+\s*+[,/\d]|END OF BUS DATA", "a PSS/E RAW file",
-     "Convert it with MATPOWER's psse2mpc, then save it with savecase"),
     (rb"BUS DATA FOLLOWS", "an IEEE Common Data Format file", "Convert it with MATPOWER's cdf2mpc"),
-    (rb"\A\s*+<", "XML or HTML", "Send a MATPOWER case or pandapower JSON; from a web page, download the raw file"),
+    (rb"\A\s*+<", "XML or HTML", "Send one of the formats in docs/formats.md; from a web page, download the raw file"),
 )  # fmt: skip
 
 
 def refuse_foreign_binary(content: bytes) -> None:
-    if content.startswith(b"PK\x03\x04"):
-        directory = content[-65536:]
-        if b"xl/workbook" in directory:
-            _refuse("an Excel workbook", f"Load it with pandapower.from_excel, {_SAVE}")
-        _refuse(*(_CGMES if re.search(rb"(?i)EQ[\w-]{0,60}\.xml", directory) else ("a ZIP archive", "Unpack it")))
+    if content.startswith(b"PK\x03\x04") and b"xl/workbook" in content[-65536:]:
+        _refuse("an Excel workbook", f"Load it with pandapower.from_excel, {_SAVE}")
     for pattern, name, advice in _BY_START:
         if re.match(pattern, content):
             _refuse(name, advice)

@@ -1,5 +1,6 @@
 """From the bytes of a file, however it was saved, to UTF-8 text or JSON values."""
 
+import bz2
 import codecs
 import gzip
 import io
@@ -27,12 +28,14 @@ LEGACY_WARNING = "The file is not UTF-8, so it was read as Windows-1252. This ca
 def unpacked(content: bytes, most: int | None = None) -> bytes:
     most = most or limits.MAX_BYTES
     limits.require_within(len(content), most, "bytes")
-    if not content.startswith(b"\x1f\x8b"):
+    if not content.startswith((b"\x1f\x8b", b"BZh")):
         return content
+    kind, opened = ("bzip2", bz2.open) if content.startswith(b"BZh") else ("gzip", gzip.open)
     try:
-        content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(most + 1)
+        with opened(io.BytesIO(content)) as file:
+            content = bytes(file.read(most + 1))
     except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"the gzip data is damaged or cut short ({error})") from None
+        raise InputError(f"the {kind} data is damaged or cut short ({error})") from None
     limits.require_within(len(content), most, "bytes after decompression")
     return content
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from solver.arrays import Complexes, Flags, Reals, sum_by
 from solver.grid.breakers import softened
-from solver.grid.controls import dc_line_controls, generator_controls, local_controls
+from solver.grid.controls import dc_line_controls, generator_controls, local_controls, with_curves
 from solver.grid.demand import nodal_demand, with_percentages_shared
 from solver.grid.edit import with_positions
-from solver.grid.grid import Grid
+from solver.grid.grid import Grid, refuse_rows
 from solver.grid.islands import Islands, connected_ends, find_islands
 from solver.grid.movable import Movable, Sliding, devices_in_use, movable_of
 from solver.grid.network import TOLERANCE, Network
@@ -32,8 +32,10 @@ def build_network(grid: Grid) -> Network:
         connected &= islands.energised[topology.ends]
     through, linked = connected[:, 0] & connected[:, 1], islands.running_dc_lines
 
+    _require_set_points(grid)
     load, current_load, shunt = nodal_demand(grid, topology, islands)
     controls = generator_controls(grid, topology, islands.running_generators)
+    controls, capability = with_curves(grid, controls, islands.running_generators)
     if len(linked):
         controls = controls.joined(dc_line_controls(grid, topology, linked))
         np.add.at(load, topology.node_of_bus[lines.bus[linked, 1]], lines.loss_mw[linked] / grid.base_mva)
@@ -70,6 +72,7 @@ def build_network(grid: Grid) -> Network:
         angle_limits=angle_limits,
         controls=controls,
         tolerance=max(min(RELATIVE_TOLERANCE * float(smallest), TOLERANCE), FINEST_TOLERANCE),
+        capability=capability,
         movable=_movable(grid, topology, connected, islands.energised),
     )
     if grid.rules.voltage_gives_way:
@@ -77,6 +80,13 @@ def build_network(grid: Grid) -> Network:
     if grid.buses.internal.any():
         _bound_star_points(network)
     return _with_room(network) if grid.freedom.room else network
+
+
+def _require_set_points(grid: Grid) -> None:
+    loads = grid.loads
+    if (unset := np.isnan(loads.p_mw + loads.q_mvar)).any():
+        message = f"the file gives {unset.sum():,} loads no power; send a scenario that sets p_mw and q_mvar of each"
+        refuse_rows(unset, loads.labels, "p_mw", message)
 
 
 def positioned(network: Network, positions: Mapping[str, int], held: Iterable[str] | None = None) -> Network:
@@ -89,7 +99,7 @@ def positioned(network: Network, positions: Mapping[str, int], held: Iterable[st
     free = (
         frozenset() if held is None else frozenset(each.element["id"] for each in network.movable.devices) - set(held)
     )
-    return build_network(dataclasses.replace(grid, freedom=grid.freedom._replace(movable=free)))
+    return build_network(dataclasses.replace(grid, freedom=grid.freedom._replace(movable=free, automatic=frozenset())))
 
 
 def loosened(network: Network) -> Network:
@@ -103,7 +113,7 @@ def loosened(network: Network) -> Network:
 
 
 def _movable(grid: Grid, topology: Topology, connected: Flags, energised: Flags) -> Movable | None:
-    if not grid.devices or not grid.freedom.movable or grid.freedom.movable == "none":
+    if not grid.devices or (grid.freedom.movable in ("none", frozenset()) and not grid.freedom.automatic):
         return None
     in_use = devices_in_use(grid, connected, energised[topology.node_of_bus])
     if not (devices := list(filter(grid.freedom.allows, in_use))):

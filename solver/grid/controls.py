@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.arrays import Complexes, Flags, Indices, Reals
+from solver.grid.curves import Capability, Curves
 from solver.grid.freedom import within_reach
-from solver.grid.grid import Grid
+from solver.grid.grid import Grid, refuse_rows
 from solver.grid.topology import Topology
 from solver.linalg.pattern import slots
 
@@ -57,6 +58,27 @@ def generator_controls(grid: Grid, topology: Topology, running: Flags) -> Contro
         np.where(active, np.concatenate([low, gens.min_q_mvar]) / grid.base_mva, 0),
         np.where(active, np.concatenate([high, gens.max_q_mvar]) / grid.base_mva, 0),
     )
+
+
+def with_curves(grid: Grid, controls: Controls, running: Flags) -> tuple[Controls, Capability | None]:
+    """Narrow each generator's Q to the box around its curve, over the P that it can reach."""
+    if grid.curves is None or not (used := running[grid.curves.rows]).any():
+        return controls, None
+    gens, curves = grid.generators, grid.curves.only(used)
+    curves = curves.widened_to(gens.min_q_mvar[curves.rows], gens.max_q_mvar[curves.rows])
+    rows, q_rows, lower, upper = curves.rows, curves.rows + len(running), controls.lower.copy(), controls.upper.copy()
+    curves = Curves(rows, *(each / grid.base_mva for each in curves[1:])).between(lower[rows], upper[rows])
+    least, most = np.maximum(lower[q_rows], curves.low.min(axis=1)), np.minimum(upper[q_rows], curves.high.max(axis=1))
+    refuse_rows(
+        np.isin(np.arange(len(running)), rows[least > most]),
+        gens.labels,
+        "max_q_mvar",
+        "its limits and its capability curve leave no value",
+    )
+    lower[q_rows], upper[q_rows] = least, most
+    cut = (least < most) & ((curves.low.max(axis=1) > least) | (curves.high.min(axis=1) < most))
+    capability = Capability(curves.only(cut), q_rows[cut], controls.node[rows[cut]], least[cut], most[cut])
+    return controls._replace(lower=lower, upper=upper), capability if cut.any() else None
 
 
 def dc_line_controls(grid: Grid, topology: Topology, running: Flags) -> Controls:

@@ -26,7 +26,7 @@ def nodal_demand(grid: Grid, topology: Topology, islands: Islands) -> tuple[Comp
     node, size, shunts, loads, gens = topology.node_of_bus, topology.size, grid.shunts, grid.loads, grid.generators
     at, served = node[loads.bus], islands.served_loads
     shunt = sum_by(node[shunts.bus], shunts.y * (shunts.in_service & islands.energised[node[shunts.bus]]), size)
-    if grid.rules.percentages is None:
+    if grid.rules.percentages is None and not (loads.current_share.any() or loads.impedance_share.any()):
         return sum_by(at, (loads.p_mw + 1j * loads.q_mvar) * (served / grid.base_mva), size), 0 * shunt, shunt
     load, current, impedance = (sum_by(at, part * served, size) for part in split_demand(grid))
     # A fixed injection is a control at its nominal value. What it varies by with the voltage is a demand.

@@ -49,12 +49,13 @@ class Freedom(NamedTuple):
     movable: Literal["none", "regulating", "all"] | frozenset[str] = "none"
     locked: frozenset[str] = frozenset()
     reach: Reach | None = None
+    automatic: frozenset[str] = frozenset()  # SVCs, which move whatever `movable` says
     room: bool = False  # keep a little way off every limit
 
     def allows(self, device: Device) -> bool:
         element = device.element["id"]
-        if isinstance(self.movable, frozenset):
-            return element in self.movable and element not in self.locked
+        if element in self.automatic or isinstance(self.movable, frozenset):
+            return (element in self.automatic or element in self.movable) and element not in self.locked
         wanted = self.movable == "all" or (self.movable == "regulating" and device.regulating)
         return wanted and element not in self.locked
 

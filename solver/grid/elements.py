@@ -13,6 +13,13 @@ import numpy as np
 from solver.arrays import Complexes, Flags, Indices, Reals
 from solver.records import Element
 
+_IN_PARTS = ("trafo3w:", "xward:", "tie_line:")
+
+
+def whole_of(element: str) -> str:
+    """The id of the element that a row belongs to. In any other kind of id, `/` is just a character."""
+    return element.rpartition("/")[0] if "/" in element and element.startswith(_IN_PARTS) else element
+
 
 class Labels:
     """The ids and names of a table's rows. Shared by every scenario of a grid."""
@@ -28,8 +35,8 @@ class Labels:
     def rows(self) -> dict[str, list[int]]:
         rows = {element: [row] for row, element in enumerate(self.ids)}
         for row, element in enumerate(self.ids):
-            if "/" in element:
-                rows.setdefault(element.partition("/")[0], []).append(row)
+            if (whole := whole_of(element)) != element:
+                rows.setdefault(whole, []).append(row)
         return rows
 
     @cached_property
@@ -38,8 +45,7 @@ class Labels:
         found: dict[str, list[str]] = {}
         for element, name in zip(self.ids, self.names, strict=True):
             if name is not None:
-                whole = element.partition("/")[0]
-                found.setdefault(f"{element.partition(':')[0]}@{name}", []).append(whole)
+                found.setdefault(f"{element.partition(':')[0]}@{name}", []).append(whole_of(element))
         return found
 
     def record(self, row: SupportsIndex) -> Element:

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solver.arrays import Complexes, Flags, Indices
+from solver.arrays import Complexes, Flags, Indices, Reals
 from solver.errors import InputError
+from solver.grid.curves import Curves
 from solver.grid.devices import Device, Emergency, Freedom
 from solver.grid.elements import Branches, Buses, DcLines, Generators, Labels, Loads, Shunts, Switches
 from solver.records import Format
@@ -29,6 +30,7 @@ class Rules(NamedTuple):
     open_switch_takes_branch_out: bool = False
     voltage_gives_way: bool = False  # at a reactive limit
     percentages: Percentages | None = None
+    shares_imbalance: bool = False  # in a power flow, among the generators by their size
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -51,6 +53,9 @@ class Grid:
     devices: Mapping[str, Device] = field(default_factory=dict)
     freedom: Freedom = field(default_factory=Freedom)
     emergency: Emergency | None = None
+    curves: Curves | None = None  # in MW and Mvar
+    coordinates: Reals | None = None  # by bus: east and north, NaN where there are none
+    solved: "Grid | None" = None  # with the file's results for set-points, where it holds both
     # What scenarios of one grid have in common, keyed by the state of its bus couplers and ties.
     topologies: dict[bytes, Any] = field(default_factory=dict)
 
@@ -59,8 +64,9 @@ class Grid:
 
 
 def rated_side(grid: Grid, branch: int) -> int:
-    """The end at which a current limit is stated in kA: the from end, unless that is a star point."""
-    return int(grid.buses.internal[grid.branches.bus[branch, 0]])
+    """The end at which a current limit is stated in kA: the from end, unless only the other has one."""
+    first, second = grid.branches.max_i_pu[branch]
+    return int(grid.buses.internal[grid.branches.bus[branch, 0]] or (first == np.inf and second < np.inf))
 
 
 def refuse_rows(bad: Flags, labels: Labels, column: str | None, message: str) -> None:

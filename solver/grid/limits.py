@@ -35,6 +35,8 @@ def current_limit(network: Network, branch: int) -> Limit:
     if grid.branches.tie[branch]:
         return angle_limit(network, branch, upper=True)
     kv = grid.buses.base_kv[grid.branches.bus[branch, side]]
+    if not kv > 0:  # then the file's own words: MVA at 1 per unit
+        return limit_of(grid.branches.labels, branch, "max_s_mva", grid.branches.max_i_pu[branch, side] * grid.base_mva)
     value = grid.branches.max_i_pu[branch, side] * grid.base_mva / (np.sqrt(3) * kv)
     return limit_of(grid.branches.labels, branch, "max_i_ka", float(f"{value:.12g}"), grid.branches.assumed[branch])
 
@@ -62,6 +64,8 @@ def control_limit(network: Network, control: int, upper: bool) -> Limit:
         return limit_of(table.labels, row, quantity if held else field, high if upper else low)
     if kind == "p_mw" and within_reach(network.grid)[upper][row] != (high if upper else low):
         return limit_of(table.labels, row, RAMP, ramps(network.grid)[row])
+    if kind == "q_mvar" and network.capability is not None and row in network.capability.curves.rows:
+        low, high = (each[control] * network.grid.base_mva for each in (network.controls.lower, network.controls.upper))
     if low == high and (table.held_p if kind == "p_mw" else table.held_q)[row]:
         return limit_of(table.labels, row, quantity, low)
     return limit_of(

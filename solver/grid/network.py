@@ -10,6 +10,7 @@ import numpy as np
 
 from solver.arrays import Complexes, Flags, Indices, Reals
 from solver.grid.controls import Controls
+from solver.grid.curves import Capability
 from solver.grid.grid import Grid
 from solver.grid.movable import Movable, Sliding
 from solver.grid.topology import Topology
@@ -41,6 +42,7 @@ class Network:
     running_dc_lines: Flags
     served_loads: Flags
     tolerance: float  # for power and current: TOLERANCE, or less where a rating or all demand is small beside it
+    capability: Capability | None = None
     movable: Movable | None = None  # the arrays above have them where the file does
     sliding: Sliding | None = None  # only in a search, where they are its last controls
 

@@ -156,8 +156,17 @@ def end_cost(
     return cost, by_voltage
 
 
+def margin_by_node(patch: Patch, given: Multipliers) -> Reals:
+    margins, network = _margin_by_node(patch.part, given), patch.network
+    if network.capability is None:
+        return margins
+    return margins + network.capability.relief(
+        patch.part.nodes, given.price, network.controls.lower, network.controls.upper
+    )
+
+
 @kernel
-def margin_by_node(part: Part, given: Multipliers) -> Reals:
+def _margin_by_node(part: Part, given: Multipliers) -> Reals:
     """A branch end's term counts at its node."""
     price, controls = given.price, part.controls
     margin, allowed = np.zeros(len(price)), np.zeros(len(price))

@@ -108,7 +108,7 @@ def lifted(patch: Patch, multipliers: Multipliers, voltage: Complexes, own_sigma
     drafts = []
     for sigma in choices:
         chosen = multipliers._replace(voltage=np.where(size > 0, sigma + SHIFT * (size + np.abs(sigma)), 0))
-        drafts.append(Draft(patch, chosen, form.margin_by_node(patch.part, chosen)))
+        drafts.append(Draft(patch, chosen, form.margin_by_node(patch, chosen)))
     return max(drafts, key=lambda draft: draft.margin)
 
 

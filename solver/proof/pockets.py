@@ -30,7 +30,7 @@ class Pocket(NamedTuple):
 
 def pockets_of(network: Network, certificate: Certificate) -> list[Pocket]:
     patch, given = whole_patch(network), certificate.conclusion(network)
-    draft, base = Draft(patch, given, margin_by_node(patch.part, given)), network.grid.base_mva
+    draft, base = Draft(patch, given, margin_by_node(patch, given)), network.grid.base_mva
     if certificate.lemma_count:
         return [Pocket(_with_lemmas(network, certificate), draft.margin, base * draft.shortage, has_amount=False)]
     label, count = draft.pockets()

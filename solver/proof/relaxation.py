@@ -132,6 +132,7 @@ class Relaxation:
         low, high = ((vm / np.abs(self._near)) ** 2 for vm in (part.vm_min, part.vm_max))
         self._voltage_rows = _add_range(program, "voltage", np.arange(part.size), low, high)
         _add_range(program, "control", self._controls, part.controls.lower, part.controls.upper)
+        self._add_curves(program)
         if self._budget is not None:
             cost, most = self._budget.cost[self.patch.control_rows], self._budget.most / self._unit
             program.add("budget", self._controls, -cost[None], np.array([most]))
@@ -142,6 +143,16 @@ class Relaxation:
         (rows, columns, values), orders = cone_rows(products, self._cliques), self._cliques.orders
         program.blocks["products"] = Block(rows, columns, values.real, np.zeros(orders @ orders), orders)
         return program
+
+    def _add_curves(self, program: Program) -> None:
+        if (capability := self.patch.network.capability) is None:
+            return
+        column = np.full(len(self.patch.network.controls.node), -1)
+        column[self.patch.control_rows] = self._controls
+        columns = column[np.column_stack([capability.curves.rows, capability.q_rows])]
+        present = np.flatnonzero(columns[:, 0] >= 0)
+        place, on_p, on_q, most = capability.hull(present)
+        program.add("curves", columns[present[place]], -np.column_stack([on_p, on_q]), most / self._unit)
 
     def _add_balance(self, program: Program, mismatch: bool) -> None:
         part, controls, inner, vm = self._part, self._part.controls, self.patch.inner, np.abs(self._near)

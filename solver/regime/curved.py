@@ -19,7 +19,7 @@ from solver.linalg.system import FIXED
 from solver.regime import sides as side_steps
 from solver.regime.device_system import system_for
 from solver.regime.effort import Effort
-from solver.regime.equations import evaluate, evaluate_limits
+from solver.regime.equations import actual, evaluate, evaluate_limits, linearized, placed
 from solver.regime.limits import ANGLE, Monitor
 from solver.regime.linearize import stepped
 from solver.regime.loop import Ray
@@ -69,15 +69,18 @@ class CurvedLoop:
     def _start_from(self, start: Regime) -> None:
         network, goal, controls = self.network, self.goal, self.goal.controls
         vm = inside(start.vm, np.minimum(network.vm_min, network.vm_max), network.vm_max, goal.inset)
-        point = Regime(vm, start.va, inside(start.controls, controls.lower, controls.upper, goal.inset))
-        flows = evaluate(network, controls, point)
+        point = Regime(
+            vm, start.va, inside(placed(network, start).controls, controls.lower, controls.upper, goal.inset)
+        )
+        flows = evaluate(network, controls, actual(network, point))
         self.rows = Monitor(network).update(vm, point.va, flows.power, threshold=0.0)
         self._slack = evaluate_limits(network, self.rows, point, flows).value
         # Dear power would take many short steps to give back, so little of it is borrowed at the start.
         missing, amounts = _missing_power(
             flows.mismatch.view(np.float64) / goal.mismatch_price, self.mu / goal.mismatch_price
         )
-        self._system = system_for(network, controls.joined(missing))
+        self._controls = controls.joined(missing)
+        self._system = system_for(network, self._controls)
         self._point = point._replace(controls=np.r_[point.controls, amounts])
         self._y = np.zeros(2 * network.size + len(self.rows.kind))
 
@@ -113,7 +116,7 @@ class CurvedLoop:
     @property
     def point(self) -> Regime:
         """With the goal's controls."""
-        return self._point._replace(controls=self._point.controls[: len(self.goal.controls.node)])
+        return actual(self.network, self._point._replace(controls=self._point.controls[: len(self.goal.controls.node)]))
 
     @property
     def violations(self) -> Reals:
@@ -171,8 +174,9 @@ class CurvedLoop:
         return np.concatenate([np.column_stack([point.va, point.vm]).ravel(), point.controls, self._slack])
 
     def _linearize(self) -> None:
-        system = self._system
-        system.move_to(self._point, evaluate(self.network, system.controls, self._point), self.rows)
+        network, system = self.network, self._system
+        system.controls = linearized(network, self._controls, self._point)
+        system.move_to(self._point, evaluate(network, self._controls, actual(network, self._point)), self.rows)
         self._b = np.concatenate([-system.flows.mismatch.view(np.float64), self._slack - system.limits.value])
 
     def _step(self, effort: Effort) -> bool:

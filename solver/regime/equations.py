@@ -50,6 +50,22 @@ def evaluate(network: Network, controls: Controls, point: Regime) -> Flows:
     return Flows(*_flows(network.ends, y_self, y_mutual, *demand, controls, *state), y_self, shunt, slopes)
 
 
+def placed(network: Network, point: Regime) -> Regime:
+    """The point as a loop holds it, with each Q under a capability curve as its place between the curve's sides."""
+    return point if network.capability is None else point._replace(controls=network.capability.places(point.controls))
+
+
+def actual(network: Network, point: Regime) -> Regime:
+    return point if network.capability is None else point._replace(controls=network.capability.outputs(point.controls))
+
+
+def linearized(network: Network, controls: Controls, point: Regime) -> Controls:
+    """At a placed point."""
+    if network.capability is None:
+        return controls
+    return controls._replace(gain=network.capability.gains(controls.gain, point.controls))
+
+
 def evaluate_limits(network: Network, rows: LimitRows, point: Regime, flows: Flows) -> LimitValues:
     topology = network.topology
     return LimitValues(*_limit_values(topology.ends, topology.branch_slot, rows, point.va, flows))

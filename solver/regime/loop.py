@@ -12,7 +12,7 @@ from solver.interior.problem import Problem
 from solver.interior.process import start_process
 from solver.regime.device_system import system_for
 from solver.regime.effort import Effort
-from solver.regime.equations import LimitValues, evaluate
+from solver.regime.equations import LimitValues, actual, evaluate, linearized, placed
 from solver.regime.limits import LimitRows, Monitor
 from solver.regime.linearize import linearize, near_zero, stepped
 
@@ -47,26 +47,27 @@ def run_loop(
     network: Network, point: Regime, effort: Effort, prover: Prover | None = None, patience: int = PATIENCE
 ) -> Outcome:
     system, monitor = system_for(network, network.controls), Monitor(network)
-    least_error, stalled = np.inf, 0
+    least_error, stalled, point = np.inf, 0, placed(network, point)
     for _ in range(LINEARIZATIONS):
-        flows = evaluate(network, network.controls, point)
+        flows = evaluate(network, network.controls, actual(network, point))
+        system.controls = linearized(network, network.controls, point)
         rows = monitor.update(point.vm, point.va, flows.power, MONITOR_FROM)
         problem = linearize(system, point, flows, rows)
         passed = np.maximum(system.limits.value - rows.upper, rows.lower - system.limits.value).clip(0)
         mismatch = np.abs(problem.b[: 2 * network.size])
         if max(mismatch.max(), passed.max(initial=0)) <= ACCURACY * network.tolerance:
-            return Outcome(point, converged=True)
+            return Outcome(actual(network, point), converged=True)
         error = mismatch.sum() + passed.sum()
         least_error, stalled = (error, 0) if error < 0.5 * least_error else (least_error, stalled + 1)
         if stalled >= patience or not np.isfinite(error) or effort.deadline.passed:
             break
         step = _solve(problem, effort, lambda y: prover and prover(Ray(y, point, rows, system.limits)))  # noqa: B023
         if isinstance(step, Certificate):
-            return Outcome(point, certificate=step)
+            return Outcome(actual(network, point), certificate=step)
         if not np.isfinite(step).all():
             break
         point = stepped(point, step)
-    return Outcome(point)
+    return Outcome(actual(network, point))
 
 
 def _solve(problem: Problem, effort: Effort, prove: Callable[[Reals], Certificate | None]) -> Reals | Certificate:

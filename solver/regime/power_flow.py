@@ -1,6 +1,7 @@
 """One AC power flow at the present set-points, by Newton's method on the block system.
 
-As in runpp and runpf, the references take the imbalance. A bus whose generators pass a reactive limit stays at
+The references take the imbalance, as in runpp and runpf, unless the format shares it out.
+A bus whose generators pass a reactive limit stays at
 that limit and lets its voltage go; all that pass one are switched together, and none is switched back.
 """
 
@@ -20,6 +21,7 @@ from solver.regime.start import smooth_start
 from solver.regime.system import GridSystem
 
 STEPS = 30
+SHARINGS, SHARED_MW = 12, 1e-3
 ACCURACY = 0.05  # of the verifier's tolerance
 FREE = 1e-9  # the weight of an unknown: the system is square, so it only has to be small beside FIXED
 FAST = 0.1  # while the error falls by this factor, the last factorization is used again
@@ -34,11 +36,21 @@ class PowerFlow(NamedTuple):
 
 
 def power_flow(network: Network, similar: Sequence[State] = ()) -> PowerFlow:
+    schedule = _Schedule(network)
+    found = _run(network, schedule, similar)
+    for _ in range(SHARINGS if network.grid.rules.shares_imbalance else 0):
+        if found.point is None or not schedule.share_imbalance(network, found.point.controls):
+            break
+        found = _run(network, schedule, found.rounds)
+    return found
+
+
+def _run(network: Network, schedule: "_Schedule", similar: Sequence[State]) -> PowerFlow:
     if similar and len(similar[0][0]) == network.size:
-        found = _Newton(network, _Schedule(network)).run(similar)
+        found = _Newton(network, schedule).run(similar)
         if found.point is not None:
             return found
-    return _Newton(network, _Schedule(network)).run([])
+    return _Newton(network, schedule).run([])
 
 
 class _Schedule:
@@ -79,6 +91,28 @@ class _Schedule:
         self.most = (
             np.concatenate([gens.max_p_mw, gens.max_q_mvar, lines.max_p_mw, *lines.max_q_mvar.T]) / grid.base_mva
         )
+        if grid.curves is not None:
+            rows = grid.curves.rows
+            curves = grid.curves.widened_to(gens.min_q_mvar[rows], gens.max_q_mvar[rows])
+            low, high, _, _ = curves.at(self.output[rows] * grid.base_mva)
+            self.least[count + rows] = np.maximum(self.least[count + rows], low / grid.base_mva)
+            self.most[count + rows] = np.minimum(self.most[count + rows], high / grid.base_mva)
+
+    def share_imbalance(self, network: Network, found: Reals) -> bool:
+        """Move what the references have taken to all that generate, by their max_p_mw. Whether any moved."""
+        gens, area = network.grid.generators, network.synchronous_area[network.generator_nodes]
+        now, least, most = (each[: len(area)] for each in (self.output, self.least, self.most))
+        taken = np.bincount(area, (found[: len(area)] - now) * self.references)[area]
+        has_room = np.where(taken > 0, now < most, now > np.maximum(least, 0))
+        weight = np.where(
+            network.running_generators & gens.forms_grid & has_room & (now > 0) & (most < np.inf), most, 0
+        )
+        share = np.divide(weight, np.bincount(area, weight)[area], out=np.zeros(len(area)), where=weight > 0)
+        change = np.where(
+            weight > 0, np.clip(now + taken * share, np.minimum(now, least.clip(0)), np.maximum(now, most)) - now, 0
+        )
+        now += change
+        return bool(np.abs(change).sum() * network.grid.base_mva > SHARED_MW)
 
 
 class _Newton:

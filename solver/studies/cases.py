@@ -1,13 +1,17 @@
 """The cases of a study: outages on top of one scenario, or scenarios of their own."""
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from solver.arrays import Json
 from solver.errors import InputError, TooLargeError, quoted
+from solver.formats.contingencies import of_powsybl, read_contingencies
+from solver.formats.read import file_bytes
 from solver.grid.build import build_network
+from solver.grid.elements import whole_of
 from solver.grid.grid import Grid
 from solver.grid.scenario import apply_scenario
 
@@ -30,6 +34,12 @@ def study_cases(grid: Grid, scenario: Mapping[str, Any] | None, contingencies: o
             raise InputError("goes with `contingencies`; each of `scenarios` is complete in itself", field="scenario")
         return [_scenario_case(position, item) for position, item in enumerate(_listed(scenarios, "scenarios"))]
     base = apply_scenario(grid, scenario)
+    if isinstance(contingencies, Path | bytes):
+        contingencies = read_contingencies(
+            file_bytes(contingencies) if isinstance(contingencies, Path) else contingencies, grid
+        )
+    elif isinstance(contingencies, dict):
+        contingencies = of_powsybl(contingencies, grid)
     if contingencies == "n-1":
         return [
             Case(position, name, {"out_of_service": [element]}, True)
@@ -57,7 +67,7 @@ def _equipment(grid: Grid) -> dict[str, str]:
     ]
     for table, in_service in tables:
         for row in np.flatnonzero(in_service):
-            element, name = table.labels.ids[row].partition("/")[0], table.labels.names[row]
+            element, name = whole_of(table.labels.ids[row]), table.labels.names[row]
             if not element.startswith(("xward:", "switch:")):
                 found[element] = f"{element} ({name})"[:LONGEST_NAME] if name else element
     return found

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -40,12 +41,15 @@ def study(
     grid: Any,
     scenario: Mapping[str, Any] | None = None,
     *,
-    contingencies: str | Sequence[Any] | None = None,
+    contingencies: str | Sequence[Any] | Path | bytes | None = None,
     scenarios: Sequence[Mapping[str, Any]] | None = None,
     time_limit_s: float = CASE_TIME_LIMIT_S,
     as_dispatched: bool = False,
 ) -> list[CaseResult]:
-    """One record for each case, worst first. The time limit is for each case."""
+    """One record for each case, worst first. The time limit is for each case.
+
+    `contingencies` is "n-1", a list, or the Path or the bytes of a PSS/E .con or PowSyBl JSON file.
+    """
     grid = read_grid(grid)
     cases = study_cases(grid, scenario, contingencies, scenarios)
     runner = CaseRunner(grid, scenario, time_limit_s, as_dispatched)

@@ -36,7 +36,7 @@ def verify_claims(network: Network, certificate: Certificate) -> Reals:
         copies = copies_of(network, certificate)
         _check_what_they_stand_on(copies)
         copies, of_devices = _with_devices_taken_out(network, copies)
-        claims, terms = _margin_terms(copies)
+        claims, terms = _margin_terms(network, copies)
         margins, needed = np.bincount(claims, terms, count), ROUNDING * np.bincount(claims, np.abs(terms), count)
         np.maximum.at(needed, copies.node_claim, LEAST_MARGIN * np.abs(copies.multipliers.price))
         for claim in np.flatnonzero(~(margins > needed))[:1]:
@@ -48,15 +48,15 @@ def verify_claims(network: Network, certificate: Certificate) -> Reals:
     return margins * unit
 
 
-def margins_of(copies: Copies, count: int) -> Reals:
+def margins_of(network: Network, copies: Copies, count: int) -> Reals:
     """Of each claim, with no check that it proves anything."""
     with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
-        return np.bincount(*_margin_terms(copies), count)
+        return np.bincount(*_margin_terms(network, copies), count)
 
 
 def margin_of(network: Network, certificate: Certificate) -> float:
     conclusion = certificate.claims(certificate.end == CONCLUSION) if certificate.lemma_count else certificate
-    return float(margins_of(copies_of(network, conclusion), 1)[0])
+    return float(margins_of(network, copies_of(network, conclusion), 1)[0])
 
 
 def _of(claim: int, count: int) -> str:
@@ -117,7 +117,7 @@ def _with_devices_taken_out(network: Network, copies: Copies) -> tuple[Copies, T
     return copies._replace(part=part.without_admittances(rows)), terms
 
 
-def _margin_terms(copies: Copies) -> tuple[Indices, Reals]:
+def _margin_terms(network: Network, copies: Copies) -> tuple[Indices, Reals]:
     """Each with its claim."""
     part, given, controls = copies.part, copies.multipliers, copies.part.controls
     value, rating = controls.value_at(given.price), np.abs(given.rating)
@@ -136,6 +136,9 @@ def _margin_terms(copies: Copies) -> tuple[Indices, Reals]:
         (copies.node_claim[controls.node], -_times(value, np.where(value > 0, controls.upper, controls.lower))),
         (copies.branch_claim, -(by_end + _times(given.implied, implied)).sum(axis=1)),
     ]
+    if network.capability is not None:
+        box = (network.controls.lower, network.controls.upper)
+        terms.append((copies.node_claim, network.capability.relief(part.nodes, given.price, *box)))
     claims, values = zip(*terms, strict=True)
     return np.concatenate(claims), np.concatenate(values)
 

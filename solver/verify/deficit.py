@@ -18,7 +18,10 @@ def least_shed_mw(network: Network, certificate: Certificate) -> float:
 def shed_while_energised_mw(network: Network, certificate: Certificate) -> float:
     """The least that takes all the margin of the conclusion, or of a lemma. Infinite if no shedding can."""
     count, least = len(certificate.end), np.inf
-    margins, first_row = margins_of(copies_of(network, certificate), count), certificate.node_claim.searchsorted
+    margins, first_row = (
+        margins_of(network, copies_of(network, certificate), count),
+        certificate.node_claim.searchsorted,
+    )
     for claim in range(count):
         rows, price = slice(first_row(claim), first_row(claim + 1)), np.zeros(network.size, np.complex128)
         price[certificate.nodes[rows]] = certificate.multipliers.price[rows]

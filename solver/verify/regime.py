@@ -41,6 +41,8 @@ def verify_regime(network: Network, regime: Regime) -> None:
             ("current limit", np.abs(current) - network.max_i, fine, branch_id),
             ("angle limit", np.maximum(low - angle, angle - high), TOLERANCE, branch_id),
         ]
+        if network.capability is not None:
+            checks.append(("capability curve", network.capability.excess(output), fine, control_id))
     for what, excess, tolerance, name in checks:
         if not excess.max(initial=0) <= tolerance:  # so written that NaN fails
             row = int(np.unravel_index(np.argmax(excess), excess.shape)[0])

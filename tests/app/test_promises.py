@@ -27,7 +27,8 @@ def losses(old, new, place="", sent=False):
     """Where today's value lacks something of the old one. `sent` is for what a client sends."""
     if isinstance(old, dict) and isinstance(new, dict):
         if "anyOf" in new and "anyOf" not in old and sent:
-            return losses({"anyOf": [old]}, new, place, sent)
+            outer = {key: old[key] for key in ("default",) if key in old}
+            return losses({"anyOf": [{key: old[key] for key in old.keys() - outer}], **outer}, new, place, sent)
         found = [f"{place} needs more"] if sent and not _required(new) <= _required(old) else []
         for key, value in old.items():
             is_keyword = not place.endswith("/properties")

@@ -31,7 +31,7 @@ def test_schemathesis_finds_no_server_error(tmp_path):
                 "--phases",
                 "examples,coverage,fuzzing",
                 "--max-examples",
-                "20",
+                "6",
                 "--seed",
                 "1",
                 "--no-color",

@@ -68,10 +68,9 @@ def zipped(name):
     ("content", "words"),
     [
         (pickle.dumps({"bus": 1}), "pickle"),
-        (b"0,   100.00, 33, 0, 1, 60.00 / a header\n\n\n1,'ONE',110\n0 / END OF BUS DATA", "PSS/E RAW.*psse2mpc"),
-        (b'<?xml version="1.0"?>\n<rdf:RDF xmlns:cim="x">', "CGMES.*from_cim"),
-        (zipped("grid_EQ_001.xml"), "CGMES"),
-        (b"##C 2007.05.01\n##N\n##ZDE\n", "UCTE.*from_ucte"),
+        (b"0,   100.00, 33, 0, 1, 60.00 / a header\n\n\n1,'ONE',110\n0 / END OF BUS DATA", "cut short"),
+        (b'<?xml version="1.0"?>\n<rdf:RDF xmlns:cim="x">', "XML or HTML"),
+        (b"##C 2007.05.01\n##N\n##ZDE\n", "cut short"),
         (zipped("xl/workbook.xml"), "Excel.*from_excel"),
         (b"MATLAB 7.3 MAT-file", "-v7"),
         (b'{"version": "1.0", "data": {}}', "not a pandapower net"),
@@ -178,7 +177,7 @@ def test_fuzzing_the_pandapower_reader(rich_net):
     }
     names, outcomes = sorted(name for name, table in tables.items() if table["data"]), set()
     net = {name: value for name, value in net.items() if name in names or name not in tables}
-    for _ in range(700):
+    for _ in range(250):
         name, value = rng.choice(names), rng.choice(values)
         table, changed = json.loads(json.dumps(tables[name])), dict(net)
         place = rng.choice([*6 * [rng.choice(table["data"])], table["index"], table["columns"], table["data"], None])

@@ -15,7 +15,7 @@ from solver.linalg import block_ldl, hermitian
 from solver.linalg.general import step_system
 from solver.linalg.inertia import negative_eigenvalues
 from solver.linalg.pattern import elimination_ranks, factor_pattern
-from solver.regime.curvature import curvature
+from solver.regime.curvature import curvature_of
 from solver.regime.equations import evaluate, evaluate_limits
 from solver.regime.limits import Monitor
 from solver.regime.linearize import linearize, stepped
@@ -76,7 +76,7 @@ def test_jacobian_matches_finite_differences(at):
 
 def test_hessian_matches_finite_differences(at):
     y, size = -at.rng.uniform(0.1, 1, len(at.a)), 2 * at.network.size
-    by_node, by_branch = curvature(at.network, at.system.flows, at.rows, at.system.limits, y)
+    by_node, by_branch = curvature_of(at.network.ends, at.system.flows, at.rows, at.system.limits, -y)
     hessian = np.zeros((size // 2, 2, size // 2, 2))
     for node, block in enumerate(by_node):
         hessian[node, :, node] += block

@@ -5,13 +5,13 @@ from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query, Request, Response
 
-from app.api.inputs import GridName, Options, Parts, TimeLimit, Token, model_of
+from app.api.inputs import GridName, Options, Parts, TimeLimit, Token, body_of, model_in
 from app.api.openapi import reply, takes
 from app.api.requests import StudyRequest
 from app.records import Studies, Study, StudyResults
 from app.storage import studies
 from app.studies.table import as_csv
-from solver.hosting import CASE_TIME_LIMIT_S
+from solver.hosting import CASE_TIME_LIMIT_S, is_contingency_file
 
 router = APIRouter(tags=["Studies"])
 
@@ -31,8 +31,12 @@ class PageOptions(Options):
 async def start_a_study(
     name: GridName, request: Request, options: Annotated[StudyOptions, Query()], service: Parts
 ) -> Response:
-    """The time limit is for each case."""
-    body = await model_of(request, StudyRequest)
+    """The time limit is for each case. The body may also be a PSS/E .con file, or PowSyBl's JSON list."""
+    content = await body_of(request)
+    if await asyncio.to_thread(is_contingency_file, content):
+        body = StudyRequest(contingencies=content)  # type: ignore[arg-type]
+    else:
+        body = await model_in(content, StudyRequest)
     study = await service.studies.create(
         name,
         body.scenario,

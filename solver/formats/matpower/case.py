@@ -9,6 +9,7 @@ from solver.formats.matpower.columns import Matrix
 from solver.formats.matpower.fields import account_for_extra_columns, account_for_other_fields
 from solver.formats.matpower.values import Struct, known
 from solver.formats.parts import generators, part
+from solver.grid.curves import Curves
 from solver.grid.devices import Emergency
 from solver.grid.elements import Branches, Buses, DcLines, Generators, Labels, Loads, Shunts, Switches
 from solver.grid.grid import Grid, Rules
@@ -43,6 +44,7 @@ def grid_from_case(case: Struct, defaults: DefaultLimits) -> Grid:
         faults=reader.faults,
         warnings=tuple(reader.warnings),
         emergency=reader.emergency(),
+        curves=reader.curves,
     )
 
 
@@ -63,6 +65,7 @@ class _Reader:
         self._case, self._version_1 = case, _is_version_1(case)
         self.faults, self.warnings = dict[str, InputError](), list[str]()
         self.bus = self._matrix("bus")
+        self.curves: Curves | None = None  # once the generators are read
 
     def buses(self, defaults: DefaultLimits) -> Buses:
         bus = self.bus
@@ -172,7 +175,11 @@ class _Reader:
         gen = self._matrix("gen")
         in_service, at = self._connect(gen, "GEN_STATUS", "GEN_BUS")
         min_p, max_p = gen.limit("PMIN"), gen.limit("PMAX")
-        min_q, max_q = _reactive_limit(gen, "MIN", -1), _reactive_limit(gen, "MAX", 1)
+        min_q, max_q = gen.limit("QMIN").copy(), gen.limit("QMAX").copy()
+        curves = _sloped_curves(gen, [min_p, max_p, min_q, max_q])
+        for row, points in curves.items():
+            min_q[row], max_q[row] = points[:, 1].min(), points[:, 2].max()
+        curves = {row: points for row, points in curves.items() if np.ptp(points[:, 1:], axis=0).any()}
         no_p, no_q, reference = (min_p == 0) & (max_p == 0), (min_q == 0) & (max_q == 0), buses.reference[at[:, 0]]
         self._warn(gen, no_p & (reference | (np.abs(gen.raw("PG")) > 0)), "PMIN and PMAX are both 0, and look unset")
         self._warn(gen, no_q & (reference | (np.abs(gen.raw("QG")) > 0)), "QMIN and QMAX are both 0, and look unset")
@@ -182,6 +189,13 @@ class _Reader:
         self._warn(
             gen, dispatchable & ~tied, "A dispatchable load's limits give no power factor, so Q is free within them"
         )
+        gen.refuse(
+            tied & np.isin(np.arange(len(gen)), list(curves)),
+            "PC1",
+            "a dispatchable load's sloped curve is not modelled",
+            UnsupportedError,
+        )
+        self.curves = Curves.of(curves)
         return generators(
             self._labels(gen),
             in_service=in_service,
@@ -260,14 +274,18 @@ def _first_positive(*columns: Reals) -> Reals:
     return np.select([column > 0 for column in columns], columns, np.nan)
 
 
-def _reactive_limit(gen: Matrix, side: str, sign: int) -> Reals:
-    """The line through (PC1, QC1) and (PC2, QC2) may narrow the limit. If it cuts a corner off, it is refused."""
-    limit, p1, p2 = gen.limit(f"Q{side}"), gen.raw("PC1"), gen.raw("PC2")
-    q1, q2 = gen.raw(f"QC1{side}"), gen.raw(f"QC2{side}")
-    curved = np.abs(p2 - p1) > 0
-    if not curved.any():
-        return limit
-    at_ends = np.array([q1 + (p - p1) * (q2 - q1) / (p2 - p1) for p in (gen.raw("PMIN"), gen.raw("PMAX"))])
-    cuts = curved & (q1 != q2) & (sign * (at_ends - limit) < 0).any(axis=0)
-    gen.refuse(cuts, "PC1", "sloped capability curves are not modelled", UnsupportedError)
-    return np.where(curved & (q1 == q2) & (sign * (q1 - limit) < 0), q1, limit)
+def _sloped_curves(gen: Matrix, box: list[Reals]) -> dict[int, Reals]:
+    """The lines through (PC1, QC1) and (PC2, QC2), over the range of P. The box is that of P, then of Q."""
+    p1, p2, found = gen.raw("PC1"), gen.raw("PC2"), {}
+    for row in np.flatnonzero(np.abs(p2 - p1) > 0).tolist():
+        min_p, max_p, min_q, max_q = (float(np.clip(each[row], -1e9, 1e9)) for each in box)
+        starts, ends = (np.array([gen.raw(f"QC{k}{side}")[row] for side in ("MIN", "MAX")]) for k in (1, 2))
+        slopes = (ends - starts) / (p2[row] - p1[row])
+        bends = p1[row] + np.append(
+            ([min_q, max_q] - starts) / slopes, (starts[0] - starts[1]) / (slopes[1] - slopes[0])
+        )
+        p = np.unique(np.clip([min_p, max_p, *bends[np.isfinite(bends)]], min_p, max_p))
+        low, high = starts[:, None] + slopes[:, None] * (p - p1[row])
+        if (low > min_q).any() or (high < max_q).any():
+            found[row] = np.column_stack([p, np.maximum(low, min_q), np.minimum(high, max_q)])
+    return found

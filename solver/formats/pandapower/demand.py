@@ -91,6 +91,20 @@ def shunt_admittances(net: Net) -> Complexes:
     return admittance
 
 
+def svc_mvar(net: Net, firing_degree: Reals) -> Reals:
+    """What each draws at 1 per unit."""
+    table, angle = net["svc"], np.radians(firing_degree)
+    kv, reactor, capacitor = (
+        net["bus"].positive("vn_kv")[table.rows_in(net["bus"], "bus")],
+        table.positive("x_l_ohm"),
+        table.number("x_cvar_ohm"),
+    )
+    table.refuse(capacitor == 0, "x_cvar_ohm", "expected a reactance")
+    return kv**2 * (
+        (2 * (np.pi - angle) + np.sin(2 * angle)) / (np.pi * reactor) + 1 / np.where(capacitor == 0, 1, capacitor)
+    )
+
+
 def read_shunts(net: Net) -> Shunts:
     def shunts(table: Table, p: Reals, q: Reals, bus: Indices | None = None, suffix: str = "") -> Shunts:
         bus = table.rows_in(net["bus"], "bus") if bus is None else bus
@@ -99,6 +113,8 @@ def read_shunts(net: Net) -> Shunts:
 
     kv, none = net["bus"].positive("vn_kv"), np.zeros(len(net["shunt"]))
     parts = [dataclasses.replace(shunts(net["shunt"], none, none), y=shunt_admittances(net))]
+    svc = net["svc"]
+    parts.append(shunts(svc, np.zeros(len(svc)), svc_mvar(net, svc.number("thyristor_firing_angle_degree"))))
     parts += [shunts(each, each.number("pz_mw"), each.number("qz_mvar")) for each in (net["ward"], net["xward"])]
     if net.options.trafo3w_losses == "star":
         table = net["trafo3w"]

@@ -9,8 +9,9 @@ import numpy as np
 
 from solver.arrays import Complexes, Indices, Reals
 from solver.errors import InputError
+from solver.formats.assembly import CONTINUOUS_POSITIONS, switched_shunt
 from solver.formats.pandapower.admittances import admittances
-from solver.formats.pandapower.demand import shunt_admittances
+from solver.formats.pandapower.demand import shunt_admittances, svc_mvar
 from solver.formats.pandapower.net import Net
 from solver.formats.pandapower.table import Table, scalar
 from solver.formats.text import parse_json
@@ -26,7 +27,17 @@ def read_devices(net: Net) -> dict[str, Device]:
         devices += _tap_changers(net, net[name], first, controlled)
         first += len(net[name])
     devices += _switched_shunts(net, net["shunt"], controlled)
-    return {device.element["id"]: device for device in devices}
+    return {device.element["id"]: device for device in (*devices, *_compensators(net, net["svc"]))}
+
+
+def _compensators(net: Net, table: Table) -> Iterator[Device]:
+    """Positions run over the firing angles. `regulating` marks those that are controllable."""
+    low, high = table.number("min_angle_degree", 90), table.number("max_angle_degree", 180)
+    angles = np.vstack([table.number("thyristor_firing_angle_degree"), np.linspace(low, high, CONTINUOUS_POSITIONS)])
+    y, labels = -1j * svc_mvar(net, angles) / net.setting("sn_mva", 1), table.labels()
+    for row, controllable in enumerate(table.flag("controllable", True).tolist()):
+        device = switched_shunt(labels, row, y[1:, row], y[0, row], controllable)
+        yield device._replace(rows=device.rows + len(net["shunt"]))
 
 
 def _tap_changers(net: Net, table: Table, first_row: int, controlled: set[str]) -> Iterator[Device]:

@@ -17,12 +17,11 @@ TERMINALS = {
     **dict.fromkeys(("line", "impedance", "dcline"), ("from_bus", "to_bus")),
     "trafo": ("hv_bus", "lv_bus"),
     "trafo3w": ("hv_bus", "mv_bus", "lv_bus"),
-    **dict.fromkeys(("load", "asymmetric_load", "motor", "ward", "xward", "shunt"), ("bus",)),
+    **dict.fromkeys(("load", "asymmetric_load", "motor", "ward", "xward", "shunt", "svc"), ("bus",)),
     **dict.fromkeys(("ext_grid", "gen", "sgen", "asymmetric_sgen", "storage"), ("bus",)),
 }
 MODELLED = ("bus", "switch", *TERMINALS)
 UNMODELLED = (
-    "svc",
     "ssc",
     "tcsc",
     "vsc",

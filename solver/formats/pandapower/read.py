@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import re
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from solver.formats.pandapower.net import Net
 from solver.formats.pandapower.supply import read_dc_lines, read_generators
 from solver.formats.parts import part, stacked
 from solver.grid.demand import with_percentages_shared
+from solver.grid.devices import Freedom
 from solver.grid.elements import Buses
 from solver.grid.grid import Grid, Rules
 from solver.grid.naming import some_of
@@ -31,7 +33,7 @@ def grid_of(net: Net, defaults: DefaultLimits) -> Grid:
     _mark_idle_rows(net)
     modernise(net)
     _account_for_the_rest(net)
-    buses, loads, generators = _buses(net, defaults), read_loads(net), read_generators(net)
+    buses, loads, (generators, curves) = _buses(net, defaults), read_loads(net), read_generators(net)
     branches, switches = read_branches(net, defaults, generators)
     rules = Rules(
         needs_forming_source=True,
@@ -52,7 +54,12 @@ def grid_of(net: Net, defaults: DefaultLimits) -> Grid:
         switches=switches,
         rules=rules,
         faults=net.faults,
-        devices=read_devices(net),
+        devices=(devices := read_devices(net)),
+        freedom=Freedom(
+            automatic=frozenset(key for key, each in devices.items() if key.startswith("svc:") and each.regulating)
+        ),
+        curves=curves,
+        coordinates=_coordinates(net, len(buses.labels)),
     )
     return dataclasses.replace(grid, warnings=(*net.warnings, *_shared_percentages(grid)))
 
@@ -143,6 +150,19 @@ def _buses(net: Net, defaults: DefaultLimits) -> Buses:
         for name, suffix, column in (("trafo3w", "/star", "hv_bus"), ("xward", "/source", "bus"))
     ]
     return stacked([own, *internal])
+
+
+def _coordinates(net: Net, count: int) -> Reals | None:
+    """From the GeoJSON points of `geo`, or from an older net's bus_geodata."""
+    found, buses = np.full((count, 2), np.nan), net["bus"]
+    with contextlib.suppress(InputError, ValueError):
+        for row, cell in enumerate(buses.columns.get("geo", [])):
+            if point := re.search(r"coordinates\W+?\[\s*([-+\d.eE]+),\s*([-+\d.eE]+)", str(cell)[:300]):
+                found[row] = float(point[1]), float(point[2])
+        if len(old := net["bus_geodata"]) and np.isnan(found).all():
+            known = dict(zip(old.index, np.column_stack([old.optional("x"), old.optional("y")]), strict=True))
+            found[: len(buses)] = [known.get(index, (np.nan, np.nan)) for index in buses.index]
+    return None if np.isnan(found).all() else found
 
 
 def _saved_voltages(net: Net) -> tuple[Reals, Reals]:

@@ -5,12 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from solver.arrays import Flags, Reals
-from solver.errors import UnsupportedError
 from solver.formats.pandapower.branches import ward_sources
+from solver.formats.pandapower.curves import curve_points
 from solver.formats.pandapower.demand import three_phase
 from solver.formats.pandapower.net import Net
 from solver.formats.pandapower.table import Table
 from solver.formats.parts import generators, stacked
+from solver.grid.curves import Curves
 from solver.grid.elements import DcLines, Generators
 
 _INFINITY = "to_json saves an infinite limit as a blank"
@@ -23,7 +24,29 @@ class _Range(NamedTuple):
     assumed: Flags  # by side
 
 
-def read_generators(net: Net) -> Generators:
+def read_generators(net: Net) -> tuple[Generators, Curves | None]:
+    gens, sgens = net["gen"], net["sgen"]
+    points = {
+        len(net["ext_grid"]) + row: each for row, each in _with_curves(net, gens, np.ones(len(gens), bool)).items()
+    }
+    first = len(net["ext_grid"]) + len(gens)
+    points |= {first + row: each for row, each in _with_curves(net, sgens, sgens.flag("controllable", False)).items()}
+    return _all_generators(net), Curves.of(points)
+
+
+def _with_curves(net: Net, table: Table, free: Flags) -> dict[int, Reals]:
+    """Write each curve's box into the table, or its limits at p_mw where Q is held. Return those of the free."""
+    found = curve_points(net, table, free | net.options.enforce_q_lims)
+    for side, name in enumerate(("min_q_mvar", "max_q_mvar") if found else (), 1):
+        limits, p = table.optional(name), table.optional("p_mw")
+        for row, points in found.items():
+            widest = points[:, 1].min() if side == 1 else points[:, 2].max()
+            limits[row] = widest if free[row] else np.interp(p[row], points[:, 0], points[:, side])
+        table.columns[name] = limits.tolist()
+    return {row: points for row, points in found.items() if free[row]}
+
+
+def _all_generators(net: Net) -> Generators:
     unbalanced, wards = net["asymmetric_sgen"], net["xward"]
     p, q = three_phase(net, unbalanced)
     parts = [_external_grids(net, net["ext_grid"]), _gens(net, net["gen"])]
@@ -103,7 +126,6 @@ def _external_grids(net: Net, table: Table) -> Generators:
 
 def _gens(net: Net, table: Table) -> Generators:
     free, slack = table.flag("controllable", True), table.flag("slack", False)
-    _refuse_capability_curves(net, table, np.ones(len(table), bool))
     p, voltage = (
         _set_point(table, "p_mw", ~free & ~slack, net.options.enforce_p_lims),
         table.positive("vm_pu", used=~free),
@@ -134,8 +156,6 @@ def _gens(net: Net, table: Table) -> Generators:
 def _injections(net: Net, table: Table, sign: float) -> Generators:
     """A load is among them only if it is controllable."""
     free, options, sgen = table.flag("controllable", False), net.options, table.name == "sgen"
-    if sgen:
-        _refuse_capability_curves(net, table, free | options.enforce_q_lims)
     p = _set_point(table, "p_mw", ~free, sgen and options.enforce_p_lims)
     q = _set_point(table, "q_mvar", ~free, sgen and options.enforce_q_lims)
     active, reactive = _range(net, table, "p_mw", p, free), _range(net, table, "q_mvar", q, free)
@@ -160,16 +180,6 @@ def _warn_of_unset_limits(net: Net, table: Table, limits: dict[str, Reals], expe
     for quantity in ("p_mw", "q_mvar"):
         zero = (limits[f"min_{quantity}"] == 0) & (limits[f"max_{quantity}"] == 0)
         net.assume(table, zero & expected_to_work, f"min_{quantity} and max_{quantity} are both 0, and look unset")
-
-
-def _refuse_capability_curves(net: Net, table: Table, rows: Flags) -> None:
-    """The flag alone is no curve: create_sgen sets it on the older rows when it adds the column."""
-    pointers = ("id_q_capability_characteristic", "id_q_capability_curve_characteristic")
-    has_curve = np.isfinite([table.optional(name, used=False) for name in pointers]).any(axis=0)
-    if has_curve.any() and any(name.startswith("q_capability") and len(net[name]) for name in net.names):
-        curved = rows & has_curve & table.flag("reactive_capability_curve", False)
-        message = "capability curves are not modelled; give min_q_mvar and max_q_mvar"
-        table.refuse(curved, "reactive_capability_curve", message, UnsupportedError)
 
 
 def read_dc_lines(net: Net) -> DcLines:

@@ -48,13 +48,13 @@ def at_present_tap(net: Net, table: Table, column: str, used: Flags) -> Reals:
             table.refuse(np.arange(len(table)) == row, f"{column}_characteristic", message)
             continue
         if place not in curves:
-            curves[place] = _curve(source.columns["object"][place], f"characteristic:{source.index[place]}")
+            curves[place] = characteristic(source.columns["object"][place], f"characteristic:{source.index[place]}")
         values[row] = curves[place](positions[row])
     table.refuse(~np.isfinite(values), column, "its characteristic has no value at this tap")
     return values
 
 
-def _curve(cell: Any, element: str) -> Any:
+def characteristic(cell: Any, element: str) -> Any:
     kind, fields = type(cell).__name__, getattr(cell, "__dict__", None)
     if isinstance(cell, dict):
         kind, fields = str(cell.get("_class")), cell.get("_object")

@@ -6,6 +6,7 @@ import numpy as np
 
 from solver.arrays import Json
 from solver.errors import InputError
+from solver.formats.assembly import CONTINUOUS_POSITIONS
 from solver.formats.read import read_grid
 from solver.grid.demand import busbar_percentages
 from solver.grid.topology import topology_of
@@ -18,17 +19,7 @@ _POWER_COLUMNS = {
 _POWER_COLUMNS["asymmetric_sgen"] = _POWER_COLUMNS["asymmetric_load"]
 
 
-def write_regime(net: Any, result: Any) -> None:
-    """Change the net so that `pandapower.runpp(net)` gives the regime of a result, or of its remedy.
-
-    Positions, and a remedy's reserves, stops and cuts, are written too.
-    A scenario's changes are not: make them in the net.
-    """
-    result = result.to_dict() if hasattr(result, "to_dict") else result
-    remedy = result.get("remedy") or {}
-    regime = result.get("regime") or remedy.get("regime")
-    if not regime:
-        raise InputError("the result has neither a regime nor a remedy with one", field="regime")
+def write_regime(net: Any, regime: Json, remedy: Json) -> None:
     records = [*regime["buses"], *regime["generators"], *regime.get("dc_lines", []), *_cuts(remedy)]
     records += regime.get("positions", [])
     for element in [record["id"] for record in records] + remedy.get("commit", []) + remedy.get("stop", []):
@@ -50,6 +41,8 @@ def write_regime(net: Any, result: Any) -> None:
         table.at[index, "p_mw"] = max(record["p_mw"], 1e-9) if forward else min(record["p_mw"] - record["loss_mw"], 0)
         for end in ("from", "to"):
             table.at[index, f"vm_{end}_pu"] = buses[table.at[index, f"{end}_bus"]]["vm_pu"]
+    for index in net.svc.index[net.svc.controllable.eq(True) & net.svc.bus.isin(buses)] if "svc" in net else ():
+        net.svc.at[index, "set_vm_pu"] = buses[net.svc.at[index, "bus"]]["vm_pu"]
     net["res_bus"] = net.res_bus.reindex(net.bus.index)
     for column in ("vm_pu", "va_degree"):
         net.res_bus[column] = [buses[index][column] if index in buses else np.nan for index in net.bus.index]
@@ -82,6 +75,11 @@ def _cuts(remedy: Json) -> list[Json]:
 def _write_position(net: Any, record: Json) -> None:
     name, index = _place(net, record["id"])
     table = net[name]
+    if name == "svc":  # it gets there by its voltage set-point, and this is where runpp starts
+        low, high = table.loc[index, ["min_angle_degree", "max_angle_degree"]]
+        share = (record["position"] - 1) / (CONTINUOUS_POSITIONS - 1)
+        table.at[index, "thyristor_firing_angle_degree"] = low + share * (high - low)
+        return
     table.at[index, "step" if name == "shunt" else "tap_pos"] = record["position"]
     if name != "shunt" and not isinstance(table.at[index, "tap_changer_type"], str):
         table["tap_changer_type"] = table["tap_changer_type"].astype(object)

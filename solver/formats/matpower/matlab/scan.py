@@ -53,7 +53,7 @@ def _scan(text: NDArray[np.uint8], at: int) -> tuple[Reals, int, Indices, int]:
                 if byte == _CLOSE:
                     return cells[:count], columns, long_numbers[:long_count], at
             else:
-                cells[count], end = _number(text, at)
+                cells[count], end = scan_number(text, at)
                 if not 0 <= end < len(text):
                     return cells, 0, long_numbers, -1
                 if text[end] not in (_SPACE, _TAB, _NEWLINE, _COMMA, _SEMICOLON, _PERCENT, _CLOSE):
@@ -67,7 +67,7 @@ def _scan(text: NDArray[np.uint8], at: int) -> tuple[Reals, int, Indices, int]:
 
 
 @exact_kernel
-def _number(text: NDArray[np.uint8], at: int) -> tuple[float, int]:
+def scan_number(text: NDArray[np.uint8], at: int) -> tuple[float, int]:
     """The number at this place and its end, which is -1 if there is none.
 
     Up to 15 digits and 10²², one multiplication or division rounds correctly. Beyond that the

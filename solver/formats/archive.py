@@ -1,0 +1,66 @@
+"""ZIP archives, unpacked in memory and within the limit on size."""
+
+import io
+import re
+import zipfile
+import zlib
+from lzma import LZMAError
+
+from solver.errors import InputError, UnsupportedError, quoted
+from solver.formats import limits
+
+MOST_MEMBERS = 1000
+_PACKED = re.compile(rb"PK\x03\x04|BZh\d|\x1f\x8b|\xfd7zXZ|7z\xbc\xaf")
+_LITTER = re.compile(r"(?:^|/)(?:__MACOSX/|\.DS_Store$|Thumbs\.db$)")
+
+
+def is_zip(content: bytes) -> bool:
+    return content.startswith(b"PK\x03\x04")
+
+
+def members(content: bytes, most: int | None = None) -> list[tuple[str, bytes]]:
+    """No member is read past the size that it declares."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            listed = [each for each in archive.infolist() if not each.is_dir() and not _LITTER.search(each.filename)]
+            limits.require_within(len(listed), MOST_MEMBERS, "files in one archive")
+            limits.require_within(
+                sum(each.file_size for each in listed), most or limits.MAX_BYTES, "bytes after decompression"
+            )
+            return [(each.filename, _read(archive, each)) for each in listed]
+    except InputError:
+        raise
+    except (zipfile.BadZipFile, zlib.error, LZMAError, EOFError, OSError, RuntimeError, ValueError) as error:
+        raise InputError(f"the ZIP archive is damaged, encrypted or cut short ({str(error)[:100]})") from None
+
+
+def _read(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
+    if member.compress_type not in (
+        zipfile.ZIP_STORED,
+        zipfile.ZIP_DEFLATED,
+    ):  # others cannot be read in bounded pieces
+        raise UnsupportedError(f"{quoted(member.filename)} is not packed in the usual way; zip it again with Deflate")
+    with archive.open(member) as file:
+        content = file.read(member.file_size + 1)
+    if _PACKED.match(content):
+        raise UnsupportedError(
+            f"{quoted(member.filename)} is an archive inside the archive; put the files themselves into one ZIP"
+        )
+    return content
+
+
+def zipped(files: list[tuple[str, bytes]], compression: int = zipfile.ZIP_STORED) -> bytes:
+    """The same files always give the same bytes."""
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
+        for name, content in files:
+            archive.writestr(zipfile.ZipInfo(name), content, compression)
+    return buffer.getvalue()
+
+
+def with_boundary(grid: bytes, boundary: bytes) -> bytes:
+    """One archive of a CGMES set and its boundary set."""
+    if not is_zip(grid):
+        raise InputError("goes only with a CGMES set in a ZIP archive", field="boundary")
+    more = members(boundary) if is_zip(boundary) else [("boundary.xml", boundary)]
+    files = {content: f"{k}/{name}" for k, (name, content) in enumerate([*members(grid), *more])}
+    return zipped([(name, content) for content, name in files.items()], zipfile.ZIP_DEFLATED)

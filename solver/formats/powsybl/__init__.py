@@ -1,0 +1,1 @@
+"""CGMES and XIIDM, through the tables of pypowsybl."""

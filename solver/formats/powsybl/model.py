@@ -1,0 +1,80 @@
+"""pypowsybl's tables as arrays, and how their rows find their buses. Units stay kV, Ω, S, A and MW."""
+
+from typing import Any
+
+import numpy as np
+
+from solver.arrays import Flags, Indices, Reals
+from solver.errors import InputError, UnsupportedError
+from solver.formats.assembly import Notes
+from solver.grid.elements import Labels
+
+BASE_MVA = 100.0
+NO_LIMIT = 1e30
+
+
+class Frame:
+    def __init__(self, table: Any) -> None:
+        self._table = table.reset_index()
+        self.ids: list[str] = self._table.iloc[:, 0].tolist()
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def __getitem__(self, column: str) -> Reals:
+        """Numbers, with NaN for none. Java's largest stands for infinity."""
+        if column not in self._table:
+            return np.full(len(self), np.nan)
+        values = self._table[column].to_numpy(float, na_value=np.nan)
+        return np.where(np.abs(values) > NO_LIMIT, np.copysign(np.inf, values), values)
+
+    def flag(self, column: str) -> Flags:
+        return self[column] > 0
+
+    def text(self, column: str) -> list[str]:
+        return [each if isinstance(each, str) else "" for each in self._table[column].tolist()]
+
+    def labels(self, kind: str, suffix: str = "") -> Labels:
+        return Labels([f"{kind}:{each}{suffix}" for each in self.ids], [name or None for name in self.text("name")])
+
+    def rows_of(self, ids: list[str]) -> Indices:
+        row = {each: k for k, each in enumerate(self.ids)}
+        return np.array([row.get(each, -1) for each in ids], np.int64)
+
+    def groups(self, *columns: str) -> dict[tuple[str, ...], list[int]]:
+        found: dict[tuple[str, ...], list[int]] = {}
+        for row, key in enumerate(zip(self.ids, *map(self.text, columns), strict=True)):
+            found.setdefault(key, []).append(row)
+        return found
+
+
+class Model(Notes):
+    def __init__(self, network: Any) -> None:
+        super().__init__()
+        self.network, self._frames = network, dict[str, Frame]()
+        self.buses, self.levels = self["bus_breaker_view_buses"], self["voltage_levels"]
+        if not len(self.buses):
+            raise InputError("the grid has no buses")
+        self.level = self.levels.rows_of(self.buses.text("voltage_level_id"))
+        self.kv = self.levels["nominal_v"][self.level]
+
+    def __getitem__(self, name: str) -> Frame:
+        if name not in self._frames:
+            self._frames[name] = Frame(getattr(self.network, f"get_{name}")(all_attributes=True))
+        return self._frames[name]
+
+    def extension(self, name: str) -> Frame:
+        return Frame(self.network.get_extensions(name))
+
+    def terminal(self, frame: Frame, side: str = "") -> tuple[Indices, Flags]:
+        """Each row's bus, and whether it is connected. One with no bus stands at another of its voltage level."""
+        bus = self.buses.rows_of(frame.text(f"bus_breaker_bus{side}_id"))
+        any_bus = np.zeros(len(self.levels), np.int64)
+        any_bus[self.level] = np.arange(len(self.level))
+        stand_in = any_bus[self.levels.rows_of(frame.text(f"voltage_level{side}_id"))]
+        return np.where(bus < 0, stand_in, bus), frame.flag(f"connected{side}") & (bus >= 0)
+
+    def refuse(self, labels: Labels, bad: Flags, field: str | None, message: str) -> None:
+        """When it is in service, or comes into service."""
+        for row in np.flatnonzero(bad):
+            self.faults.setdefault(labels.ids[row], UnsupportedError(message, labels.ids[row], field))

@@ -1,0 +1,85 @@
+"""Put a regime's set-points into a live pypowsybl network."""
+
+from typing import Any
+
+from solver.arrays import Json
+from solver.errors import InputError
+from solver.formats.powsybl.branches import SIDES
+from solver.formats.powsybl.model import Model
+from solver.grid.elements import whole_of
+
+
+def is_network(net: object) -> bool:
+    return type(net).__module__.startswith("pypowsybl.")
+
+
+def write_regime(network: Any, regime: Json, remedy: Json) -> None:
+    """Each generator then regulates its own bus."""
+    model, vm = Model(network), {_own(bus["id"]): bus for bus in regime["buses"] if bus["id"].startswith("bus:")}
+    known = set(network.get_identifiables().index)
+    cuts, switched = (
+        [*remedy.get("shed", []), *remedy.get("curtail", [])],
+        [*remedy.get("commit", []), *remedy.get("stop", [])],
+    )
+    for element in [each["id"] for each in (*regime["generators"], *regime.get("positions", []), *cuts)] + switched:
+        if _own(element) not in known:
+            raise InputError("the network has no such element", element)
+    for element in switched:
+        (network.connect if element in remedy.get("commit", []) else network.disconnect)(_own(element))
+    loads = network.get_loads()
+    for cut in (each for each in cuts if each["id"].startswith("load:")):
+        p, q = loads.loc[_own(cut["id"]), ["p0", "q0"]] * (1 - cut["share"])
+        network.update_loads(id=_own(cut["id"]), p0=p, q0=q)
+
+    def kv_at(table: str, own: str) -> float:
+        bus = int(model.terminal(model[table])[0][model[table].ids.index(own)])
+        return float(vm[model.buses.ids[bus]]["vm_pu"] * model.kv[bus])
+
+    for record in regime["generators"]:
+        own, output = _own(record["id"]), {"target_p": record["p_mw"], "target_q": record["q_mvar"]}
+        if record["id"].startswith("battery:"):
+            network.update_batteries(id=own, **output)
+        elif record["id"].startswith("gen:"):
+            network.update_generators(id=own, regulated_element_id=own, target_v=kv_at("generators", own), **output)
+    for record in regime.get("dc_lines", []):
+        for station in network.get_hvdc_lines().loc[
+            _own(record["id"]), ["converter_station1_id", "converter_station2_id"]
+        ]:
+            if station in model["vsc_converter_stations"].ids:
+                network.update_vsc_converter_stations(id=station, target_v=kv_at("vsc_converter_stations", station))
+    for record in regime.get("positions", []):
+        _write_position(model, record)
+    for own in model["static_var_compensators"].ids:
+        if model["static_var_compensators"].flag("connected")[model["static_var_compensators"].ids.index(own)]:
+            network.update_static_var_compensators(
+                id=own,
+                regulated_element_id=own,
+                target_v=kv_at("static_var_compensators", own),
+                regulation_mode="VOLTAGE",
+            )
+
+
+def _own(element: str) -> str:
+    return whole_of(element).partition(":")[2]
+
+
+def _write_position(model: Model, record: Json) -> None:
+    """The changer that moves is the one that regulates, and a phase shifter before a ratio changer."""
+    element, own, position = record["id"], _own(record["id"]), int(record["position"])
+    if element.startswith("shunt:"):
+        model.network.update_shunt_compensators(id=own, section_count=position)
+    changers = [
+        (not regulating, kind, side)
+        for kind in ("phase", "ratio")
+        if (frame := model[f"{kind}_tap_changers"])
+        for each, side, regulating in zip(frame.ids, frame.text("side"), frame.flag("regulating"), strict=True)
+        if each == own and (element == whole_of(element) or side == SIDES[int(element[-1]) - 1])
+    ]
+    if changers:
+        _, kind, side = min(changers)
+        if side:
+            model.network.update_3_windings_transformers(
+                id=own, **{f"{kind}_tap_position{SIDES.index(side) + 1}": position}
+            )
+        else:
+            getattr(model.network, f"update_{kind}_tap_changers")(id=own, tap=position)

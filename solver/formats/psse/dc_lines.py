@@ -1,0 +1,103 @@
+"""Two-terminal and VSC DC lines, at their schedules."""
+
+import numpy as np
+
+from solver.arrays import Reals
+from solver.errors import UnsupportedError
+from solver.formats import assembly
+from solver.formats.parts import stacked
+from solver.formats.psse.case import Case
+from solver.formats.psse.table import Table
+from solver.grid.elements import DcLines, Labels
+
+BY_CURRENT = 2  # MDC
+HOLDS_DC_VOLTAGE, HOLDS_POWER = 1, 2  # TYPE
+HOLDS_AC_VOLTAGE = 1  # MODE
+SWEEPS = 50
+
+
+def read_dc_lines(case: Case) -> DcLines:
+    pairs = (("twotermdc", "dcline", _two_terminal), ("vscdc", "vsc", _voltage_source))
+    for name, kind, _ in pairs:
+        case[name].ids = [f"{kind}:{each}" for each in case[name].text("name")]
+    return stacked([assembly.no_dc_lines(), *(read(case, case[name]) for name, _, read in pairs if len(case[name]))])
+
+
+def _two_terminal(case: Case, table: Table) -> DcLines:
+    """In kV, kA and Ω. A negative SETVL is the power at the inverter."""
+    mode = table.code("mdc", 0, range(3))
+    ends = case.connect(table, mode > 0, "ipr", "ipi")
+    wanted, scheduled = table.number("setvl"), table.positive("vschd")
+    resistance, compounding = table.number("rdc"), table.number("rcomp", 0)
+    beyond = np.where(wanted > 0, resistance, 0) - compounding  # from where VSCHD holds to where the power does
+    current = 2 * np.abs(wanted) / (scheduled + np.sqrt(scheduled**2 + 4 * beyond * np.abs(wanted)))
+    current = np.where(mode == BY_CURRENT, np.abs(wanted) / 1000, current)
+    table.refuse(~np.isfinite(current), "setvl", "cannot be carried at VSCHD")
+    current, vm = np.nan_to_num(current), case.saved_vm()[ends]
+    inverter_kv = scheduled - compounding * current
+    sent, drawn = _converter(table, "r", 1, inverter_kv + resistance * current, current, vm[:, 0])
+    received, also_drawn = _converter(table, "i", -1, inverter_kv, current, vm[:, 1])
+    case.warn(table.ids, ~table.idle, "The converters keep the reactive demand that they have at the saved voltages")
+    q = -np.column_stack([drawn, also_drawn])
+    return assembly.scheduled_dc_lines(
+        Labels(table.ids), sent, received, in_service=mode > 0, bus=ends, min_q_mvar=q, max_q_mvar=q
+    )
+
+
+def _converter(table: Table, end: str, sign: int, dc_kv: Reals, current: Reals, vm: Reals) -> tuple[Reals, Reals]:
+    """The size of its P on the AC side, and the Q that it draws."""
+    table.refuse(
+        table.number(f"xcap{end}", 0) != 0, f"xcap{end}", "commutating capacitors are not modelled", UnsupportedError
+    )
+    bridges, resistance, reactance = table.positive(f"nb{end}"), table.number(f"rc{end}", 0), table.number(f"xc{end}")
+    valve_kv = vm * table.positive(f"ebas{end}") * table.positive(f"tr{end}", 1) / table.positive(f"tap{end}", 1)
+    drop = (3 * reactance / np.pi + sign * 2 * resistance) * current
+    angle = np.arccos(np.clip((dc_kv / bridges + drop) / (3 * np.sqrt(2) / np.pi * valve_kv), 0, 1))
+    least, most = (np.radians(table.number(f"{field}{end}", default)) for field, default in (("anmn", 0), ("anmx", 90)))
+    angle = np.clip(angle, least, np.where(most >= least, most, np.pi / 2))
+    over = np.arccos(np.clip(np.cos(angle) - np.sqrt(2) * current * reactance / valve_kv, -1, 1))
+    lag = (2 * (over - angle) + np.sin(2 * angle) - np.sin(2 * over)) / (np.cos(2 * angle) - np.cos(2 * over))
+    power = dc_kv * current + sign * 2 * bridges * resistance * current**2
+    return power, power * np.where(over - angle > 1e-6, lag, np.tan(angle))
+
+
+def _voltage_source(case: Case, table: Table) -> DcLines:
+    """One converter holds the DC voltage, and the other the power that it feeds into the AC grid."""
+
+    def both(field: str, default: float | None = None) -> Reals:
+        return np.column_stack([table.number(f"{field}{k}", default) for k in (1, 2)])
+
+    kinds = both("type")
+    in_service = (table.code("mdc", 1, range(2)) > 0) & kinds.all(axis=1)
+    ends, rows = case.connect(table, in_service, "ibus1", "ibus2"), np.arange(len(table))
+    usual = (np.sort(kinds, axis=1) == (HOLDS_DC_VOLTAGE, HOLDS_POWER)).all(axis=1)
+    table.refuse(~usual, "type1", "expected one converter of type 1 and one of type 2", UnsupportedError)
+    feeder, set_points, resistance = kinds.argmax(axis=1), both("dcset"), table.number("rdc", 0)
+    wanted, dc_kv, current = set_points[rows, feeder], set_points[rows, 1 - feeder], np.zeros(len(rows))
+    fixed, by_current, least = both("aloss", 0) / 1000, both("bloss", 0), both("minloss", 0) / 1000
+    for _ in range(SWEEPS):
+        losses = np.maximum(fixed + by_current * np.abs(current[:, None]), least)
+        current = (wanted + losses[rows, feeder]) / (dc_kv - resistance * current)
+    fed = np.empty((len(rows), 2))
+    fed[rows, feeder], fed[rows, 1 - feeder] = wanted, -dc_kv * current - losses[rows, 1 - feeder]
+    table.refuse(
+        ~np.isfinite(fed).all(axis=1) | ~(dc_kv > 0), "dcset1", "the power cannot be carried at this DC voltage"
+    )
+    fed, regulates, target, rated = (
+        np.nan_to_num(fed),
+        both("mode", 1) == HOLDS_AC_VOLTAGE,
+        both("acset", 1),
+        both("smax", 0),
+    )
+    spare = np.where(rated > 0, np.sqrt((rated**2 - fed**2).clip(0)), np.inf)
+    at_factor = np.abs(fed) * np.nan_to_num(np.sqrt((1 - target**2).clip(0)) / target, posinf=0)
+    return assembly.scheduled_dc_lines(
+        Labels(table.ids),
+        -fed[:, 0],
+        fed[:, 1],
+        in_service=in_service,
+        bus=ends,
+        min_q_mvar=np.where(regulates, np.maximum(both("minq", -9999), -spare), at_factor),
+        max_q_mvar=np.where(regulates, np.minimum(both("maxq", 9999), spare), at_factor),
+        vm_pu=np.where(regulates, target, np.nan),
+    )

@@ -1,0 +1,174 @@
+"""Loads, machines, shunt FACTS devices and shunts."""
+
+import numpy as np
+
+from solver.arrays import Reals
+from solver.errors import UnsupportedError
+from solver.formats import assembly
+from solver.formats.parts import generators, part, stacked
+from solver.formats.psse.case import Case
+from solver.grid.curves import Curves
+from solver.grid.devices import MOST_POSITIONS, Device
+from solver.grid.elements import Generators, Labels, Loads, Shunts
+
+LOAD_BUS, SWING_BUS = 1, 3
+BY_POWER_FACTOR, AT_POWER_FACTOR = 2, 3  # WMOD
+LOCKED, CONTINUOUS = 0, 2  # MODSW
+NO_LIMIT = 9999.0
+BLOCKS = range(1, 9)
+
+
+def read_loads(case: Case) -> Loads:
+    """Distributed generation stands beside its load, and does not scale with it."""
+    table = case["load"]
+    case.name_rows(table, "load", "loadid", "ibus")
+    in_service = table.code("stat", 1, range(2)) > 0
+    bus = case.connect(table, in_service, "ibus")[:, 0]
+    p, q = (
+        np.array([table.number(field, 0) for field in fields]) for fields in (("pl", "ip", "yp"), ("ql", "iq", "yq"))
+    )
+    q[2] *= -1
+    # Parts that cancel at 1 per unit still vary with the voltage, so their sum must not be exactly zero.
+    totals = [np.where((each.sum(axis=0) == 0) & each.any(axis=0), 1e-9, each.sum(axis=0)) for each in (p, q)]
+    of_p, of_q = (
+        np.divide(each, total, out=0 * each, where=total != 0) for each, total in zip((p, q), totals, strict=True)
+    )
+    labels, shares = case.labels_at(table, bus), of_p + 1j * of_q
+    own = assembly.loads(
+        labels,
+        in_service=in_service,
+        bus=bus,
+        p_mw=totals[0],
+        q_mvar=totals[1],
+        current_share=shares[1],
+        impedance_share=shares[2],
+    )
+    if not (generating := table.number("dgenm", 0) != 0).any():
+        return own
+    fed = {name: -table.number(field, 0) for name, field in (("p_mw", "dgenp"), ("q_mvar", "dgenq"))}
+    beside = Labels([f"dgen{element[4:]}" for element in labels.ids], labels.names)
+    return stacked([own, assembly.loads(beside, generating, in_service=in_service, bus=bus, consumer=False, **fed)])
+
+
+def read_generators(case: Case) -> tuple[Generators, Curves | None]:
+    table = case["generator"]
+    case.name_rows(table, "gen", "machid", "ibus")
+    stated = table.code("stat", 1, range(2)) > 0
+    bus = case.connect(table, stated, "ibus")[:, 0]
+    ignored = ~table.idle & (case.bus_type[bus] == LOAD_BUS)
+    case.warn(table.ids, ignored, "Out of service, as in PSS/E, since the bus is of type 1")
+    table.idle |= ignored
+    p, mode = table.number("pg", 0), table.code("wmod", 0, range(5))
+    min_p, max_p, min_q, max_q = (
+        table.number(field, sign * NO_LIMIT) for field, sign in (("pb", -1), ("pt", 1), ("qb", -1), ("qt", 1))
+    )
+    bounded, tied = mode == BY_POWER_FACTOR, mode == AT_POWER_FACTOR
+    factor = table.number("wpf", 1, bounded | tied)
+    table.refuse((bounded | tied) & ~((np.abs(factor) > 0) & (np.abs(factor) <= 1)), "wpf", "expected a power factor")
+    q_per_p = np.nan_to_num(np.sqrt((1 - factor**2).clip(0)) / factor, posinf=0, neginf=0)
+    widest = np.abs(q_per_p) * np.maximum(np.abs(min_p), np.abs(max_p))
+    min_q, max_q = np.where(bounded | tied, -widest, min_q), np.where(bounded | tied, widest, max_q)
+    swings = case.bus_type[bus] == SWING_BUS
+    case.warn_of_unset_limits(table.ids, min_p, max_p, ~table.idle & (swings | (p != 0)), "P")
+    case.warn_of_unset_limits(table.ids, min_q, max_q, ~table.idle & (swings | (table.number("qg", 0) != 0)), "Q")
+    remote = ~np.isin(case.bus_numbers(table, "ireg", 0) - np.array([0 * bus, case.numbers[bus]]), 0).any(axis=0)
+    machines = generators(
+        case.labels_at(table, bus),
+        in_service=stated & ~ignored,
+        bus=bus,
+        p_mw=p,
+        q_mvar=table.number("qg", 0),
+        vm_pu=np.where(tied, np.nan, np.where(remote, case.saved_vm()[bus], table.positive("vs", 1, False))),
+        min_p_mw=min_p,
+        max_p_mw=max_p,
+        min_q_mvar=min_q,
+        max_q_mvar=max_q,
+        q_per_p=np.where(tied & (q_per_p != 0), q_per_p, np.nan),
+        forms_grid=True,
+    )
+    cones = {row: _cone(min_p[row], max_p[row], abs(q_per_p[row])) for row in np.flatnonzero(bounded).tolist()}
+    return stacked([machines, _facts_devices(case)]), Curves.of(cones)
+
+
+def _cone(least: float, most: float, slope: float) -> Reals:
+    p = np.unique([least, np.clip(0, least, most), most])
+    return np.column_stack([p, -slope * np.abs(p), slope * np.abs(p)])
+
+
+def _facts_devices(case: Case) -> Generators:
+    table = case["facts"]
+    names, in_service = table.text("name"), table.number("mode", 1) != 0
+    table.ids = [f"facts:{name}" for name in names]
+    table.idle = ~in_service
+    table.refuse(
+        case.bus_numbers(table, "jbus", 0) > 0, "jbus", "series FACTS devices are not modelled", UnsupportedError
+    )
+    bus, most = case.connect(table, in_service, "ibus")[:, 0], np.abs(table.number("shmx", NO_LIMIT))
+    limits = {"p_mw": 0.0, "min_p_mw": 0.0, "max_p_mw": 0.0, "min_q_mvar": -most, "max_q_mvar": most}
+    return generators(
+        case.labels_at(table, bus),
+        None,
+        in_service=in_service,
+        bus=bus,
+        vm_pu=table.positive("vset", 1, False),
+        **limits,
+    )
+
+
+def read_shunts(case: Case) -> tuple[Shunts, list[Device]]:
+    """The switched ones come first."""
+    buses, fixed, switched, base = case["bus"], case["fixshunt"], case["swshunt"], case.base_mva
+    at_bus = (buses.number("gl", 0) + 1j * buses.number("bl", 0)) / base
+    rows = np.flatnonzero(at_bus)
+    old = part(
+        Shunts,
+        Labels([f"shunt:{number}-1" for number in case.numbers[rows]]),
+        in_service=True,
+        bus=rows,
+        y=at_bus[rows],
+    )
+    for table in (fixed, switched):
+        case.name_rows(table, "shunt", "shntid", "ibus")
+    taken = {*old.labels.ids, *fixed.ids}
+    switched.ids = [f"{element}-switched" if element in taken else element for element in switched.ids]
+    parts = []
+    for table in (switched, fixed):
+        in_service = table.code("stat", 1, range(2)) > 0
+        bus = case.connect(table, in_service, "ibus")[:, 0]
+        y = (table.number("gl", 0) + 1j * table.number("bl" if table is fixed else "binit", 0)) / base
+        parts.append(part(Shunts, case.labels_at(table, bus), in_service=in_service, bus=bus, y=y))
+    return stacked([*parts, old]), _switched(case, parts[0])
+
+
+def _switched(case: Case, shunts: Shunts) -> list[Device]:
+    """Positions count from the most inductive."""
+    table, devices = case["swshunt"], []
+    modes, any_order = table.code("modsw", 1, range(7)), table.number("adjm", 0, False) == 1
+    steps, sizes, on = (
+        np.array([table.number(f"{field}{k}", default, False) for k in BLOCKS]).T
+        for field, default in (("n", 0), ("b", 0), ("s", 1))
+    )
+    steps = (
+        steps.clip(0, 10 * MOST_POSITIONS).astype(np.int64) * np.cumprod((steps > 0) & (sizes != 0), axis=1) * (on > 0)
+    )
+    for row in np.flatnonzero(steps.any(axis=1)).tolist():
+        levels, regulating = _levels(steps[row], sizes[row], any_order[row]), bool(modes[row] != LOCKED)
+        if modes[row] == CONTINUOUS:
+            levels = np.linspace(levels[0], levels[-1], assembly.CONTINUOUS_POSITIONS)
+        elif len(levels) > MOST_POSITIONS:  # the two ends stay, and a proof rests on those alone
+            levels = levels[np.linspace(0, len(levels) - 1, MOST_POSITIONS).astype(np.int64)]
+        devices.append(
+            assembly.switched_shunt(shunts.labels, row, 1j * levels / case.base_mva, shunts.y[row], regulating)
+        )
+    return devices
+
+
+def _levels(steps: Reals, sizes: Reals, any_order: bool) -> Reals:
+    """Reactors come on in their order, and so do capacitors, unless any combination is allowed."""
+    each = np.repeat(sizes, steps)
+    if any_order and np.prod(steps + 1.0) < 1e5:
+        totals = np.zeros(1)
+        for count, size in zip(steps, sizes, strict=True):
+            totals = np.unique(np.round(totals[:, None] + size * np.arange(count + 1), 9))
+        return totals
+    return np.concatenate([np.cumsum(each[each < 0])[::-1], [0], np.cumsum(each[each > 0])])

@@ -1,0 +1,29 @@
+"""RAWX: the same tables as JSON, each with the names of its fields."""
+
+from typing import Any
+
+from solver.errors import InputError
+from solver.formats.psse.case import ZERO_IMPEDANCE, Case
+from solver.formats.psse.table import ListTable, Table
+
+
+def is_rawx(document: Any) -> bool:
+    return isinstance(document, dict) and isinstance(document.get("network"), dict) and "caseid" in document["network"]
+
+
+def read_rawx(document: Any) -> Case:
+    tables = {name.lower(): _table(name.lower(), given) for name, given in document["network"].items()}
+    general = tables.get("general")
+    return Case(tables, float(general.number("thrshz", ZERO_IMPEDANCE)[0]) if general else ZERO_IMPEDANCE)
+
+
+def _table(name: str, given: Any) -> Table:
+    fields, rows = (given.get(key) or [] for key in ("fields", "data")) if isinstance(given, dict) else (None, None)
+    if not isinstance(fields, list) or not isinstance(rows, list):
+        raise InputError("expected an object with the lists `fields` and `data`", name[:60])
+    if rows and not isinstance(rows[0], list):  # a table of one record
+        rows = [rows]
+    for place, row in enumerate(rows):
+        if not isinstance(row, list) or len(row) > len(fields):
+            raise InputError(f"expected a list of at most {len(fields)} values", f"{name[:60]} record {place + 1}")
+    return ListTable(name, [str(field).lower() for field in fields], rows)

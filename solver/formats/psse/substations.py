@@ -1,0 +1,60 @@
+"""Substations: they give coordinates, and their switches must agree with the buses."""
+
+import numpy as np
+
+from solver.arrays import Reals
+from solver.errors import UnsupportedError
+from solver.formats.psse.case import Case
+from solver.grid.grid import Grid
+from solver.grid.topology import components
+
+_KINDS = {"L": "load", "M": "gen", "F": "shunt", "S": "shunt", "B": "branch", "2": "trafo"}
+
+
+def coordinates(case: Case, count: int) -> Reals | None:
+    stations, nodes = case["sub"], case["subnode"]
+    places = np.column_stack([stations.number(field, 0, False) for field in ("long", "lati")])
+    if not places.any():
+        return None
+    known, found = dict(zip(stations.text("isub"), places, strict=True)), np.full((count, 2), np.nan)
+    for station, bus in zip(nodes.text("isub"), case.bus_rows(nodes, "ibus"), strict=True):
+        if station in known and known[station].any():
+            found[bus] = known[station]
+    return found
+
+
+def refuse_split_buses(case: Case, grid: Grid) -> None:
+    """PSS/E makes a bus of each section before it solves. Until then, the bus data do not tell the topology."""
+    nodes, switches, terminals = case["subnode"], case["subswd"], case["subterm"]
+    if not len(terminals):
+        return
+    place = {key: row for row, key in enumerate(zip(nodes.text("isub"), nodes.text("inode"), strict=True))}
+
+    def node_rows(stations: list[str], numbers: list[str]) -> list[int]:
+        return [place.get(key, len(nodes)) for key in zip(stations, numbers, strict=True)]
+
+    ends = np.column_stack([node_rows(switches.text("isub"), switches.text(end)) for end in ("inode", "jnode")])
+    ends = ends.astype(np.int64)
+    live = np.append(nodes.number("stat", 1) > 0, False)
+    section = components(len(live), ends, (switches.number("stat", 1) > 0) & live[ends].all(axis=1))[0]
+    section = section[node_rows(terminals.text("isub"), terminals.text("inode"))]
+    bus, first = case.bus_rows(terminals, "ibus"), dict[int, int]()
+    terminals.ids = [case["bus"].ids[row] for row in bus]
+    used = ~case["bus"].idle[bus] & ~_out_of_service(case, grid)
+    split = np.array(
+        [uses and first.setdefault(at, own) != own for uses, at, own in zip(used, bus, section, strict=True)]
+    )
+    message = "open switches divide this bus; solve the case in PSS/E, which makes a bus of each section, and save it"
+    terminals.refuse(split, None, message, UnsupportedError)
+
+
+def _out_of_service(case: Case, grid: Grid) -> Reals:
+    tables, terminals = (grid.loads, grid.generators, grid.shunts, grid.branches), case["subterm"]
+    out = {table.labels.ids[row] for table in tables for row in np.flatnonzero(~table.in_service)}
+    found = []
+    for kind, near, far, own in zip(
+        *(terminals.text(field) for field in ("type", "ibus", "jbus", "eqid")), strict=True
+    ):
+        places = (f"{near}-{far}", f"{far}-{near}") if kind in ("B", "2") else (near,)
+        found.append(any(f"{_KINDS.get(kind)}:{place}-{own}" in out for place in places))
+    return np.array(found)

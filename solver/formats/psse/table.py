@@ -1,0 +1,127 @@
+"""One kind of record by field, from RAW or from RAWX. A bad value names its line, element and field."""
+
+import contextlib
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from solver.arrays import Flags, Indices, Reals
+from solver.errors import InputError, quoted
+from solver.formats import limits
+from solver.formats.psse.tokens import Tokens
+
+LARGEST = 1e30
+
+
+class Table(ABC):
+    def __init__(self, name: str, count: int) -> None:
+        limits.require_within(count, limits.MAX_ROWS, "rows", name)
+        self.name, self._count = name, count
+        self.ids: list[str] = []  # once they are known
+        self.idle = np.zeros(count, bool)  # rows that cannot matter: their errors are kept in `faults`
+        self.faults: dict[str, InputError] = {}
+
+    def __len__(self) -> int:
+        return self._count
+
+    @abstractmethod
+    def text(self, field: str, default: str = "") -> list[str]: ...
+
+    @abstractmethod
+    def values(self, field: str) -> tuple[Reals, Flags]:
+        """NaN for what is no number, and which cells are blank."""
+
+    def line(self, row: int, field: str | None) -> int | None:
+        return None
+
+    def number(self, field: str, default: Reals | float | None = None, used: Flags | bool = True) -> Reals:
+        values, blank = self.values(field)
+        bad = ~(np.abs(values) < LARGEST)
+        wrong = bad & used if default is None else bad & used & ~blank
+        if wrong.any():
+            got = self.text(field)[int(np.argmax(wrong & ~self.idle if (wrong & ~self.idle).any() else wrong))]
+            self.refuse(wrong, field, f"expected a number, got {quoted(got) if got else 'nothing'}")
+        return np.where(bad, 1.0 if default is None else default, values)
+
+    def code(self, field: str, default: int, allowed: range, used: Flags | bool = True) -> Indices:
+        values = self.number(field, default, used)
+        known = (values >= allowed[0]) & (values <= allowed[-1]) & (values % 1 == 0)
+        self.refuse(~known & used, field, f"expected a whole number from {allowed[0]} to {allowed[-1]}")
+        return np.where(known, values, default).astype(np.int64)
+
+    def positive(self, field: str, default: Reals | float | None = None, used: Flags | bool = True) -> Reals:
+        values = self.number(field, default, used)
+        self.refuse(~(values > 1e-9) & used, field, "expected a positive number")
+        return np.where(values > 1e-9, values, 1)
+
+    def refuse(self, bad: Flags, field: str | None, message: str, kind: type[InputError] = InputError) -> None:
+        for row in np.flatnonzero(bad).tolist() if bad.any() else ():
+            element = self.ids[row] if self.ids else f"{self.name} record {row + 1}"
+            error = kind(message, element, field and field.upper(), self.line(row, field))
+            if not self.idle[row]:
+                raise error
+            self.faults.setdefault(element, error)
+
+
+class RawTable(Table):
+    def __init__(self, name: str, tokens: Tokens, lines: Indices, layout: list[list[str]]) -> None:
+        """`lines` has a row for each record, with −1 for a line that it lacks."""
+        super().__init__(name, len(lines))
+        self._tokens, self._lines = tokens, lines
+        self._places = {field: (k, column) for k, line in enumerate(layout) for column, field in enumerate(line)}
+        self._first = tokens.first_field[lines]
+        self._counts = np.where(lines < 0, 0, tokens.first_field[lines + 1] - self._first)
+
+    def _cells(self, field: str) -> tuple[Indices, Flags]:
+        if field not in self._places:
+            return np.zeros(len(self), np.int64), np.zeros(len(self), bool)
+        line, column = self._places[field]
+        present = column < self._counts[:, line]
+        return (self._first[:, line] + column) * present, present
+
+    def text(self, field: str, default: str = "") -> list[str]:
+        (cells, present), text = self._cells(field), self._tokens.text
+        if not present.any():
+            return [default] * len(self)
+        starts, ends = (self._tokens.span[cells] * present[:, None]).T.tolist()
+        return [text[start:end].decode().strip() or default for start, end in zip(starts, ends, strict=True)]
+
+    def values(self, field: str) -> tuple[Reals, Flags]:
+        cells, present = self._cells(field)
+        values, blank = np.where(present, self._tokens.value[cells], np.nan), ~present
+        for row in np.flatnonzero(np.isnan(values) & present).tolist():
+            start, end = self._tokens.span[cells[row]].tolist()
+            blank[row] = not (written := self._tokens.text[start:end].strip())
+            values[row] = as_number(written.decode())
+        return values, blank
+
+    def line(self, row: int, field: str | None) -> int | None:
+        return int(max(self._lines[row, self._places.get(field or "", (0, 0))[0]], self._lines[row, 0])) + 1
+
+
+class ListTable(Table):
+    def __init__(self, name: str, fields: list[str], rows: list[list[Any]]) -> None:
+        super().__init__(name, len(rows))
+        self._columns, self._rows = {field: column for column, field in enumerate(fields)}, rows
+
+    def _cells(self, field: str) -> list[Any]:
+        if (column := self._columns.get(field)) is None:
+            return [None] * len(self)
+        return [row[column] if column < len(row) else None for row in self._rows]
+
+    def text(self, field: str, default: str = "") -> list[str]:
+        texts = ("" if cell is None else str(cell).encode(errors="replace").decode() for cell in self._cells(field))
+        return [each.strip() or default for each in texts]
+
+    def values(self, field: str) -> tuple[Reals, Flags]:
+        cells = self._cells(field)
+        values = [cell if type(cell) is float else np.nan if cell is None else as_number(str(cell)) for cell in cells]
+        return np.array(values, float), np.array([cell is None or cell == "" for cell in cells], bool)
+
+
+def as_number(text: str) -> float:
+    """Fortran may write D for E."""
+    with contextlib.suppress(ValueError):
+        return float(text.upper().replace("D", "E").replace("_", "x"))
+    return np.nan
