@@ -5,13 +5,15 @@ WORKDIR /source
 COPY pyproject.toml constraints.txt README.md gridproof_command.py ./
 COPY solver solver
 COPY app app
-# What is removed is never imported: pip itself, the libraries' own tests, and pandapower's example grids.
+# What is removed is never imported: pip itself, the libraries' own tests, pandapower's example grids, and all of
+# Bokeh's JavaScript but two files.
 RUN python3 -m venv /opt/gridproof \
     && /opt/gridproof/bin/pip install --no-cache-dir --no-compile --constraint constraints.txt ".[all]" \
     && /opt/gridproof/bin/pip uninstall --yes pip \
     && cd /opt/gridproof/lib/python3*/site-packages \
     && find . -type d \( -name tests -o -name test \) -prune -exec rm -r {} + \
-    && find pandapower/networks -name "*.json" -delete
+    && find pandapower/networks -name "*.json" -delete \
+    && find bokeh/server/static -type f ! -name bokeh.min.js ! -name bokeh-api.min.js -delete
 # Kernels are compiled for this processor. On another kind, the first start compiles them again.
 # Bytecode is kept for the modules that this loads, and for the service's own.
 RUN NUMBA_CACHE_DIR=/var/cache/gridproof /opt/gridproof/bin/gridproof compile \

@@ -3,10 +3,27 @@
 from typing import Any, Literal, NotRequired
 
 from app.monitoring.watch import Watch
-from solver.records import Bottleneck, CaseResult, Description, Reason, Record, Remedy, Result, Stats, Verdict
+from solver.records import (
+    Bottleneck,
+    CaseResult,
+    Description,
+    ListedElement,
+    Reason,
+    Record,
+    Remedy,
+    Result,
+    Stats,
+    Verdict,
+)
 
 EventType = Literal[
-    "regime.infeasible", "regime.undecided", "regime.at_risk", "regime.restored", "feed.stale", "remedy.ready"
+    "regime.infeasible",
+    "regime.undecided",
+    "regime.at_risk",
+    "regime.restored",
+    "feed.stale",
+    "remedy.ready",
+    "alarm.acknowledged",
 ]
 USUAL_EVENTS: tuple[EventType, ...] = (
     "regime.infeasible",
@@ -108,6 +125,10 @@ class StoredGrid(Description):
     """Only in the answer to a PUT."""
 
 
+class Elements(Record):
+    elements: list[ListedElement]
+
+
 class Grids(Record):
     grids: list[StoredGrid]
 
@@ -138,12 +159,24 @@ class BriefState(State):
     reason: Reason | None
     bottlenecks: list[Bottleneck]
     stats: Stats
+    load_mw: float | None
+    deficit_mw: float | None
+    """What its remedy sheds: 0 with a regime, and null with neither."""
 
 
 class History(Record):
     states: list[BriefState]
     next: str | None
     """The `before` of the next page."""
+
+
+class Acknowledgement(Record):
+    event: int
+    by: str
+    note: str | None
+    at: str
+    key: str | None
+    """The fingerprint of the key that was sent."""
 
 
 class Notice(Record):
@@ -160,6 +193,7 @@ class Notice(Record):
     remedy: NotRequired[Remedy]
     risks: NotRequired[list[Risk]]
     cleared: NotRequired[list[str]]
+    acknowledged: NotRequired[Acknowledgement]
 
 
 class Event(Notice):

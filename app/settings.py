@@ -31,6 +31,7 @@ class Settings(BaseSettings):
     port: int = Field(8000, ge=0, le=65535)
     public_url: str = ""
     api_keys: Annotated[list[SecretStr], NoDecode] = []
+    read_keys: Annotated[list[SecretStr], NoDecode] = []
     allow_no_keys: bool = False
     data_dir: Path = Path("gridproof-data")
     database_url: SecretStr | None = None
@@ -49,7 +50,7 @@ class Settings(BaseSettings):
     dask_scheduler: str | None = None
     log_level: Literal["DEBUG", "INFO", "WARNING", "ERROR"] = "INFO"
 
-    @field_validator("api_keys", "webhook_hosts", mode="before")
+    @field_validator("api_keys", "read_keys", "webhook_hosts", mode="before")
     @classmethod
     def _comma_separated(cls, value: Any) -> Any:
         return [part.strip() for part in value.split(",") if part.strip()] if isinstance(value, str) else value
@@ -66,4 +67,4 @@ class Settings(BaseSettings):
             loopback = ipaddress.ip_address(self.host).is_loopback
         except ValueError:
             loopback = self.host == "localhost"
-        return not (loopback or self.api_keys or self.allow_no_keys)
+        return not (loopback or self.api_keys or self.read_keys or self.allow_no_keys)

@@ -11,11 +11,15 @@ from solver.formats.archive import with_boundary
 from solver.formats.contingencies import is_contingency_file
 from solver.formats.limits import MAX_BYTES, require_within
 from solver.formats.read import file_bytes
+from solver.formats.tables.scenarios import read_scenario
+from solver.formats.tables.sheet import is_table
 from solver.formats.text import read_json
 from solver.grid.build import build_network
 from solver.grid.diagram import diagram
 from solver.grid.edit import locate
 from solver.grid.grid import Grid
+from solver.grid.inventory import elements
+from solver.grid.map import grid_map
 from solver.grid.saved import UNBALANCED
 from solver.grid.scenario import apply_scenario, ids_in
 from solver.grid.topology import topology_of
@@ -46,14 +50,18 @@ __all__ = [
     "case_record",
     "describe",
     "draw",
+    "elements",
     "file_bytes",
+    "grid_map",
     "heed",
     "identities",
     "ids_in",
     "is_contingency_file",
+    "is_table",
     "prepare",
     "rank",
     "read_json",
+    "read_scenario",
     "require_elements",
     "require_scenario",
     "require_within",

@@ -125,6 +125,8 @@ class Certificate(Record):
 class Limit(Element):
     limit: str
     value: float
+    ends: NotRequired[list[str]]
+    """Of a branch: its buses, by name where they have one."""
     assumed: NotRequired[bool]
     """Present where the file states no such limit."""
 
@@ -211,6 +213,8 @@ class Result(Record):
     warnings: list[str]
     stats: Stats
     as_dispatched: NotRequired[AsDispatched]
+    load_mw: NotRequired[float]
+    """What the loads in service ask for."""
 
 
 class Margin(Record):
@@ -260,6 +264,48 @@ class Description(Record):
     warnings: list[str]
     saved_state: NotRequired[SavedState | None]
     """At the file's own voltages; null if it has none."""
+
+
+class ListedElement(Element):
+    kind: str
+    buses: list[str]
+    in_service: NotRequired[bool]
+    closed: NotRequired[bool]
+    kv: NotRequired[float]
+    p_mw: NotRequired[float]
+    q_mvar: NotRequired[float]
+    min_p_mw: NotRequired[float]
+    max_p_mw: NotRequired[float]
+    min_q_mvar: NotRequired[float]
+    max_q_mvar: NotRequired[float]
+    min_vm_pu: NotRequired[float]
+    max_vm_pu: NotRequired[float]
+    max_s_mva: NotRequired[float]
+    max_i_ka: NotRequired[float]
+    position: NotRequired[int]
+    """Left out where the file has it between positions."""
+    min_position: NotRequired[int]
+    max_position: NotRequired[int]
+
+
+class MapBus(Element):
+    x: float
+    y: float
+    kv: float
+    generates: bool
+    elements: list[Element]
+
+
+class MapLink(Element):
+    ends: list[int]
+    """Places in `buses`."""
+    closed: bool
+
+
+class GridMap(Record):
+    buses: list[MapBus]
+    links: list[MapLink]
+    has_coordinates: bool
 
 
 class Node(Element):

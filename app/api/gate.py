@@ -1,5 +1,6 @@
 """What every request passes: a request id, the key check, safe headers, one line of log."""
 
+import hashlib
 import hmac
 import re
 import time
@@ -14,7 +15,12 @@ from app.api.problems import problem
 from app.errors import ForbiddenError, UnauthorizedError
 from app.settings import Settings
 
+KEY = "gridproof.key"  # in a request's scope: the fingerprint of its key
 OPEN_PATHS = ("/", "/healthz", "/readyz")
+# Besides every GET, a read-only key may ask what-ifs and acknowledge.
+_CHANGES_NOTHING = re.compile(
+    r"/v1/(?:check|systems/\w+|grids/[^/]+/(?:check|verify|margin|diagram|scenario)|events/\d+/acknowledge)"
+)
 _SAFE_HEADERS = {
     "X-Content-Type-Options": "nosniff",
     "Content-Security-Policy": (
@@ -25,7 +31,11 @@ _SAFE_HEADERS = {
 
 class Gate:
     def __init__(self, app: ASGIApp, settings: Settings) -> None:
-        self._app, self._keys = app, [key.get_secret_value().encode() for key in settings.api_keys]
+        self._app = app
+        self._keys = {
+            key.get_secret_value().encode(): key in settings.api_keys
+            for key in (*settings.read_keys, *settings.api_keys)
+        }
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -54,16 +64,27 @@ class Gate:
             ).inc()
             if scope["path"] not in OPEN_PATHS[1:]:
                 took = round(1e3 * (time.perf_counter() - started), 1)
-                logs.info("request", method=scope["method"], path=scope["path"][:200], status=status, ms=took)
+                logs.info(
+                    "request",
+                    method=scope["method"],
+                    path=scope["path"][:200],
+                    status=status,
+                    ms=took,
+                    key=scope.get(KEY),
+                )
 
     def _admit(self, scope: Scope, headers: Headers) -> None:
         if scope["path"] in OPEN_PATHS or scope["path"].startswith("/static/"):
             return
         if self._keys:
             scheme, _, token = headers.get("authorization", "").partition(" ")
-            matches = [hmac.compare_digest(token.strip().encode("latin-1"), key) for key in self._keys]
-            if scheme.lower() != "bearer" or not any(matches):
+            matches = [key for key in self._keys if hmac.compare_digest(token.strip().encode("latin-1"), key)]
+            if scheme.lower() != "bearer" or not matches:
                 raise UnauthorizedError("Send one of the service's keys as `Authorization: Bearer KEY`.")
+            scope[KEY], method = hashlib.sha256(matches[0]).hexdigest()[:12], scope["method"]
+            harmless = method in ("GET", "HEAD") or (method == "POST" and _CHANGES_NOTHING.fullmatch(scope["path"]))
+            if not (harmless or self._keys[matches[0]]):
+                raise ForbiddenError("This key may read, ask what-ifs and acknowledge, and change nothing else.")
         elif "origin" in headers and _host_of(headers["origin"]) != headers.get("host"):
             # With no key, any page in a dispatcher's browser could otherwise post states.
             raise ForbiddenError("A page of another site may not call this service.")

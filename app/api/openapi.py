@@ -9,15 +9,24 @@ from pydantic import BaseModel, TypeAdapter
 from app.api.gate import OPEN_PATHS
 from app.api.problems import MEDIA_TYPE
 from app.encoding import to_json
+from app.errors import NotFoundError
 from app.records import Problem
 
 _REFERENCE = "#/components/schemas/{model}"
 _FILE = {"type": "string", "format": "binary"}
+CSV: dict[int | str, dict[str, Any]] = {200: {"content": {"text/csv": {"schema": {"type": "string"}}}}}
+TAKES_TABLE = {"requestBody": {"required": True, "content": {"application/octet-stream": {"schema": _FILE}}}}
 _bodies: list[type] = [Problem]
 
 
 def reply(value: Mapping[str, object] | BaseModel | bytes, status: int = 200) -> Response:
     return Response(value if isinstance(value, bytes) else to_json(value), status, media_type="application/json")
+
+
+def reply_csv(table: str | None, name: str) -> Response:
+    if table is None:
+        raise NotFoundError("This result has no regime, and no remedy with one.")
+    return Response(table, media_type="text/csv", headers={"Content-Disposition": f'attachment; filename="{name}.csv"'})
 
 
 def takes(model: type[BaseModel], required: bool = True) -> dict[str, Any]:
@@ -50,6 +59,9 @@ def complete(app: FastAPI) -> None:
         if "ValidationError" not in name
     }
     components["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
+    # A generated client sends the default that it reads here, and so gets a page and not an endless stream.
+    (stream,) = (each for each in document["paths"]["/v1/events"]["get"]["parameters"] if each["name"] == "stream")
+    stream["schema"] = {"type": "boolean", "default": False}
     refused = {"content": {MEDIA_TYPE: {"schema": {"$ref": _REFERENCE.format(model="Problem")}}}}
     for path, operations in document["paths"].items():
         for operation in operations.values():

@@ -110,7 +110,16 @@ class WebhookRequest(BaseModel):
     model_config = _example({"url": "http://127.0.0.1:9000/alerts"})
 
     url: str = Field(max_length=2000)
-    types: list[records.EventType] | None = Field(None, min_length=1, description="By default, all but `remedy.ready`.")
+    types: list[records.EventType] | None = Field(
+        None, min_length=1, description="By default, all but `remedy.ready` and `alarm.acknowledged`."
+    )
+
+
+class AcknowledgeRequest(BaseModel):
+    model_config = _example({"by": "Desk 2", "note": "Harbour has been called."})
+
+    by: str | None = Field(None, max_length=100, description="By default, the key's fingerprint.")
+    note: str | None = Field(None, max_length=2000)
 
 
 class SparseMatrix(BaseModel):

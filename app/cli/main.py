@@ -2,7 +2,10 @@
 
 import contextlib
 import json
+import socket
 import sys
+import tempfile
+import threading
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -13,7 +16,7 @@ from app.errors import CRASH, CrashError
 
 if TYPE_CHECKING:
     from app.settings import Settings
-    from solver import DefaultLimits
+    from solver import DefaultLimits, Grid, Result
 
 EXIT_CODES = {"feasible": 0, "infeasible": 1, "undecided": 3}
 BAD_INPUT = 2
@@ -27,7 +30,7 @@ command = typer.Typer(
 GridFile = Annotated[
     Path, typer.Argument(metavar="GRID", help="MATPOWER, pandapower JSON, PSS/E, UCTE, CGMES or XIIDM.")
 ]
-ScenarioFile = Annotated[Path | None, typer.Option(help="A JSON file of changes to the grid.")]
+ScenarioFile = Annotated[Path | None, typer.Option(help="Changes to the grid: JSON, CSV or Excel.")]
 LoadScale = Annotated[float | None, typer.Option(help="Multiply every load; this replaces the scenario's load_scale.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 AsDispatched = Annotated[bool, typer.Option("--as-dispatched", help="Add a power flow at the present set-points.")]
@@ -52,6 +55,7 @@ def check(
     objective: Annotated[
         Literal["any", "nearest"], typer.Option(help="`nearest` redispatches as little as it can.")
     ] = "any",
+    csv: Annotated[Path | None, typer.Option(help="Write the regime, or the remedy's, to this file.")] = None,
     algorithm: Literal["F1", "F2", "G1", "G2"] = "G2",
     time_limit_s: TimeLimit = 60,
     as_json: AsJson = False,
@@ -66,7 +70,7 @@ def check(
 
     with _reporting_errors():
         model = solver.read_grid(grid, _defaults(min_vm_pu, max_vm_pu, max_loading_percent))
-        changes = _scenario(scenario, load_scale)
+        changes = _scenario(model, scenario, load_scale)
         if model.warnings and model.warnings[0].startswith(UNBALANCED) and not as_json:
             print(report.printable(f"warning: {model.warnings[0]}"), file=sys.stderr, flush=True)
         result = solver.check(
@@ -79,6 +83,8 @@ def check(
             as_dispatched=as_dispatched,
         )
         print(json.dumps(result.to_dict()) if as_json else report.of_result(result))
+        if csv:
+            _write_regime(csv, result)
     raise typer.Exit(EXIT_CODES[result.verdict])
 
 
@@ -116,7 +122,7 @@ def verify(
 
     with _reporting_errors():
         model = solver.read_grid(grid, _defaults(min_vm_pu, max_vm_pu, max_loading_percent))
-        valid, detail = solver.verify(model, _document(result), _scenario(scenario, load_scale))
+        valid, detail = solver.verify(model, _document(result), _scenario(model, scenario, load_scale))
         print(report.printable(f"{'VALID' if valid else 'NOT VALID'}  {detail}"))
     raise typer.Exit(0 if valid else 1)
 
@@ -140,7 +146,7 @@ def margin(
     with _reporting_errors():
         model = solver.read_grid(grid, _defaults(min_vm_pu, max_vm_pu, max_loading_percent))
         with progress.bar("Narrowing the bracket", None):
-            found = solver.margin(model, _scenario(scenario, load_scale), loads=load, time_limit_s=time_limit_s)
+            found = solver.margin(model, _scenario(model, scenario, load_scale), loads=load, time_limit_s=time_limit_s)
         print(json.dumps(found.to_dict()) if as_json else report.of_margin(found))
     raise typer.Exit(0 if (found.feasible_scale or 0) >= 1 else 1 if (found.infeasible_scale or 2) <= 1 else 3)
 
@@ -156,7 +162,9 @@ def study(
     contingencies: Annotated[
         Path | None, typer.Option(help="A PSS/E .con file or PowSyBl's JSON, in place of outages.")
     ] = None,
-    scenarios: Annotated[Path | None, typer.Option(help="A JSON list of scenarios, in place of outages.")] = None,
+    scenarios: Annotated[
+        Path | None, typer.Option(help="A JSON list of scenarios or a profile, in place of outages.")
+    ] = None,
     csv: Annotated[Path | None, typer.Option(help="Write every case to this file.")] = None,
     as_dispatched: AsDispatched = False,
     workers: Annotated[
@@ -175,16 +183,14 @@ def study(
     from app.cli.study import run
 
     with _reporting_errors():
-        listed = scenarios and _document(scenarios)
         outages = [each.split("+") for each in outage] if outage else None if scenarios else "n-1"
         defaults = _defaults(min_vm_pu, max_vm_pu, max_loading_percent)
-        listed = listed.get("scenarios", listed) if isinstance(listed, dict) else listed
         records = run(
             grid,
             defaults,
-            _scenario(scenario, load_scale),
+            lambda model: _scenario(model, scenario, load_scale),
             contingencies or outages,
-            listed,
+            scenarios,
             _settings(workers=workers),
             time_limit_s,
             csv,
@@ -214,6 +220,23 @@ def serve(
         run(_settings(host=host, port=port, data_dir=data_dir))
 
 
+@command.command()
+def demo(port: int = 8000) -> None:
+    """Run the service on this machine with a small grid, and replay a day that ends in an alarm. Nothing is kept."""
+    from app.cli.serve import run
+    from app.demo.day import replay
+
+    with _reporting_errors(), tempfile.TemporaryDirectory() as folder:
+        settings = _settings(
+            host="127.0.0.1", port=port, data_dir=folder, api_keys=[], read_keys=[], log_level="WARNING"
+        )
+        with socket.socket() as probe:  # the day must never be posted to a real service
+            if probe.connect_ex((settings.host, port)) == 0:
+                raise typer.BadParameter("something else listens there", param_hint="--port")
+        threading.Thread(target=replay, args=[f"http://{settings.host}:{port}"], daemon=True).start()
+        run(settings.model_copy(update={"database_url": None, "dask_scheduler": None}))
+
+
 @command.command("compile")
 def compile_kernels() -> None:
     """Compile the kernels now, and not in the first check."""
@@ -241,6 +264,16 @@ def _reporting_errors() -> Iterator[None]:
         raise typer.Exit(CRASH) from None
 
 
+def _write_regime(path: Path, result: "Result") -> None:
+    from app import tables
+    from solver import InputError
+
+    try:
+        path.write_text(tables.of_regime(result.to_dict()) or "", encoding="utf-8-sig", newline="")
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None
+
+
 def _defaults(*limits: float) -> "DefaultLimits":
     from solver import DefaultLimits
 
@@ -253,8 +286,17 @@ def _document(path: Path) -> Any:
     return read_json(file_bytes(path), str(path))
 
 
-def _scenario(path: Path | None, load_scale: float | None) -> Any:
-    scenario = _document(path) if path else {}
+def _scenario(grid: "Grid", path: Path | None, load_scale: float | None) -> Any:
+    from solver.hosting import file_bytes, read_scenario
+
+    # An empty file is a failed export, and must not pass for the base case.
+    scenario = (
+        {}
+        if path is None
+        else read_scenario(grid, content, str(path))
+        if (content := file_bytes(path)).strip()
+        else _document(path)
+    )
     return scenario | {"load_scale": load_scale} if load_scale is not None and isinstance(scenario, dict) else scenario
 
 

@@ -3,17 +3,18 @@
 import asyncio
 import contextlib
 import json
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from app import tables
 from app.cli import progress
 from app.settings import Settings
 from app.studies.choice import executor_for
 from app.studies.executor import Plan, run_study
-from app.studies.table import as_csv
 from app.workers.grids import GridSource, key_of
 from app.workers.pool import Pool
-from solver import DefaultLimits, InputError, read_grid
+from solver import DefaultLimits, Grid, InputError, read_grid
 from solver.hosting import Case, file_bytes, study_cases, worst_first
 from solver.records import CaseResult
 
@@ -21,7 +22,7 @@ from solver.records import CaseResult
 def run(
     path: Path,
     defaults: DefaultLimits,
-    scenario: dict[str, Any],
+    scenario_for: Callable[[Grid], dict[str, Any]],
     contingencies: object,
     scenarios: object,
     settings: Settings,
@@ -30,7 +31,8 @@ def run(
     as_dispatched: bool,
 ) -> list[CaseResult]:
     content = file_bytes(path)
-    cases = study_cases(read_grid(content, defaults), scenario, contingencies, scenarios)
+    scenario = scenario_for(grid := read_grid(content, defaults))
+    cases = study_cases(grid, scenario, contingencies, scenarios)
     plan = Plan(
         GridSource(key_of(content, defaults), defaults, lambda: content),
         json.dumps(scenario),
@@ -42,7 +44,7 @@ def run(
             csv.touch()  # fail now, not after the work
         records = worst_first(asyncio.run(_records(plan, cases, settings)))
         if csv:
-            csv.write_text(as_csv(records), encoding="utf-8-sig", newline="")
+            csv.write_text(tables.of_study(records), encoding="utf-8-sig", newline="")
     except OSError as error:
         raise InputError(str(error)) from None
     return records

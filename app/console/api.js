@@ -17,11 +17,12 @@ function askForKey() {
   return asking;
 }
 
-export async function request(method, path, body, accept = "application/json") {
+export async function request(method, path, body, accept = "application/json", timeout = 0) {
   for (;;) {
     const key = sessionStorage.getItem(KEY);
     const response = await fetch(`v1/${path}`, {
       method,
+      signal: timeout ? AbortSignal.timeout(timeout) : null,
       headers: { Accept: accept, ...(key && { Authorization: `Bearer ${key}` }) },
       body: body instanceof Blob ? body : JSON.stringify(body),
     });
@@ -31,7 +32,7 @@ export async function request(method, path, body, accept = "application/json") {
   }
 }
 
-export const call = async (method, path, body) => (await request(method, path, body)).json();
+export const call = async (method, path, body, timeout) => (await request(method, path, body, undefined, timeout)).json();
 
 export const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 

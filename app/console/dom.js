@@ -21,6 +21,20 @@ export const called = (record) => (record.name ? `${record.id} ${record.name}` :
 export const figure = (value, digits = 3) =>
   value.toLocaleString("en", { maximumSignificantDigits: Math.max(digits, Math.abs(value).toFixed(0).length) });
 
+const UNITS = { mva: "MVA", ka: "kA", pu: "pu", mw: "MW", mvar: "Mvar", degree: "°", min: "MW/min" };
+
+export function limitText({ limit, value }) {
+  if (limit === "connection") return `${figure(value)} MW cut off`;
+  const side = limit.startsWith("min") ? "min " : limit.startsWith("max") ? "max " : "";
+  return `${side}${figure(value, 4)} ${UNITS[limit.split("_").at(-1)]}`;
+}
+
+export function download(blob, name) {
+  const href = URL.createObjectURL(blob);
+  html("a", { href, download: name }).click();
+  URL.revokeObjectURL(href);
+}
+
 export function when(iso) {
   const moment = new Date(iso);
   const time = moment.toLocaleTimeString("en-GB");

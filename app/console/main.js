@@ -1,118 +1,138 @@
 // Which grid is selected, and whether its live state, a past one or a what-if is shown.
-import { call, onEvents, pause } from "./api.js";
-import { drawDiagram, marked } from "./diagram.js";
-import { action, byId, report, when } from "./dom.js";
-import { showAlerts, showGrids, showHistory, showMargin, showReasons } from "./panels.js";
-import { OutageTable } from "./study.js";
+import { acknowledge, inTrouble, ring, showAlerts, unacknowledged } from "./alarms.js";
+import { call, onEvents, pause, request } from "./api.js";
+import { action, byId, called, download, html, report, when } from "./dom.js";
+import { GridMap } from "./map.js";
+import { showGrids, showMargin, showReasons, worstFirst } from "./panels.js";
+import { planPanel } from "./plan.js";
+import { OutageTable, sameScenario } from "./study.js";
+import { showHistory } from "./trend.js";
+import { asked, toggleOutage, withOutages } from "./what-if.js";
 
-const REFRESH_MS = 1500;
-const CHECK = "check?remedy=true&time_limit_s=20";
-const page = { grids: [], name: location.hash.slice(1), mode: "live", view: null, base: {}, liveKey: null, turn: 0 };
+const [REFRESH_MS, SILENT_MS, HISTORY_MS] = [1000, 4000, 30000];
+const CHECK = "check?remedy=plan&time_limit_s=20";
+const page = { grids: [], name: location.hash.slice(1), mode: "live", view: null, base: {}, liveKey: null, turn: 0, heard: Date.now(), waiting: new Map() };
 const selected = () => page.grids.find((grid) => grid.name === page.name);
-const outages = new OutageTable((scenario, row) => whatIf(withOutages(scenario, row.out_of_service), `Outage of ${row.name}`));
+const map = new GridMap(toggleOutage);
+const showPlan = planPanel(map);
+const outages = new OutageTable(
+  (scenario, row) => whatIf(withOutages(scenario, row.out_of_service), `Outage of ${row.name}`), (ids) => map.light(ids));
 
-function withOutages(scenario, ids) {
-  const other = (id) => !ids.includes(id);
-  const out = [...(scenario.out_of_service ?? []).filter(other), ...ids];
-  return { ...scenario, out_of_service: out, in_service: (scenario.in_service ?? []).filter(other) };
-}
-
-// A scenario scales its loads before it sets them, so those that it sets are scaled here.
-function withLoadScale(scenario, scale) {
-  const scaled = ([id, values]) => [id, Object.fromEntries(Object.entries(values).map(([field, value]) =>
-    [field, /^(load|motor|asymmetric_load):/.test(id) ? value * scale : value]))];
-  const set = Object.fromEntries(Object.entries(scenario.set ?? {}).map(scaled));
-  return { ...scenario, set, load_scale: (scenario.load_scale ?? 1) * scale };
-}
-
-const typedOutages = () => byId("outage").value.split(/[\s,]+/).filter(Boolean);
-
-function toggleOutage(id) {
-  const element = id.split("/")[0];
-  const ids = typedOutages();
-  byId("outage").value = (ids.includes(element) ? ids.filter((each) => each !== element) : [...ids, element]).join(", ");
-  byId("what-if").requestSubmit();
-}
-
-function drawBanner() {
-  const { view, mode } = page;
+function drawBoard() {
+  const { view, mode, margin } = page;
   const live = selected()?.live;
   const stale = mode === "live" && live?.stale;
+  const why = { rejected: `its states are refused: ${live?.rejection}`, storage: "its states cannot be stored" }[live?.stale_reason];
   byId("banner").className = `${view?.result.verdict ?? "idle"} ${mode} ${stale ? "stale" : ""}`;
   byId("verdict").textContent = view?.result.verdict ?? "checking";
-  byId("showing").textContent = `${page.name} · ${view?.title ?? ""}${stale ? " · the feed has gone quiet" : ""}`;
+  byId("showing").textContent = `${page.name} · ${view?.title ?? ""}${stale ? ` · STALE: ${why ?? "the feed has gone quiet"}` : ""}`;
   byId("summary").textContent = view?.result.summary ?? "";
   byId("back").hidden = mode === "live";
-  if (view) showReasons(view.result, mode === "live" ? live?.risks ?? [] : []);
+  byId("take").hidden = !page.waiting.get(page.name)?.length;
+  for (const stamp of document.querySelectorAll(".stamp")) stamp.textContent = view?.stamp ?? "";
+  for (const id of ["map", "plan", "why"]) byId(id).classList.toggle("old", !!stale);
+  showReasons(view?.result, mode === "live" ? live?.risks ?? [] : [], (id, go) => map.light([id], go));
+  showPlan(view?.result);
+  const current = margin && !stale && margin.revision === selected()?.revision && sameScenario(margin.scenario, view?.scenario);
+  showMargin(margin, !current);
+  outages.date(view, selected()?.revision);
+}
+
+async function drawMap(turn) {
+  const key = `${page.name} ${selected()?.revision}`;
+  if (page.map?.key !== key) page.map = { key, grid: call("GET", `grids/${page.name}/map`) };
+  const grid = await page.map.grid.catch((error) => Promise.reject((page.map = null) ?? error));
+  if (turn !== page.turn) return;
+  if (map.grid !== grid) map.load(grid);
+  map.show(page.view.result, page.view.scenario);
 }
 
 // Only the latest thing asked for is shown, whichever answer comes last.
 async function present(mode, load) {
-  const turn = ++page.turn;
-  const before = page.mode;
+  const [turn, before] = [++page.turn, page.mode];
   page.mode = mode;
+  let view = null;
   try {
-    const view = await load(`grids/${page.name}`);
+    view = await load(`grids/${page.name}`);
     if (turn !== page.turn) return;
-    page.view = { ...view, network: null };
+    page.view = view;
     if (mode === "live") page.base = view.scenario;
-    drawBanner();
-    const blamed = [...marked(view.result).slice(0, 3), ...(view.result.remedy?.shed ?? []).slice(0, 3)].map((item) => item.id);
-    const focus = blamed.length ? blamed : (view.scenario.out_of_service ?? []).slice(-3);
-    const network = await call("POST", `grids/${page.name}/diagram`, { scenario: view.scenario, focus, most_nodes: 60 });
-    if (turn === page.turn) drawDiagram((page.view.network = network), view.result, toggleOutage);
+    else map.moved = false;
+    drawBoard();
+    await drawMap(turn);
   } catch (error) {
     if (turn !== page.turn) return;
-    if (page.view?.network !== null) page.mode = before;
+    if (!view) page.mode = before;
+    // An older verdict must not stand in for one that could not be read.
+    if (!view && mode === "live") Object.assign(page, { view: null, liveKey: selected()?.live.state_id ? null : page.liveKey });
     report(error);
   }
 }
 
-const whatIf = (scenario, title) => present("what-if", async (grid) =>
-  ({ title: `What if: ${title}`, scenario, result: await call("POST", `${grid}/${CHECK}`, scenario) }));
+const whatIf = (body, title) => present("what-if", async (grid) => ({
+  title: `What if: ${title}`, stamp: "what-if", result: await call("POST", `${grid}/${CHECK}`, body), scenario: body,
+}));
 
 const showState = (mode, id) => present(mode, async (grid) => {
   const result = await call("GET", `${grid}/states/${id}`);
-  return { title: `${mode === "live" ? "Live" : "Past"} state of ${when(result.state.at)}`, scenario: result.scenario, result };
+  const stamp = when(result.state.at);
+  return { title: `${mode === "live" ? "Live" : "Past"} state of ${stamp}`, stamp, id, scenario: result.scenario ?? {}, result };
 });
 
-async function followLive(grid) {
-  // A remedy is added after the alert, so a state without one is looked at again.
-  const awaitsRemedy = grid.live.state_id && page.view?.result.verdict !== "feasible" && !page.view?.result.remedy;
-  const key = JSON.stringify([grid.name, grid.revision, grid.live.state_id, grid.live.verdict]);
-  if (page.mode !== "live" || (key === page.liveKey && !awaitsRemedy)) return;
-  page.liveKey = key;
-  if (grid.live.state_id) return showState("live", grid.live.state_id);
-  present("live", async (path) => ({ title: "As stored, with no live state yet", scenario: {}, result: await call("POST", `${path}/${CHECK}`, {}) }));
+async function followLive({ name, revision, live }) {
+  // While an alarm stands, its own state is shown. A remedy or a proof may be added to it later.
+  const id = live.verdict_state_id ?? live.state_id;
+  const key = JSON.stringify([name, revision, id, live.verdict, live.summary, live.remedy_state_id]);
+  const awaitsRemedy = id && live.verdict !== "feasible" && page.view && !page.view.result.remedy;
+  if (page.mode !== "live" || page.loading || (key === page.liveKey && !awaitsRemedy)) return;
+  Object.assign(page, { liveKey: key, loading: !!id });
+  if (id) await showState("live", id).finally(() => (page.loading = false));
+  else present("live", async (path) => ({ title: "As stored, with no live state yet", stamp: "as stored", scenario: {}, result: await call("POST", `${path}/${CHECK}`, {}) }));
+  if (id && byId("follow").checked && !page.margins.has(id)) byId("find-margin").click();
 }
 
 function select(name) {
-  Object.assign(page, { name, mode: "live", view: null, base: {}, liveKey: null, turn: page.turn + 1, ready: true });
+  Object.assign(page, { name, mode: "live", view: null, base: {}, liveKey: null, turn: page.turn + 1, ready: true, margin: null, margins: new Map(), history: null });
   history.replaceState(null, "", `#${name}`);
   byId("what-if").reset();
-  for (const id of ["diagram", "why"]) Object.assign(byId(id), { shown: null }).replaceChildren();
-  showMargin(null);
-  drawBanner();
+  map.load(null);
+  drawBoard();
   outages.showLatest(name).catch(report);
   refresh();
 }
 
+const heard = async (path) => {
+  const answer = await call("GET", path, undefined, 2 * SILENT_MS);
+  page.heard = Date.now();
+  return answer;
+};
+
+// The newest states are read each time, and the long history now and then.
+async function readHistory(name) {
+  const whole = !page.history || Date.now() - page.history.read > HISTORY_MS;
+  const { states } = await heard(`grids/${name}/states?limit=${whole ? 1000 : 20}`);
+  if (name !== page.name) return;
+  const older = whole ? [] : page.history?.states.filter((state) => Date.parse(state.at) < Date.parse(states.at(-1)?.at)) ?? [];
+  page.history = { read: whole ? Date.now() : page.history?.read ?? 0, states: [...states, ...older] };
+  showHistory(page.history.states, page.margins, (id) => showState("past", id));
+}
+
 async function readAll() {
-  page.grids = (await call("GET", "grids")).grids;
-  byId("empty").hidden = page.grids.length > 0;
-  byId("board").hidden = page.grids.length === 0;
-  if (page.grids.length && !(selected() && page.ready)) select((selected() ?? page.grids[0]).name);
-  showGrids(page.grids, page.name, select);
+  const { grids } = await heard("grids");
+  const events = new Map(await Promise.all(grids.filter((grid) => grid.name === page.name || inTrouble(grid)).map(async ({ name }) =>
+    [name, (await heard(`events?grid=${name}&order=newest&limit=30`)).events])));
+  page.waiting = new Map(grids.map((grid) => [grid.name, unacknowledged(grid, events.get(grid.name) ?? [])]));
+  page.grids = worstFirst(grids, page.waiting);
+  byId("empty").hidden = grids.length > 0;
+  byId("board").hidden = grids.length === 0;
+  if (grids.length && !(selected() && page.ready)) select((selected() ?? page.grids[0]).name);
+  showGrids(page.grids, page.waiting, page.name, select);
   const grid = selected();
   if (!grid) return;
-  drawBanner();
-  const [{ states }, { events }] = await Promise.all([
-    call("GET", `grids/${grid.name}/states?limit=96`), call("GET", `events?grid=${grid.name}&order=newest&limit=30`),
-  ]);
-  if (grid.name !== page.name) return;
-  showHistory(states, (id) => showState("past", id));
-  showAlerts(events, (id) => showState("past", id));
-  await followLive(grid);
+  drawBoard();
+  showAlerts(events.get(grid.name) ?? [], page.waiting.get(grid.name), (id) => showState("past", id), refresh);
+  followLive(grid);
+  await readHistory(grid.name);
 }
 
 let [reading, again] = [false, false];
@@ -121,43 +141,76 @@ async function refresh() {
   if (reading) return;
   for (reading = true; again; ) {
     again = false;
-    const connected = await readAll().then(() => true, () => false);
-    document.body.classList.toggle("offline", !connected);
-    Object.assign(byId("link"), { textContent: connected ? "connected" : "no connection", className: `badge ${connected ? "feasible" : "infeasible"}` });
+    page.failed = await readAll().then(() => false, () => true);
+    beat();
   }
   reading = false;
 }
 
-async function upload(files) {
-  for (const file of files) {
-    const name = file.name.replace(/(\.(m|mat|json))?(\.gz)?$/i, "").replace(/[^A-Za-z0-9_.-]/g, "_").slice(0, 100) || "grid";
-    if (page.grids.some((grid) => grid.name === name) && !confirm(`Replace the stored grid ${name} with this file?`)) continue;
-    page.grids.push(await call("PUT", `grids/${name}`, file));
-    select(name);
-  }
+// A frozen server fails no request, so the clock decides.
+function beat() {
+  const connected = !page.failed && Date.now() - page.heard < SILENT_MS;
+  document.body.classList.toggle("offline", !connected);
+  byId("link").textContent = connected ? "connected" : `no connection since ${when(page.heard)}`;
+  byId("link").className = `badge ${connected ? "feasible" : "infeasible"}`;
+  byId("clock").textContent = new Date().toLocaleTimeString("en-GB");
+  ring([...page.waiting.values()].flat().length, connected);
 }
 
-byId("file").addEventListener("change", action(() => upload([...byId("file").files]).finally(() => (byId("file").value = ""))));
+// A table with a column `id` is a what-if; any other is a profile, and a .con file a list of outages.
+async function tryTable(file) {
+  if (!selected()) throw new Error("Store a grid first: a table changes the grid that is selected.");
+  const study = () => outages.start(page.name, file, file.name);
+  if (/\.con$/i.test(file.name)) return study();
+  const scenario = await call("POST", `grids/${page.name}/scenario`, file).catch((error) => (error.message.includes("a column `id`") ? null : Promise.reject(error)));
+  return scenario ? whatIf(scenario, file.name) : study();
+}
+
+async function store(file) {
+  const name = file.name.replace(/(\.[a-z]{1,5})?(\.gz|\.bz2)?$/i, "").replace(/[^A-Za-z0-9_.-]/g, "_").slice(0, 100) || "grid";
+  if (page.grids.some((grid) => grid.name === name) && !confirm(`Replace the stored grid ${name} with this file?`)) return;
+  const stored = await call("PUT", `grids/${name}`, file);
+  page.grids = [stored, ...page.grids.filter((grid) => grid.name !== name)];
+  select(name);
+}
+
+async function upload(files) {
+  for (const file of files) await (/\.(csv|tsv|xlsx?|ods|con)$/i.test(file.name) ? tryTable : store)(file);
+}
+
+const on = (id, event, work) => byId(id).addEventListener(event, action(work));
+on("file", "change", () => upload([...byId("file").files]).finally(() => (byId("file").value = "")));
 addEventListener("dragover", (event) => event.preventDefault());
 addEventListener("drop", action((event) => upload([...event.dataTransfer.files])));
-addEventListener("resize", () => page.view?.network && drawDiagram(page.view.network, page.view.result, toggleOutage));
-byId("back").addEventListener("click", () => {
+on("back", "click", () => {
   Object.assign(page, { mode: "live", liveKey: null });
+  map.moved = false;
   byId("what-if").reset();
   refresh();
 });
-byId("what-if").addEventListener("submit", action(() => {
-  const [percent, ids] = [byId("scale").valueAsNumber, typedOutages()];
-  const title = `${percent} % load${ids.length ? `, without ${ids.join(", ")}` : ""}`;
-  return whatIf(withOutages(withLoadScale(page.base, percent / 100), ids), title);
-}));
-byId("find-margin").addEventListener("click", action(async () => {
-  const { name } = page;
-  const margin = await call("POST", `grids/${name}/margin?detail=summary&time_limit_s=20`, page.view?.scenario ?? {});
-  if (name === page.name) showMargin(margin);
-}));
-byId("run-study").addEventListener("click", action(() => outages.start(page.name, page.view?.scenario ?? {})));
+on("take", "click", () => acknowledge(page.waiting.get(page.name)).then(refresh));
+on("what-if", "submit", () => whatIf(...asked(page.base)));
+on("find-margin", "click", async () => {
+  const [{ name, view }, { revision }] = [page, selected()];
+  const margin = await call("POST", `grids/${name}/margin?detail=summary&time_limit_s=20`, view?.scenario ?? {});
+  if (name !== page.name) return;
+  page.margin = { ...margin, revision, scenario: view?.scenario, stamp: view?.stamp };
+  if (view?.id) page.margins.set(view.id, margin.feasible_scale == null ? null : 100 * (margin.feasible_scale - 1));
+  drawBoard();
+});
+on("run-study", "click", () => outages.start(page.name, { scenario: page.view?.scenario ?? {}, contingencies: "n-1" }, page.view?.title));
+on("history-csv", "click", async () => download(await (await request("GET", `grids/${page.name}/states.csv`)).blob(), `${page.name}-states.csv`));
+on("search", "input", () => byId("found").replaceChildren(...map.search(byId("search").value).slice(0, 20).map((record) => html("option", {}, called(record)))));
+on("find", "submit", () => {
+  const [found] = map.search(byId("search").value);
+  if (!found) throw new Error(`This grid has nothing called ${byId("search").value}.`);
+  map.light([found.id], (map.moved = true));
+});
+on("zoom-in", "click", () => map.zoom(1.6));
+on("zoom-out", "click", () => map.zoom(1 / 1.6));
+on("zoom-all", "click", () => map.frameOn([]));
+on("zoom-trouble", "click", () => map.frameOn(map.marks?.focus ?? []));
 
-setInterval(() => (byId("clock").textContent = new Date().toLocaleTimeString("en-GB")), 250);
+setInterval(beat, 250);
 onEvents(refresh);
 for (;; await pause(REFRESH_MS)) refresh();

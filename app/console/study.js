@@ -1,67 +1,83 @@
-// The N-1 table of the selected grid.
+// The latest study of the selected grid: outages, or the steps of a profile.
 import { call, pause, request } from "./api.js";
-import { action, byId, figure, html, report, show } from "./dom.js";
+import { action, byId, called, download, figure, html, limitText, report, when } from "./dom.js";
+import { Table } from "./table.js";
 
-const ROWS = 300;
+const WHILE_RUNNING = 300;
+const TONES = { secure: "feasible", curable: "undecided", not_curable: "infeasible" };
+const kindOf = (row) => (row.radial ? "radial" : row.security ?? row.verdict);
+
+// In the sentence's own terms, since it may be a surplus, or Mvar.
+function trouble(row) {
+  const short = row.summary.match(/short of at least ([\d.]+ (?:MW|Mvar))/) ?? row.summary.match(/([\d.]+ MW) of load is cut off/);
+  const over = row.summary.match(/at least ([\d.]+ (?:MW|Mvar))[a-z ]* too much/);
+  return short ? `${short[1]} short` : over ? `${over[1]} too much` : "";
+}
+
+function limits({ violations = [], bottlenecks: [first] }) {
+  const [worst] = violations;
+  if (first) return `${called(first)}, ${limitText(first)}`;
+  return worst ? `${called(worst)} at ${figure(worst.actual, 4)}, ${limitText(worst)}` : "";
+}
+
 const COLUMNS = [
   ["Outage", (row) => row.name],
-  ["Verdict", (row) => (row.radial ? "radial" : row.verdict)],
-  ["Short, MW", (row) => row.shortage_mw ?? -1],
-  ["Bottleneck", (row) => row.bottlenecks[0]?.id ?? ""],
+  ["Security", kindOf, (row) => html("span", { class: `badge ${TONES[kindOf(row)] ?? kindOf(row)}` }, kindOf(row).replace("_", " "))],
+  ["Balance", (row) => row.shortage_mw, trouble],
+  ["Violations", (row) => row.violations?.length],
+  ["Worst limit", limits],
 ];
-const collator = new Intl.Collator("en", { numeric: true });
 
 export class OutageTable {
-  constructor(onOpen) {
-    Object.assign(this, { onOpen, study: null, rows: [], column: null, direction: 1, turn: 0 });
+  constructor(onOpen, onPoint) {
+    Object.assign(this, { study: null, turn: 0, about: null });
+    this.table = new Table("outages", COLUMNS, (row) => ({
+      title: row.summary,
+      onmouseenter: () => onPoint(row.out_of_service),
+      onclick: () => row.out_of_service.length > 0 && onOpen(this.study.scenario, row),
+    }));
     byId("cancel-study").addEventListener("click", action(() => call("DELETE", `studies/${this.study.id}`)));
-    byId("csv").addEventListener("click", action(() => this.download()));
+    byId("csv").addEventListener("click", action(async () =>
+      download(await (await request("GET", `studies/${this.study.id}/results.csv`)).blob(), `${this.study.grid}-study.csv`)));
   }
 
   async showLatest(grid) {
     const turn = ++this.turn;
-    Object.assign(this, { study: null, rows: [] });
-    this.draw();
+    Object.assign(this, { study: null, about: null });
+    this.draw([]);
     const { studies } = await call("GET", `grids/${grid}/studies?limit=1`);
     if (turn === this.turn && studies.length) this.follow(studies[0].id).catch(report);
   }
 
-  async start(grid, scenario) {
+  // `about` says which state it is of.
+  async start(grid, body, about) {
     const turn = ++this.turn;
-    const study = await call("POST", `grids/${grid}/studies`, { scenario, contingencies: "n-1" });
-    if (turn === this.turn) this.follow(study.id).catch(report);
+    const study = await call("POST", `grids/${grid}/studies?as_dispatched=true`, body);
+    if (turn !== this.turn) return;
+    this.about = about;
+    this.follow(study.id).catch(report);
   }
 
   async follow(id) {
     for (const turn = this.turn; ; await pause(500)) {
       const study = await call("GET", `studies/${id}`);
-      const { results } = await call("GET", `studies/${id}/results?limit=${study.status === "running" ? ROWS : 10000}`);
+      const { results } = await call("GET", `studies/${id}/results?limit=${study.status === "running" ? WHILE_RUNNING : 10000}`);
       if (turn !== this.turn) return;
-      Object.assign(this, { study, rows: results });
-      this.draw();
+      this.study = study;
+      this.draw(results);
       if (study.status !== "running") return;
     }
   }
 
-  async download() {
-    const href = URL.createObjectURL(await (await request("GET", `studies/${this.study.id}/results?format=csv`)).blob());
-    html("a", { href, download: `${this.study.grid}-outages.csv` }).click();
-    URL.revokeObjectURL(href);
+  // It is old unless it is of the scenario and the revision that the page shows.
+  date(view, revision) {
+    const { study } = this;
+    const old = !!study && !(study.revision === revision && sameScenario(study.scenario, view?.scenario ?? {}));
+    byId("study").classList.toggle("old", old);
+    byId("study-of").textContent = study ? `${old ? "Not of the state shown. " : ""}Run at ${when(study.created_at)}${this.about ? `, on: ${this.about}` : ""}` : "";
   }
 
-  sortBy(column) {
-    Object.assign(this, { column, direction: this.column === column ? -this.direction : 1 });
-    this.draw();
-  }
-
-  sorted() {
-    if (this.column == null) return this.rows;
-    const key = COLUMNS[this.column][1];
-    const compare = (a, b) => (typeof a === "number" ? a - b : collator.compare(a, b));
-    return this.rows.toSorted((a, b) => this.direction * compare(key(a), key(b)));
-  }
-
-  draw() {
+  draw(rows) {
     const { study } = this;
     const running = study?.status === "running";
     Object.assign(byId("progress"), { hidden: !running, value: study?.progress ?? 0 });
@@ -70,25 +86,10 @@ export class OutageTable {
     byId("csv").hidden = !study;
     const counts = study && { ...study.counts, infeasible: study.counts.infeasible - study.radial, radial: study.radial };
     const parts = Object.entries(counts ?? {}).filter(([, count]) => count).map(([kind, count]) => `${count} ${kind}`);
-    const more = this.rows.length > ROWS ? [`first ${ROWS} shown`] : [];
-    byId("counts").textContent = study ? [study.status, ...parts, ...more].join(" · ") : "";
-    const rows = this.sorted().slice(0, ROWS);
-    show("outages", [study?.id, rows, this.column, this.direction], () => rows.length && [this.head(), html("tbody", {}, rows.map((row) => this.line(row)))]);
-  }
-
-  head() {
-    return html("thead", {}, html("tr", {}, COLUMNS.map(([title], column) =>
-      html("th", { "aria-sort": this.column === column && (this.direction > 0 ? "ascending" : "descending") },
-        html("button", { type: "button", onclick: () => this.sortBy(column) }, title)))));
-  }
-
-  line(row) {
-    const kind = COLUMNS[1][1](row);
-    const open = row.out_of_service.length > 0 && (() => this.onOpen(this.study.scenario, row));
-    return html("tr", { title: row.summary, ...(open && { onclick: open }) },
-      html("td", {}, open ? html("button", { type: "button" }, row.name) : row.name),
-      html("td", {}, html("span", { class: `badge ${kind}` }, kind)),
-      html("td", {}, row.shortage_mw == null ? "" : figure(row.shortage_mw)),
-      html("td", {}, COLUMNS[3][1](row)));
+    byId("counts").textContent = study ? [study.status, ...parts].join(" · ") : "";
+    this.table.draw(rows);
   }
 }
+
+const ordered = (_, value) => (value?.constructor === Object ? Object.fromEntries(Object.entries(value).sort()) : value);
+export const sameScenario = (a, b) => JSON.stringify(a, ordered) === JSON.stringify(b, ordered);

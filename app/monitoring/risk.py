@@ -13,9 +13,9 @@ from app.errors import BusyError, CrashError, NotFoundError
 from app.monitoring import alerts, assessment, rules
 from app.monitoring.rules import FORECAST, Change, Clock, Findings, Status
 from app.monitoring.watch import Watch
-from app.records import Forecast, Risk, Scenario
+from app.records import Forecast, Scenario
 from app.settings import Settings
-from app.storage import grids, states
+from app.storage import forecasts, grids, states
 from app.storage.database import Database
 from app.times import SECOND, now
 from app.workers.pool import Priority
@@ -23,6 +23,7 @@ from app.workers.process import job, staged_job
 from solver import InputError
 from solver.hosting import CASE_TIME_LIMIT_S, require_elements, study_cases
 
+MOST_STEPS = 500
 LEASE = 30 * SECOND  # after which another replica may repeat an assessment, to the same effect
 
 
@@ -48,14 +49,24 @@ class Risks:
             FORECAST in grid.status.risks,
         )
         cases = await self.catalogue.run(job(study_cases, source, SHORT_JOB_S, None, None, scenarios))
+        if len(cases) > MOST_STEPS:
+            raise InputError(
+                f"has {len(cases):,} steps, and a forecast at most {MOST_STEPS}; a study takes more", field="scenarios"
+            )
         forecast = await self.catalogue.run(
             job(assessment.of_forecast, source, _seconds(2 * len(cases)), cases, watch, raised)
         )
-        await self.record_forecast(name, forecast["risk"])
+        await self.record_forecast(name, forecast)
         return forecast
 
-    async def record_forecast(self, name: str, risk: Risk | None) -> None:
-        await self._apply(name, lambda status, _: rules.on_risks(status, {FORECAST: risk}))
+    async def record_forecast(self, name: str, forecast: Forecast | None) -> None:
+        def record(connection: sa.Connection) -> None:
+            risks = {FORECAST: None if forecast is None else forecast["risk"]}
+            alerts.apply(connection, self.settings, name, lambda status, _: rules.on_risks(status, risks))
+            forecasts.put(connection, name, forecast)
+
+        await self.database.write(record)
+        self.news.fire()
 
     async def assess_what_is_due(self) -> None:
         """At most half the workers, so that what-ifs still get theirs."""

@@ -4,7 +4,8 @@ from collections.abc import Collection
 
 import sqlalchemy as sa
 
-from app.records import USUAL_EVENTS, Event, EventType, Notice
+from app.errors import ConflictError, NotFoundError
+from app.records import USUAL_EVENTS, Acknowledgement, Event, EventType, Notice
 from app.storage.tables import counters, deliveries, events, webhooks
 from app.times import iso, now
 
@@ -21,6 +22,31 @@ def publish(connection: sa.Connection, grid: str, notice: Notice, evidence: str)
             deliveries.insert(),
             [{"webhook": each, "event": number, "grid": grid, "attempts": 0, "due": moment} for each in receivers],
         )
+
+
+def acknowledge(connection: sa.Connection, taken: Acknowledgement) -> Event:
+    """The first to take an alarm keeps it."""
+    take_turn(connection)
+    own = events.c.id == sa.literal(taken["event"], sa.BigInteger)
+    event: Event | None = connection.scalar(sa.select(events.c.body).where(own))
+    if event is None:
+        raise NotFoundError(f"There is no event {taken['event']}.")
+    if event["type"] == "alarm.acknowledged":
+        raise ConflictError("This event is itself an acknowledgement.")
+    if "acknowledged" not in event:
+        event["acknowledged"] = taken
+        connection.execute(events.update().where(own).values(body=event))
+        notice: Notice = {
+            "type": "alarm.acknowledged",
+            "verdict": event["verdict"],
+            "summary": f"{taken['by']} has taken the alarm: {event['summary']}",
+            "bottlenecks": event["bottlenecks"],
+            "at": event["at"],
+            "state_id": event["state_id"],
+            "acknowledged": taken,
+        }
+        publish(connection, event["grid"], notice, event["evidence"])
+    return event
 
 
 def take_turn(connection: sa.Connection, count: int = 0) -> int:

@@ -65,6 +65,12 @@ class StoredState(NamedTuple):
             "reason": result["reason"],
             "bottlenecks": result["bottlenecks"],
             "stats": result["stats"],
+            "load_mw": result.get("load_mw"),
+            "deficit_mw": remedy["shed_mw"]
+            if (remedy := result["remedy"])
+            else 0
+            if result["verdict"] == "feasible"
+            else None,
         }
 
 

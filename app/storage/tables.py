@@ -80,6 +80,9 @@ states = sa.Table(
     sa.UniqueConstraint("grid", "at", name="one_state_at_a_time"),
     sqlite_autoincrement=True,
 )
+forecasts = sa.Table(
+    "forecasts", metadata, _belongs_to("grid", Name, "grids.name", primary_key=True), _column("body", JsonText)
+)
 counters = sa.Table("counters", metadata, _column("name", Name, primary_key=True), _column("value", sa.BigInteger))
 probes = sa.Table("probes", metadata, _column("id", Name, primary_key=True), _column("filler", sa.LargeBinary))
 events = sa.Table(

@@ -12,10 +12,22 @@ from app.records import Scenario, Verification
 from app.workers.answers import Answer, Question
 from app.workers.grids import Recent
 from solver import Grid, InputError
-from solver.hosting import Case, CaseRunner, HostedChecker, Memory, Progress, describe, identities, read_json
+from solver.hosting import (
+    Case,
+    CaseRunner,
+    HostedChecker,
+    Memory,
+    Progress,
+    describe,
+    grid_map,
+    identities,
+    read_json,
+    read_scenario,
+)
 from solver.records import CaseResult, Description, Detail
 
 BATCH_S = 0.5  # a batch of a study ends after this, so that other work gets its turn
+_maps: Recent[tuple[Grid, bytes]] = Recent(4)
 _runners: Recent[tuple[Grid, CaseRunner]] = Recent(4)
 
 
@@ -28,7 +40,7 @@ def check(
 ) -> Iterator[Answer]:
     checker = HostedChecker(grid, memory, question.depth)
     for result in checker.stages(
-        _scenario_of(scenario) if isinstance(scenario, bytes) else scenario,
+        read_scenario(grid, scenario) if isinstance(scenario, bytes) else scenario,
         time_limit_s=question.time_limit_s,
         remedy=question.remedy,
         objective=question.objective,
@@ -49,6 +61,11 @@ def read(grid: Grid) -> Reading:
     return Reading(describe(grid), identities(grid), pickle.dumps(grid))
 
 
+def draw(grid: Grid) -> bytes:
+    _, drawn = _maps.get(id(grid)) or _maps.put(id(grid), (grid, to_json(grid_map(grid))))
+    return drawn
+
+
 def verify(grid: Grid, body: bytes) -> Verification:
     request = read_json(body, "the body")
     if not isinstance(request, dict) or not {"result"} <= set(request) <= {"scenario", "result"}:
@@ -58,7 +75,7 @@ def verify(grid: Grid, body: bytes) -> Verification:
 
 
 def margin(grid: Grid, body: bytes, time_limit_s: float, detail: Detail) -> bytes:
-    scenario = _scenario_of(body)
+    scenario = read_scenario(grid, body)
     loads = scenario.pop("loads", None) if isinstance(scenario, dict) else None
     return to_json(solver.margin(grid, scenario, loads=loads, time_limit_s=time_limit_s).to_dict(detail))
 
@@ -77,7 +94,3 @@ def run_cases(
         if time.perf_counter() > end:
             break
     return records
-
-
-def _scenario_of(body: bytes) -> Scenario | None:
-    return read_json(body, "the scenario") if body.strip() else None

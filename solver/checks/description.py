@@ -15,19 +15,25 @@ def bus_count(grid: Grid) -> int:
     return int((~grid.buses.internal).sum())
 
 
-def describe(grid: Grid) -> Description:
-    loads, gens, saved = grid.loads, grid.generators, saved_state(grid)
+def load_mw(grid: Grid) -> float:
+    loads, gens = grid.loads, grid.generators
     flexible_mw = sum(gens.p_mw[row] for row in flexible_loads(grid) if gens.in_service[row] and gens.p_mw[row] > 0)
-    served, unbalanced = loads.in_service & grid.buses.in_service[loads.bus], saved and saved.warning
+    served = loads.in_service & grid.buses.in_service[loads.bus]
     if grid.format in ("psse", "cgmes", "xiidm"):  # what crosses a border, or is fed in beside a load, is no load
         served = served & loads.consumer
+    return float(np.nansum(loads.p_mw[served]) + flexible_mw)
+
+
+def describe(grid: Grid) -> Description:
+    saved = saved_state(grid)
+    unbalanced = saved and saved.warning
     return {
         "format": grid.format,
         "base_mva": grid.file_base_mva,
         "buses": bus_count(grid),
         "branches": int((~grid.branches.tie).sum()),
-        "generators": len(gens.labels),
-        "load_mw": float(np.nansum(loads.p_mw[served]) + flexible_mw),
+        "generators": len(grid.generators.labels),
+        "load_mw": load_mw(grid),
         "warnings": [unbalanced, *grid.warnings]
         if unbalanced and unbalanced not in grid.warnings
         else [*grid.warnings],

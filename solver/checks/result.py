@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from solver import records
+from solver.checks.description import load_mw
 from solver.checks.summary import feasible_sentence, left_out, of_devices, undecided_sentence
 from solver.checks.write import certificate_records, regime_records
 from solver.grid.evidence import Certificate, Regime
@@ -51,6 +52,10 @@ class Result:
         return self.progress.as_dispatched
 
     @property
+    def load_mw(self) -> float:
+        return load_mw(self._network.grid)
+
+    @property
     def _regime(self) -> Regime | None:
         return self.progress.decision.regime
 
@@ -81,6 +86,7 @@ class Result:
             "moves": self.moves,
             "warnings": self.warnings,
             "stats": self.stats,
+            "load_mw": self.load_mw,
         }
         return result if self.as_dispatched is None else {**result, "as_dispatched": self.as_dispatched}
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from solver.grid.elements import Generators, Labels
 from solver.grid.freedom import ramps, within_reach
-from solver.grid.grid import rated_side
+from solver.grid.grid import Grid, rated_side
 from solver.grid.naming import control_owner
 from solver.grid.network import Network
 from solver.grid.scenario import ASSUMABLE
@@ -22,12 +22,20 @@ def limit_of(labels: Labels, row: SupportsIndex, field: str, value: float, assum
     return {**limit, "assumed": True} if assumed else limit
 
 
+def _of_branch(grid: Grid, branch: int, field: str, value: float, assumed: bool = False) -> Limit:
+    buses = grid.buses
+    ends = [
+        buses.labels.names[bus] or buses.labels.ids[bus] for bus in grid.branches.bus[branch] if not buses.internal[bus]
+    ]
+    return {**limit_of(grid.branches.labels, branch, field, value, assumed), "ends": ends}
+
+
 def rating_limit(network: Network, branch: int) -> Limit:
     branches = network.grid.branches
     if np.isinf(branches.max_s_mva[branch]).all():
         return current_limit(network, branch)
     assumed = branches.assumed[branch] and np.isinf(branches.max_i_pu[branch]).all()
-    return limit_of(branches.labels, branch, "max_s_mva", branches.max_s_mva[branch].min(), assumed)
+    return _of_branch(network.grid, branch, "max_s_mva", branches.max_s_mva[branch].min(), assumed)
 
 
 def current_limit(network: Network, branch: int) -> Limit:
@@ -36,9 +44,9 @@ def current_limit(network: Network, branch: int) -> Limit:
         return angle_limit(network, branch, upper=True)
     kv = grid.buses.base_kv[grid.branches.bus[branch, side]]
     if not kv > 0:  # then the file's own words: MVA at 1 per unit
-        return limit_of(grid.branches.labels, branch, "max_s_mva", grid.branches.max_i_pu[branch, side] * grid.base_mva)
+        return _of_branch(network.grid, branch, "max_s_mva", grid.branches.max_i_pu[branch, side] * grid.base_mva)
     value = grid.branches.max_i_pu[branch, side] * grid.base_mva / (np.sqrt(3) * kv)
-    return limit_of(grid.branches.labels, branch, "max_i_ka", float(f"{value:.12g}"), grid.branches.assumed[branch])
+    return _of_branch(network.grid, branch, "max_i_ka", float(f"{value:.12g}"), grid.branches.assumed[branch])
 
 
 def angle_limit(network: Network, branch: int, upper: bool) -> Limit:
@@ -46,7 +54,7 @@ def angle_limit(network: Network, branch: int, upper: bool) -> Limit:
     if branches.tie[branch]:
         holder = holder_of(network.grid, branch)
         return limit_of(gens.labels, holder, "va_degree", gens.held_va_degree[holder])
-    return limit_of(branches.labels, branch, f"{_side(upper)}_angle_degree", branches.angle_degree[branch, int(upper)])
+    return _of_branch(network.grid, branch, f"{_side(upper)}_angle_degree", branches.angle_degree[branch, int(upper)])
 
 
 def control_limit(network: Network, control: int, upper: bool) -> Limit:

@@ -115,7 +115,12 @@ def limit_phrase(limit: Limit) -> str:
     field = limit["limit"]
     phrase = _PHRASES.get(field, "{} Mvar " + ("maximum" if field.startswith("max") else "minimum"))
     article = "the assumed" if limit.get("assumed") else "the"
-    return f"{article} {phrase.format(format(limit['value'], '.5g'))} of {called(limit)}"
+    return f"{article} {phrase.format(format(limit['value'], '.5g'))} of {called(limit)}{_place(limit)}"
+
+
+def _place(limit: Limit) -> str:
+    ends = [" ".join(each.split())[:40] for each in limit.get("ends", [])]
+    return f" from {ends[0]} to {ends[1]}" if len(ends) == 2 else f" at {ends[0]}" if ends else ""
 
 
 def called(record: Element) -> str:

@@ -10,6 +10,9 @@ from solver.arrays import Json
 from solver.errors import InputError, TooLargeError, quoted
 from solver.formats.contingencies import of_powsybl, read_contingencies
 from solver.formats.read import file_bytes
+from solver.formats.tables.scenarios import read_profile
+from solver.formats.tables.sheet import is_table
+from solver.formats.text import read_json
 from solver.grid.build import build_network
 from solver.grid.elements import whole_of
 from solver.grid.grid import Grid
@@ -29,6 +32,8 @@ class Case(NamedTuple):
 def study_cases(grid: Grid, scenario: Mapping[str, Any] | None, contingencies: object, scenarios: object) -> list[Case]:
     if (contingencies is None) == (scenarios is None):
         raise InputError("a study needs either `contingencies` or `scenarios`")
+    if isinstance(scenarios, Path | bytes):
+        scenarios = _profile(grid, file_bytes(scenarios) if isinstance(scenarios, Path) else scenarios)
     if scenarios is not None:
         if scenario:
             raise InputError("goes with `contingencies`; each of `scenarios` is complete in itself", field="scenario")
@@ -46,6 +51,13 @@ def study_cases(grid: Grid, scenario: Mapping[str, Any] | None, contingencies: o
             for position, (element, name) in enumerate(_equipment(base).items())
         ]
     return [_outage_case(position, item) for position, item in enumerate(_listed(contingencies, "contingencies"))]
+
+
+def _profile(grid: Grid, content: bytes) -> object:
+    if is_table(content):
+        return read_profile(grid, content)
+    listed = read_json(content, "the list of scenarios")
+    return listed.get("scenarios", listed) if isinstance(listed, dict) else listed
 
 
 def _listed(items: object, field: str) -> Sequence[Any]:

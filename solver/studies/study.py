@@ -42,13 +42,14 @@ def study(
     scenario: Mapping[str, Any] | None = None,
     *,
     contingencies: str | Sequence[Any] | Path | bytes | None = None,
-    scenarios: Sequence[Mapping[str, Any]] | None = None,
+    scenarios: Sequence[Mapping[str, Any]] | Path | bytes | None = None,
     time_limit_s: float = CASE_TIME_LIMIT_S,
     as_dispatched: bool = False,
 ) -> list[CaseResult]:
     """One record for each case, worst first. The time limit is for each case.
 
     `contingencies` is "n-1", a list, or the Path or the bytes of a PSS/E .con or PowSyBl JSON file.
+    `scenarios` is a list, or the Path or the bytes of a profile.
     """
     grid = read_grid(grid)
     cases = study_cases(grid, scenario, contingencies, scenarios)

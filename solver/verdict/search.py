@@ -54,7 +54,7 @@ class Search:
         self.lemmas: Lemmas | None = None
         self.trouble: int | None = None  # the node where `nearest` misses most
         self.nearest: Regime | None = None  # the point of least violation
-        self.used_curved_loop, self._path_seconds = False, 0.0
+        self._path_seconds = 0.0
 
     def attempts(self, depth: Depth) -> Iterator[Evidence]:
         yield direct_proof(self._network)
@@ -116,7 +116,7 @@ class Search:
 
     def _curved(self, start: Regime, path: tuple[float, ...] = ()) -> Iterator[Evidence]:
         """Seek the least violation. When that is plainly above zero, its multipliers show where to look for a proof."""
-        network, regions, self.used_curved_loop = self._loose, not path, True
+        network, regions = self._loose, not path
         loop, hand_over, stuck = (
             CurvedLoop(network, least_violation(network, *path), with_places(self._loose, start)),
             HAND_OVER,

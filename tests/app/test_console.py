@@ -1,72 +1,157 @@
 """The console in headless Chromium."""
 
+import itertools
 import shutil
+import signal
+from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from benchmarks import pglib
 from tests.support.servers import STORM, VALLEY, Server
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 MARKUP = "<img src=x onerror=f()>"
+HOSTILE = VALLEY.replace(b"Harbour'", MARKUP.encode() + b"'")
 
 pytestmark = pytest.mark.skipif(not CHROMIUM, reason="chromium is not installed")
 expect.set_options(timeout=30_000)
 
 
-def test_the_main_path(tmp_path):
-    with Server(tmp_path, api_keys="key") as server, sync_playwright() as playwright:
+@pytest.fixture(scope="module")
+def keyed(tmp_path_factory):
+    with Server(tmp_path_factory.mktemp("console"), api_keys="key", read_keys="look") as server:
         server.ready().headers["Authorization"] = "Bearer key"
-        page, requested, errors = playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET).new_page(), [], []
+        yield server
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET)
+
+
+@pytest.fixture
+def open_page(keyed, browser):
+    pages, requested, errors = [], [], []
+
+    def opened(grid="", key="key"):
+        pages.append(page := browser.new_page())
         page.on("request", lambda request: requested.append(request.url))
         page.on("pageerror", lambda error: errors.append(error))
-        page.goto(str(server.base_url))
-        page.fill("#key", "key")
-        page.click("text=Connect >> nth=-1")
+        page.goto(f"{keyed.base_url}#{grid}")
+        page.fill("#key", key)
+        page.click("#login button")
         expect(page.locator("#link")).to_have_text("connected")
+        return page
 
-        page.set_input_files("#file", {"name": "bad.m", "mimeType": "text/plain", "buffer": b"oops"})
-        expect(page.locator("#error")).to_contain_text("line 1")
-        page.set_input_files(
-            "#file",
-            {
-                "name": "valley.m",
-                "mimeType": "text/plain",
-                "buffer": VALLEY.replace(b"Harbour'", MARKUP.encode() + b"'"),
-            },
-        )
-        expect(page.locator("#verdict")).to_have_text("feasible")
-        expect(page.locator("#diagram .node")).to_have_count(8)
-
-        page.fill("#outage", "branch:5")
-        page.click("#what-if button")
-        expect(page.locator("#summary")).to_contain_text(MARKUP)
-        expect(page.locator("#diagram .branch.limit")).to_have_attribute("data-id", "branch:6")
-        expect(page.locator("#diagram .node.shed")).to_have_attribute("data-id", "bus:5")
+    yield opened
+    for page in pages:
         assert page.locator("main img").count() == 0
+        page.close()
+    for grid in keyed.get("/v1/grids").json()["grids"]:
+        keyed.delete(f"/v1/grids/{grid['name']}")
+    assert errors == []
+    assert all(url.startswith((str(keyed.base_url), "data:", "blob:")) for url in requested)
 
-        page.click("#back")
-        expect(page.locator("#verdict")).to_have_text("feasible")
-        page.click("#find-margin")
-        expect(page.locator("#gauge")).to_contain_text("proved impossible at +")
-        page.click("#run-study")
-        expect(page.locator("#counts")).to_contain_text("done")
-        expect(page.locator("#outages tbody tr").first).to_contain_text("gen:1")
-        page.click("#outages th >> text=Outage")
-        expect(page.locator("#outages tbody tr").first).to_contain_text("branch:1")
-        page.click("#outages td >> text=branch:10")
-        expect(page.locator("#diagram .branch.open")).to_have_attribute("data-id", "branch:10")
 
-        page.click("#back")
-        server.post_state("valley", 0, {})
-        server.post_state("valley", 1, STORM)
-        expect(page.locator(".tile")).to_contain_text("infeasible")
-        expect(page.locator("#alerts")).to_contain_text(MARKUP)
-        expect(page.locator("#history button")).to_have_count(2)
-        expect(page.locator("#remedy")).to_contain_text("Shed 6.7")
+def drop(page, name, content):
+    page.set_input_files("#file", {"name": name, "mimeType": "text/plain", "buffer": content})
 
-        page.click("text=API")
-        expect(page.locator("#docs")).to_contain_text("/v1/grids/{name}/states")
-        assert errors == []
-        assert all(url.startswith((str(server.base_url), "data:")) for url in requested)
+
+def test_files_what_ifs_and_studies_with_hostile_names(open_page):
+    page = open_page()
+    drop(page, "bad.m", b"oops")
+    expect(page.locator("#error")).to_contain_text("line 1")
+    drop(page, "valley.m", HOSTILE)
+    expect(page.locator("#verdict")).to_have_text("feasible")
+    expect(page.locator("#labels")).to_contain_text(MARKUP)
+
+    page.fill("#outage", "branch:5")
+    page.click("#what-if button")
+    expect(page.locator("#summary")).to_contain_text(MARKUP)
+    expect(page.locator("#labels .limit")).to_have_attribute("data-id", "branch:6")
+    page.hover("#actions tbody tr")
+    expect(page.locator("#labels .lit")).to_have_attribute("data-id", "load:5")
+    with page.expect_download() as download:
+        page.click("#plan-csv")
+    assert f'"Shed","load:5 {MARKUP}",6.' in Path(download.value.path()).read_text()
+
+    page.click("#back")
+    page.fill("#minutes", "0")
+    page.fill("#ramp", "1")
+    page.fill("#scale", "105")
+    page.click("#what-if button")
+    expect(page.locator("#summary")).to_contain_text("ramp")
+    page.click("#back")
+    expect(page.locator("#verdict")).to_have_text("feasible")
+    page.click("#run-study")
+    expect(page.locator("#counts")).to_contain_text("done")
+    expect(page.locator("#outages tbody tr").first).to_contain_text("not curable")
+    page.click("#outages th >> text=Outage")
+    expect(page.locator("#outages tbody tr").first).to_contain_text("branch:1")
+    page.click("#outages td:first-child >> text=branch:10")
+    expect(page.locator("#labels .open")).to_have_attribute("data-id", "branch:10")
+
+    drop(page, "storm.csv", b"id;in_service\nbranch:5;no\n")
+    expect(page.locator("#showing")).to_contain_text("storm.csv")
+    drop(page, "day.csv", b"time;load_scale\n17:00;1,5\n")
+    expect(page.locator("#outages")).to_contain_text("17:00")
+    page.click("text=API")
+    expect(page.locator("#docs")).to_contain_text("/v1/grids/{name}/states")
+
+
+def test_an_alarm_greys_old_panels_and_is_acknowledged_for_all(keyed, open_page):
+    keyed.store("a-calm-one")
+    keyed.put("/v1/grids/valley", content=HOSTILE)
+    keyed.post_state("valley", 0, {})
+    page, other = open_page("valley", "look"), open_page("valley")
+    expect(page.locator("#verdict")).to_have_text("feasible")
+    page.click("#find-margin")
+    expect(page.locator("#margin:not(.old) #gauge")).to_contain_text("proved impossible at +")
+
+    keyed.post_state("valley", 1, STORM)
+    expect(page.locator(".tile").first).to_contain_text("NEW")
+    expect(page).to_have_title("(1) ALARM · gridproof")
+    expect(page.locator("#margin.old")).to_be_visible()
+    expect(page.locator("#history button")).to_have_count(2)
+    expect(page.locator("#history")).to_contain_text("Deficit 6.7")
+    page.fill("#operator", MARKUP)
+    page.click("#take")
+    expect(other.locator("#alerts .taken")).to_contain_text(MARKUP)
+    expect(other).to_have_title("gridproof")
+
+    keyed.process.send_signal(signal.SIGSTOP)
+    try:
+        expect(page.locator("#link")).to_contain_text("no connection")
+    finally:
+        keyed.process.send_signal(signal.SIGCONT)
+
+
+def test_the_map_opens_on_the_trouble_and_can_be_searched_zoomed_and_clicked(keyed, open_page):
+    keyed.put("/v1/grids/large", content=pglib.path("case118_ieee").read_bytes())
+    keyed.post_state("large", 0, {"load_scale": 1.4})
+    page = open_page("large")
+    expect(page.locator("#labels .limit").first).to_be_visible()
+    boxes = page.locator("#labels span").evaluate_all("all => all.map(each => each.getBoundingClientRect().toJSON())")
+    for a, b in itertools.combinations(boxes, 2):
+        assert a["right"] <= b["left"] or b["right"] <= a["left"] or a["bottom"] <= b["top"] or b["bottom"] <= a["top"]
+
+    page.fill("#search", "branch:183")
+    page.press("#search", "Enter")
+    expect(page.locator("#labels .lit")).to_have_text("branch:183")
+    ring = page.locator("#labels .ring")
+    before = ring.bounding_box()
+    page.mouse.move(before["x"] + 13, before["y"] + 13)
+    for _ in range(3):
+        page.mouse.wheel(0, -400)
+    page.mouse.down()
+    page.mouse.move(before["x"] + 53, before["y"] + 13, steps=4)
+    page.mouse.up()
+    page.wait_for_timeout(200)
+    after = ring.bounding_box()
+    assert after["x"] > before["x"] + 20
+    page.mouse.click(after["x"] + 13, after["y"] + 13)
+    expect(page.locator("#showing")).to_contain_text("without branch:183")

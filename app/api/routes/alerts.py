@@ -4,17 +4,29 @@ import json
 from collections.abc import AsyncIterator
 from typing import Annotated, Literal
 
-from fastapi import APIRouter, Header, Query, Request, Response
+from fastapi import APIRouter, Header, Path, Query, Request, Response
 from fastapi.sse import EventSourceResponse, format_sse_event
 from pydantic import BeforeValidator, Field
 
-from app.api.inputs import LARGEST_ID, NAME, Options, Parts, Token, model_of
+from app.api.gate import KEY
+from app.api.inputs import LARGEST_ID, NAME, Options, Parts, Token, body_of, model_in, model_of
 from app.api.openapi import reply, takes
-from app.api.requests import WebhookRequest
+from app.api.requests import AcknowledgeRequest, WebhookRequest
 from app.monitoring.delivery import allowed_url
-from app.records import USUAL_EVENTS, Deliveries, Events, EventType, NewWebhook, Webhook, Webhooks
+from app.records import (
+    USUAL_EVENTS,
+    Acknowledgement,
+    Deliveries,
+    Event,
+    Events,
+    EventType,
+    NewWebhook,
+    Webhook,
+    Webhooks,
+)
 from app.service import Service
 from app.storage import events, webhooks
+from app.times import iso, now
 
 router = APIRouter(tags=["Alerts"])
 EventId = Annotated[int | None, Query(ge=0, le=LARGEST_ID)]
@@ -32,6 +44,7 @@ class EventOptions(Options):
     grid: Annotated[str | None, Query(pattern=NAME)] = None
     limit: PageSize = 100
     order: Literal["oldest", "newest"] = "oldest"
+    stream: bool | None = Field(None, description="If left out, by `Accept`.")
 
 
 @router.get("/v1/events", response_model=Events, responses={200: {"content": {"text/event-stream": {}}}})
@@ -43,7 +56,8 @@ async def follow_events(
 ) -> Response:
     """Server-sent events from now, or from `Last-Event-ID` or `after`. With `Accept: application/json`, a page."""
     after, accept = options.after if last_event_id is None else last_event_id, request.headers.get("accept", "")
-    if "application/json" in accept and "text/event-stream" not in accept:
+    wants_page = "application/json" in accept and "text/event-stream" not in accept
+    if options.stream is False or (options.stream is None and wants_page):
         page = await service.database.read(
             events.page,
             after or 0,
@@ -67,6 +81,17 @@ async def _stream(service: Service, after: int, options: EventOptions) -> AsyncI
             yield format_sse_event(comment="quiet")
         else:
             yield format_sse_event(data_str=json.dumps(event), event=event["type"], id=str(event["id"] or "") or None)
+
+
+@router.post("/v1/events/{id}/acknowledge", response_model=Event, openapi_extra=takes(AcknowledgeRequest, False))
+async def acknowledge(id: Annotated[int, Path(ge=0, le=LARGEST_ID)], request: Request, service: Parts) -> Response:
+    """Records who took the alarm. The first stands, and a later one is answered with it."""
+    body, key = await model_in((await body_of(request)).strip() or b"{}", AcknowledgeRequest), request.scope.get(KEY)
+    by = (body.by or "").strip() or (f"key {key}" if key else "someone")
+    taken = Acknowledgement(event=id, by=by, note=body.note, at=iso(now()), key=key)
+    event = await service.database.write(events.acknowledge, taken)
+    await service.feed.look()
+    return reply(event)
 
 
 @router.post("/v1/webhooks", status_code=201, response_model=NewWebhook, openapi_extra=takes(WebhookRequest))

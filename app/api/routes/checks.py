@@ -7,12 +7,12 @@ from fastapi import APIRouter, Query, Request, Response
 from app import records
 from app.api import requests
 from app.api.inputs import CheckOptions, DetailOptions, FileCheckOptions, GridName, Parts, body_of, files_of, model_of
-from app.api.openapi import reply, takes, takes_grid
+from app.api.openapi import TAKES_TABLE, reply, takes, takes_grid
 from app.catalogue import SHORT_JOB_S
 from app.workers import jobs
 from app.workers.grids import GridSource
 from app.workers.process import job
-from solver.hosting import MAX_BYTES, draw
+from solver.hosting import MAX_BYTES, draw, read_scenario
 from solver.records import Diagram, Margin, Result
 
 router = APIRouter(tags=["Checks"])
@@ -30,7 +30,7 @@ async def check_a_file(request: Request, options: Annotated[FileCheckOptions, Qu
 async def check_a_scenario(
     name: GridName, request: Request, options: Annotated[CheckOptions, Query()], service: Parts
 ) -> Response:
-    """A what-if. It raises no alert."""
+    """A what-if. It raises no alert. The body may also be a CSV or Excel table."""
     source = await service.catalogue.source(name)
     return reply((await service.catalogue.check(source, await body_of(request), options.question())).body)
 
@@ -61,6 +61,14 @@ async def find_the_margin(
             job(jobs.margin, source, seconds + 1, await body_of(request), seconds, options.detail)
         )
     )
+
+
+@router.post("/v1/grids/{name}/scenario", response_model=requests.Scenario, openapi_extra=TAKES_TABLE)
+async def read_a_table(name: GridName, request: Request, service: Parts) -> Response:
+    """The scenario that a CSV or Excel table stands for. Nothing is checked or stored."""
+    source = await service.catalogue.source(name)
+    scenario = await service.catalogue.run(job(read_scenario, source, SHORT_JOB_S, await body_of(request)))
+    return reply(scenario or {})
 
 
 @router.post("/v1/grids/{name}/diagram", response_model=Diagram, openapi_extra=takes(requests.DiagramRequest))

@@ -1,43 +1,85 @@
 """Live states, and what they are watched for."""
 
 import asyncio
+import json
 import time
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Path, Query, Request, Response
+from pydantic import Field
 
-from app.api.inputs import LARGEST_ID, GridName, Parts, StateOptions, model_of
-from app.api.openapi import reply, takes
+from app import tables
+from app.api.inputs import LARGEST_ID, GridName, Parts, StateOptions, body_of, model_in, model_of
+from app.api.openapi import CSV, reply, reply_csv, takes
 from app.api.requests import ForecastRequest, Moment, StateRequest
+from app.catalogue import SHORT_JOB_S
 from app.monitoring.recording import StateReply
 from app.monitoring.watch import Watch
 from app.records import Forecast, History, StateResult
-from app.storage import grids, states
+from app.storage import forecasts, grids, states
 from app.times import stamp
+from app.workers.pool import Priority
+from app.workers.process import job
+from solver.hosting import is_table, read_scenario
 
 router = APIRouter(tags=["Live states"])
 
 
+class PostOptions(StateOptions):
+    at: Moment | None = Field(None, description="For a body that has no time of its own, such as a table.")
+
+
 @router.post("/v1/grids/{name}/states", response_model=StateResult, openapi_extra=takes(StateRequest))
 async def post_a_state(
-    name: GridName, request: Request, options: Annotated[StateOptions, Query()], service: Parts
+    name: GridName, request: Request, options: Annotated[PostOptions, Query()], service: Parts
 ) -> Response:
-    """Complete, not cumulative. It is checked, recorded and alerted on; posting it again changes nothing."""
+    """Complete, not cumulative. It is checked, recorded and alerted on; posting it again changes nothing.
+
+    The body may also be a scenario as a CSV or Excel table."""
     arrived = time.monotonic()
     async with service.live.noting_failures(name):
-        body = await model_of(request, StateRequest)
+        if await asyncio.to_thread(is_table, content := await body_of(request)):
+            source = await service.catalogue.source(name)
+            body = StateRequest(
+                at=None,
+                scenario=await service.catalogue.run(job(read_scenario, source, SHORT_JOB_S, content), Priority.TIGHT),
+            )
+        else:
+            body = await model_in(content, StateRequest)
         scenario = {} if body.scenario is None else body.scenario
-        state = await asyncio.to_thread(states.PostedState.of, name, body.at, scenario)
+        state = await asyncio.to_thread(states.PostedState.of, name, body.at or options.at, scenario)
         return reply((await service.live.post(state, options.question(stored=True), arrived)).to_json())
 
 
 @router.get("/v1/grids/{name}/states", response_model=History)
 async def list_states(
-    name: GridName, service: Parts, before: Moment | None = None, limit: Annotated[int, Query(ge=1, le=1000)] = 100
+    name: GridName,
+    service: Parts,
+    before: Moment | None = None,
+    limit: Annotated[int, Query(ge=1, le=1000)] = 100,
+    format: Literal["json", "csv"] = "json",
 ) -> Response:
     """Latest first."""
     await service.database.read(grids.current, name)
-    return reply(await service.database.read(states.history, name, stamp(before) if before else None, limit))
+    page = await service.database.patient.read(states.history, name, stamp(before) if before else None, limit)
+    return (
+        reply_csv(await asyncio.to_thread(tables.of_history, page["states"]), f"{name}-states")
+        if format == "csv"
+        else reply(page)
+    )
+
+
+@router.get("/v1/grids/{name}/states.csv", response_class=Response, responses=CSV)
+async def export_states(
+    name: GridName, service: Parts, before: Moment | None = None, limit: Annotated[int, Query(ge=1, le=20_000)] = 1000
+) -> Response:
+    return await list_states(name, service, before, limit, "csv")
+
+
+@router.get("/v1/grids/{name}/states/{state}/regime.csv", response_class=Response, responses=CSV)
+async def export_a_regime(name: GridName, state: Annotated[int, Path(ge=0, le=LARGEST_ID)], service: Parts) -> Response:
+    """The state's regime, or else its remedy's."""
+    return await fetch_a_state(name, state, service, "full", "csv")
 
 
 @router.get("/v1/grids/{name}/states/{state}", response_model=StateResult)
@@ -46,10 +88,13 @@ async def fetch_a_state(
     state: Annotated[int, Path(ge=0, le=LARGEST_ID)],
     service: Parts,
     detail: Literal["full", "summary"] = "full",
+    format: Literal["json", "csv"] = "json",
 ) -> Response:
     """With its scenario and evidence. Alerts link here."""
     stored = await service.database.read(states.by_id, name, state)
     result = await service.database.read(states.result_of, stored, detail)
+    if format == "csv":
+        return reply_csv(await asyncio.to_thread(lambda: tables.of_regime(json.loads(result))), f"{name}-{state}")
     scenario = await service.database.read(states.scenario_of, name, state)
     return reply(StateReply(result, {"state": stored.view(), "scenario": scenario}).to_json())
 
@@ -69,8 +114,20 @@ async def set_the_watch(name: GridName, request: Request, service: Parts) -> Res
 
 @router.post("/v1/grids/{name}/forecast", response_model=Forecast, openapi_extra=takes(ForecastRequest))
 async def post_a_forecast(name: GridName, request: Request, service: Parts) -> Response:
-    """It replaces the forecast before, and raises `regime.at_risk` if a step has no regime."""
-    return reply(await service.risks.post_forecast(name, (await model_of(request, ForecastRequest)).scenarios))
+    """It replaces the forecast before, and raises `regime.at_risk` if a step has no regime.
+
+    The body may also be a profile as a CSV or Excel table."""
+    content = await body_of(request)
+    steps = (
+        content if await asyncio.to_thread(is_table, content) else (await model_in(content, ForecastRequest)).scenarios
+    )
+    return reply(await service.risks.post_forecast(name, steps))
+
+
+@router.get("/v1/grids/{name}/forecast", response_model=Forecast)
+async def show_the_forecast(name: GridName, service: Parts) -> Response:
+    """With the verdicts that it got when it was posted."""
+    return reply(await service.database.read(forecasts.of_grid, name))
 
 
 @router.delete("/v1/grids/{name}/forecast", status_code=204)

@@ -5,13 +5,13 @@ from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query, Request, Response
 
+from app import tables
 from app.api.inputs import GridName, Options, Parts, TimeLimit, Token, body_of, model_in
-from app.api.openapi import reply, takes
+from app.api.openapi import CSV, reply, reply_csv, takes
 from app.api.requests import StudyRequest
 from app.records import Studies, Study, StudyResults
 from app.storage import studies
-from app.studies.table import as_csv
-from solver.hosting import CASE_TIME_LIMIT_S, is_contingency_file
+from solver.hosting import CASE_TIME_LIMIT_S, is_contingency_file, is_table
 
 router = APIRouter(tags=["Studies"])
 
@@ -31,10 +31,12 @@ class PageOptions(Options):
 async def start_a_study(
     name: GridName, request: Request, options: Annotated[StudyOptions, Query()], service: Parts
 ) -> Response:
-    """The time limit is for each case. The body may also be a PSS/E .con file, or PowSyBl's JSON list."""
+    """The time limit is for each case. The body may also be a PSS/E .con file, PowSyBl's JSON list, or a profile."""
     content = await body_of(request)
     if await asyncio.to_thread(is_contingency_file, content):
         body = StudyRequest(contingencies=content)  # type: ignore[arg-type]
+    elif await asyncio.to_thread(is_table, content):
+        body = StudyRequest(scenarios=content)  # type: ignore[arg-type]
     else:
         body = await model_in(content, StudyRequest)
     study = await service.studies.create(
@@ -66,13 +68,16 @@ async def list_results(
 ) -> Response:
     """Worst first. With `format=csv` or `Accept: text/csv`, all of them as a table."""
     if options.format == "csv" or (options.format is None and "text/csv" in request.headers.get("accept", "")):
-        table = await asyncio.to_thread(as_csv, await service.database.patient.read(studies.results, id))
-        return Response(
-            table, media_type="text/csv", headers={"Content-Disposition": f'attachment; filename="study-{id}.csv"'}
-        )
+        return await export_results(id, service)
     page = await service.database.patient.read(studies.results, id, options.offset, options.limit + 1)
     following = options.offset + options.limit if len(page) > options.limit else None
     return reply(StudyResults(results=page[: options.limit], next=following))
+
+
+@router.get("/v1/studies/{id}/results.csv", response_class=Response, responses=CSV)
+async def export_results(id: Token, service: Parts) -> Response:
+    records = await service.database.patient.read(studies.results, id)
+    return reply_csv(await asyncio.to_thread(tables.of_study, records), f"study-{id}")
 
 
 @router.delete("/v1/studies/{id}", response_model=Study)

@@ -1,4 +1,4 @@
-"""Alarms that outlast a state, reasons for staleness, options of webhooks and studies, and write probes."""
+"""Alarms that outlast a state, reasons for staleness, options of webhooks and studies, write probes and forecasts."""
 
 import time
 
@@ -32,4 +32,11 @@ def upgrade() -> None:
         sa.Column("id", sa.String(length=100), nullable=False),
         sa.Column("filler", sa.LargeBinary(), nullable=False),
         sa.PrimaryKeyConstraint("id"),
+    )
+    op.create_table(
+        "forecasts",
+        sa.Column("grid", sa.String(length=100), nullable=False),
+        sa.Column("body", sa.Text(), nullable=False),
+        sa.ForeignKeyConstraint(["grid"], ["grids.name"], ondelete="CASCADE"),
+        sa.PrimaryKeyConstraint("grid"),
     )

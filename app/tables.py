@@ -1,0 +1,67 @@
+"""Records as CSV, with users' text kept as text."""
+
+import csv
+import io
+from collections.abc import Iterable, Mapping, Sequence
+
+from app.records import BriefState
+from solver.records import CaseResult, ListedElement, Result
+
+STUDY = ("name", "verdict", "radial", "shortage_mw", "bottlenecks", "summary", "solve_ms")
+HISTORY = ("id", "at", "verdict", "load_mw", "deficit_mw", "bottlenecks", "summary", "late", "revision")
+REGIME = (
+    "id", "name", "vm_pu", "va_degree", "p_mw", "q_mvar", "p_from_mw", "q_from_mvar", "p_to_mw", "q_to_mvar",
+    "loading_percent", "loss_mw", "position",
+)  # fmt: skip
+ELEMENTS = (
+    "id", "kind", "name", "buses", "kv", "in_service", "closed", "p_mw", "q_mvar", "min_p_mw", "max_p_mw", "min_q_mvar",
+    "max_q_mvar", "min_vm_pu", "max_vm_pu", "max_s_mva", "max_i_ka", "position", "min_position", "max_position",
+)  # fmt: skip
+
+
+def of_study(records: list[CaseResult]) -> str:
+    columns = (*STUDY, "security", "violations") if any("security" in each for each in records) else STUDY
+    passed = (
+        [f"{each['id']} {each['limit']} {each['actual']:.5g}" for each in record.get("violations", [])]
+        for record in records
+    )
+    return _csv(
+        columns, ({**_with_limits(record), "violations": own} for record, own in zip(records, passed, strict=True))
+    )
+
+
+def of_history(states: list[BriefState]) -> str:
+    return _csv(HISTORY, map(_with_limits, states))
+
+
+def of_elements(elements: list[ListedElement]) -> str:
+    return _csv(ELEMENTS, elements)
+
+
+def of_regime(result: Result) -> str | None:
+    """The result's own, or else its remedy's."""
+    if not (regime := result["regime"] or (result["remedy"] and result["remedy"]["regime"])):
+        return None
+    rest = (*regime["branches"], *regime.get("dc_lines", []), *regime.get("positions", []))
+    return _csv(REGIME, (*regime["buses"], *regime["generators"], *rest))
+
+
+def _with_limits(record: CaseResult | BriefState) -> Mapping[str, object]:
+    return {**record, "bottlenecks": [f"{limit['id']} {limit['limit']}" for limit in record["bottlenecks"]]}
+
+
+def _csv(columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> str:
+    writer = csv.writer(text := io.StringIO(), quoting=csv.QUOTE_NONNUMERIC)
+    writer.writerow(columns)
+    writer.writerows([_as_text(row.get(column)) for column in columns] for row in rows)
+    return text.getvalue()
+
+
+def _as_text(cell: object) -> object:
+    """A spreadsheet would run a cell that starts like a formula; an apostrophe keeps it text."""
+    if isinstance(cell, bool | list):
+        cell = "; ".join(cell) if isinstance(cell, list) else str(cell).lower()
+    if not isinstance(cell, str):
+        return cell
+    cell = cell.encode(errors="replace").decode()
+    return "'" + cell if cell.lstrip().startswith(("=", "+", "-", "@")) or cell.startswith(("\t", "\r", "\n")) else cell
