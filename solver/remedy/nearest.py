@@ -11,9 +11,9 @@ from solver.grid.network import Network
 from solver.records import Move, VoltageMove
 from solver.regime.curved import PRICES, CurvedLoop, Goal
 from solver.regime.effort import Effort
-from solver.verdict.regimes import finished
+from solver.verdict.regimes import SETTLED_EXCESS, finished
 
-FIRST_MU, LAST_MU = 0.5, 1e-9
+FIRST_MU, LAST_MU = 0.5, 1e-8
 LEAST_VOLTAGE_MOVE = 1e-5
 REFERENCE_COST = 0.99  # among equal choices, the reference generator moves
 
@@ -42,7 +42,9 @@ def nearest_regime(network: Network, feasible: Regime, effort: Effort) -> Regime
             first_mu=FIRST_MU,
             last_mu=LAST_MU,
         )
-        loop = CurvedLoop(network, goal, start).run(effort)
+        loop = CurvedLoop(network, goal, start)
+        if any(loop.excess > SETTLED_EXCESS for _ in loop.steps(effort) if price < PRICES[-1]):
+            continue  # power is missing for good at this price
         output, moves = loop.point.controls[:own].copy(), np.subtract(*loop.point.controls[own:].reshape(2, -1))
         output[rows] += moves * (np.abs(moves) > 0.1 * network.tolerance)
         regime = (
