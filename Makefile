@@ -1,14 +1,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint benchmarks image
+.PHONY: run test test-slow lint benchmarks image
 
 run: .venv/has-all
 	$(BIN)/gridproof serve
 
 test: .venv/has-test
 	$(BIN)/gridproof compile
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 -m "not slow"
+
+# Crashes, restarts, migrations, Dask and the long fuzzing.
+test-slow: .venv/has-test
+	$(BIN)/gridproof compile
+	$(BIN)/pytest -q -n 2 -m slow --dist=load
 
 lint: .venv/has-test
 	$(BIN)/ruff check .

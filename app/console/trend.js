@@ -24,7 +24,7 @@ export function showHistory(newestFirst, margins, onOpen) {
   show("history", states, () => (states.length ? [
     chart("Load", "MW", "source", series("load_mw"), span),
     chart("Deficit", "MW", "infeasible", series("deficit_mw"), span),
-    chart("Margin", "%", "feasible", series("margin").filter(([, value]) => value != null), span),
+    chart("Margin", "%", "voltage", series("margin").filter(([, value]) => value != null), span),
     html("p", { class: "ends" }, html("small", {}, when(states[0].at)), html("small", {}, when(states.at(-1).at))),
     html("div", { class: "strip" }, states.slice(-STRIP).map((state) => html("button", {
       type: "button", class: state.verdict, title: `${when(state.at)} ${state.summary}`,

@@ -101,7 +101,10 @@ class Recorder:
         state.news.fire()
 
     async def supersede(self, state: LiveState) -> None:
-        if state.stored is not None and not state.ended.is_set() and not state.is_complete:
+        if state.is_complete:  # its pursuit has moved on, and would never end it
+            async with state._writing:
+                state.end()
+        elif state.stored is not None and not state.ended.is_set():
             state.stored = state.stored._replace(superseded=True)
             self.metrics.superseded_states.inc()
             try:

@@ -4,6 +4,7 @@ Bounds on S / |V|² at a branch end give a disc that forbids them. Radial parts 
 Elsewhere the branches with the most such losses get theirs from a relaxation of their neighbourhood.
 """
 
+import bisect
 import contextlib
 import dataclasses
 from collections.abc import Iterator
@@ -98,6 +99,8 @@ class Lemmas:
             patch, round_seconds = relaxation.patch, deadline.elapsed - started
             if not isinstance(loose, Looseness):
                 yield self._concluded(patch, relaxation.least_mismatch(deadline)) or self._concluded(patch, loose)
+                if self._keep_only_the_sound():
+                    continue
                 return
             if region[self._network.energised].all() and loose.losses.sum() < CLOSER * least_losses:
                 least_losses = loose.losses.sum()
@@ -110,6 +113,24 @@ class Lemmas:
                 if deadline.passed or deadline.elapsed - started > ROUND * round_seconds:
                     break
         self.cut_short = True
+
+    def _keep_only_the_sound(self) -> bool:
+        """Lemmas are verified only with their conclusion. Drop the first that fails, and refit those after it."""
+        chain = self.proved
+        if chain is None or self._allowance is not None or self._is_sound(chain):
+            return False
+        claims = np.arange(len(chain.end))
+        first = bisect.bisect(claims, False, key=lambda last: not self._is_sound(chain.claims(claims <= last)))
+        self._bounds[:], self._exhausted[:] = np.nan, False
+        rest = refitted(self._network, chain.claims(claims != first), self._bounds) if len(claims) > 1 else None
+        self._chain = [rest] if rest else []
+        return True
+
+    def _is_sound(self, lemmas: Certificate) -> bool:
+        with contextlib.suppress(RejectedError):
+            verify_claims(self._network, lemmas)
+            return True
+        return False
 
     def _relax(self, region: Flags, largest: int) -> Relaxation:
         network, budget = self._allowance or (self._network, None)
@@ -204,7 +225,8 @@ class Lemmas:
         draft = lifted(patch, multipliers, self._voltage, own_sigma=True).gainful()
         if not draft.margin > 0:
             return None
-        return accepted(self._network, without_unused_lemmas(Certificate.joined([*self._chain, draft.conclusion])))
+        whole = Certificate.joined([*self._chain, draft.conclusion])
+        return accepted(self._network, without_unused_lemmas(whole)) or accepted(self._network, whole)
 
 
 def _point_of(patch: Patch, loose: Looseness) -> Regime:

@@ -158,6 +158,7 @@ def test_a_forecast_is_a_risk(replicas, name, grid):
     assert replicas[0].event_types(name) == ["regime.at_risk", "regime.restored"]
 
 
+@pytest.mark.slow
 def test_an_alert_and_a_study_outlive_sigkill(replicas, name, grid):
     (server, other), port = replicas, free_port()
     other.kill()

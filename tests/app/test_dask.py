@@ -17,6 +17,7 @@ def cluster():
         yield client
 
 
+@pytest.mark.slow
 def test_dask_gives_the_local_verdicts_even_when_a_worker_is_killed(cluster, server, tmp_path, name):
     def verdicts(service, midway=lambda: None):
         url = service.store(name, pglib.path("case118_ieee").read_bytes())

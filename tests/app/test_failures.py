@@ -161,6 +161,7 @@ def tls_for_loopback(folder, name):
     return context, certificate
 
 
+@pytest.mark.slow
 def test_tls_a_full_disk_and_sigterm_to_the_whole_group(tmp_path, name):
     """On one server, as each takes seconds to start."""
     (trusted, authority), (unknown, _) = (tls_for_loopback(tmp_path, each) for each in ("trusted", "unknown"))
@@ -224,6 +225,7 @@ def freezable(port):
 
 
 @pytest.mark.parametrize("storage", ["postgresql"], indirect=True)
+@pytest.mark.slow
 def test_a_frozen_database_fails_states_and_readiness_and_is_told_through_a_proxy(storage, name):
     url = sa.make_url(storage["database_url"])
     with freezable(url.port) as (port, frozen), Receiver() as proxy:

@@ -108,6 +108,7 @@ def test_each_get_gives_its_first_media_type_to_a_client_that_sends_the_defaults
             ), path
 
 
+@pytest.mark.slow
 def test_the_demo_runs_into_an_alarm_with_a_plan(tmp_path):
     port = free_port()
 

@@ -63,6 +63,18 @@ def test_every_operation_answers_as_its_schema_says(server, name):
         for path in ("states", f"states/{state['state']['id']}", "watch", "file", "studies"):
             call("get", f"{grid}/{path}")
         for path in (
+            "elements",
+            "elements.csv",
+            "map",
+            "forecast",
+            "states.csv",
+            f"states/{state['state']['id']}/regime.csv",
+        ):
+            call("get", f"{grid}/{path}")
+        call("post", f"{grid}/scenario", content=b"id,p_mw\nload:5,3")
+        call("post", f"/v1/events/{server.events(name)[0]['id']}/acknowledge")
+        for path in (
+            f"{study}/results.csv",
             "/v1/grids",
             "/v1/events",
             "/v1/webhooks",

@@ -110,6 +110,7 @@ def holds_all_of(old, new):
     return old == new
 
 
+@pytest.mark.slow
 def test_a_released_database_opens_whole(storage):
     rows, answers = recorded("b4e79b5", "database").values()
     with Receiver() as receiver:

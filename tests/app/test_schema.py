@@ -5,6 +5,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 from tests.support.servers import STORM, Server
 
 CONFIGURATION = """
@@ -12,9 +14,11 @@ CONFIGURATION = """
 "path.name" = "valley"
 "path.state" = 1
 "query.time_limit_s" = 1
+"query.stream" = false
 """
 
 
+@pytest.mark.slow
 def test_schemathesis_finds_no_server_error(tmp_path):
     (tmp_path / "schemathesis.toml").write_text(CONFIGURATION)
     with Server(tmp_path, webhook_hosts=None) as server:  # with no host listed, no made-up webhook is ever called

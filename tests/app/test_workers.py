@@ -12,6 +12,7 @@ from app.workers.pool import Pool, Priority
 from app.workers.process import Job, OverrunError
 
 
+@pytest.mark.slow
 def test_a_hung_or_crashed_job_loses_only_itself_and_live_work_goes_first():
     async def scenario(pool):
         for job, error in (

@@ -150,6 +150,7 @@ def test_fuzzing_the_matpower_readers():
     assert outcomes == {"read", "refused"}
 
 
+@pytest.mark.slow
 def test_fuzzing_the_pandapower_reader(rich_net):
     rng, net = random.Random(2), json.loads(rich_net)["_object"]
     values = [

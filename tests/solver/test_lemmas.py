@@ -70,6 +70,11 @@ def test_every_lemma_holds_at_a_regime(seed):
     actual = np.where(proved.bound < 2, ratio.real, ratio.imag)
     assert (np.where(proved.bound % 2, proved.value - actual, actual - proved.value) > -1e-5).all()
 
+    with np.errstate(all="ignore"):  # one that does not verify is dropped, so that it spoils no proof
+        assert not lemmas._keep_only_the_sound()
+        lemmas._chain[-1].multipliers.voltage[:] -= 1e3
+        assert lemmas._keep_only_the_sound() and (verify_claims(network, lemmas.proved) > 0).all()
+
 
 def test_implied_currents_need_no_lemma():
     result = solver.check(pglib.read("case3_lmbd"), {"load_scale": 1.35})

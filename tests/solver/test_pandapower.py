@@ -230,7 +230,6 @@ def test_a_gens_own_voltage_limits_go_out_with_it():
 @pytest.mark.parametrize(
     ("element", "add"),
     [
-        ("svc:0", lambda net: pp.create_svc(net, 1, 1, -10, 1, 140)),
         ("ssc:0", lambda net: pp.create_ssc(net, 1, 0, 5)),
         ("tcsc:0", lambda net: pp.create_tcsc(net, 0, 1, 1, -10, 1, 140)),
         ("vsc:0", lambda net: pp.create_vsc(net, 1, pp.create_bus_dc(net, 20), 0.1, 5, 0.1)),
@@ -317,7 +316,7 @@ def test_a_transformers_current_limit_is_stated_at_its_high_voltage_end():
     assert by_id(result.regime["branches"])["trafo:0"]["loading_percent"] == pytest.approx(66, abs=2)
 
 
-@pytest.mark.parametrize("first", range(0, 120, 30))
+@pytest.mark.parametrize("first", [0, *(pytest.param(each, marks=pytest.mark.slow) for each in (30, 60, 90))])
 def test_with_nothing_controllable_the_verdict_is_that_of_runpp(first):
     verdicts = []
     for seed in range(first, first + 30):

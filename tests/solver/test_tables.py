@@ -87,6 +87,8 @@ def test_a_profile_makes_a_study_unless_a_date_is_ambiguous():
     assert [(each["name"], each["verdict"]) for each in found] == [("storm", "infeasible"), ("night", "feasible")]
     with pytest.raises(solver.InputError, match=r"cell A2.*day or its month"):
         read_profile(GRID, b"time,load:5\n03/04/2026,1\n")
+    with pytest.raises(solver.InputError, match=r"cell A4.*totals"):
+        read_profile(GRID, b"time,load:5\n17:00,1\n18:00,2\nSum,3\n")
 
 
 def test_the_list_of_elements_is_a_scenario_that_changes_nothing():

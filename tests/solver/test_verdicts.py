@@ -268,7 +268,8 @@ def test_a_bad_scenario_names_its_place(scenario, place):
 
 def test_a_current_limit_can_be_set_and_proved():
     result = solver.check(VALLEY, {"set": {"branch:10": {"max_i_ka": 0.03}}})
-    assert result.bottlenecks[0] | {"share": 1} == {"id": "branch:10", "limit": "max_i_ka", "value": 0.03, "share": 1}
+    expected = {"id": "branch:10", "limit": "max_i_ka", "value": 0.03, "ends": ["Hillside", "Millpond"], "share": 1}
+    assert result.bottlenecks[0] | {"share": 1} == expected
     assert solver.check(VALLEY, {"set": {"branch:10": {"max_i_ka": 0.045}}}).verdict == "feasible"
 
 
