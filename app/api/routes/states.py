@@ -51,7 +51,7 @@ async def post_a_state(
         return reply((await service.live.post(state, options.question(stored=True), arrived)).to_json())
 
 
-@router.get("/v1/grids/{name}/states", response_model=History)
+@router.get("/v1/grids/{name}/states", response_model=History, responses=CSV)
 async def list_states(
     name: GridName,
     service: Parts,
@@ -82,7 +82,7 @@ async def export_a_regime(name: GridName, state: Annotated[int, Path(ge=0, le=LA
     return await fetch_a_state(name, state, service, "full", "csv")
 
 
-@router.get("/v1/grids/{name}/states/{state}", response_model=StateResult)
+@router.get("/v1/grids/{name}/states/{state}", response_model=StateResult, responses=CSV)
 async def fetch_a_state(
     name: GridName,
     state: Annotated[int, Path(ge=0, le=LARGEST_ID)],
