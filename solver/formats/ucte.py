@@ -9,8 +9,8 @@ from solver.arrays import Complexes, Flags, Indices, Reals
 from solver.errors import InputError, UnsupportedError
 from solver.formats import assembly
 from solver.formats.defaults import DefaultLimits
+from solver.formats.fields import ListTable
 from solver.formats.parts import generators, part, stacked
-from solver.formats.psse.table import ListTable
 from solver.grid.devices import MOST_POSITIONS, Device, Freedom
 from solver.grid.elements import Branches, Generators, Labels, Shunts
 from solver.grid.grid import Grid, Rules

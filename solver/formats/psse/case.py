@@ -5,7 +5,7 @@ import numpy as np
 from solver.arrays import Flags, Indices, Reals
 from solver.errors import InputError
 from solver.formats.assembly import Notes, repeated
-from solver.formats.psse.table import ListTable, Table
+from solver.formats.fields import ListTable, Table
 from solver.grid.elements import Labels
 
 ISOLATED = 4

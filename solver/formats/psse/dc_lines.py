@@ -5,9 +5,9 @@ import numpy as np
 from solver.arrays import Reals
 from solver.errors import UnsupportedError
 from solver.formats import assembly
+from solver.formats.fields import Table
 from solver.formats.parts import stacked
 from solver.formats.psse.case import Case
-from solver.formats.psse.table import Table
 from solver.grid.elements import DcLines, Labels
 
 BY_CURRENT = 2  # MDC

@@ -6,9 +6,9 @@ import numpy as np
 
 from solver.arrays import Complexes, Flags, Reals
 from solver.formats import assembly
+from solver.formats.fields import Table
 from solver.formats.parts import part
 from solver.formats.psse.case import Case, own_labels
-from solver.formats.psse.table import Table
 from solver.grid.elements import Branches, Labels, Shunts, Switches
 
 

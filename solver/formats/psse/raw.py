@@ -7,9 +7,10 @@ import numpy as np
 
 from solver.arrays import Indices
 from solver.errors import InputError, UnsupportedError
+from solver.formats.fields import ListTable, Table, as_number
 from solver.formats.psse.case import ZERO_IMPEDANCE, Case
 from solver.formats.psse.layouts import VERSIONS, layout, sections
-from solver.formats.psse.table import ListTable, RawTable, Table, as_number
+from solver.formats.psse.raw_table import RawTable
 from solver.formats.psse.tokens import Tokens, tokens_of
 
 TITLE_LINES = 2

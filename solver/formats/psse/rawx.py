@@ -3,8 +3,8 @@
 from typing import Any
 
 from solver.errors import InputError
+from solver.formats.fields import ListTable, Table
 from solver.formats.psse.case import ZERO_IMPEDANCE, Case
-from solver.formats.psse.table import ListTable, Table
 
 
 def is_rawx(document: Any) -> bool:

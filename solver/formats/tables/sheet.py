@@ -48,6 +48,8 @@ def is_table(content: bytes) -> bool:
     """Anything that does not start like JSON, and has more than one line."""
     if _is_workbook(content):
         return True
+    if content[:64].lstrip().startswith((b"{", b"[")):  # as nearly every live state does
+        return False
     content = text.as_utf8(text.unpacked(content, MOST_BYTES), []).strip()
     return b"\n" in content and not content.startswith((b"{", b"["))
 
