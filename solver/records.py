@@ -195,6 +195,14 @@ class VoltageMove(Element):
     to_vm_pu: float
 
 
+class Imbalance(Record):
+    """The amount that the summary of a proof states."""
+
+    kind: Literal["shortage", "surplus"]
+    at_least: float
+    unit: Literal["MW", "Mvar"]
+
+
 class Stats(Record):
     linearizations: int
     iterations: int
@@ -215,6 +223,9 @@ class Result(Record):
     as_dispatched: NotRequired[AsDispatched]
     load_mw: NotRequired[float]
     """What the loads in service ask for."""
+    imbalance: NotRequired[Imbalance]
+    in_doubt: NotRequired[str]
+    """Of an undecided check: the bus where the nearest point found misses most."""
 
 
 class Margin(Record):
@@ -242,6 +253,7 @@ class CaseResult(Record):
     bottlenecks: list[Bottleneck]
     out_of_service: list[str]
     solve_ms: float
+    imbalance: NotRequired[Imbalance]
     security: NotRequired[Security]
     violations: NotRequired[list[Violation]]
     moves: NotRequired[list[Move]]

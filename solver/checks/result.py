@@ -12,6 +12,7 @@ from solver.checks.description import load_mw
 from solver.checks.summary import feasible_sentence, left_out, of_devices, undecided_sentence
 from solver.checks.write import certificate_records, regime_records
 from solver.grid.evidence import Certificate, Regime
+from solver.grid.naming import node_id
 from solver.grid.network import Network
 from solver.proof.explanation import Explanation, explanation
 from solver.regime.effort import Effort
@@ -56,6 +57,15 @@ class Result:
         return load_mw(self._network.grid)
 
     @property
+    def imbalance(self) -> records.Imbalance | None:
+        return None if self.progress.explanation is None else self.progress.explanation.imbalance
+
+    @property
+    def in_doubt(self) -> str | None:
+        node = self.progress.decision.trouble
+        return None if node is None else node_id(self._network, node)
+
+    @property
     def _regime(self) -> Regime | None:
         return self.progress.decision.regime
 
@@ -88,7 +98,13 @@ class Result:
             "stats": self.stats,
             "load_mw": self.load_mw,
         }
-        return result if self.as_dispatched is None else {**result, "as_dispatched": self.as_dispatched}
+        if self.as_dispatched is not None:
+            result["as_dispatched"] = self.as_dispatched
+        if self.imbalance is not None:
+            result["imbalance"] = self.imbalance
+        if self.in_doubt is not None:
+            result["in_doubt"] = self.in_doubt
+        return result
 
     def _remedy_records(self, full: bool) -> records.Remedy | None:
         remedy = self._remedy

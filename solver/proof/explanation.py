@@ -8,20 +8,21 @@ from solver.grid.evidence import Certificate, Regime
 from solver.grid.network import Network
 from solver.proof.bottlenecks import MOST, bottlenecks
 from solver.proof.pockets import pockets_of
-from solver.proof.sentence import infeasible_sentence
-from solver.records import Bottleneck
+from solver.proof.sentence import statement
+from solver.records import Bottleneck, Imbalance
 
 
 class Explanation(NamedTuple):
     sentence: str
     bottlenecks: list[Bottleneck]
+    imbalance: Imbalance | None
 
 
 def explanation(network: Network, certificate: Certificate, nearest: Callable[[], Regime | None]) -> Explanation:
     """Each pocket's limits share in proportion to what it is short of."""
     pockets, nearest = pockets_of(network, certificate), cache(nearest)
     by_pocket = [bottlenecks(network, pocket.multipliers, pocket.margin, nearest) for pocket in pockets]
-    sentence, limits = infeasible_sentence(network, pockets, by_pocket[0]), by_pocket[0]
+    (sentence, imbalance), limits = statement(network, pockets, by_pocket[0]), by_pocket[0]
     if len(pockets) > 1:
         total = sum(pocket.shortage_mva for pocket in pockets)
         limits = [
@@ -30,4 +31,4 @@ def explanation(network: Network, certificate: Certificate, nearest: Callable[[]
             for limit in listed
         ]
         limits = sorted(limits, key=lambda limit: -limit["share"])[:MOST]
-    return Explanation(sentence, limits)
+    return Explanation(sentence, limits, imbalance)

@@ -103,8 +103,10 @@ def lifted(patch: Patch, multipliers: Multipliers, voltage: Complexes, own_sigma
         for rule in (hermitian.NULL_VECTOR, hermitian.DOMINANT)
     ]
     if own_sigma:
-        scale = float(np.abs(multipliers.price).max())
-        choices.append(_raised_until_definite(patch.pattern, entries, multipliers.voltage * (size > 0), scale))
+        # A lemma that follows from a rating alone has next to no prices.
+        scale = max(float(np.abs(multipliers.price).max()), float(multipliers.box.max(initial=0)))
+        raised = _raised_until_definite(patch.pattern, entries, multipliers.voltage * (size > 0), scale)
+        choices += [raised] if len(raised) else []
     drafts = []
     for sigma in choices:
         chosen = multipliers._replace(voltage=np.where(size > 0, sigma + SHIFT * (size + np.abs(sigma)), 0))
@@ -134,8 +136,9 @@ def phasors(point: Regime) -> Complexes:
 
 @kernel
 def _raised_until_definite(pattern: Pattern, entries: Complexes, sigma: Reals, scale: float) -> Reals:
+    """Empty if no raise that was tried made M factor."""
     ones, least = np.ones(len(sigma), np.complex128), np.full(len(sigma), 1e-200)
-    low, high = -14.0, 2.0  # powers of ten
+    low, high, factored = -14.0, 2.0, False  # powers of ten
     for _ in range(8):
         power, trial = (low + high) / 2, entries.copy()
         for i in range(len(sigma)):
@@ -143,5 +146,5 @@ def _raised_until_definite(pattern: Pattern, entries: Complexes, sigma: Reals, s
         if hermitian.sweep(pattern, trial, hermitian.GIVEN, ones, least).any():
             low = power
         else:
-            high = power
-    return sigma + scale * 10**high
+            high, factored = power, True
+    return sigma + scale * 10**high if factored else sigma[:0]

@@ -12,7 +12,7 @@ from solver.grid.network import Network
 from solver.proof.bottlenecks import CUT_OFF, NAMED_SHARE, cut_off_demand_mw
 from solver.proof.patch import forced_power
 from solver.proof.pockets import Pocket
-from solver.records import Bottleneck, Element, Limit
+from solver.records import Bottleneck, Element, Imbalance, Limit
 
 NAMED = 3
 MEANINGFUL = 3.0  # a shortage of more times all that is drawn or forced in means that power is not the matter
@@ -38,28 +38,43 @@ _PHRASES = {
 }
 
 
-def infeasible_sentence(network: Network, pockets: list[Pocket], limits: list[Bottleneck]) -> str:
+class Statement(NamedTuple):
+    sentence: str
+    imbalance: Imbalance | None = None  # the amount that it states
+
+
+def statement(network: Network, pockets: list[Pocket], limits: list[Bottleneck]) -> Statement:
     """About the first pocket, whose limits these are."""
     given = pockets[0].multipliers
     if given.voltage_gap.any():
-        return (
-            f"No voltage meets both {limit_phrase(limits[0])} and {limit_phrase(limits[1])}, which stand at one busbar."
-        )
+        first, second = map(limit_phrase, limits[:2])
+        return Statement(f"No voltage meets both {first} and {second}, which stand at one busbar.")
     if limits and limits[0]["limit"] == CUT_OFF:
-        return _cut_off_sentence(network, given)
+        return _cut_off_statement(network, given)
     if np.abs(given.price).max() * MEANINGFUL * forced_power(network) < pockets[0].margin:
-        return f"No voltages fit the network{behind_phrase(limits)}."
-    return f"{_trouble_phrase(network, pockets[0], limits)}{behind_phrase(limits)}.{_other_pockets(network, pockets)}"
+        return Statement(f"No voltages fit the network{behind_phrase(limits)}.")
+    troubles = [_trouble(network, pocket) for pocket in pockets]
+    main, ceiling = troubles[0], _ceiling(limits)
+    lead = _trouble_phrase(network, pockets[0], main, ceiling)
+    sentence = f"{lead}{behind_phrase(limits)}.{_other_pockets(troubles)}"
+    if not pockets[0].has_amount or (main.short and ceiling and ceiling["share"] > ALONE):
+        return Statement(sentence)
+    imbalance: Imbalance = {
+        "kind": "shortage" if main.short else "surplus",
+        "at_least": float(_missing_mw(troubles) or main.amount),
+        "unit": "MW" if main.active else "Mvar",
+    }
+    return Statement(sentence, imbalance)
 
 
-class _Imbalance(NamedTuple):
+class _Trouble(NamedTuple):
     active: bool
     short: bool  # else in surplus
     amount: float  # MW or Mvar
     area: Flags
 
 
-def _imbalance(network: Network, pocket: Pocket) -> _Imbalance:
+def _trouble(network: Network, pocket: Pocket) -> _Trouble:
     price = pocket.multipliers.price
     active = bool(np.abs(price.real).max() >= 0.7 * np.abs(price.imag).max())
     part = price.real if active else price.imag
@@ -67,18 +82,21 @@ def _imbalance(network: Network, pocket: Pocket) -> _Imbalance:
     amount = pocket.margin / abs(peak) * network.grid.base_mva
     if active and peak > 0:  # a shed load takes its reactive demand along, so less may do
         amount = min(amount, pocket.shed_mw(network) or amount)
-    return _Imbalance(active, bool(peak > 0), amount, part / peak >= IN_AREA)
+    return _Trouble(active, bool(peak > 0), amount, part / peak >= IN_AREA)
 
 
-def _trouble_phrase(network: Network, pocket: Pocket, limits: list[Bottleneck]) -> str:
-    active, short, amount, nodes = _imbalance(network, pocket)
+def _ceiling(limits: list[Bottleneck]) -> Bottleneck | None:
+    return limits[0] if limits and limits[0]["limit"] == "max_vm_pu" else None
+
+
+def _trouble_phrase(network: Network, pocket: Pocket, trouble: _Trouble, ceiling: Bottleneck | None) -> str:
+    active, short, amount, nodes = trouble
     area = _area(
         network, nodes, int(np.argmax(nodes * np.abs(pocket.multipliers.price) * (1e-9 + np.abs(network.load))))
     )
     what = "power" if active else "reactive power"
     if pocket.has_amount:
         what = f"at least {at_least(amount)} {'MW' if active else 'Mvar of reactive power'}"
-    ceiling = limits[0] if limits and limits[0]["limit"] == "max_vm_pu" else None
     if ceiling and not short:
         return f"{area} has too high a voltage" + (f", from {what} too much" if pocket.has_amount else "")
     if ceiling and ceiling["share"] > ALONE:
@@ -92,13 +110,17 @@ def _trouble_phrase(network: Network, pocket: Pocket, limits: list[Bottleneck]) 
     return f"{area} has {what}{' of generation' if active else ''} too much"
 
 
-def _other_pockets(network: Network, pockets: list[Pocket]) -> str:
-    if len(pockets) == 1:
+def _missing_mw(troubles: list[_Trouble]) -> float | None:
+    """Only shortages of real power add up."""
+    return sum(each.amount for each in troubles) if all(each.active and each.short for each in troubles) else None
+
+
+def _other_pockets(troubles: list[_Trouble]) -> str:
+    if not (others := len(troubles) - 1):
         return ""
-    imbalances, others = [_imbalance(network, pocket) for pocket in pockets], len(pockets) - 1
     areas = "1 more area" if others == 1 else f"{others} more areas"
-    if all(each.active and each.short for each in imbalances):
-        return f" With {areas}, at least {at_least(sum(each.amount for each in imbalances))} MW are missing."
+    if missing := _missing_mw(troubles):
+        return f" With {areas}, at least {at_least(missing)} MW are missing."
     return f" There is trouble in {areas} too."
 
 
@@ -147,7 +169,7 @@ def _area(network: Network, nodes: Flags, centre: int) -> str:
     )
 
 
-def _cut_off_sentence(network: Network, given: Multipliers) -> str:
+def _cut_off_statement(network: Network, given: Multipliers) -> Statement:
     grid, branches = network.grid, network.grid.branches
     demand = zip((grid.loads.labels, grid.generators.labels), cut_off_demand_mw(network, given), strict=True)
     cut_off = [(float(mw[row]), called(labels.record(row))) for labels, mw in demand for row in np.flatnonzero(mw)]
@@ -160,7 +182,9 @@ def _cut_off_sentence(network: Network, given: Multipliers) -> str:
         if grid.rules.needs_forming_source and _has_tripped(network, given)
         else "all generation"
     )
-    return f"{sum(mw for mw, _ in cut_off):.4g} MW of load is cut off from {source}{because}: {names}."
+    total = sum(mw for mw, _ in cut_off)
+    imbalance: Imbalance = {"kind": "shortage", "at_least": total, "unit": "MW"}
+    return Statement(f"{total:.4g} MW of load is cut off from {source}{because}: {names}.", imbalance)
 
 
 def _has_tripped(network: Network, given: Multipliers) -> bool:

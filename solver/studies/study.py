@@ -157,6 +157,8 @@ class CaseRunner:
         if decision.certificate is not None:
             record["shortage_mw"] = _shortage_mw(network, decision)
             record["radial"] = case.outage and self._is_radial(network, effort)
+        if result.imbalance is not None:
+            record["imbalance"] = result.imbalance
         record["out_of_service"] = list(case.scenario.get("out_of_service", []))
         record["bottlenecks"], record["solve_ms"] = result.bottlenecks[:BOTTLENECKS], effort.stats()["solve_ms"]
         return record

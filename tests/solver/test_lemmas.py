@@ -13,8 +13,12 @@ import solver
 from benchmarks import pglib
 from solver.deadline import Deadline
 from solver.grid.build import build_network
+from solver.hosting import Depth, HostedChecker
 from solver.proof.lemmas import Lemmas
+from solver.proof.lift import lifted
+from solver.proof.patch import whole_patch
 from solver.proof.relaxation import ALL_CLIQUES
+from solver.proof.sentence import at_least
 from solver.verify.certificate import verify_claims
 from solver.verify.regime import branch_flows
 from tests.support.cases import around_a_regime, bus, case, gen, line
@@ -146,3 +150,36 @@ def test_light_load_is_decided(scale):
     net = pandapower.networks.case14()
     result = solver.check(net, {"load_scale": scale})
     assert solver.verify(net, as_json(result), {"load_scale": scale}).valid
+
+
+def test_a_sigma_that_cannot_be_raised_far_enough_is_not_taken():
+    """As for a lemma that follows from a rating alone, and so has no prices to give the scale."""
+    network = build_network(pglib.read("case14_ieee"))
+    patch = whole_patch(network)
+    given = patch.zero()
+    given.price[:], given.rating[0, 0], given.voltage[:] = 1e-9, 1, -5
+    draft = lifted(patch, given, np.ones(network.size, complex), own_sigma=True)
+    assert draft.margin <= 0  # since the grid has a regime
+
+
+@pytest.mark.parametrize(
+    ("buses", "sources", "kind", "unit", "amount"),
+    [
+        ([bus(1), bus(2, 130)], [gen(1, high=100)], "shortage", "MW", 30),
+        ([bus(1), bus(2, 20)], [gen(1, low=90)], "surplus", "MW", 70),
+        ([bus(1), bus(2, 20, 80)], [gen(1, q=(-10, 10))], "shortage", "Mvar", 70),
+    ],
+)
+def test_the_amount_of_a_sentence_is_a_field_too(buses, sources, kind, unit, amount):
+    result = as_json(solver.check(case(buses, sources, [line(1, 2)])))
+    imbalance = result["imbalance"]
+    assert (imbalance["kind"], imbalance["unit"]) == (kind, unit) and "in_doubt" not in result
+    assert 0.5 * amount < imbalance["at_least"] < 1.1 * amount
+    assert f"at least {at_least(imbalance['at_least'])} {unit}" in result["summary"]
+
+
+def test_an_undecided_check_has_the_bus_of_its_sentence_as_a_field(meshed):
+    grid, scenario, _ = meshed
+    result = as_json(HostedChecker(grid, None, Depth.QUICK).check(scenario))
+    assert result["verdict"] == "undecided" and "imbalance" not in result
+    assert result["summary"].endswith(f" at {result['in_doubt']}.")
