@@ -170,6 +170,40 @@ class History(Record):
     """The `before` of the next page."""
 
 
+class BriefMargin(Record):
+    feasible_scale: float | None
+    infeasible_scale: float | None
+    summary: str
+    bottlenecks: list[Bottleneck]
+
+
+class StateMargin(BriefMargin):
+    state_id: int
+    at: str
+    revision: int
+
+
+class TrendPoint(Record):
+    """The worst of the states in one span of time."""
+
+    at: str
+    """Of the last of them."""
+    states: int
+    verdict: Verdict
+    state_id: int
+    """The latest with that verdict."""
+    load_mw: float | None
+    deficit_mw: float | None
+    margin_percent: float | None
+    """How far load is verified to be able to grow; null where no margin was recorded."""
+
+
+class Trend(Record):
+    points: list[TrendPoint]
+    margin: StateMargin | None
+    """The latest that was recorded in these hours."""
+
+
 class Acknowledgement(Record):
     event: int
     by: str

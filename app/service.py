@@ -10,6 +10,7 @@ from app.catalogue import Catalogue
 from app.monitoring.delivery import Dispatcher
 from app.monitoring.health import StorageHealth
 from app.monitoring.live import LiveStates
+from app.monitoring.margins import Margins
 from app.monitoring.metrics import Metrics
 from app.monitoring.pursuit import Pursuits
 from app.monitoring.recording import Recorder
@@ -24,7 +25,7 @@ from app.workers.pool import Pool
 from solver.hosting import read_json
 
 POLL_S = 0.25  # for what another replica has done
-HEALTH_S = 1.0
+HEALTH_S = MARGINS_S = 1.0
 RETENTION_S = 60.0
 THREADS = 8
 
@@ -36,6 +37,7 @@ class Service:
         self.metrics, self.news, self.tasks = Metrics(database, self.pool), Signal(), Tasks()
         self.catalogue = Catalogue(database, self.pool, self.metrics)
         self.risks = Risks(settings, database, self.catalogue, self.news, self.tasks)
+        self.margins = Margins(database, self.catalogue)
         self.dispatcher = Dispatcher(settings, database, self.metrics, self.news, self.tasks)
         self.executor = executor_for(settings.dask_scheduler, lambda: self.pool)
         self.studies = Studies(settings, database.patient, self.catalogue, self.executor)
@@ -66,6 +68,7 @@ async def running(settings: Settings, database: Database) -> AsyncIterator[Servi
         repeat(service.dispatcher.send_what_is_due, POLL_S, service.news),
         repeat(service.feed.look, POLL_S, service.news),
         repeat(service.risks.assess_what_is_due, POLL_S, service.news),
+        repeat(service.margins.record_what_is_due, MARGINS_S),
         repeat(service.live.act_on_timers, POLL_S),
         repeat(service.health.look, HEALTH_S),
         repeat(service.studies.take_up, POLL_S, service.studies.changed),

@@ -1,4 +1,4 @@
-"""Post the day to a service on this machine: the morning at once, then an hour every few seconds."""
+"""Post the day to a service on this machine: the night at once, then an hour every second or two."""
 
 import contextlib
 import itertools
@@ -8,29 +8,13 @@ from pathlib import Path
 
 import httpx
 
-LOAD_BY_HOUR = (
-    0.62,
-    0.58,
-    0.56,
-    0.55,
-    0.57,
-    0.63,
-    0.74,
-    0.84,
-    0.86,
-    0.85,
-    0.84,
-    0.85,
-    0.86,
-    0.84,
-    0.83,
-    0.85,
-    0.93,
-    1.04,
-    1.1,
-)
-LIVE_FROM, STORM_FROM = 14, 15  # from then, one of Harbour's two lines is out
-SECONDS_AN_HOUR = 3
+NIGHT = (0.62, 0.58, 0.56, 0.55, 0.57, 0.63)
+DAY = (0.74, 0.84, 0.86, 0.85, 0.84, 0.85, 0.86, 0.84, 0.83, 0.85)
+EVENING = (0.93, 1.04, 1.1)
+LOAD_BY_HOUR = (*NIGHT, *DAY, *EVENING)
+PEAK = len(LOAD_BY_HOUR) - 1  # the hour that is now
+STORM_FROM = 15  # from this hour, one of Harbour's two lines is out
+SECONDS_AN_HOUR, SECONDS_AT_THE_PEAK = 1.5, 30
 GRID = "/v1/grids/valley"
 
 
@@ -40,18 +24,19 @@ def replay(url: str) -> None:
         while not _is_ready(service):
             time.sleep(0.2)
         service.put(GRID, content=Path(__file__).with_name("valley.m").read_bytes()).raise_for_status()
+        service.put(f"{GRID}/watch", json={"margin_every_s": 1}).raise_for_status()
         print(
             f"Open {url}. A storm takes a line out, and the evening load brings an alarm. Ctrl-C ends it.", flush=True
         )
         with contextlib.suppress(httpx.TransportError):
             for hour in itertools.count():
-                at = datetime.now(UTC) - timedelta(hours=max(LIVE_FROM - hour, 0))
+                at = datetime.now(UTC) - timedelta(hours=max(PEAK - hour, 0))
                 scenario = {
-                    "load_scale": LOAD_BY_HOUR[min(hour, len(LOAD_BY_HOUR) - 1)],
+                    "load_scale": LOAD_BY_HOUR[min(hour, PEAK)],
                     "out_of_service": ["branch:5"] if hour >= STORM_FROM else [],
                 }
                 service.post(f"{GRID}/states?remedy=plan", json={"at": at.isoformat(), "scenario": scenario})
-                time.sleep(0 if hour < LIVE_FROM else SECONDS_AN_HOUR if hour < len(LOAD_BY_HOUR) else 30)
+                time.sleep(0 if hour < len(NIGHT) else SECONDS_AN_HOUR if hour < PEAK else SECONDS_AT_THE_PEAK)
 
 
 def _is_ready(service: httpx.Client) -> bool:

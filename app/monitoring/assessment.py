@@ -3,9 +3,9 @@
 from collections.abc import Collection, Iterator
 
 import solver
-from app.monitoring.rules import FORECAST, MARGIN, OUTAGE, Findings
+from app.monitoring.rules import FORECAST, MARGIN, OUTAGE, TOP_BOTTLENECKS, Findings
 from app.monitoring.watch import Watch
-from app.records import Forecast, Risk, Scenario
+from app.records import BriefMargin, Forecast, Risk, Scenario
 from solver import Grid
 from solver.hosting import CASE_TIME_LIMIT_S, Case, CaseRunner, require_scenario, study_cases
 from solver.records import CaseResult
@@ -66,6 +66,16 @@ def of_forecast(grid: Grid, cases: list[Case], watch: Watch, raised: bool) -> Fo
         if risk := _risk(FORECAST, lead, runner.run(case, more_load=1 + watch.hysteresis_percent / 100)):
             return {"steps": steps, "risk": risk}
     return {"steps": steps, "risk": None}
+
+
+def brief_margin(grid: Grid, scenario: Scenario) -> BriefMargin:
+    margin = solver.margin(grid, scenario, time_limit_s=MARGIN_TIME_LIMIT_S).to_dict("summary")
+    return {
+        "feasible_scale": margin["feasible_scale"],
+        "infeasible_scale": margin["infeasible_scale"],
+        "summary": margin["summary"],
+        "bottlenecks": margin["bottlenecks"][:TOP_BOTTLENECKS],
+    }
 
 
 def _risk(cause: str, lead: str, record: CaseResult) -> Risk | None:

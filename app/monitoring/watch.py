@@ -25,6 +25,12 @@ class Watch(BaseModel):
     min_margin_percent: float | None = Field(
         None, gt=0, le=1e4, description="At risk unless load can grow by this much."
     )
+    margin_every_s: float | None = Field(
+        None,
+        ge=1,
+        le=1e6,
+        description="Record the latest state's margin this often, for the trend. It raises no alert.",
+    )
     outages: list[str] = Field([], max_length=1000, description="At risk unless each of these outages has a regime.")
     contingencies: Literal["n-1"] | None = Field(None, description="Watch every single outage, beside `outages`.")
     as_dispatched: bool = Field(False, description="An outage that a power flow shows to be secure needs no search.")

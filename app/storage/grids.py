@@ -110,6 +110,12 @@ def overdue(connection: sa.Connection, column: Literal["stale_at", "assess_at", 
     return list(connection.scalars(sa.select(grids.c.name).where(due <= now()).order_by(due)))
 
 
+def margin_intervals(connection: sa.Connection) -> dict[str, float]:
+    """In seconds, of the grids whose watch asks for margins."""
+    watches = connection.execute(sa.select(grids.c.name, grids.c.watch))
+    return {name: seconds for name, watch in watches if (seconds := watch.get("margin_every_s"))}
+
+
 def revision(connection: sa.Connection, name: str, number: int) -> Revision:
     query = sa.select(revisions.c.revision, *_REVISION).where(revisions.c.grid == name, revisions.c.revision == number)
     return _revision(_found(connection.execute(query).first(), name, number))

@@ -10,6 +10,7 @@ import sqlalchemy as sa
 
 from app import records
 from app.errors import NotFoundError
+from app.storage import measures
 from app.storage.tables import states
 from app.times import iso, now, stamp
 from solver.records import Detail, Result
@@ -66,11 +67,7 @@ class StoredState(NamedTuple):
             "bottlenecks": result["bottlenecks"],
             "stats": result["stats"],
             "load_mw": result.get("load_mw"),
-            "deficit_mw": remedy["shed_mw"]
-            if (remedy := result["remedy"])
-            else 0
-            if result["verdict"] == "feasible"
-            else None,
+            "deficit_mw": measures.deficit_mw(result),
         }
 
 
@@ -89,12 +86,15 @@ def insert(
         scenario=state.packed_scenario,
         result=packed,
     )
-    return _state(connection.execute(statement.returning(*_LIGHT)).one())
+    stored = _state(connection.execute(statement.returning(*_LIGHT)).one())
+    measures.insert(connection, stored.id, stored.grid, stored.at, summary)
+    return stored
 
 
 def replace_result(connection: sa.Connection, state_id: int, summary: Result, packed: bytes) -> None:
     values = {"summary": summary, "result": packed, "trim_from": now() if summary["verdict"] == "feasible" else None}
     connection.execute(states.update().where(states.c.id == state_id).values(values))
+    measures.update(connection, state_id, summary)
 
 
 def mark_superseded(connection: sa.Connection, state_id: int) -> None:

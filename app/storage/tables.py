@@ -80,6 +80,19 @@ states = sa.Table(
     sa.UniqueConstraint("grid", "at", name="one_state_at_a_time"),
     sqlite_autoincrement=True,
 )
+measures = sa.Table(
+    "measures",
+    metadata,
+    _belongs_to("state", sa.BigInteger, "states.id", primary_key=True, autoincrement=False),
+    _column("grid", Name),
+    _column("at", sa.BigInteger),
+    _column("severity", sa.Integer),
+    _column("load_mw", sa.Float, nullable=True),
+    _column("deficit_mw", sa.Float, nullable=True),
+    _column("margin_percent", sa.Float, nullable=True),
+    _column("margin", JsonText, nullable=True),
+    sa.Index("measures_in_time", "grid", "at"),
+)
 forecasts = sa.Table(
     "forecasts", metadata, _belongs_to("grid", Name, "grids.name", primary_key=True), _column("body", JsonText)
 )

@@ -122,6 +122,13 @@ def test_a_released_database_opens_whole(storage):
                 if "state" in old:
                     url = f"{path.partition('/states')[0]}/verify?revision={old['state']['revision']}"
                     assert server.post(url, json={"scenario": old["scenario"], "result": old}).json()["valid"], path
+            for grid in rows["grids"]:
+                history = server.get(f"/v1/grids/{grid['name']}/states").json()["states"]
+                points = server.get(f"/v1/grids/{grid['name']}/trend?points=2000").json()["points"]
+                kept = ("at", "verdict", "deficit_mw")
+                assert [[each[key] for key in kept] for each in points[::-1]] == [
+                    [each[key] for key in kept] for each in history
+                ]
             for revision in rows["revisions"]:
                 stored = server.get(f"/v1/grids/{revision['grid']}/file?revision={revision['revision']}").content
                 assert stored == base64.b64decode(revision["content"]["base64"])

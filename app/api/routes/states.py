@@ -15,8 +15,8 @@ from app.api.requests import ForecastRequest, Moment, StateRequest
 from app.catalogue import SHORT_JOB_S
 from app.monitoring.recording import StateReply
 from app.monitoring.watch import Watch
-from app.records import Forecast, History, StateResult
-from app.storage import forecasts, grids, states
+from app.records import Forecast, History, StateResult, Trend
+from app.storage import forecasts, grids, measures, states
 from app.times import stamp
 from app.workers.pool import Priority
 from app.workers.process import job
@@ -97,6 +97,18 @@ async def fetch_a_state(
         return reply_csv(await asyncio.to_thread(lambda: tables.of_regime(json.loads(result))), f"{name}-{state}")
     scenario = await service.database.read(states.scenario_of, name, state)
     return reply(StateReply(result, {"state": stored.view(), "scenario": scenario}).to_json())
+
+
+@router.get("/v1/grids/{name}/trend", response_model=Trend)
+async def show_the_trend(
+    name: GridName,
+    service: Parts,
+    hours: Annotated[float, Query(gt=0, le=measures.LONGEST_HOURS)] = 6,
+    points: Annotated[int, Query(ge=1, le=2000, description="At most so many spans of time.")] = 200,
+) -> Response:
+    """Load, deficit and margin over the hours up to the latest state. Each point has the worst of its span."""
+    end = (await service.database.read(grids.current, name)).status.state_at
+    return reply(await service.database.patient.read(measures.trend, name, end, hours, points))
 
 
 @router.get("/v1/grids/{name}/watch", response_model=Watch)

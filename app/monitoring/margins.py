@@ -1,0 +1,45 @@
+"""Record the margin of a grid's latest state as often as its watch asks: one at a time, behind all other work."""
+
+import time
+from dataclasses import dataclass, field
+
+from app import logs
+from app.catalogue import Catalogue
+from app.errors import BusyError, CrashError, NotFoundError
+from app.monitoring.assessment import MARGIN_TIME_LIMIT_S, brief_margin
+from app.records import StateMargin
+from app.storage import grids, measures, states
+from app.storage.database import Database
+from app.times import iso
+from app.workers.pool import Priority
+from app.workers.process import job
+from solver import InputError
+
+
+@dataclass
+class Margins:
+    database: Database
+    catalogue: Catalogue
+    _tried: dict[str, float] = field(default_factory=dict)  # when, by grid
+
+    async def record_what_is_due(self) -> None:
+        intervals = await self.database.read(grids.margin_intervals)
+        self._tried = {name: when for name, when in self._tried.items() if name in intervals}
+        for name, seconds in intervals.items():
+            if name not in self._tried or time.monotonic() - self._tried[name] >= seconds:
+                try:
+                    await self._record(name)
+                except (BusyError, CrashError, NotFoundError, InputError) as error:
+                    logs.warning("a margin was not recorded", grid=name, error=str(error))
+
+    async def _record(self, name: str) -> None:
+        latest = (await self.database.read(grids.current, name)).status.state_id
+        if latest is None or await self.database.read(measures.has_margin, latest):
+            return
+        self._tried[name] = time.monotonic()
+        state = await self.database.read(states.by_id, name, latest)
+        scenario = await self.database.read(states.scenario_of, name, latest)
+        source = await self.catalogue.source(name, state.revision)
+        found = await self.catalogue.run(job(brief_margin, source, MARGIN_TIME_LIMIT_S + 1, scenario), Priority.STUDY)
+        margin: StateMargin = {"state_id": state.id, "at": iso(state.at), "revision": state.revision, **found}
+        await self.database.write(measures.add_margin, margin)

@@ -1,0 +1,82 @@
+"""Each state's load, deficit and margin, and their trend over hours."""
+
+import sqlalchemy as sa
+
+from app import records
+from app.storage.tables import measures
+from app.times import SECOND, iso
+from solver.records import Result, Verdict
+
+BY_SEVERITY: tuple[Verdict, ...] = ("feasible", "undecided", "infeasible")
+LONGEST_HOURS = 24
+_ABOVE_ALL_IDS = 2**56
+
+
+def deficit_mw(result: Result) -> float | None:
+    if remedy := result["remedy"]:
+        return remedy["shed_mw"]
+    return 0 if result["verdict"] == "feasible" else None
+
+
+def insert(connection: sa.Connection, state_id: int, grid: str, at: int, result: Result) -> None:
+    connection.execute(measures.insert().values(state=state_id, grid=grid, at=at, **_of(result)))
+
+
+def update(connection: sa.Connection, state_id: int, result: Result) -> None:
+    connection.execute(measures.update().where(measures.c.state == state_id).values(_of(result)))
+
+
+def _of(result: Result) -> dict[str, float | None]:
+    return {
+        "severity": BY_SEVERITY.index(result["verdict"]),
+        "load_mw": result.get("load_mw"),
+        "deficit_mw": deficit_mw(result),
+    }
+
+
+def add_margin(connection: sa.Connection, margin: records.StateMargin) -> None:
+    percent = None if margin["feasible_scale"] is None else 100 * (margin["feasible_scale"] - 1)
+    own = measures.c.state == margin["state_id"]
+    connection.execute(measures.update().where(own).values(margin=margin, margin_percent=percent))
+
+
+def has_margin(connection: sa.Connection, state_id: int) -> bool:
+    return bool(connection.scalar(sa.select(measures.c.margin.is_not(None)).where(measures.c.state == state_id)))
+
+
+def trend(connection: sa.Connection, grid: str, end: int | None, hours: float, most_points: int) -> records.Trend:
+    """The hours up to `end`, in spans of one length."""
+    if end is None:
+        return {"points": [], "margin": None}
+    within = (measures.c.grid == grid, measures.c.at.between(end - int(hours * 3600 * SECOND), end))
+    start = connection.scalar(sa.select(sa.func.min(measures.c.at)).where(*within))
+    if start is None:
+        return {"points": [], "margin": None}
+    width = (end - start) // most_points + 1
+    span = ((measures.c.at - sa.literal(start, sa.BigInteger)) // sa.literal(width, sa.BigInteger)).label("span")
+    # One maximum gives both the worst verdict and the latest state that has it.
+    worst = sa.cast(measures.c.severity, sa.BigInteger) * sa.literal(_ABOVE_ALL_IDS, sa.BigInteger) + measures.c.state
+    spans = sa.select(
+        span,
+        sa.func.max(measures.c.at).label("at"),
+        sa.func.count().label("states"),
+        sa.func.max(worst).label("worst"),
+        sa.func.max(measures.c.load_mw).label("load_mw"),
+        sa.func.max(measures.c.deficit_mw).label("deficit_mw"),
+        sa.func.min(measures.c.margin_percent).label("margin_percent"),
+    )
+    points: list[records.TrendPoint] = [
+        {
+            "at": iso(row.at),
+            "states": row.states,
+            "verdict": BY_SEVERITY[row.worst // _ABOVE_ALL_IDS],
+            "state_id": row.worst % _ABOVE_ALL_IDS,
+            "load_mw": row.load_mw,
+            # The zero of a feasible state beside it must not pass for the deficit of one with no remedy.
+            "deficit_mw": (row.deficit_mw or None) if row.worst >= _ABOVE_ALL_IDS else row.deficit_mw,
+            "margin_percent": row.margin_percent,
+        }
+        for row in connection.execute(spans.where(*within).group_by("span").order_by("span"))
+    ]
+    latest = sa.select(measures.c.margin).where(*within, measures.c.margin.is_not(None)).order_by(measures.c.at.desc())
+    return {"points": points, "margin": connection.scalar(latest.limit(1))}
