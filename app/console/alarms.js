@@ -33,14 +33,14 @@ export async function acknowledge(events) {
 
 export function showAlerts(events, waiting, onOpen, onTaken) {
   const line = (event) => html("li", { class: waiting.includes(event) && "waiting" },
-    html("time", {}, when(event.timestamp)),
-    html("span", { class: `badge ${KINDS[event.type] ?? "undecided"}` }, event.type.split(".")[1].replace("_", " ")),
-    html("div", {},
-      html("button", { type: "button", class: "plain", onclick: () => event.state_id && onOpen(event.state_id) }, event.summary),
-      event.acknowledged && html("small", { class: "taken" },
-        `✓ ${event.acknowledged.by}, ${when(event.acknowledged.at)}${event.acknowledged.note ? `: ${event.acknowledged.note}` : ""}`),
+    html("p", {},
+      html("time", {}, when(event.timestamp)),
+      html("span", { class: `badge ${KINDS[event.type] ?? "undecided"}` }, event.type.split(".")[1].replace("_", " ")),
       !event.acknowledged && event.type in STANDS
-        && html("button", { type: "button", class: "small", onclick: action(() => acknowledge([event]).then(onTaken)) }, "Acknowledge")));
+        && html("button", { type: "button", class: "small", onclick: action(() => acknowledge([event]).then(onTaken)) }, "Acknowledge")),
+    event.acknowledged && html("small", { class: "taken" },
+      `✓ ${event.acknowledged.by}, ${when(event.acknowledged.at)}${event.acknowledged.note ? `: ${event.acknowledged.note}` : ""}`),
+    html("button", { type: "button", class: "plain", onclick: () => event.state_id && onOpen(event.state_id) }, event.summary));
   show("alerts", [events, waiting.length], () => (events.length ? events.map(line) : html("small", {}, "None.")));
 }
 

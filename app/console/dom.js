@@ -21,6 +21,10 @@ export const called = (record) => (record.name ? `${record.id} ${record.name}` :
 export const figure = (value, digits = 3) =>
   value.toLocaleString("en", { maximumSignificantDigits: Math.max(digits, Math.abs(value).toFixed(0).length) });
 
+// For a proven lower bound, which rounding must not raise.
+export const atLeast = (value) =>
+  value.toLocaleString("en", { maximumSignificantDigits: Math.max(3, value.toFixed(0).length), roundingMode: "floor" });
+
 const UNITS = { mva: "MVA", ka: "kA", pu: "pu", mw: "MW", mvar: "Mvar", degree: "°", min: "MW/min" };
 
 export function limitText({ limit, value }) {

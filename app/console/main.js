@@ -1,25 +1,29 @@
 // Which grid is selected, and whether its live state, a past one or a what-if is shown.
 import { acknowledge, inTrouble, ring, showAlerts, unacknowledged } from "./alarms.js";
 import { call, onEvents, pause, request } from "./api.js";
-import { action, byId, called, download, html, report, when } from "./dom.js";
+import { action, byId, called, download, html, report, show, when } from "./dom.js";
+import { isGridFile, scenarioOf, store } from "./files.js";
 import { GridMap } from "./map.js";
-import { showGrids, showMargin, showReasons, worstFirst } from "./panels.js";
+import { MarginPanel } from "./margin.js";
+import { showGrids, showReasons, worstFirst } from "./panels.js";
 import { planPanel } from "./plan.js";
-import { OutageTable, sameScenario } from "./study.js";
-import { showHistory } from "./trend.js";
+import { OutageTable } from "./study.js";
+import { POINTS, showTrend } from "./trend.js";
 import { asked, toggleOutage, withOutages } from "./what-if.js";
 
-const [REFRESH_MS, SILENT_MS, HISTORY_MS] = [1000, 4000, 30000];
+const [REFRESH_MS, SILENT_MS] = [1000, 4000];
+const TREND_REST = 30; // times as long as reading the trend took
 const CHECK = "check?remedy=plan&time_limit_s=20";
 const page = { grids: [], name: location.hash.slice(1), mode: "live", view: null, base: {}, liveKey: null, turn: 0, heard: Date.now(), waiting: new Map() };
 const selected = () => page.grids.find((grid) => grid.name === page.name);
 const map = new GridMap(toggleOutage);
+const margins = new MarginPanel();
 const showPlan = planPanel(map);
 const outages = new OutageTable(
   (scenario, row) => whatIf(withOutages(scenario, row.out_of_service), `Outage of ${row.name}`), (ids) => map.light(ids));
 
 function drawBoard() {
-  const { view, mode, margin } = page;
+  const { view, mode } = page;
   const live = selected()?.live;
   const stale = mode === "live" && live?.stale;
   const why = { rejected: `its states are refused: ${live?.rejection}`, storage: "its states cannot be stored" }[live?.stale_reason];
@@ -31,10 +35,9 @@ function drawBoard() {
   byId("take").hidden = !page.waiting.get(page.name)?.length;
   for (const stamp of document.querySelectorAll(".stamp")) stamp.textContent = view?.stamp ?? "";
   for (const id of ["map", "plan", "why"]) byId(id).classList.toggle("old", !!stale);
-  showReasons(view?.result, mode === "live" ? live?.risks ?? [] : [], (id, go) => map.light([id], go));
+  showReasons(view?.result, mode === "live" ? live?.risks ?? [] : [], map);
   showPlan(view?.result);
-  const current = margin && !stale && margin.revision === selected()?.revision && sameScenario(margin.scenario, view?.scenario);
-  showMargin(margin, !current);
+  margins.draw(selected(), view, stale);
   outages.date(view, selected()?.revision);
 }
 
@@ -45,6 +48,7 @@ async function drawMap(turn) {
   if (turn !== page.turn) return;
   if (map.grid !== grid) map.load(grid);
   map.show(page.view.result, page.view.scenario);
+  drawBoard();
 }
 
 // Only the latest thing asked for is shown, whichever answer comes last.
@@ -88,14 +92,15 @@ async function followLive({ name, revision, live }) {
   Object.assign(page, { liveKey: key, loading: !!id });
   if (id) await showState("live", id).finally(() => (page.loading = false));
   else present("live", async (path) => ({ title: "As stored, with no live state yet", stamp: "as stored", scenario: {}, result: await call("POST", `${path}/${CHECK}`, {}) }));
-  if (id && byId("follow").checked && !page.margins.has(id)) byId("find-margin").click();
 }
 
 function select(name) {
-  Object.assign(page, { name, mode: "live", view: null, base: {}, liveKey: null, turn: page.turn + 1, ready: true, margin: null, margins: new Map(), history: null });
+  Object.assign(page, { name, mode: "live", view: null, base: {}, liveKey: null, turn: page.turn + 1, ready: true, trendDue: 0 });
   history.replaceState(null, "", `#${name}`);
   byId("what-if").reset();
   map.load(null);
+  margins.select(name);
+  show("history", null, () => []);
   drawBoard();
   outages.showLatest(name).catch(report);
   refresh();
@@ -107,14 +112,19 @@ const heard = async (path) => {
   return answer;
 };
 
-// The newest states are read each time, and the long history now and then.
-async function readHistory(name) {
-  const whole = !page.history || Date.now() - page.history.read > HISTORY_MS;
-  const { states } = await heard(`grids/${name}/states?limit=${whole ? 1000 : 20}`);
-  if (name !== page.name) return;
-  const older = whole ? [] : page.history?.states.filter((state) => Date.parse(state.at) < Date.parse(states.at(-1)?.at)) ?? [];
-  page.history = { read: whole ? Date.now() : page.history?.read ?? 0, states: [...states, ...older] };
-  showHistory(page.history.states, page.margins, (id) => showState("past", id));
+async function readTrend(name) {
+  const started = Date.now();
+  if (started < page.trendDue) return;
+  page.trendDue = Infinity;
+  try {
+    const trend = await call("GET", `grids/${name}/trend?hours=${byId("hours").value}&points=${POINTS}`, undefined, 60_000);
+    if (name !== page.name) return;
+    margins.recorded = trend.margin;
+    showTrend(trend.points, margins.percentByState, (id) => showState("past", id));
+    drawBoard();
+  } finally {
+    if (name === page.name) page.trendDue = Date.now() + Math.min(TREND_REST * (Date.now() - started), 30_000);
+  }
 }
 
 async function readAll() {
@@ -132,7 +142,7 @@ async function readAll() {
   drawBoard();
   showAlerts(events.get(grid.name) ?? [], page.waiting.get(grid.name), (id) => showState("past", id), refresh);
   followLive(grid);
-  await readHistory(grid.name);
+  readTrend(grid.name).then(() => byId("past").classList.remove("old"), () => byId("past").classList.add("old"));
 }
 
 let [reading, again] = [false, false];
@@ -157,25 +167,20 @@ function beat() {
   ring([...page.waiting.values()].flat().length, connected);
 }
 
-// A table with a column `id` is a what-if; any other is a profile, and a .con file a list of outages.
-async function tryTable(file) {
+async function takeFile(file) {
+  if (isGridFile(file)) {
+    const stored = await store(file, page.grids);
+    if (!stored) return;
+    page.grids = [stored, ...page.grids.filter((grid) => grid.name !== stored.name)];
+    return select(stored.name);
+  }
   if (!selected()) throw new Error("Store a grid first: a table changes the grid that is selected.");
-  const study = () => outages.start(page.name, file, file.name);
-  if (/\.con$/i.test(file.name)) return study();
-  const scenario = await call("POST", `grids/${page.name}/scenario`, file).catch((error) => (error.message.includes("a column `id`") ? null : Promise.reject(error)));
-  return scenario ? whatIf(scenario, file.name) : study();
-}
-
-async function store(file) {
-  const name = file.name.replace(/(\.[a-z]{1,5})?(\.gz|\.bz2)?$/i, "").replace(/[^A-Za-z0-9_.-]/g, "_").slice(0, 100) || "grid";
-  if (page.grids.some((grid) => grid.name === name) && !confirm(`Replace the stored grid ${name} with this file?`)) return;
-  const stored = await call("PUT", `grids/${name}`, file);
-  page.grids = [stored, ...page.grids.filter((grid) => grid.name !== name)];
-  select(name);
+  const scenario = await scenarioOf(file, page.name);
+  return scenario ? whatIf(scenario, file.name) : outages.start(page.name, file, file.name);
 }
 
 async function upload(files) {
-  for (const file of files) await (/\.(csv|tsv|xlsx?|ods|con)$/i.test(file.name) ? tryTable : store)(file);
+  for (const file of files) await takeFile(file);
 }
 
 const on = (id, event, work) => byId(id).addEventListener(event, action(work));
@@ -190,26 +195,24 @@ on("back", "click", () => {
 });
 on("take", "click", () => acknowledge(page.waiting.get(page.name)).then(refresh));
 on("what-if", "submit", () => whatIf(...asked(page.base)));
-on("find-margin", "click", async () => {
-  const [{ name, view }, { revision }] = [page, selected()];
-  const margin = await call("POST", `grids/${name}/margin?detail=summary&time_limit_s=20`, view?.scenario ?? {});
-  if (name !== page.name) return;
-  page.margin = { ...margin, revision, scenario: view?.scenario, stamp: view?.stamp };
-  if (view?.id) page.margins.set(view.id, margin.feasible_scale == null ? null : 100 * (margin.feasible_scale - 1));
-  drawBoard();
+on("find-margin", "click", () => margins.ask(selected(), page.view).then(drawBoard));
+on("record", "change", () => margins.record(byId("record").checked).finally(refresh));
+on("hours", "change", () => {
+  page.trendDue = 0;
+  refresh();
 });
 on("run-study", "click", () => outages.start(page.name, { scenario: page.view?.scenario ?? {}, contingencies: "n-1" }, page.view?.title));
-on("history-csv", "click", async () => download(await (await request("GET", `grids/${page.name}/states.csv`)).blob(), `${page.name}-states.csv`));
-on("search", "input", () => byId("found").replaceChildren(...map.search(byId("search").value).slice(0, 20).map((record) => html("option", {}, called(record)))));
+on("history-csv", "click", async () => download(await (await request("GET", `grids/${page.name}/states.csv?limit=20000`)).blob(), `${page.name}-states.csv`));
+on("search", "input", () => byId("found").replaceChildren(...map.places.search(byId("search").value).slice(0, 20).map((record) => html("option", {}, called(record)))));
 on("find", "submit", () => {
-  const [found] = map.search(byId("search").value);
+  const [found] = map.places.search(byId("search").value);
   if (!found) throw new Error(`This grid has nothing called ${byId("search").value}.`);
-  map.light([found.id], (map.moved = true));
+  map.light([found.id], true);
 });
-on("zoom-in", "click", () => map.zoom(1.6));
-on("zoom-out", "click", () => map.zoom(1 / 1.6));
-on("zoom-all", "click", () => map.frameOn([]));
-on("zoom-trouble", "click", () => map.frameOn(map.marks?.focus ?? []));
+on("zoom-in", "click", () => map.viewport.zoom(1.6));
+on("zoom-out", "click", () => map.viewport.zoom(1 / 1.6));
+on("zoom-all", "click", () => map.goTo([]));
+on("zoom-trouble", "click", () => map.backToTrouble());
 
 setInterval(beat, 250);
 onEvents(refresh);

@@ -1,32 +1,37 @@
 // What a result means for the map. Colour always comes with a width, a shape or a label.
+// `room` is the side of the square of pixels that each bus in view has: with less of it, everything is drawn smaller.
 import { figure, limitText } from "./dom.js";
+import { whole } from "./places.js";
 import { actionsOf } from "./plan.js";
 
-const [RED, AMBER, BLUE, VIOLET, PLAIN, WIRE] = ["#ff5d5d", "#ffb83d", "#62b0ff", "#d79bff", "#a9b7c8", "#55657a"];
+const [RED, AMBER, BLUE, VIOLET, PLAIN, WIRE, DIM] = ["#ff5d5d", "#ffb83d", "#62b0ff", "#d79bff", "#a9b7c8", "#55657a", "#2a3544"];
 const TAGGED = 4;
+const TANGLE = 350; // lines: among more, those far from the trouble are dimmed
+const CROWDED = 16; // with less room, plain buses would hide the lines
+const [HEAVY_PERCENT, BUSY_PERCENT, OFF_PU] = [90, 60, 0.05];
 
-export const blamed = (result) => result.bottlenecks.filter((limit) => limit.share >= 0.1 * result.bottlenecks[0].share);
+const blamed = (result) => result.bottlenecks.filter((limit) => limit.share >= 0.1 * result.bottlenecks[0].share);
 
 export function marksOf(result, scenario, places) {
   const regime = result.regime ?? result.remedy?.regime;
   const [limits, actions] = [blamed(result), actionsOf(result)];
-  const doubt = result.verdict === "undecided" ? result.summary.match(/misses most at (.+)\.$/)?.[1] : null;
   const out = scenario.out_of_service ?? [];
   const tags = [
-    ...(doubt ? [{ id: doubt, kind: "shed", text: "in doubt" }] : []),
+    ...(result.in_doubt ? [{ id: result.in_doubt, kind: "shed", text: "in doubt" }] : []),
     ...limits.slice(0, TAGGED).map((limit) => ({ id: limit.id, kind: "limit", text: limitText(limit) })),
     ...actions.slice(0, TAGGED).map(({ id, action, mw }) => ({ id, kind: "shed", text: `${action.toLowerCase()}${mw ? ` ${figure(mw)} MW` : ""}` })),
-    ...out.slice(-TAGGED).map((id) => ({ id, kind: "open", text: "out" })),
+    ...out.slice(-TAGGED).reverse().map((id) => ({ id, kind: "open", text: "out" })),
   ].filter((tag) => places.has(tag.id));
-  const busesOf = (items) => new Set(items.map(({ id }) => places.get(id)).filter((place) => place && !place.record.ends).map((place) => place.buses[0]));
+  const atBuses = (items) => items.map(({ id }) => places.byId.get(id)).filter((place) => place && !place.record.ends);
+  const busesOf = (items) => new Set(atBuses(items).map((place) => place.buses[0]));
   const leading = ["limit", "shed"].map((kind) => tags.find((tag) => tag.kind === kind)).filter(Boolean);
   return {
     tags,
-    small: places.size < 200,
-    focus: (leading.length ? leading : tags.slice(-1)).map((tag) => tag.id),
+    focus: [...new Set([...leading, ...tags])].map((tag) => tag.id),
+    nearby: places.linksAround(tags.filter((tag) => tag.kind !== "open").map((tag) => tag.id)),
     limits: new Set(limits.map((limit) => limit.id)),
     limitBuses: busesOf(limits),
-    actionBuses: busesOf([...actions, { id: doubt }]),
+    actionBuses: busesOf([...actions, { id: result.in_doubt }]),
     out: new Set(out),
     back: new Set(scenario.in_service ?? []),
     loading: new Map(regime?.branches.map((branch) => [branch.id, branch.loading_percent])),
@@ -34,18 +39,40 @@ export function marksOf(result, scenario, places) {
   };
 }
 
-export function styleOfLink(link, whole, marks, roomy) {
-  const [loading, thin] = [marks.loading.get(link.id) ?? 0, roomy ? 1.8 : 1];
-  if (!marks.back.has(whole) && (!link.closed || marks.out.has(whole) || marks.out.has(link.id))) return { open: true, color: PLAIN, width: thin };
-  if (marks.limits.has(link.id)) return { color: RED, width: 6 };
-  if (loading > 90) return { color: AMBER, width: 3.5 };
-  return loading > 60 ? { color: PLAIN, width: thin + 0.8 } : { color: WIRE, width: thin };
+export function linesOf(links, marks, room) {
+  const thin = Math.min(1.8, Math.max(0.8, room / 25));
+  const dims = links.length > TANGLE && room >= CROWDED && marks.nearby.size > 0;
+  return links.flatMap((link) => {
+    const { color, width, open } = styleOfLink(link, marks, thin, dims && !marks.nearby.has(link));
+    return link.path.slice(1).map((end, k) => ({ color, width, open, x0: link.path[k].x, y0: link.path[k].y, x1: end.x, y1: end.y }));
+  }).sort((a, b) => a.width - b.width);
 }
 
-export function styleOfBus(bus, marks, roomy) {
-  const [voltage, size] = [marks.voltage.get(bus.id) ?? 1, roomy ? (marks.small ? 10 : 6) : 3.5];
-  if (marks.actionBuses.has(bus)) return { color: AMBER, marker: "diamond", size: size + (marks.actionBuses.size > 12 ? 3 : 11) };
-  if (marks.limitBuses.has(bus)) return { color: RED, marker: "hex", size: size + 8 };
-  if (Math.abs(voltage - 1) > 0.05) return { color: VIOLET, marker: voltage > 1 ? "triangle" : "inverted_triangle", size: size + 1 };
-  return bus.generates ? { color: BLUE, marker: "square", size: size + 1 } : { color: PLAIN, marker: "circle", size };
+function styleOfLink(link, marks, thin, dim) {
+  const [loading, owner] = [marks.loading.get(link.id) ?? 0, whole(link.id)];
+  if (!marks.back.has(owner) && (!link.closed || marks.out.has(owner) || marks.out.has(link.id))) return { open: true, color: PLAIN, width: thin };
+  if (marks.limits.has(link.id)) return { color: RED, width: 6 };
+  if (loading > HEAVY_PERCENT) return { color: AMBER, width: thin + 2 };
+  if (dim) return { color: DIM, width: 0.9 * thin };
+  return loading > BUSY_PERCENT ? { color: PLAIN, width: thin + 0.8 } : { color: WIRE, width: thin };
+}
+
+export function markersOf(buses, marks, room, places) {
+  const size = Math.min(10, Math.max(2.5, room / 9));
+  const styled = buses.map((bus) => ({ x: bus.x, y: bus.y, ...styleOfBus(bus, marks, size) }));
+  // A transformer may have both ends at one place, and a tap that moves shows on no bus.
+  const onLinks = marks.tags.filter(({ id, kind }) => kind !== "open" && places.byId.get(id).record.ends).reverse()
+    .map(({ id, kind }) => ({ ...places.anchor(id), ...(kind === "limit" ? bottleneck(size) : step(size + 11)) }));
+  return [...styled.filter(({ marker }) => room >= CROWDED || marker !== "circle").sort((a, b) => a.size - b.size), ...onLinks];
+}
+
+const bottleneck = (size) => ({ color: RED, marker: "hex", size: size + 8 });
+const step = (size) => ({ color: AMBER, marker: "diamond", size });
+
+function styleOfBus(bus, marks, size) {
+  const voltage = marks.voltage.get(bus.id) ?? 1;
+  if (marks.actionBuses.has(bus)) return step(size + (marks.actionBuses.size > 12 ? 4 : 11));
+  if (marks.limitBuses.has(bus)) return bottleneck(size);
+  if (Math.abs(voltage - 1) > OFF_PU) return { color: VIOLET, marker: voltage > 1 ? "triangle" : "inverted_triangle", size: 1.15 * size };
+  return bus.generates ? { color: BLUE, marker: "square", size: 1.1 * size } : { color: PLAIN, marker: "circle", size };
 }

@@ -1,7 +1,7 @@
-// The list of grids, the reasons for a verdict, and the margin.
+// The list of grids, and the reasons for a verdict.
 import { byId, called, figure, html, limitText, show, when } from "./dom.js";
 
-const LISTED = 5;
+const MOST_LOADED = 10;
 
 export function worstFirst(grids, waiting) {
   const rank = ({ name, live }) =>
@@ -31,32 +31,21 @@ export function showGrids(grids, waiting, selected, onSelect) {
   show("overview", counts, () => counts.map(([kind, text, count]) => count > 0 && html("span", { class: `badge ${kind}` }, `${count} ${text}`)));
 }
 
-export function showReasons(result, risks, onPoint) {
+export function showReasons(result, risks, map) {
   const { bottlenecks = [], warnings = [] } = result ?? {};
   const loaded = (result?.regime?.branches ?? []).filter((branch) => branch.loading_percent)
-    .sort((a, b) => b.loading_percent - a.loading_percent).slice(0, LISTED);
-  const bar = (item, value, share, kind) => html("li", { class: kind, onmouseenter: () => onPoint(item.id), onclick: () => onPoint(item.id, true) },
+    .sort((a, b) => b.loading_percent - a.loading_percent).slice(0, MOST_LOADED)
+    .map((branch) => ({ ...branch, ends: map.places.busesOf(branch.id).map((bus) => bus.name ?? bus.id) }));
+  const bar = (item, value, share, kind) => html("li", { class: kind, onmouseenter: () => map.light([item.id]), onclick: () => map.light([item.id], true) },
     html("span", {}, called(item), item.ends && html("small", {}, ` ${item.ends.join(" – ")}`)),
     html("b", {}, value), html("i", { style: `width: ${Math.min(100, 100 * share)}%` }));
   byId("why-title").textContent = bottlenecks.length ? "Bottlenecks" : loaded.length ? "Most loaded" : "Notes";
   show("reasons", [bottlenecks, warnings, loaded, risks], () => [
     ...risks.map((risk) => html("p", { class: "risk" }, risk.summary)),
     warnings[0]?.includes("does not balance") && html("p", { class: "risk" }, warnings[0]),
-    html("ol", { id: "bottlenecks", class: "bars" }, bottlenecks.slice(0, LISTED).map((limit) => bar(limit, limitText(limit), limit.share, "infeasible"))),
+    html("ol", { id: "bottlenecks", class: "bars" }, bottlenecks.map((limit) => bar(limit, limitText(limit), limit.share, "infeasible"))),
     html("ol", { class: "bars" }, loaded.map((branch) =>
       bar(branch, `${branch.loading_percent.toFixed(0)} %`, branch.loading_percent / 100, branch.loading_percent > 90 ? "undecided" : "feasible"))),
     warnings.length && html("details", {}, html("summary", {}, `Warnings: ${warnings.length}`), warnings.map((text) => html("p", {}, text))),
   ]);
-}
-
-export function showMargin(margin, old) {
-  byId("margin").classList.toggle("old", !!margin && old);
-  byId("margin-of").textContent = margin ? `${old ? "old: " : ""}${margin.stamp ?? ""}` : "";
-  show("gauge", margin && [margin.summary, margin.feasible_scale], () => {
-    if (!margin) return html("small", {}, "How far can this load grow?");
-    const [low, high, [limit]] = [margin.feasible_scale, margin.infeasible_scale, margin.bottlenecks];
-    const change = (scale) => `${scale < 1 ? "−" : "+"}${figure(Math.abs(100 * (scale - 1)), 4)} %`;
-    return html("p", { class: `headline ${low >= 1 ? "feasible" : "infeasible"}`, title: margin.summary }, low == null ? "no regime found" : change(low),
-      html("small", {}, high == null ? " no limit proved" : ` proved impossible at ${change(high)}`, limit && `, by ${called(limit)}`));
-  });
 }

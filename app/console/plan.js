@@ -1,9 +1,9 @@
 // The remedy as a table of actions, in the order in which a dispatcher would take them.
-import { byId, called, download, figure, limitText } from "./dom.js";
+import { atLeast, byId, called, download, figure, limitText } from "./dom.js";
 import { Table } from "./table.js";
 
 export function actionsOf({ remedy, regime }) {
-  const cut = (action) => (item) => ({ ...item, action, mw: item.p_mw, detail: `${figure(100 * item.share)} % of it` });
+  const cut = (action) => (item) => ({ ...item, action, mw: item.p_mw, detail: `by ${figure(100 * item.share)} %` });
   const moved = (item) => ({ ...item, action: "Move", detail: `${item.from_position == null ? "" : `${item.from_position} `}to position ${item.position}` });
   if (!remedy) return (regime?.positions ?? []).map(moved);
   return [
@@ -25,7 +25,8 @@ export function planPanel(map) {
   return (result) => {
     const [actions, remedy] = [result ? actionsOf(result) : [], result?.remedy];
     const total = (name, mw) => mw > 0 && `${name} ${figure(mw)} MW`;
-    const totals = [total("Shed", remedy?.shed_mw), remedy?.shed_mw > 0 && total("proved: at least", remedy.at_least_mw), total("Curtail", remedy?.curtail_mw)];
+    const totals = [total("Shed", remedy?.shed_mw), remedy?.shed_mw > 0 && remedy.at_least_mw > 0 && `proved: at least ${atLeast(remedy.at_least_mw)} MW`, total("Curtail", remedy?.curtail_mw)];
+    byId("plan-size").textContent = actions.length > 1 ? ` · ${figure(actions.length)} actions` : "";
     byId("plan").hidden = !result || (result.verdict === "feasible" && !actions.length);
     byId("plan-csv").hidden = !actions.length;
     byId("remedy").textContent = actions.length ? totals.filter(Boolean).join(" · ") : "None is known yet.";

@@ -1,18 +1,14 @@
 // The latest study of the selected grid: outages, or the steps of a profile.
 import { call, pause, request } from "./api.js";
-import { action, byId, called, download, figure, html, limitText, report, when } from "./dom.js";
+import { action, atLeast, byId, called, download, figure, html, limitText, report, when } from "./dom.js";
 import { Table } from "./table.js";
+import { sameScenario } from "./what-if.js";
 
 const WHILE_RUNNING = 300;
 const TONES = { secure: "feasible", curable: "undecided", not_curable: "infeasible" };
 const kindOf = (row) => (row.radial ? "radial" : row.security ?? row.verdict);
 
-// In the sentence's own terms, since it may be a surplus, or Mvar.
-function trouble(row) {
-  const short = row.summary.match(/short of at least ([\d.]+ (?:MW|Mvar))/) ?? row.summary.match(/([\d.]+ MW) of load is cut off/);
-  const over = row.summary.match(/at least ([\d.]+ (?:MW|Mvar))[a-z ]* too much/);
-  return short ? `${short[1]} short` : over ? `${over[1]} too much` : "";
-}
+const balance = ({ imbalance }) => (imbalance ? `${atLeast(imbalance.at_least)} ${imbalance.unit} ${imbalance.kind === "shortage" ? "short" : "too much"}` : "");
 
 function limits({ violations = [], bottlenecks: [first] }) {
   const [worst] = violations;
@@ -23,7 +19,7 @@ function limits({ violations = [], bottlenecks: [first] }) {
 const COLUMNS = [
   ["Outage", (row) => row.name],
   ["Security", kindOf, (row) => html("span", { class: `badge ${TONES[kindOf(row)] ?? kindOf(row)}` }, kindOf(row).replace("_", " "))],
-  ["Balance", (row) => row.shortage_mw, trouble],
+  ["Balance", (row) => row.imbalance?.at_least, balance],
   ["Violations", (row) => row.violations?.length],
   ["Worst limit", limits],
 ];
@@ -90,6 +86,3 @@ export class OutageTable {
     this.table.draw(rows);
   }
 }
-
-const ordered = (_, value) => (value?.constructor === Object ? Object.fromEntries(Object.entries(value).sort()) : value);
-export const sameScenario = (a, b) => JSON.stringify(a, ordered) === JSON.stringify(b, ordered);

@@ -1,34 +1,44 @@
-// Load, deficit and margin over time, above a strip of the states' verdicts.
-import { figure, html, show, svg, when } from "./dom.js";
+// Load, deficit and margin over hours, above a strip of the verdicts.
+import { byId, figure, html, show, svg, when } from "./dom.js";
 
-const STRIP = 96;
+export const POINTS = 120;
+const CHARTS = [["Load", "MW", "source", "load_mw"], ["Deficit", "MW", "infeasible", "deficit_mw"], ["Margin", "%", "voltage", "margin_percent"]];
 
-function chart(title, unit, kind, points, [start, end]) {
-  const known = points.filter(([, value]) => value != null);
-  const values = known.map(([, value]) => value);
+// The figure is that of the last point alone: an older one must not pass for the present.
+function chart([title, unit, kind, name], points) {
+  const values = points.map((point) => point[name]).filter((value) => value != null);
   const [low, high] = [Math.min(0, ...values), Math.max(1e-9, ...values)];
-  const place = ([at, value]) => `${(100 * (Date.parse(at) - start)) / (end - start || 1)} ${100 - (100 * (value - low)) / (high - low)}`;
-  // A state with no value leaves a gap, and one that stands alone a dot.
-  const d = points.map((point, k) => (point[1] == null ? "" : `${points[k - 1]?.[1] == null ? "M" : "L"}${place(point)}h0`)).join("");
+  const height = (value) => 100 - (100 * (value - low)) / (high - low);
+  // Margins are found only now and then, so they are joined. Elsewhere a missing value leaves a gap.
+  const drawn = name === "margin_percent" ? points.filter((point) => point[name] != null) : points;
+  const d = drawn.map((point, k) => (point[name] == null ? "" : `${drawn[k - 1]?.[name] == null ? "M" : "L"}${point.place} ${height(point[name])}h0`));
+  const last = points.at(-1)[name];
   return html("div", { class: `chart ${kind}` },
-    html("small", {}, `${title} `, html("b", {}, points.at(-1)?.[1] == null ? "–" : `${figure(values.at(-1))} ${unit}`)),
+    html("small", {}, `${title} `, html("b", {}, last == null ? "–" : `${figure(last)} ${unit}`)),
     svg("svg", { viewBox: "0 0 100 100", preserveAspectRatio: "none", role: "img" },
-      svg("title", {}, `${title}, from ${figure(low)} to ${figure(high)} ${unit}`), svg("path", { d })));
+      svg("title", {}, `${title}, from ${figure(low)} to ${figure(high)} ${unit}`),
+      svg("path", { class: "zero", d: `M0 ${height(0)}H100` }), svg("path", { d: d.join("") })));
 }
 
-// `margins` are those that this page has found, by state.
-export function showHistory(newestFirst, margins, onOpen) {
-  const states = newestFirst.toReversed().map(({ id, at, verdict, summary, load_mw, deficit_mw }) => ({ id, at, verdict, summary, load_mw, deficit_mw, margin: margins.get(id) }));
-  const span = [states[0], states.at(-1)].map((state) => Date.parse(state?.at));
-  const series = (name) => states.map((state) => [state.at, state[name]]);
-  show("history", states, () => (states.length ? [
-    chart("Load", "MW", "source", series("load_mw"), span),
-    chart("Deficit", "MW", "infeasible", series("deficit_mw"), span),
-    chart("Margin", "%", "voltage", series("margin").filter(([, value]) => value != null), span),
-    html("p", { class: "ends" }, html("small", {}, when(states[0].at)), html("small", {}, when(states.at(-1).at))),
-    html("div", { class: "strip" }, states.slice(-STRIP).map((state) => html("button", {
-      type: "button", class: state.verdict, title: `${when(state.at)} ${state.summary}`,
-      "aria-label": `${when(state.at)} ${state.verdict}`, onclick: () => onOpen(state.id),
-    }))),
+// Each point reaches halfway to its neighbours.
+function strip(points, onOpen) {
+  const edge = (k) => (k <= 0 ? 0 : k >= points.length ? 100 : (points[k - 1].place + points[k].place) / 2);
+  return html("div", { class: "strip" }, points.map((point, k) => html("button", {
+    type: "button", class: point.verdict, style: `flex-grow: ${edge(k + 1) - edge(k)}`, title: `${when(point.at)} ${point.verdict}`,
+    "aria-label": `${when(point.at)} ${point.verdict}`, onclick: () => onOpen(point.state_id),
+  })));
+}
+
+// `asked` are the margins that this page has asked for, by state.
+export function showTrend(trend, asked, onOpen) {
+  const [start, end] = [trend.at(0), trend.at(-1)].map((point) => Date.parse(point?.at));
+  const points = trend.map((point) => ({
+    ...point, place: (100 * (Date.parse(point.at) - start)) / (end - start || 1), margin_percent: point.margin_percent ?? asked.get(point.state_id),
+  }));
+  byId("past-of").textContent = points.some((point) => point.states > 1) ? "worst of each span" : "";
+  show("history", points, () => (points.length ? [
+    ...CHARTS.map((each) => chart(each, points)),
+    strip(points, onOpen),
+    html("p", { class: "ends" }, html("small", {}, when(points[0].at)), html("small", {}, when(points.at(-1).at))),
   ] : html("small", {}, "No state has been posted.")));
 }

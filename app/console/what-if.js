@@ -1,6 +1,9 @@
 // The what-if form, as a scenario on top of the state that is live.
 import { byId } from "./dom.js";
 
+const ordered = (_, value) => (value?.constructor === Object ? Object.fromEntries(Object.entries(value).sort()) : value);
+export const sameScenario = (a, b) => JSON.stringify(a, ordered) === JSON.stringify(b, ordered);
+
 export function withOutages(scenario, ids) {
   const other = (id) => !ids.includes(id);
   const out = [...(scenario.out_of_service ?? []).filter(other), ...ids];

@@ -9,6 +9,7 @@ from solver.grid.grid import Grid
 
 PIVOTS, WORK = 150, 1_500_000  # the second is buses times pivots
 ROUNDS = 50
+SPACING, NEIGHBOURS, SPREADING_ROUNDS = 0.5, 6, 40  # the first is in lengths of a branch
 LOCATED_SHARE = 0.5  # of the buses: with fewer, the file's coordinates are not used
 
 
@@ -68,6 +69,20 @@ def _stress_layout(graph: sp.csr_matrix) -> Complexes:
         pull = weights @ points[pivots] + (apart * (weights * hops / (np.abs(apart) + 1e-9))).sum(axis=1)
         np.add.at(pull, near, points[far] + along / (np.abs(along) + 1e-9))
         points = 0.2 * points + 0.8 * pull / total
+    return _spread(points)
+
+
+def _spread(points: Complexes) -> Complexes:
+    """Buses that are equally far from all pivots end at one place, so those that are too near push each other off."""
+    from scipy.spatial import KDTree  # a tenth of a second, which no check should pay
+
+    points = points + 0.01 * np.exp(2.4j * np.arange(len(points)))
+    for _ in range(min(SPREADING_ROUNDS, WORK // len(points) + 1)):
+        plane = np.column_stack([points.real, points.imag])
+        nearest = KDTree(plane).query(plane, min(NEIGHBOURS + 1, len(points)))[1][:, 1:]
+        apart = points[:, None] - points[nearest]
+        distance = np.abs(apart) + 1e-9
+        points = points + 0.4 * (apart / distance * (SPACING - distance).clip(0)).sum(axis=1)
     return points
 
 

@@ -1,10 +1,13 @@
 """The console in headless Chromium."""
 
 import itertools
+import re
 import shutil
 import signal
 from pathlib import Path
 
+import pandapower as pp
+import pandapower.networks
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
@@ -72,9 +75,9 @@ def test_files_what_ifs_and_studies_with_hostile_names(open_page):
     page.fill("#outage", "branch:5")
     page.click("#what-if button")
     expect(page.locator("#summary")).to_contain_text(MARKUP)
-    expect(page.locator("#labels .limit")).to_have_attribute("data-id", "branch:6")
+    expect(page.locator("#labels span.limit")).to_have_attribute("data-id", "branch:6")
     page.hover("#actions tbody tr")
-    expect(page.locator("#labels .lit")).to_have_attribute("data-id", "load:5")
+    expect(page.locator("#labels span.lit")).to_have_attribute("data-id", "load:5")
     with page.expect_download() as download:
         page.click("#plan-csv")
     assert f'"Shed","load:5 {MARKUP}",6.' in Path(download.value.path()).read_text()
@@ -93,7 +96,7 @@ def test_files_what_ifs_and_studies_with_hostile_names(open_page):
     page.click("#outages th >> text=Outage")
     expect(page.locator("#outages tbody tr").first).to_contain_text("branch:1")
     page.click("#outages td:first-child >> text=branch:10")
-    expect(page.locator("#labels .open")).to_have_attribute("data-id", "branch:10")
+    expect(page.locator("#labels span.open")).to_have_attribute("data-id", "branch:10")
 
     drop(page, "storm.csv", b"id;in_service\nbranch:5;no\n")
     expect(page.locator("#showing")).to_contain_text("storm.csv")
@@ -134,14 +137,14 @@ def test_the_map_opens_on_the_trouble_and_can_be_searched_zoomed_and_clicked(key
     keyed.put("/v1/grids/large", content=pglib.path("case118_ieee").read_bytes())
     keyed.post_state("large", 0, {"load_scale": 1.4})
     page = open_page("large")
-    expect(page.locator("#labels .limit").first).to_be_visible()
+    expect(page.locator("#labels span.limit").first).to_be_visible()
     boxes = page.locator("#labels span").evaluate_all("all => all.map(each => each.getBoundingClientRect().toJSON())")
     for a, b in itertools.combinations(boxes, 2):
         assert a["right"] <= b["left"] or b["right"] <= a["left"] or a["bottom"] <= b["top"] or b["bottom"] <= a["top"]
 
     page.fill("#search", "branch:183")
     page.press("#search", "Enter")
-    expect(page.locator("#labels .lit")).to_have_text("branch:183")
+    expect(page.locator("#labels span.lit")).to_have_text("branch:183")
     ring = page.locator("#labels .ring")
     before = ring.bounding_box()
     page.mouse.move(before["x"] + 13, before["y"] + 13)
@@ -155,3 +158,47 @@ def test_the_map_opens_on_the_trouble_and_can_be_searched_zoomed_and_clicked(key
     assert after["x"] > before["x"] + 20
     page.mouse.click(after["x"] + 13, after["y"] + 13)
     expect(page.locator("#showing")).to_contain_text("without branch:183")
+
+
+def test_a_recorded_margin_is_charted_for_all_and_never_passes_for_a_later_state(keyed, open_page):
+    keyed.store("valley")
+    keyed.post_state("valley", 0, {})
+    page, reader = open_page("valley"), open_page("valley", "look")
+    expect(reader.locator("#verdict")).to_have_text("feasible")
+    reader.click("#record")
+    expect(reader.locator("#error")).to_contain_text("change nothing else")
+    expect(reader.locator("#record")).not_to_be_checked()
+    expect(page.locator("#verdict")).to_have_text("feasible")
+    page.click("#record")
+    expect(reader.locator("#margin:not(.old) #gauge")).to_contain_text("proved impossible at +")
+    expect(reader.locator("#history")).to_contain_text(re.compile(r"Margin \d"))
+
+    keyed.post_state("valley", 1, STORM)
+    expect(reader.locator("#margin.old")).to_be_visible()
+    expect(reader.locator("#history")).to_contain_text("Margin –")
+    reader.locator("#history button").first.click()
+    expect(reader.locator("#showing")).to_contain_text("Past state")
+    expect(reader.locator("#margin:not(.old)")).to_be_visible()
+
+
+def test_the_bus_in_doubt_is_drawn(keyed, open_page):
+    keyed.put("/v1/grids/edge", content=pglib.path("case500_goc").read_bytes())
+    result = keyed.post_state("edge", 0, {"load_scale": 1.191}, time_limit_s=2, remedy=False)
+    assert result["verdict"] == "undecided"
+    page = open_page("edge")
+    expect(page.locator("#labels span.shed")).to_have_text(f"{result['in_doubt']} · in doubt")
+
+
+@pytest.mark.parametrize(("width", "height"), [(1600, 900), (1280, 720)])
+def test_nothing_spills_out_of_its_panel(keyed, open_page, width, height):
+    keyed.put("/v1/grids/feeder", content=pp.to_json(pandapower.networks.mv_oberrhein()).encode())
+    keyed.post_state("feeder", 0, {"load_scale": 1.5})
+    page = open_page("feeder")
+    page.set_viewport_size({"width": width, "height": height})
+    expect(page.locator("#actions")).to_contain_text("Shed")
+    page.click("#find-margin")
+    expect(page.locator("#gauge")).to_contain_text("−")
+    spilling = """all => all.filter(each => each.scrollWidth > each.clientWidth + 1
+        || (!each.matches(".scroll") && each.scrollHeight > each.clientHeight + 1))
+        .map(each => each.id || each.tagName)"""
+    assert page.locator("body, main, header, section, .scroll").evaluate_all(spilling) == []

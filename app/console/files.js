@@ -1,0 +1,17 @@
+// Files that are dropped on the page: a grid to store, or a table or a list to try on the grid that is selected.
+import { call } from "./api.js";
+
+export const isGridFile = (file) => !/\.(csv|tsv|xlsx?|ods|con)$/i.test(file.name);
+
+// The stored grid, or null if the dispatcher keeps the one of that name.
+export async function store(file, grids) {
+  const name = file.name.replace(/(\.[a-z]{1,5})?(\.gz|\.bz2)?$/i, "").replace(/[^A-Za-z0-9_.-]/g, "_").slice(0, 100) || "grid";
+  if (grids.some((grid) => grid.name === name) && !confirm(`Replace the stored grid ${name} with this file?`)) return null;
+  return call("PUT", `grids/${name}`, file);
+}
+
+// Of a table with a column `id`. Null for a profile or a list of outages, which make a study.
+export async function scenarioOf(file, grid) {
+  if (/\.con$/i.test(file.name)) return null;
+  return call("POST", `grids/${grid}/scenario`, file).catch((error) => (error.message.includes("a column `id`") ? null : Promise.reject(error)));
+}
