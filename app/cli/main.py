@@ -107,6 +107,23 @@ def describe(
 
 
 @command.command()
+def elements(
+    grid: GridFile,
+    kind: Annotated[str | None, typer.Option(help="What stands before the colon of an id, such as `load`.")] = None,
+    find: Annotated[str | None, typer.Option(help="Words of an id, a name or a bus.")] = None,
+) -> None:
+    """List ids, names, buses, limits and positions as CSV. Edited, the list is a scenario."""
+    import solver
+    from app import tables
+    from app.cli.report import printable
+    from solver import hosting
+
+    with _reporting_errors():
+        table = tables.of_elements(hosting.elements(solver.read_grid(grid), kind, find))
+        print("\n".join(map(printable, table.removesuffix("\r\n").split("\r\n"))))
+
+
+@command.command()
 def verify(
     grid: GridFile,
     result: Annotated[Path, typer.Argument(metavar="RESULT", help="What `check --json` printed.")],

@@ -75,3 +75,10 @@ def test_packages_of_the_same_names_do_not_break_the_command(tmp_path):
         command, cwd=tmp_path, env=environment() | {"PYTHONPATH": str(tmp_path)}, capture_output=True, timeout=200
     )
     assert (ran.returncode, ran.stdout) == (0, b"1 cases: 1 feasible\n")
+
+
+def test_the_listed_elements_go_back_in_as_a_scenario(tmp_path):
+    listed = run("elements", GRID, "--kind", "load", "--find", "harbour").stdout
+    assert len(listed.splitlines()) == 2
+    (table := tmp_path / "loads.csv").write_text(listed.replace("55.0", "40"))
+    assert [run("check", GRID, "--scenario", table).stdout.count(f"serves {mw} MW") for mw in (185, 200)] == [1, 0]

@@ -3,16 +3,13 @@
 import io
 from datetime import datetime
 
-import numpy as np
 import openpyxl
-import pandapower.networks
 import pytest
 
 import solver
 from app import tables
-from benchmarks import pglib
 from solver.formats.tables.scenarios import read_profile
-from solver.hosting import elements, grid_map, read_scenario
+from solver.hosting import elements, read_scenario
 from tests.support.raw import town
 from tests.support.servers import VALLEY
 
@@ -99,14 +96,32 @@ def test_the_list_of_elements_is_a_scenario_that_changes_nothing():
     assert solver.margin(grid, scenario).feasible_scale == pytest.approx(solver.margin(grid).feasible_scale, rel=2e-3)
 
 
-def test_the_map_stays_put_keeps_neighbours_near_and_uses_coordinates():
-    drawn = grid_map(pglib.read("case300_ieee"))
-    assert drawn == grid_map(pglib.read("case300_ieee")) and not drawn["has_coordinates"]
-    points, ends = (
-        np.array([complex(bus["x"], bus["y"]) for bus in drawn["buses"]]),
-        np.array([link["ends"] for link in drawn["links"]]),
-    )
-    assert np.abs(np.diff(points[ends])).mean() < 0.2 * np.abs(points - points[:, None]).mean()
-    net = pandapower.networks.mv_oberrhein(include_substations=False)
-    drawn, east = grid_map(solver.read_grid(net)), [float(each.split("[")[1].split(",")[0]) for each in net.bus.geo]
-    assert drawn["has_coordinates"] and np.corrcoef([bus["x"] for bus in drawn["buses"]], east)[0, 1] > 0.9999
+def named(**names):
+    content = VALLEY.decode()
+    for old, new in names.items():
+        content = content.replace(f"'{old}'", f"'{new}'")
+    return solver.read_grid(content.encode())
+
+
+@pytest.mark.parametrize(
+    ("name", "page"),
+    [
+        ("Mühle", "cp850"),
+        ("Mühle", "mac_roman"),
+        ("Łódź", "cp1250"),
+        ("Гавань", "cp1251"),
+        ("Гавана", "cp866"),
+        ("港口", "gbk"),
+    ],
+)
+def test_the_names_of_the_grid_tell_the_code_page(name, page):
+    grid, changes = named(Harbour=name), {"set": {"load:5": {"p_mw": 7}}}
+    assert read_scenario(grid, f"[Draft]\nid;p_mw\nload@{name};7\n".encode(page)) == changes
+    assert read_profile(grid, f"step;load@{name}\n{name};7\n".encode(page)) == [{"name": name, **changes}]
+
+
+def test_a_name_that_could_be_two_is_refused():
+    with pytest.raises(solver.InputError, match="save it as UTF-8"):
+        read_scenario(named(Harbour="Č", Oldtown="И"), b"id;p_mw\nload@\xc8;7\n")
+    with pytest.raises(solver.InputError, match=r"cell A3.*ambiguous"):
+        read_scenario(named(Oldtown="Harbour"), b"id;p_mw\nload:8;1\nload@Harbour;7\n")

@@ -4,6 +4,7 @@ import re
 from functools import cached_property
 
 from solver.arrays import Json
+from solver.formats.tables.code_pages import in_its_code_page
 from solver.formats.tables.sheet import Cell, Row, Sheet, is_table
 from solver.formats.tables.times import step_names
 from solver.formats.text import read_json
@@ -14,16 +15,8 @@ from solver.grid.scenario import SETTABLE
 
 TRUTHS = ("in_service", "closed")
 FIELDS = {*TRUTHS, *DEVICE_FIELDS, "ramp_mw_per_min", *(field for fields in SETTABLE.values() for field in fields)}
-DESCRIPTIVE = (
-    "kind",
-    "name",
-    "buses",
-    "kv",
-    "min_position",
-    "max_position",
-    "comment",
-    "note",
-)  # as the list of elements has them
+# As the list of elements has them.
+DESCRIPTIVE = ("kind", "name", "buses", "kv", "min_position", "max_position", "comment", "note")
 _ELEMENT = re.compile(r"(?i)[a-z][a-z0-9_]*[:@][^;\t|]+")
 
 
@@ -31,6 +24,14 @@ def read_scenario(grid: Grid, content: bytes, what: str = "the scenario") -> Jso
     """From JSON or a table."""
     if not is_table(content):
         return read_json(content, what) if content.strip() else None
+    return in_its_code_page(grid, content, lambda table: [_scenario(grid, table)])[0]
+
+
+def read_profile(grid: Grid, content: bytes) -> list[Json]:
+    return in_its_code_page(grid, content, lambda table: _profile(grid, table))
+
+
+def _scenario(grid: Grid, content: bytes) -> Json:
     sheet = Sheet(content, lambda row: len(row) > 1 and "id" in map(_heading, row.values()), "a column `id`")
     fields, changes = {column: _heading(cell) for column, cell in sheet.header.items()}, _Changes(grid, sheet)
     for column, field in fields.items():
@@ -42,11 +43,11 @@ def read_scenario(grid: Grid, content: bytes, what: str = "the scenario") -> Jso
             raise next(iter(row.values())).error("stands in a row with no id")
         for column, cell in row.items():
             if fields[column] in FIELDS:
-                changes.put(scenario, changes.id_of(row[key].text), fields[column], cell)
+                changes.put(scenario, changes.id_of(row[key].text, row[key]), fields[column], cell)
     return scenario
 
 
-def read_profile(grid: Grid, content: bytes) -> list[Json]:
+def _profile(grid: Grid, content: bytes) -> list[Json]:
     sheet = Sheet(content, _is_profile_header, "a row of headings: the step, then ids such as load:5 or load:5.q_mvar")
     changes, (first, *columns) = _Changes(grid, sheet), sheet.header.values()
     if _is_target(first):  # the corner is blank
@@ -86,18 +87,20 @@ class _Changes:
                 found.setdefault(each.casefold(), []).append(each)
         return found
 
-    def id_of(self, written: str) -> str:
+    def id_of(self, written: str, cell: Cell) -> str:
         """Letter case counts only where it tells two elements apart."""
-        if not places(self._grid, own_id(self._grid, written, "id")):
+        if not places(self._grid, own_id(self._grid, written, cell.place)):
             alike = set(self._in_any_case.get(written.casefold(), ()))
             written = alike.pop() if len(alike) == 1 else written
-        return own_id(self._grid, written, "id")
+        return own_id(self._grid, written, cell.place)
 
     def target_of(self, heading: Cell) -> tuple[str, str]:
         if _heading(heading) == "load_scale":
             return "", "load_scale"
         element, _, field = heading.text.rpartition(".")
-        return (self.id_of(element), field.lower()) if field.lower() in FIELDS else (self.id_of(heading.text), "p_mw")
+        if field.lower() in FIELDS:
+            return self.id_of(element, heading), field.lower()
+        return self.id_of(heading.text, heading), "p_mw"
 
     def put(self, scenario: Json, element: str, field: str, cell: Cell) -> None:
         if (id(scenario), element, field) in self._given:

@@ -15,6 +15,7 @@ Value = str | float | bool | date | time
 SEPARATORS = ";\t,|"
 TITLE_ROWS = 30
 MOST_BYTES = 64 * 2**20
+_JSON = re.compile(rb"\s*+(?:\{|\[(?![A-Za-z]))")  # but not a title such as [Draft]
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")  # a thousand, or one with three decimals
 _WITH_MARK = {
     mark: re.compile(rf"[+-]?(?:\d{{1,3}}(?:[{group} ']\d{{3}})+|\d*)(?:[{mark}]\d*)?(?:[eE][+-]?\d+)?")
@@ -33,12 +34,16 @@ class Cell(NamedTuple):
     def text(self) -> str:
         return f"{self.value:.15g}" if isinstance(self.value, float) else str(self.value)
 
-    def error(self, message: str) -> InputError:
+    @property
+    def place(self) -> str:
         letters, column = "", self.column + 1
         while column:
             column, last = divmod(column - 1, 26)
             letters = chr(ord("A") + last) + letters
-        return InputError(f"{quoted(self.text)} {message}", field=f"cell {letters}{self.row + 1}", line=self.row + 1)
+        return f"cell {letters}{self.row + 1}"
+
+    def error(self, message: str) -> InputError:
+        return InputError(f"{quoted(self.text)} {message}", field=self.place, line=self.row + 1)
 
 
 Row = dict[int, Cell]  # by column; blank cells are left out
@@ -46,15 +51,15 @@ Row = dict[int, Cell]  # by column; blank cells are left out
 
 def is_table(content: bytes) -> bool:
     """Anything that does not start like JSON, and has more than one line."""
-    if _is_workbook(content):
+    if is_workbook(content):
         return True
-    if content[:64].lstrip().startswith((b"{", b"[")):  # as nearly every live state does
+    if _JSON.match(content):  # as nearly every live state does
         return False
     content = text.as_utf8(text.unpacked(content, MOST_BYTES), []).strip()
-    return b"\n" in content and not content.startswith((b"{", b"["))
+    return b"\n" in content and not _JSON.match(content)
 
 
-def _is_workbook(content: bytes) -> bool:
+def is_workbook(content: bytes) -> bool:
     return archive.is_zip(content) or content.startswith(b"\xd0\xcf\x11\xe0")
 
 
@@ -118,7 +123,7 @@ def _plain(written: str) -> str:
 
 def _readings(content: bytes) -> Iterator[tuple[str, list[Row]]]:
     """Each sheet of a workbook, or the text with each separator."""
-    if _is_workbook(content):
+    if is_workbook(content):
         yield from (("", _rows(sheet)) for sheet in _workbook(content))
         return
     written = text.as_utf8(text.unpacked(content, MOST_BYTES), []).decode()
