@@ -6,6 +6,7 @@
 If the service wants a key, put it in GRIDPROOF_KEY.
 """
 
+import argparse
 import os
 import queue
 import sys
@@ -59,10 +60,12 @@ def replay(service: httpx.Client, signer: Webhook) -> None:
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("url", nargs="?", default="http://127.0.0.1:8000")
+    url = parser.parse_args().url
     receiver = HTTPServer(("127.0.0.1", 0), Receiver)
     threading.Thread(target=receiver.serve_forever, daemon=True).start()
     headers = {"Authorization": f"Bearer {key}"} if (key := os.environ.get("GRIDPROOF_KEY")) else {}
-    url = sys.argv[1] if len(sys.argv) > 1 else "http://127.0.0.1:8000"
     with httpx.Client(base_url=url, headers=headers, timeout=120, trust_env=False) as service:
         webhook = checked(service.post("/v1/webhooks", json={"url": f"http://127.0.0.1:{receiver.server_port}/"}))
         try:

@@ -24,7 +24,7 @@ from solver.grid.saved import UNBALANCED
 from solver.grid.scenario import apply_scenario, ids_in
 from solver.grid.topology import topology_of
 from solver.interior.options import Algorithm
-from solver.proof.sentence import called
+from solver.proof.sentence import at_least, called
 from solver.records import Diagram
 from solver.studies.cases import Case, study_cases
 from solver.studies.study import CASE_TIME_LIMIT_S, RANKS, CaseRunner, case_record, rank, severity, worst_first
@@ -45,6 +45,7 @@ __all__ = [
     "Memory",
     "Progress",
     "Urgency",
+    "at_least",
     "bus_count",
     "called",
     "case_record",

@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Sequence
 
 from solver import Margin, Result
-from solver.hosting import called
-from solver.records import Bottleneck, CaseResult, Description, Violation
+from solver.hosting import at_least, called
+from solver.records import Bottleneck, CaseResult, Description, Limit, Violation
 
 ROWS = 10
 STUDY_ROWS = 20
@@ -22,7 +22,7 @@ def of_description(found: Description) -> str:
     if saved := found.get("saved_state"):
         lines += [
             f"Saved state: the largest mismatch is {saved['largest_mismatch_mva']:.3g} MVA, at {saved['at']}.",
-            f"Losses are {saved['losses_mw']:.5g} MW, and {len(saved['violations'])} limits are passed.",
+            f"Losses are {saved['losses_mw']:.5g} MW, with {_passed(saved['violations'])}.",
             *violations(saved["violations"]),
         ]
     else:
@@ -52,13 +52,11 @@ def of_result(result: Result) -> str:
         "Moves", [(called(move), f"{move['from_p_mw']:.5g} -> {move['to_p_mw']:.5g} MW") for move in result.moves or []]
     )
     if flow := result.as_dispatched:
-        outcome = (
-            f"{len(flow['violations'])} limits passed" if flow["converged"] else "the power flow does not converge"
-        )
+        outcome = _passed(flow["violations"]) if flow["converged"] else "the power flow does not converge"
         lines += ["", f"As dispatched: {outcome}.", *violations(flow["violations"])]
     if remedy := brief["remedy"]:
         bound = (
-            f" At least {remedy['at_least_mw']:.4g} MW must be shed."
+            f" At least {at_least(remedy['at_least_mw'])} MW must be shed."
             if remedy["shed"] and remedy["at_least_mw"]
             else ""
         )
@@ -109,14 +107,22 @@ def of_study(records: list[CaseResult]) -> str:
 def violations(limits: list[Violation]) -> list[str]:
     return _table(
         "Violations",
-        [(called(each), each["limit"], f"{each['value']:.5g}", f"at {each['actual']:.5g}") for each in limits],
+        [(_with_ends(each), each["limit"], f"{each['value']:.5g}", f"at {each['actual']:.5g}") for each in limits],
     )
+
+
+def _passed(limits: list[Violation]) -> str:
+    return "1 limit passed" if len(limits) == 1 else f"{len(limits)} limits passed"
+
+
+def _with_ends(limit: Limit) -> str:
+    return f"{called(limit)}, {' to '.join(limit['ends'])}" if limit.get("ends") else called(limit)
 
 
 def _bottlenecks(limits: list[Bottleneck]) -> list[str]:
     return _table(
         "Bottlenecks",
-        [(called(each), each["limit"], f"{each['value']:.5g}", f"{each['share']:.0%}") for each in limits],
+        [(_with_ends(each), each["limit"], f"{each['value']:.5g}", f"{each['share']:.0%}") for each in limits],
     )
 
 

@@ -42,7 +42,7 @@ export function placeLabels({ marks, places, viewport, lit }) {
   }
   for (const link of visible.length <= WITH_LOADINGS ? places.linksNear(area) : []) {
     const loading = marks.loading.get(link.id);
-    if (loading != null) put({ id: link.id, kind: "faint", text: `${loading.toFixed(0)} %` }, [2]);
+    if (loading != null) put({ id: link.id, kind: "faint", text: `${loading.toFixed(0)} %` }, [-HEIGHT / 2]);
   }
   byId("labels").replaceChildren(...shown);
 }

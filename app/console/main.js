@@ -121,7 +121,10 @@ async function readTrend(name) {
     if (name !== page.name) return;
     margins.recorded = trend.margin;
     showTrend(trend.points, margins.percentByState, (id) => showState("past", id));
+    byId("past").classList.remove("old");
     drawBoard();
+  } catch {
+    byId("past").classList.add("old");
   } finally {
     if (name === page.name) page.trendDue = Date.now() + Math.min(TREND_REST * (Date.now() - started), 30_000);
   }
@@ -142,7 +145,7 @@ async function readAll() {
   drawBoard();
   showAlerts(events.get(grid.name) ?? [], page.waiting.get(grid.name), (id) => showState("past", id), refresh);
   followLive(grid);
-  readTrend(grid.name).then(() => byId("past").classList.remove("old"), () => byId("past").classList.add("old"));
+  readTrend(grid.name);
 }
 
 let [reading, again] = [false, false];

@@ -44,5 +44,5 @@ export class MarginPanel {
 function headline({ feasible_scale: low, infeasible_scale: high, bottlenecks: [limit], summary }) {
   const change = (scale) => `${scale < 1 ? "−" : "+"}${figure(Math.abs(100 * (scale - 1)), 4)} %`;
   return html("p", { class: `headline ${low >= 1 ? "feasible" : "infeasible"}`, title: summary }, low == null ? "no regime found" : change(low),
-    html("small", {}, high == null ? " no limit proved" : ` proved impossible at ${change(high)}`, limit && `, by ${called(limit)}`));
+    html("small", {}, high == null ? " · no limit proved" : ` · proved impossible at ${change(high)}`, limit && `, by ${called(limit)}`));
 }

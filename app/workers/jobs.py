@@ -23,6 +23,7 @@ from solver.hosting import (
     identities,
     read_json,
     read_scenario,
+    require_scenario,
 )
 from solver.records import CaseResult, Description, Detail
 
@@ -64,6 +65,13 @@ def read(grid: Grid) -> Reading:
 def draw(grid: Grid) -> bytes:
     _, drawn = _maps.get(id(grid)) or _maps.put(id(grid), (grid, to_json(grid_map(grid))))
     return drawn
+
+
+def scenario_of(grid: Grid, table: bytes) -> Scenario:
+    if (scenario := read_scenario(grid, table)) is None:
+        raise InputError("is empty", field="scenario")
+    require_scenario(grid, scenario)
+    return scenario
 
 
 def verify(grid: Grid, body: bytes) -> Verification:

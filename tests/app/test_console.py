@@ -181,6 +181,7 @@ def test_a_recorded_margin_is_charted_for_all_and_never_passes_for_a_later_state
     expect(reader.locator("#margin:not(.old)")).to_be_visible()
 
 
+@pytest.mark.slow
 def test_the_bus_in_doubt_is_drawn(keyed, open_page):
     keyed.put("/v1/grids/edge", content=pglib.path("case500_goc").read_bytes())
     result = keyed.post_state("edge", 0, {"load_scale": 1.191}, time_limit_s=2, remedy=False)
@@ -189,6 +190,7 @@ def test_the_bus_in_doubt_is_drawn(keyed, open_page):
     expect(page.locator("#labels span.shed")).to_have_text(f"{result['in_doubt']} · in doubt")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("width", "height"), [(1600, 900), (1280, 720)])
 def test_nothing_spills_out_of_its_panel(keyed, open_page, width, height):
     keyed.put("/v1/grids/feeder", content=pp.to_json(pandapower.networks.mv_oberrhein()).encode())

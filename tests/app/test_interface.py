@@ -36,6 +36,9 @@ def test_tables_go_in_and_come_out(keyed):
     assert (result["verdict"], result["state"]["at"][:16]) == ("infeasible", "2026-01-15T18:00")
     assert "branch:6 from " in result["summary"]
     assert keyed.post("/v1/check", files={"grid": VALLEY, "scenario": TABLE}).json()["verdict"] == "infeasible"
+    assert keyed.post(f"{grid}/scenario", content=TABLE).json() == STORM
+    assert keyed.post(f"{grid}/scenario", content=b"id,p_mw\nload:5,1\nTotal,1\n").json()["elements"] == ["Total"]
+    assert keyed.post(f"{grid}/scenario").status_code == 422
     (state,) = rows(keyed.get(f"{grid}/states.csv"))
     assert (float(state["load_mw"]), float(state["deficit_mw"])) == (200, result["remedy"]["shed_mw"])
     regime = {row["id"]: row for row in rows(keyed.get(f"{grid}/states/{state['id']}/regime.csv"))}

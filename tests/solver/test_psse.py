@@ -253,3 +253,8 @@ def test_a_con_file_makes_a_study():
     for content, words in ((CON[:-9], "cut short"), (CON.replace(b"remove unit 7", b"scale load"), "line 10")):
         with pytest.raises(solver.InputError, match=words):
             solver.study(town(), contingencies=content)
+
+
+def test_a_rawx_file_without_its_header_is_refused_as_such():
+    with pytest.raises(solver.InputError, match=r"caseid.*no base power"):
+        solver.read_grid(b'{"network": {"bus": {"fields": ["ibus"], "data": [[1]]}}}')

@@ -29,7 +29,7 @@ def workbook(*rows):
 @pytest.mark.parametrize(
     "content",
     [
-        b"id,p_mw,q_mvar,in_service\nload:5,1060.5,-12.125,\nbranch:5,,,false\n",
+        b"id,p_mw,q_mvar,in_service,unused\nload:5,1060.5,-12.125,\nbranch:5,,,false\n",
         "Störfall\r\n\r\nID;P_MW;Q Mvar;In service\r\n;;;\r\nLOAD@harbour;1.060,5;-12,125\r\nBranch:5;;;NO".encode(
             "cp1252"
         ),

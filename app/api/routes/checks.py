@@ -12,7 +12,7 @@ from app.catalogue import SHORT_JOB_S
 from app.workers import jobs
 from app.workers.grids import GridSource
 from app.workers.process import job
-from solver.hosting import MAX_BYTES, draw, read_scenario
+from solver.hosting import MAX_BYTES, draw
 from solver.records import Diagram, Margin, Result
 
 router = APIRouter(tags=["Checks"])
@@ -65,10 +65,9 @@ async def find_the_margin(
 
 @router.post("/v1/grids/{name}/scenario", response_model=requests.Scenario, openapi_extra=TAKES_TABLE)
 async def read_a_table(name: GridName, request: Request, service: Parts) -> Response:
-    """The scenario that a CSV or Excel table stands for. Nothing is checked or stored."""
+    """The scenario that a CSV or Excel table stands for, if it fits the grid. Nothing is solved or stored."""
     source = await service.catalogue.source(name)
-    scenario = await service.catalogue.run(job(read_scenario, source, SHORT_JOB_S, await body_of(request)))
-    return reply(scenario or {})
+    return reply(await service.catalogue.run(job(jobs.scenario_of, source, SHORT_JOB_S, await body_of(request))))
 
 
 @router.post("/v1/grids/{name}/diagram", response_model=Diagram, openapi_extra=takes(requests.DiagramRequest))

@@ -81,9 +81,11 @@ class _Sections:
         if not version > 0 and len(self._lines) and len(self._tokens.fields(self._lines[0])) == 11:
             version = 30  # the last one that does not state itself
         if not version > 0:
-            raise InputError(
-                "the version is not stated; write it as the third field", field="REV", line=self._header + 1
+            message = (
+                f"the version is not stated. If it is {VERSIONS[0]} or later, write it as the third field; "
+                "else save the case in such a version"
             )
+            raise InputError(message, field="REV", line=self._header + 1)
         if not VERSIONS[0] <= version < VERSIONS[-1] + 1:
             message = f"is {version:g}; save the case in a version from {VERSIONS[0]} to {VERSIONS[-1]}"
             raise UnsupportedError(message, field="REV", line=self._header + 1)

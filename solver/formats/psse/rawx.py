@@ -8,11 +8,14 @@ from solver.formats.psse.case import ZERO_IMPEDANCE, Case
 
 
 def is_rawx(document: Any) -> bool:
-    return isinstance(document, dict) and isinstance(document.get("network"), dict) and "caseid" in document["network"]
+    network = document.get("network") if isinstance(document, dict) else None
+    return isinstance(network, dict) and ("caseid" in network or "bus" in network)
 
 
 def read_rawx(document: Any) -> Case:
     tables = {name.lower(): _table(name.lower(), given) for name, given in document["network"].items()}
+    if "caseid" not in tables:
+        raise InputError("is missing, so this RAWX file has no base power", "caseid")
     general = tables.get("general")
     return Case(tables, float(general.number("thrshz", ZERO_IMPEDANCE)[0]) if general else ZERO_IMPEDANCE)
 

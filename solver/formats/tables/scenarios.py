@@ -35,8 +35,10 @@ def _scenario(grid: Grid, content: bytes) -> Json:
     sheet = Sheet(content, lambda row: len(row) > 1 and "id" in map(_heading, row.values()), "a column `id`")
     fields, changes = {column: _heading(cell) for column, cell in sheet.header.items()}, _Changes(grid, sheet)
     for column, field in fields.items():
-        if field not in (*FIELDS, *DESCRIPTIVE, "id") or list(fields.values()).count(field) > 1:
-            raise sheet.header[column].error(f"is repeated, or no field; expected {', '.join(sorted(FIELDS))}")
+        is_usable = field in (*FIELDS, *DESCRIPTIVE, "id") and list(fields.values()).count(field) == 1
+        if not is_usable and any(column in row for row in sheet.rows):
+            known = ", ".join(sorted(FIELDS))
+            raise sheet.header[column].error(f"is repeated, or no field; expected {known}, or `comment` for remarks")
     key, scenario = next(column for column, field in fields.items() if field == "id"), Json()
     for row in sheet.rows:
         if key not in row:
