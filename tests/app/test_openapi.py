@@ -68,6 +68,7 @@ def test_every_operation_answers_as_its_schema_says(server, name):
             "map",
             "forecast",
             "states.csv",
+            "trend",
             f"states/{state['state']['id']}/regime.csv",
         ):
             call("get", f"{grid}/{path}")
