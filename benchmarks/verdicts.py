@@ -25,7 +25,7 @@ def needs_no_curved_loop(grid: solver.Grid, scenario: dict) -> bool:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("lists", nargs="*", default=["pglib", "stressed", "edge"])
+    parser.add_argument("lists", nargs="*", default=["pglib", "stressed", "edge", "controls"])
     read = functools.lru_cache(1)(pglib.read)
     report.heading("Verdicts", "List", "Known to be", "Scenarios", "Feasible", "Infeasible", "Undecided")
     for name in parser.parse_args().lists:
