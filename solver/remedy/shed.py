@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Reals
+from solver.arrays import Flags, Reals
 from solver.deadline import Urgency
 from solver.grid.build import build_network, positioned
 from solver.grid.evidence import Regime
@@ -19,13 +19,15 @@ from solver.regime.loop import Ray
 from solver.regime.start import cold_start
 from solver.remedy.cuts import Cuts, curtailable, unlocked, with_cuts
 from solver.verdict.positions import PositionSearch, Trial
-from solver.verdict.regimes import finished
+from solver.verdict.regimes import finished, verified
 
 TIED_EFFECT = 0.04  # loads whose MW relieve the grid this nearly alike are a choice
 TIED_TOTAL = 0.012  # totals this near the least count as the least
 LINEAR_WEIGHTS = (0.0, 2.0, 20.0)  # of the total beside the spread, until the total is tied
 NOTHING = 1e-7  # per unit
+TOLERATED_CRUMBS = (0.8, 0.3, 0.03)  # of the tolerance
 POSITIONS_SHARE = 0.7  # of the time left
+SPREAD_SHARE = 0.8  # likewise: where that is not enough, the least cuts are still to be finished
 ZIP_ROUNDS = 6
 
 
@@ -86,7 +88,7 @@ class _Stages:
     def solve(self, start: Regime, spread: bool) -> Shedding | None:
         for price in PRICES:
             if least := self.least(start, prices=(price,)):
-                with self.effort.share(1, Urgency.HURRY):
+                with self.effort.share(SPREAD_SHARE, Urgency.HURRY):
                     even = self._spread(least) if spread else None
                 if found := even or self._applied(least):
                     return found._replace(ray=least.ray)
@@ -148,14 +150,29 @@ class _Stages:
 
     def _applied(self, loop: CurvedLoop, shed: Reals | None = None) -> Shedding | None:
         """Take the load off the grid, and let the plain loop and the verifier have the last word."""
-        grid, point = self.network.grid, loop.point
+        point = loop.point
         shed = point.controls[self.own :] if shed is None else shed
+        apparent = shed * np.abs(loop.goal.controls.gain[self.own :])  # a load may have next to no P beside its Q
         for crumb in (100 * NOTHING, NOTHING, 0):  # an interior point sheds a crumb of every load
-            cut_mw = np.where(shed > crumb, shed * grid.base_mva, 0)
-            amounts = self.cuts.by_table(grid, np.where(shed > self.demand - NOTHING, self.cuts.size_mw(grid), cut_mw))
-            network = build_network(with_cuts(grid, *amounts))
+            amounts, network = self._with(shed, shed > crumb)
             controls = point.controls[: self.own].clip(network.controls.lower, network.controls.upper)
             start = Regime(np.where(network.energised, point.vm, 1), point.va, controls)
             if regime := finished(network, start, self.effort):
-                return Shedding(*amounts, network, regime, None)
+                swept = None if crumb else self._swept(shed, apparent, regime)
+                return swept or Shedding(*amounts, network, regime, None)
         return None
+
+    def _swept(self, shed: Reals, apparent: Reals, regime: Regime) -> Shedding | None:
+        """Among tight limits the plain loop may fail without the crumbs, though its regime holds without most."""
+        for share in TOLERATED_CRUMBS:
+            amounts, network = self._with(shed, apparent > share * self.network.tolerance)
+            if kept := verified(network, regime, self.effort):
+                return Shedding(*amounts, network, kept, None)
+        return None
+
+    def _with(self, shed: Reals, counted: Flags) -> tuple[tuple[Reals, Reals], Network]:
+        """The cuts by table, and the network with them made."""
+        grid = self.network.grid
+        cut_mw = np.where(counted, shed * grid.base_mva, 0)
+        amounts = self.cuts.by_table(grid, np.where(shed > self.demand - NOTHING, self.cuts.size_mw(grid), cut_mw))
+        return amounts, build_network(with_cuts(grid, *amounts))

@@ -117,3 +117,12 @@ def test_a_cut_off_load_and_too_much_generation_at_once():
         ["load:2"],
         ["gen:1"],
     )
+
+
+def test_a_remedy_with_no_time_to_spread_lists_no_crumbs(monkeypatch):
+    monkeypatch.setattr("solver.remedy.shed._Stages._spread", lambda *_: None)
+    monkeypatch.setattr("solver.remedy.plan.deficit_bound", lambda network, bound, *_: bound)
+    grid, scenario = pglib.read("case2869_pegase"), {"load_scale": 1.15}
+    result = solver.check(grid, scenario, remedy=True)
+    assert len(result.remedy["shed"]) < 20  # of 1,305 loads
+    assert solver.verify(grid, result.to_dict(), scenario).valid
