@@ -13,7 +13,7 @@ from starlette.requests import ClientDisconnect
 from app import logs
 from app.errors import BusyError, ServiceError
 from app.records import Problem
-from app.storage.database import STORAGE_ERRORS
+from app.storage.database import STORAGE_ERRORS, UNREACHABLE
 from solver import InputError, TooLargeError
 
 MEDIA_TYPE = "application/problem+json"
@@ -33,7 +33,7 @@ def problem(error: Exception) -> Response:
         error = input_error(error, skip=1)
     if isinstance(error, STORAGE_ERRORS):
         logs.warning("the database is away", error=type(getattr(error, "orig", error)).__name__)
-        error = BusyError("The database cannot be reached or written to.")
+        error = BusyError(UNREACHABLE)
     if isinstance(error, InputError):
         too_large = isinstance(error, TooLargeError) and "bytes" in error.message
         return _response(413 if too_large else 422, error.code, str(error), None, error.place())

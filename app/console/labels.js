@@ -35,7 +35,7 @@ export function placeLabels({ marks, places, viewport, lit }) {
   const name = (id) => short(called({ ...places.byId.get(id).record, id }));
   for (const id of lit.slice(0, 8)) put({ id, kind: "lit", text: name(id) });
   for (const tag of marks.tags) put({ ...tag, text: `${name(tag.id)} · ${tag.text}` });
-  const visible = places.buses.filter((bus) => isWithin(area, bus));
+  const visible = places.busesWithin(area);
   if (visible.length <= SOME_NAMED) {
     const first = visible.toSorted((a, b) => b.kv - a.kv || b.generates - a.generates).slice(0, visible.length > ALL_NAMED ? SOME : ALL_NAMED);
     for (const bus of first) put({ id: bus.id, kind: "plain", text: short(bus.name ?? bus.id) }, [GAP - 4, GAP]);

@@ -46,9 +46,11 @@ async function drawMap(turn) {
   if (page.map?.key !== key) page.map = { key, grid: call("GET", `grids/${page.name}/map`) };
   const grid = await page.map.grid.catch((error) => Promise.reject((page.map = null) ?? error));
   if (turn !== page.turn) return;
-  if (map.grid !== grid) map.load(grid);
+  if (map.grid !== grid) {
+    map.load(grid);
+    drawBoard(); // which names the ends of branches from the map
+  }
   map.show(page.view.result, page.view.scenario);
-  drawBoard();
 }
 
 // Only the latest thing asked for is shown, whichever answer comes last.

@@ -4,7 +4,7 @@ import { placeLabels } from "./labels.js";
 import { linesOf, markersOf, marksOf } from "./marks.js";
 import { OVERSIZE, Picture } from "./picture.js";
 import { Places, whole } from "./places.js";
-import { isWithin, Viewport } from "./viewport.js";
+import { Viewport } from "./viewport.js";
 
 const QUICK_TO_PAINT = 600; // lines
 const AT_REST_MS = 150;
@@ -15,7 +15,10 @@ export class GridMap {
     const frame = byId("diagram");
     this.viewport = new Viewport(frame, {
       onMove: () => this.follow(),
-      onClick: (pixel) => this.under(pixel)?.ends && onLink(whole(this.under(pixel).id)),
+      onClick: (pixel) => {
+        const item = this.under(pixel);
+        if (item?.ends) onLink(whole(item.id));
+      },
     });
     this.picture = new Picture(byId("canvas"), this.viewport);
     this.load(null);
@@ -82,8 +85,8 @@ export class GridMap {
     this.resting = null;
     const { marks, places, viewport } = this;
     const area = viewport.bounds(OVERSIZE);
-    const [links, buses] = marks ? [places.linksNear(area), places.buses.filter((bus) => isWithin(area, bus))] : [[], []];
-    const room = Math.sqrt((viewport.width * viewport.height) / places.countWithin(viewport.bounds()));
+    const [links, buses] = marks ? [places.linksNear(area), places.busesWithin(area)] : [[], []];
+    const room = Math.sqrt((viewport.width * viewport.height) / places.busesWithin(viewport.bounds()).length);
     this.lineCount = links.length;
     this.picture.paint(linesOf(links, marks, room), marks ? markersOf(buses, marks, room, places) : []);
     this.relabel();

@@ -52,8 +52,8 @@ export class Places {
     return new Set(touching(new Set(first.flatMap(({ ends }) => ends.map((end) => this.buses[end])))));
   }
 
-  countWithin(bounds) {
-    return this.buses.filter((bus) => isWithin(bounds, bus)).length;
+  busesWithin(bounds) {
+    return this.buses.filter((bus) => isWithin(bounds, bus));
   }
 
   // The first id with its neighbourhood, and as many of the others as leave the view legible. With no ids, everything.
@@ -66,7 +66,7 @@ export class Places {
     const shown = [...this.busesOf(first), ...this.buses.filter((bus) => distance(bus) <= reach)];
     for (const id of others) {
       const wider = boundsOf([...shown, ...this.busesOf(id)]);
-      if (this.countWithin(inView(wider)) <= LEGIBLE) shown.push(...this.busesOf(id));
+      if (this.busesWithin(inView(wider)).length <= LEGIBLE) shown.push(...this.busesOf(id));
     }
     return boundsOf(shown);
   }
@@ -80,7 +80,7 @@ export class Places {
     };
     const nearest = (items, distance) => items.map((item) => [distance(item), item]).filter(([own]) => own < HIT).sort(([a], [b]) => a - b)[0]?.[1];
     const around = boundsOf([-HIT, HIT].map((step) => viewport.point([x + step, y + step])));
-    return nearest(this.buses.filter((bus) => isWithin(around, bus)), (bus) => apart(bus))
+    return nearest(this.busesWithin(around), (bus) => apart(bus))
       ?? nearest(this.linksNear(around), ({ path }) => Math.min(...path.slice(1).map((end, k) => apart(path[k], end))));
   }
 

@@ -27,9 +27,9 @@ def of_state(grid: Grid, scenario: Scenario, watch: Watch, raised: Collection[st
         record = runner.run(Case(0, MARGIN, {"load_scale": 1 + percent / 100}, outage=True))
         found[MARGIN] = risk = _risk(MARGIN, f"A margin of {percent:g} % is not assured", record)
         if risk and MARGIN not in raised:
-            margin = solver.margin(grid, scenario, time_limit_s=MARGIN_TIME_LIMIT_S)
-            risk["feasible_scale"], risk["infeasible_scale"] = margin.feasible_scale, margin.infeasible_scale
-            risk["summary"] = f"The margin is below {watch.min_margin_percent:g} %. {margin.summary}"
+            margin = brief_margin(grid, scenario)
+            risk["feasible_scale"], risk["infeasible_scale"] = margin["feasible_scale"], margin["infeasible_scale"]
+            risk["summary"] = f"The margin is below {watch.min_margin_percent:g} %. {margin['summary']}"
         yield dict(found)
     every = study_cases(grid, scenario, watch.contingencies, None) if watch.contingencies else []
     outages = list(dict.fromkeys([*watch.outages, *(case.scenario["out_of_service"][0] for case in every)]))

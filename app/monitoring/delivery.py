@@ -20,7 +20,7 @@ from app.background import Signal, Tasks
 from app.monitoring.metrics import Metrics
 from app.records import Event
 from app.settings import Settings
-from app.storage import webhooks
+from app.storage import events, webhooks
 from app.storage.database import Database
 from app.times import SECOND, now
 from solver import InputError
@@ -109,7 +109,7 @@ class Dispatcher:
 
     async def _deliver(self, delivery: webhooks.DueDelivery) -> None:
         try:
-            receiver = webhooks.Receiver(delivery.webhook, delivery.url, delivery.secret)
+            receiver = events.Receiver(delivery.webhook, delivery.url, delivery.secret)
             attempt = await self._attempt(receiver, str(delivery.event), delivery.body)
         finally:
             self._sending.remove(delivery.webhook)
@@ -119,7 +119,7 @@ class Dispatcher:
             await self._database.write(webhooks.disable, delivery.webhook)
         self._news.fire()
 
-    async def send_unstored(self, receiver: webhooks.Receiver, event: Event) -> None:
+    async def send_unstored(self, receiver: events.Receiver, event: Event) -> None:
         """From memory, until it arrives or the process ends."""
         name = f"unstored_{secrets.token_hex(8)}"
         for attempts in range(UNSTORED_ATTEMPTS):
@@ -127,7 +127,7 @@ class Dispatcher:
                 return
             await asyncio.sleep(attempt.pause_s(attempts))
 
-    async def _attempt(self, receiver: webhooks.Receiver, name: str, event: Event) -> Attempt:
+    async def _attempt(self, receiver: events.Receiver, name: str, event: Event) -> Attempt:
         body, moment, message = json.dumps(event), datetime.now(UTC), f"msg_{receiver.id}_{name}"
         headers = {
             "content-type": "application/json",

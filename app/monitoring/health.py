@@ -12,8 +12,8 @@ from app.monitoring.rules import Status
 from app.monitoring.stream import EventFeed
 from app.records import Event
 from app.settings import Settings
-from app.storage import grids, webhooks
-from app.storage.database import STORAGE_ERRORS, Database, probe
+from app.storage import events, grids
+from app.storage.database import STORAGE_ERRORS, UNREACHABLE, Database, probe
 from app.times import iso, now
 
 UNSTORED = 0  # the id of an event that is in no table
@@ -33,7 +33,7 @@ class StorageHealth:
     ) -> None:
         self._settings, self._database, self._metrics = settings, database, metrics
         self._dispatcher, self._feed, self._tasks = dispatcher, feed, tasks
-        self._receivers: list[webhooks.Receiver] = []
+        self._receivers: list[events.Receiver] = []
         self._statuses: dict[str, Status] = {}  # as last read
         self._failed_at: float | None = None
         self._probed_at = -PROBE_S
@@ -42,7 +42,7 @@ class StorageHealth:
     async def look(self) -> None:
         """Keep what the alert needs, and notice when the trouble is over."""
         try:
-            self._receivers = await self._database.read(webhooks.receivers_of, "feed.stale")
+            self._receivers = await self._database.read(events.receivers_of, "feed.stale")
             self._statuses = await self._database.read(grids.statuses)
             if self._failed_at is not None:
                 await self._probe()
@@ -56,7 +56,7 @@ class StorageHealth:
             except STORAGE_ERRORS:
                 self.failed()
         if self._failed_at is not None:
-            raise BusyError("The database cannot be reached or written to.")
+            raise BusyError(UNREACHABLE)
 
     def failed(self, *names: str) -> None:
         """Each of these grids is told once, until a state of it is stored again."""

@@ -29,6 +29,7 @@ PATIENCE = 20  # times the time-out
 PROBE_BYTES = 2**17
 # What it raises when it is away, full or read-only.
 STORAGE_ERRORS = (sa.exc.OperationalError, sa.exc.InternalError, sa.exc.InterfaceError, sa.exc.TimeoutError)
+UNREACHABLE = "The database cannot be reached or written to."
 MIGRATION_LOCK = 0x67726964
 
 

@@ -1,6 +1,7 @@
 """Events, in the order in which they were committed."""
 
 from collections.abc import Collection
+from typing import NamedTuple
 
 import sqlalchemy as sa
 
@@ -10,14 +11,24 @@ from app.storage.tables import counters, deliveries, events, webhooks
 from app.times import iso, now
 
 
+class Receiver(NamedTuple):
+    id: str
+    url: str
+    secret: str
+
+
+def receivers_of(connection: sa.Connection, kind: EventType) -> list[Receiver]:
+    rows = connection.execute(sa.select(webhooks).where(~webhooks.c.disabled))
+    return [Receiver(row.id, row.url, row.secret) for row in rows if kind in (row.types or USUAL_EVENTS)]
+
+
 def publish(connection: sa.Connection, grid: str, notice: Notice, evidence: str) -> None:
     """Add an event, and its delivery to every webhook, to the caller's transaction."""
     number, moment = take_turn(connection, 1), now()
     body: Event = {"id": number, "grid": grid, "timestamp": iso(moment), **notice, "evidence": evidence}
     kind, row = notice["type"], {"id": number, "grid": grid, "created": moment, "state_id": notice["state_id"]}
     connection.execute(events.insert().values(**row, body=body, on_request=None if kind in USUAL_EVENTS else kind))
-    subscribed = connection.execute(sa.select(webhooks.c.id, webhooks.c.types).where(~webhooks.c.disabled))
-    if receivers := [row.id for row in subscribed if kind in (row.types or USUAL_EVENTS)]:
+    if receivers := [each.id for each in receivers_of(connection, kind)]:
         connection.execute(
             deliveries.insert(),
             [{"webhook": each, "event": number, "grid": grid, "attempts": 0, "due": moment} for each in receivers],

@@ -15,12 +15,6 @@ from app.times import iso, now
 _PENDING = deliveries.c.due.is_not(None)
 
 
-class Receiver(NamedTuple):
-    id: str
-    url: str
-    secret: str
-
-
 class DueDelivery(NamedTuple):
     webhook: str
     event: int
@@ -47,11 +41,6 @@ def disable(connection: sa.Connection, webhook: str) -> None:
     take_turn(connection)
     connection.execute(webhooks.update().where(webhooks.c.id == webhook).values(disabled=True))
     connection.execute(deliveries.update().where(deliveries.c.webhook == webhook, _PENDING).values(due=None))
-
-
-def receivers_of(connection: sa.Connection, kind: EventType) -> list[Receiver]:
-    rows = connection.execute(sa.select(webhooks).where(~webhooks.c.disabled))
-    return [Receiver(row.id, row.url, row.secret) for row in rows if kind in (row.types or USUAL_EVENTS)]
 
 
 def one(connection: sa.Connection, webhook: str) -> Webhook:

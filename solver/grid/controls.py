@@ -93,3 +93,10 @@ def dc_line_controls(grid: Grid, topology: Topology, running: Flags) -> Controls
     transfer = Controls(source, gain, sink, far_gain, slots(topology.pattern, source, sink), low[0], high[0])
     reactive = np.full(2 * len(source), 1j)
     return transfer.joined(local_controls(np.r_[source, sink], reactive, low[1:].ravel(), high[1:].ravel()))
+
+
+def shared_by_range(needed: Reals, low: Reals, high: Reals, group: Indices) -> Reals:
+    """What each control gives, when those of a group share what it needs by their ranges. All are by control."""
+    low, high = (np.clip(each, -2 * np.abs(needed) - 1, 2 * np.abs(needed) + 1) for each in (low, high))
+    span = high - low + 1e-12
+    return low + span * (needed - np.bincount(group, low)[group]) / np.bincount(group, span)[group]

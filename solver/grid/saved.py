@@ -8,6 +8,7 @@ import numpy as np
 from solver.arrays import Complexes, Flags, Indices, Reals, sum_by
 from solver.grid.breakers import is_breaker
 from solver.grid.build import build_network
+from solver.grid.controls import shared_by_range
 from solver.grid.devices import Freedom
 from solver.grid.evidence import Regime
 from solver.grid.grid import Grid
@@ -119,8 +120,6 @@ def _with_open_outputs_set(
     )
     needed = np.nan_to_num(by_row[row])
     low, high = np.sort(np.array([controls.lower[rows], controls.upper[rows]]) * gain, axis=0)
-    low, high = (np.clip(each, -2 * np.abs(needed) - 1, 2 * np.abs(needed) + 1) for each in (low, high))
-    span = high - low + 1e-12
-    output[rows] = (low + span * (needed - np.bincount(row, low)[row]) / np.bincount(row, span)[row]) / gain
+    output[rows] = shared_by_range(needed, low, high, row) / gain
     by_row[row] = 0
     return output, by_row.view(np.complex128)

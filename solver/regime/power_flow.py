@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.arrays import Flags, Reals
-from solver.grid.controls import local_controls
+from solver.grid.controls import local_controls, shared_by_range
 from solver.grid.evidence import Regime
 from solver.grid.network import Network
 from solver.linalg.system import FIXED
@@ -196,11 +196,6 @@ class _Newton:
         rows, size = np.flatnonzero(schedule.references), self._network.size
         output[rows] = flows.mismatch.real[node[rows]] / np.bincount(node[rows], minlength=size)[node[rows]]
         rows = self._holders[~self._checked[2 * node[self._holders] + 1]]
-        needed, at = flows.mismatch.imag, node[rows]
-        low, high = (
-            np.clip(each[rows], -2 * np.abs(needed[at]) - 1, 2 * np.abs(needed[at]) + 1)
-            for each in (schedule.least, schedule.most)
-        )
-        span = high - low + 1e-12
-        output[rows] = low + span * (needed[at] - np.bincount(at, low, size)[at]) / np.bincount(at, span, size)[at]
+        at = node[rows]
+        output[rows] = shared_by_range(flows.mismatch.imag[at], schedule.least[rows], schedule.most[rows], at)
         return Regime(*state, output)
