@@ -55,6 +55,8 @@ class DcLine(Element):
 
 class Position(Element):
     position: int
+    exact_position: NotRequired[float]
+    """Of a continuous device that stands between two positions; `position` is then the nearer one."""
 
 
 class Regime(Record):
@@ -266,6 +268,17 @@ class SavedState(Flow):
     at: str
 
 
+class Unread(Record):
+    """Something that the file holds and the model does not, although it might matter."""
+
+    name: str
+    """The class, element, attribute, extension, section, field or file."""
+    count: int
+    first: str
+    """Where it first stands: an id or a line."""
+    why: str
+
+
 class Description(Record):
     format: Format
     base_mva: float
@@ -276,6 +289,8 @@ class Description(Record):
     warnings: list[str]
     saved_state: NotRequired[SavedState | None]
     """At the file's own voltages; null if it has none."""
+    unread: NotRequired[list[Unread]]
+    """Left out for a grid that was stored before files were accounted for."""
 
 
 class ListedElement(Element):

@@ -4,7 +4,7 @@ import { Table } from "./table.js";
 
 export function actionsOf({ remedy, regime }) {
   const cut = (action) => (item) => ({ ...item, action, mw: item.p_mw, detail: `by ${figure(100 * item.share)} %` });
-  const moved = (item) => ({ ...item, action: "Move", detail: `${item.from_position == null ? "" : `${item.from_position} `}to position ${item.position}` });
+  const moved = (item) => ({ ...item, action: "Move", detail: `${item.from_position == null ? "" : `${item.from_position} `}to position ${item.exact_position ?? item.position}` });
   if (!remedy) return (regime?.positions ?? []).map(moved);
   return [
     ...(remedy.positions ?? []).map(moved),

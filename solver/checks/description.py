@@ -38,6 +38,7 @@ def describe(grid: Grid) -> Description:
         if unbalanced and unbalanced not in grid.warnings
         else [*grid.warnings],
         "saved_state": saved and _record(saved),
+        "unread": [*grid.unread],
     }
 
 

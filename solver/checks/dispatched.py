@@ -10,6 +10,7 @@ from solver.arrays import Complexes, Flags
 from solver.grid.evidence import Regime
 from solver.grid.limits import RAMP, angle_limit, control_limit, current_limit, limit_of, rating_limit, voltage_limit
 from solver.grid.network import TOLERANCE, Network
+from solver.grid.ties import holds_an_angle
 from solver.proof.bottlenecks import CUT_OFF
 from solver.regime.power_flow import PowerFlow, State, power_flow
 from solver.verify.regime import branch_flows
@@ -72,7 +73,7 @@ def _passed(
                 actual = limit["value"] + excess[row] * grid.base_mva / max(grid.freedom.reach.minutes, 1e-9)
             yield excess[row] / max(abs(bound[row]), scale), limit, actual
         excess = sign * (angle - network.angle_limits[:, int(upper)])
-        for row in np.flatnonzero(live & (excess > TOLERANCE) & ~grid.branches.tie).tolist():
+        for row in np.flatnonzero(live & (excess > TOLERANCE) & ~holds_an_angle(grid.branches)).tolist():
             yield excess[row], angle_limit(network, row, upper), np.degrees(angle[row])
     for flow, most, describe in ((power, network.max_s, rating_limit), (current, network.max_i, current_limit)):
         passed = np.flatnonzero(np.abs(flow) > most + fine) // 2

@@ -35,14 +35,23 @@ def read_positions(listed: Any) -> dict[str, Any]:
         isinstance(each, dict) and isinstance(each.get("id"), str) for each in listed
     ):
         raise RejectedError("Expected a list `positions`, with an id in each.")
-    return {each["id"]: each.get("position") for each in listed}
+    for each in listed:
+        exact = each.get("exact_position")
+        if exact is not None and not (
+            type(exact) is float and abs(exact) < 1e9 and round(exact) == each.get("position")
+        ):
+            raise RejectedError(f"The position of {quoted(each['id'])} is not the one nearest to its exact_position.")
+    return {
+        each["id"]: each.get("position") if each.get("exact_position") is None else each["exact_position"]
+        for each in listed
+    }
 
 
-def _moved_devices(network: Network, document: Any) -> dict[str, int]:
+def _moved_devices(network: Network, document: Any) -> dict[str, float]:
     """One that may not move can be listed only where it is."""
     movable, moved = (
         [each.element["id"] for each in network.movable.devices] if network.movable else [],
-        dict[str, int](),
+        dict[str, float](),
     )
     for element, position in read_positions(document.get("positions", [])).items():
         if (device := network.grid.devices.get(element)) is None or not (
@@ -50,7 +59,7 @@ def _moved_devices(network: Network, document: Any) -> dict[str, int]:
         ):
             raise RejectedError(f"{quoted(element)} is not a device that may move.")
         try:
-            moved |= {element: int(device.numbers[device.place_of(position)])} if element in movable else {}
+            moved |= {element: device.checked(position)} if element in movable else {}
         except InputError as error:
             raise RejectedError(f"{error}.") from None
     return moved

@@ -41,7 +41,7 @@ def regime_records(network: Network, regime: Regime) -> records.Regime:
         ),
     }
     if regime.positions or network.movable is not None:
-        listed["positions"] = [{**grid.devices[each].element, "position": at} for each, at in regime.positions.items()]
+        listed["positions"] = [grid.devices[each].record(at) for each, at in regime.positions.items()]
     if len(lines.labels):
         sent, q_from, q_to = regime.controls[2 * len(gens.labels) :].reshape(3, -1) * base
         listed["dc_lines"] = _rows(

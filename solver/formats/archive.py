@@ -7,9 +7,11 @@ import zlib
 from lzma import LZMAError
 
 from solver.errors import InputError, UnsupportedError, quoted
-from solver.formats import limits
+from solver.formats import limits, text
 
 MOST_MEMBERS = 1000
+MOST_DEPTH = 2  # a merged model may hold each operator's archive of archives
+_OTHER_PACKING = (b"\xfd7zXZ", b"7z\xbc\xaf")
 _PACKED = re.compile(rb"PK\x03\x04|BZh\d|\x1f\x8b|\xfd7zXZ|7z\xbc\xaf")
 _LITTER = re.compile(r"(?:^|/)(?:__MACOSX/|\.DS_Store$|Thumbs\.db$)")
 
@@ -19,14 +21,40 @@ def is_zip(content: bytes) -> bool:
 
 
 def members(content: bytes, most: int | None = None) -> list[tuple[str, bytes]]:
+    """An archive inside it is refused."""
+    found = _members(content, most or limits.MAX_BYTES)
+    for name in (name for name, member in found if _PACKED.match(member)):
+        raise UnsupportedError(
+            f"{quoted(name)} is an archive inside the archive; put the files themselves into one ZIP"
+        )
+    return found
+
+
+def unnested(content: bytes) -> list[tuple[str, bytes]]:
+    """With the files of the archives inside it, as CGMES is exchanged. All of them count against one limit."""
+    found, waiting, room = [], [("", content, 0)], limits.MAX_BYTES
+    while waiting:
+        name, member, depth = waiting.pop()
+        is_workbook = is_zip(member) and b"[Content_Types].xml" in member[-65536:]
+        if not _PACKED.match(member) or is_workbook or member.startswith(_OTHER_PACKING):
+            found.append((name, member))
+        elif depth > MOST_DEPTH:
+            raise UnsupportedError(f"{quoted(name)} is an archive inside archives, more than {MOST_DEPTH} deep")
+        else:
+            inner = _members(member, room) if is_zip(member) else [("", text.unpacked(member, max(room, 1)))]
+            room -= sum(len(each) for _, each in inner)
+            waiting += [("/".join(filter(None, (name, own))), each, depth + 1) for own, each in reversed(inner)]
+        limits.require_within(len(found) + len(waiting), MOST_MEMBERS, "files in one archive")
+    return found
+
+
+def _members(content: bytes, most: int) -> list[tuple[str, bytes]]:
     """No member is read past the size that it declares."""
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             listed = [each for each in archive.infolist() if not each.is_dir() and not _LITTER.search(each.filename)]
             limits.require_within(len(listed), MOST_MEMBERS, "files in one archive")
-            limits.require_within(
-                sum(each.file_size for each in listed), most or limits.MAX_BYTES, "bytes after decompression"
-            )
+            limits.require_within(sum(each.file_size for each in listed), most, "bytes after decompression")
             return [(each.filename, _read(archive, each)) for each in listed]
     except InputError:
         raise
@@ -41,12 +69,7 @@ def _read(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
     ):  # others cannot be read in bounded pieces
         raise UnsupportedError(f"{quoted(member.filename)} is not packed in the usual way; zip it again with Deflate")
     with archive.open(member) as file:
-        content = file.read(member.file_size + 1)
-    if _PACKED.match(content):
-        raise UnsupportedError(
-            f"{quoted(member.filename)} is an archive inside the archive; put the files themselves into one ZIP"
-        )
-    return content
+        return file.read(member.file_size + 1)
 
 
 def zipped(files: list[tuple[str, bytes]], compression: int = zipfile.ZIP_STORED) -> bytes:
@@ -61,6 +84,6 @@ def with_boundary(grid: bytes, boundary: bytes) -> bytes:
     """One archive of a CGMES set and its boundary set."""
     if not is_zip(grid):
         raise InputError("goes only with a CGMES set in a ZIP archive", field="boundary")
-    more = members(boundary) if is_zip(boundary) else [("boundary.xml", boundary)]
-    files = {content: f"{k}/{name}" for k, (name, content) in enumerate([*members(grid), *more])}
+    more = unnested(boundary) if is_zip(boundary) else [("boundary.xml", boundary)]
+    files = {content: f"{k}/{name}" for k, (name, content) in enumerate([*unnested(grid), *more])}
     return zipped([(name, content) for content, name in files.items()], zipfile.ZIP_DEFLATED)

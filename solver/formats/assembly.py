@@ -1,34 +1,20 @@
 """What the readers of operators' formats share: a branch's admittances, and tables with their usual columns."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from solver.arrays import Complexes, Flags, Indices, Reals
-from solver.errors import InputError
+from solver.formats.accounts.notes import Notes
 from solver.formats.defaults import DefaultLimits
 from solver.formats.parts import part
-from solver.grid.devices import Device
+from solver.grid.devices import Device, Unlisted
 from solver.grid.elements import Branches, Buses, DcLines, Labels, Loads, Switches
-from solver.grid.naming import some_of
 
 NO_IMPEDANCE = 1e-9j  # stands for zero, and is then read as a breaker
 CONTINUOUS_POSITIONS = 201
-
-
-class Notes:
-    """Warnings, and what keeps equipment that is out of service from coming in."""
-
-    def __init__(self) -> None:
-        self.warnings, self.faults = list[str](), dict[str, InputError]()
-
-    def warn(self, ids: list[str], rows: Flags, text: str) -> None:
-        if rows.any():
-            self.warnings.append(f"{text}: {some_of([ids[row] for row in np.flatnonzero(rows)], 5)}.")
-
-    def warn_of_unset_limits(self, ids: list[str], low: Reals, high: Reals, working: Flags, quantity: str) -> None:
-        self.warn(ids, working & (low == 0) & (high == 0), f"Both limits on {quantity} are 0, and look unset")
 
 
 def two_port(
@@ -124,6 +110,19 @@ def switched_shunt(
     numbers, same = first + np.arange(len(y)), np.flatnonzero(np.abs(y - present) <= 1e-9 * abs(present))
     position = float(numbers[same[0]]) if len(same) else np.nan
     return Device(labels.record(row), "shunts", np.array([row]), numbers, y[:, None], position, regulating)
+
+
+def continuous_shunt(
+    labels: Labels, row: int, low: complex, high: complex, present: complex, regulating: bool
+) -> Device:
+    device = switched_shunt(labels, row, np.linspace(low, high, CONTINUOUS_POSITIONS), present, regulating)
+    step = (high - low) / (CONTINUOUS_POSITIONS - 1)
+    return device._replace(unlisted=Unlisted(partial(evenly_stepped, low - step, step), continuous=True))
+
+
+def evenly_stepped(at_zero: complex, step: complex, positions: Reals) -> Complexes:
+    values: Complexes = (at_zero + step * positions)[:, None]
+    return values
 
 
 def repeated(ids: list[str]) -> Flags:

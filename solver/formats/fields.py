@@ -31,6 +31,17 @@ class Table(ABC):
     def values(self, field: str) -> tuple[Reals, Flags]:
         """NaN for what is no number, and which cells are blank."""
 
+    @abstractmethod
+    def fields(self) -> list[str]:
+        """Those that it may hold."""
+
+    def surplus(self) -> Flags:
+        """The rows that have a value beyond their last field."""
+        return np.zeros(len(self), bool)
+
+    def place(self, row: int) -> str:
+        return self.ids[row] if self.ids else f"{self.name} record {row + 1}"
+
     def line(self, row: int, field: str | None) -> int | None:
         return None
 
@@ -56,7 +67,7 @@ class Table(ABC):
 
     def refuse(self, bad: Flags, field: str | None, message: str, kind: type[InputError] = InputError) -> None:
         for row in np.flatnonzero(bad).tolist() if bad.any() else ():
-            element = self.ids[row] if self.ids else f"{self.name} record {row + 1}"
+            element = self.place(row)
             error = kind(message, element, field and field.upper(), self.line(row, field))
             if not self.idle[row]:
                 raise error
@@ -67,6 +78,12 @@ class ListTable(Table):
     def __init__(self, name: str, fields: list[str], rows: list[list[Any]]) -> None:
         super().__init__(name, len(rows))
         self._columns, self._rows = {field: column for column, field in enumerate(fields)}, rows
+
+    def fields(self) -> list[str]:
+        return list(self._columns)
+
+    def surplus(self) -> Flags:
+        return np.array([any(map(says_something, row[len(self._columns) :])) for row in self._rows], bool)
 
     def _cells(self, field: str) -> list[Any]:
         if (column := self._columns.get(field)) is None:
@@ -81,6 +98,11 @@ class ListTable(Table):
         cells = self._cells(field)
         values = [cell if type(cell) is float else np.nan if cell is None else as_number(str(cell)) for cell in cells]
         return np.array(values, float), np.array([cell is None or cell == "" for cell in cells], bool)
+
+
+def says_something(cell: object) -> bool:
+    """Writers fill records up with blanks and zeros."""
+    return cell is not None and bool(str(cell).strip()) and as_number(str(cell)) != 0
 
 
 def as_number(text: str) -> float:

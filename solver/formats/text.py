@@ -6,9 +6,11 @@ import gzip
 import io
 import json
 import zlib
-from typing import Any
+from collections.abc import Callable
+from typing import Any, BinaryIO
 
 import numpy as np
+import zstandard
 from numpy.typing import NDArray
 
 from solver.errors import InputError, quoted
@@ -21,6 +23,14 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_PACKINGS: dict[bytes, tuple[str, Callable[[BinaryIO], Any]]] = {
+    b"\x1f\x8b": ("gzip", gzip.open),
+    b"BZh": ("bzip2", bz2.open),
+    b"\x28\xb5\x2f\xfd": (
+        "Zstandard",
+        lambda file: zstandard.ZstdDecompressor().stream_reader(file, read_across_frames=True),
+    ),
+}
 _QUOTE, _BACKSLASH, _COMMA, _OPEN_LIST, _CLOSE_LIST, _OPEN_OBJECT, _CLOSE_OBJECT = b'"\\,[]{}'
 LEGACY_WARNING = "The file is not UTF-8, so it was read as Windows-1252. This can only affect names."
 
@@ -28,13 +38,13 @@ LEGACY_WARNING = "The file is not UTF-8, so it was read as Windows-1252. This ca
 def unpacked(content: bytes, most: int | None = None) -> bytes:
     most = most or limits.MAX_BYTES
     limits.require_within(len(content), most, "bytes")
-    if not content.startswith((b"\x1f\x8b", b"BZh")):
+    if not content.startswith(tuple(_PACKINGS)):
         return content
-    kind, opened = ("bzip2", bz2.open) if content.startswith(b"BZh") else ("gzip", gzip.open)
+    kind, opened = next(packing for start, packing in _PACKINGS.items() if content.startswith(start))
     try:
         with opened(io.BytesIO(content)) as file:
             content = bytes(file.read(most + 1))
-    except (OSError, EOFError, zlib.error) as error:
+    except (OSError, EOFError, zlib.error, zstandard.ZstdError) as error:
         raise InputError(f"the {kind} data is damaged or cut short ({error})") from None
     limits.require_within(len(content), most, "bytes after decompression")
     return content
@@ -57,6 +67,11 @@ def as_utf8(content: bytes, warnings: list[str]) -> bytes:
     if b"\r" in content:
         content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return content.removesuffix(b"\x1a")  # DOS editors end a file so
+
+
+def head_of(content: bytes, size: int) -> bytes:
+    """The start of any file as UTF-8, to tell its format by."""
+    return content[:size].decode(_wide_encoding(content) or "utf-8-sig", errors="replace").replace("\r", "\n").encode()
 
 
 def _wide_encoding(content: bytes) -> str | None:

@@ -25,7 +25,7 @@ def with_working_base(grid: Grid) -> Grid:
             grid.branches, **{name: getattr(grid.branches, name) * factor for name in per_unit}
         ),
         shunts=dataclasses.replace(grid.shunts, y=grid.shunts.y * factor),
-        devices={element: device._replace(values=device.values * factor) for element, device in grid.devices.items()},
+        devices={element: device.scaled(factor) for element, device in grid.devices.items()},
         emergency=grid.emergency and grid.emergency._replace(max_i_pu=grid.emergency.max_i_pu * factor),
     )
 

@@ -5,14 +5,15 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from solver.arrays import Complexes, Flags, Reals, sum_by
+from solver.arrays import Flags, Reals, sum_by
 from solver.grid.breakers import softened
 from solver.grid.controls import dc_line_controls, generator_controls, local_controls, with_curves
 from solver.grid.demand import nodal_demand, with_percentages_shared
 from solver.grid.edit import with_positions
 from solver.grid.grid import Grid, refuse_rows
 from solver.grid.islands import Islands, connected_ends, find_islands
-from solver.grid.movable import Movable, Sliding, devices_in_use, movable_of
+from solver.grid.links import lone_converters, with_links_blocked
+from solver.grid.movable import Movable, Sliding, charging_admittance, devices_in_use, movable_of
 from solver.grid.network import TOLERANCE, Network
 from solver.grid.ties import with_ties_laid
 from solver.grid.topology import Topology, topology_of
@@ -26,8 +27,10 @@ def build_network(grid: Grid) -> Network:
     grid = with_ties_laid(grid)
     topology = topology_of(grid)
     grid = with_percentages_shared(grid, topology)
-    branches, lines, connected = grid.branches, grid.dc_lines, connected_ends(grid)
-    islands = find_islands(grid, topology, connected[:, 0] & connected[:, 1])
+    connected = connected_ends(grid)
+    grid = with_links_blocked(grid, lone := lone_converters(grid, topology, connected))
+    branches, lines = grid.branches, grid.dc_lines
+    islands = find_islands(grid, topology, connected[:, 0] & connected[:, 1], lone)
     if not islands.energised.all():
         connected &= islands.energised[topology.ends]
     through, linked = connected[:, 0] & connected[:, 1], islands.running_dc_lines
@@ -46,7 +49,7 @@ def build_network(grid: Grid) -> Network:
     if not through.all():
         broken = np.flatnonzero(~through)
         y_self, y_mutual, max_i = y_self.copy(), y_mutual.copy(), max_i.copy()
-        y_self[broken] = _charging_admittance(y_self[broken], y_mutual[broken], connected[broken])
+        y_self[broken] = charging_admittance(y_self[broken], y_mutual[broken], connected[broken])
         y_mutual[broken], angle_limits[broken] = 0, (-np.inf, np.inf)
         max_s[~connected] = max_i[~connected] = np.inf
 
@@ -89,7 +92,7 @@ def _require_set_points(grid: Grid) -> None:
         refuse_rows(unset, loads.labels, "p_mw", message)
 
 
-def positioned(network: Network, positions: Mapping[str, int], held: Iterable[str] | None = None) -> Network:
+def positioned(network: Network, positions: Mapping[str, float], held: Iterable[str] | None = None) -> Network:
     """With these devices moved. Those that are `held`, or else all, can then move no more."""
     if network.movable is None:
         return network
@@ -118,14 +121,7 @@ def _movable(grid: Grid, topology: Topology, connected: Flags, energised: Flags)
     in_use = devices_in_use(grid, connected, energised[topology.node_of_bus])
     if not (devices := list(filter(grid.freedom.allows, in_use))):
         return None
-    movable = movable_of(grid, devices, topology.node_of_bus)
-    for row in np.flatnonzero(~connected[movable.branches].all(axis=1)):
-        ends = connected[movable.branches[row]]
-        movable.y_self[row], movable.y_mutual[row] = (
-            _charging_admittance(movable.y_self[row], movable.y_mutual[row], ends),
-            0,
-        )
-    return movable
+    return movable_of(grid, devices, topology.node_of_bus, connected)
 
 
 def _with_room(network: Network) -> Network:
@@ -143,13 +139,6 @@ def _with_room(network: Network) -> Network:
         max_i=network.max_i * (1 - ROOM),
         controls=controls._replace(lower=controls.lower + output, upper=controls.upper - output),
     )
-
-
-def _charging_admittance(y_self: Complexes, y_mutual: Complexes, connected: Flags) -> Complexes:
-    """A branch open at one end is a shunt at the other: eliminate the open end, where I = 0."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        reduced = y_self - y_mutual * y_mutual[:, ::-1] / y_self[:, ::-1]
-    return np.where(connected, reduced, 0)
 
 
 def _voltage_limits(

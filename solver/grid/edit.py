@@ -40,12 +40,12 @@ def with_positions(grid: Grid, positions: Mapping[str, object]) -> Grid:
     for element, wanted in positions.items():
         if (device := devices.get(element)) is None:
             raise InputError("has no tap changer or steps; `positions` and a range give it some", element, "position")
-        place = device.place_of(wanted)
-        devices[element] = device._replace(position=float(device.numbers[place]))
+        position = float(device.checked(wanted))
+        devices[element], values = device._replace(position=position), device.values_at(np.array([position]))[0]
         if device.table == "shunts":
-            edit.column("shunts", "y")[device.rows] = device.values[place]
+            edit.column("shunts", "y")[device.rows] = values
         for part, name in enumerate(BRANCH_COLUMNS if device.table == "branches" else ()):
-            edit.column("branches", name)[device.rows] = device.values[place, :, part]
+            edit.column("branches", name)[device.rows] = values[:, part]
     return dataclasses.replace(edit.done(), devices=devices)
 
 

@@ -4,6 +4,7 @@ One element may fill several rows. Its parts are then named `trafo3w:0/hv`, and 
 addresses all of them.
 """
 
+import re
 from dataclasses import dataclass
 from functools import cached_property
 from typing import SupportsIndex
@@ -14,11 +15,13 @@ from solver.arrays import Complexes, Flags, Indices, Reals
 from solver.records import Element
 
 _IN_PARTS = ("trafo3w:", "xward:", "tie_line:")
+_CONVERTER_PART = re.compile(r"(?:facts|vsc):.*/(?:current|source)[12]?")
 
 
 def whole_of(element: str) -> str:
     """The id of the element that a row belongs to. In any other kind of id, `/` is just a character."""
-    return element.rpartition("/")[0] if "/" in element and element.startswith(_IN_PARTS) else element
+    is_part = "/" in element and (element.startswith(_IN_PARTS) or _CONVERTER_PART.fullmatch(element))
+    return element.rpartition("/")[0] if is_part else element
 
 
 class Labels:
@@ -84,7 +87,7 @@ class Branches:
     assumed: Flags  # the file does not say how much of the rating may be used
     angle_degree: Reals  # least and greatest angle of V_from over V_to
     outlives_bus: Flags  # stays charged from one end when the other end's bus is out of service
-    tie: Flags  # no equipment, but a source's held angle (see ties.py); these rows come last
+    tie: Flags  # no equipment, but a limit on an angle (see ties.py); these rows come last
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ class Regime(NamedTuple):
     vm: Reals
     va: Reals  # radians
     controls: Reals
-    positions: Mapping[str, int] = {}  # of the devices that have moved
+    positions: Mapping[str, float] = {}  # of the devices that have moved
 
 
 class Multipliers(NamedTuple):

@@ -11,7 +11,7 @@ from solver.errors import InputError
 from solver.grid.curves import Curves
 from solver.grid.devices import Device, Emergency, Freedom
 from solver.grid.elements import Branches, Buses, DcLines, Generators, Labels, Loads, Shunts, Switches
-from solver.records import Format
+from solver.records import Format, Unread
 
 
 class Percentages(NamedTuple):
@@ -31,6 +31,7 @@ class Rules(NamedTuple):
     voltage_gives_way: bool = False  # at a reactive limit
     percentages: Percentages | None = None
     shares_imbalance: bool = False  # in a power flow, among the generators by their size
+    converters_keep_q: Flags | None = None  # by DC line and end, where a link can be blocked (see links.py)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -56,6 +57,10 @@ class Grid:
     curves: Curves | None = None  # in MW and Mvar
     coordinates: Reals | None = None  # by bus: east and north, NaN where there are none
     solved: "Grid | None" = None  # with the file's results for set-points, where it holds both
+    unread: tuple[Unread, ...] = ()
+    not_started: Flags | None = None  # by generator, where a set-point of 0 stops a unit (see commitment.py)
+    # By id, what is left of an element that is out of service: an open leg's charging, or an idle converter's Q.
+    stand_ins: Mapping[str, str] = field(default_factory=dict)
     # What scenarios of one grid have in common, keyed by the state of its bus couplers and ties.
     topologies: dict[bytes, Any] = field(default_factory=dict)
 

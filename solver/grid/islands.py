@@ -32,8 +32,8 @@ def connected_ends(grid: Grid) -> Flags:
     return connected
 
 
-def find_islands(grid: Grid, topology: Topology, through: Flags) -> Islands:
-    """`through` marks the branches that are connected at both ends."""
+def find_islands(grid: Grid, topology: Topology, through: Flags, lone: Flags) -> Islands:
+    """`through` marks the branches that are connected at both ends, and `lone` the converters that block a link."""
     node, size, bus_on = topology.node_of_bus, topology.size, grid.buses.in_service
     gens, loads, lines = grid.generators, grid.loads, grid.dc_lines
     area, _ = components(size, topology.ends, through)
@@ -45,7 +45,7 @@ def find_islands(grid: Grid, topology: Topology, through: Flags) -> Islands:
         running &= formed[gens.bus] | gens.must_draw
         served &= formed[loads.bus] | (loads.p_mw > 0)
         linked &= formed[lines.bus[:, 0]] & formed[lines.bus[:, 1]]
-    island = components(size, area[node[lines.bus]], linked)[0][area] if len(linked) else area
+    island = components(size, area[node[lines.bus]], linked & ~lone.any(axis=1))[0][area] if len(linked) else area
     alive, anchored = _live_islands(grid, island[node], size, running, served)
     live_bus = alive[island[node]]
     return Islands(
@@ -54,7 +54,7 @@ def find_islands(grid: Grid, topology: Topology, through: Flags) -> Islands:
         energised=alive[island],
         anchored=anchored,
         running_generators=running & live_bus[gens.bus],
-        running_dc_lines=linked & live_bus[lines.bus[:, 0]],
+        running_dc_lines=linked & (live_bus[lines.bus] & ~lone).any(axis=1) if len(linked) else linked,
         served_loads=served & live_bus[loads.bus],
     )
 

@@ -10,7 +10,7 @@ from solver.grid.grid import Grid, rated_side
 from solver.grid.naming import control_owner
 from solver.grid.network import Network
 from solver.grid.scenario import ASSUMABLE
-from solver.grid.ties import holder_of
+from solver.grid.ties import holder_of, holds_an_angle
 from solver.records import Limit
 
 RAMP = "ramp_mw_per_min"
@@ -51,7 +51,7 @@ def current_limit(network: Network, branch: int) -> Limit:
 
 def angle_limit(network: Network, branch: int, upper: bool) -> Limit:
     branches, gens = network.grid.branches, network.grid.generators
-    if branches.tie[branch]:
+    if branches.tie[branch] and holds_an_angle(branches)[branch]:
         holder = holder_of(network.grid, branch)
         return limit_of(gens.labels, holder, "va_degree", gens.held_va_degree[holder])
     return _of_branch(network.grid, branch, f"{_side(upper)}_angle_degree", branches.angle_degree[branch, int(upper)])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.arrays import Complexes, Flags, Indices, Reals
-from solver.grid.devices import Device
+from solver.grid.devices import Arcs, Device
 from solver.grid.grid import Grid
 
 
@@ -21,6 +21,23 @@ class Movable(NamedTuple):
     shunt_nodes: Indices
     shunt_device: Indices
     shunt_change: Complexes  # by row and position: from what the node has
+    connected: Flags  # by row of the branches, and end
+    has_unlisted: Flags  # by row of the branches
+
+    def arcs(self, row: int) -> Arcs:
+        """Of a branch with unlisted positions. They are made anew, since there may be thousands for each."""
+        arcs, ends = self.devices[self.branch_device[row]].arcs(), self.connected[row]
+        if ends.all():
+            return arcs
+        charging = charging_admittance(arcs.y_self, arcs.y_mutual, ends)
+        return Arcs(charging, 0 * arcs.y_mutual, arcs.turn, 0 * arcs.spread)
+
+
+def charging_admittance(y_self: Complexes, y_mutual: Complexes, connected: Flags) -> Complexes:
+    """A branch open at one end is a shunt at the other: eliminate the open end, where I = 0."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        reduced = y_self - y_mutual * y_mutual[:, ::-1] / y_self[:, ::-1]
+    return np.where(connected, reduced, 0)
 
 
 def devices_in_use(grid: Grid, connected: Flags, live_bus: Flags) -> list[Device]:
@@ -30,7 +47,7 @@ def devices_in_use(grid: Grid, connected: Flags, live_bus: Flags) -> list[Device
     return [each for each in usable if (live_shunt if each.table == "shunts" else live_branch)[each.rows].any()]
 
 
-def movable_of(grid: Grid, devices: list[Device], node_of_bus: Indices) -> Movable:
+def movable_of(grid: Grid, devices: list[Device], node_of_bus: Indices, connected: Flags) -> Movable:
     counts, branches, shunts = np.array([len(each.numbers) for each in devices]), grid.branches, grid.shunts
     rows = {
         table: [
@@ -48,6 +65,9 @@ def movable_of(grid: Grid, devices: list[Device], node_of_bus: Indices) -> Movab
     y_self, y_mutual = (np.repeat(y[branch_rows, None], width, axis=1) for y in (branches.y_self, branches.y_mutual))
     for target, (k, place, _) in enumerate(rows["branches"]):
         y_self[target, : counts[k]], y_mutual[target, : counts[k]] = devices[k].values[:, place, :2].swapaxes(0, 1)
+    connected = connected[branch_rows]
+    for row in np.flatnonzero(~connected.all(axis=1)):
+        y_self[row], y_mutual[row] = charging_admittance(y_self[row], y_mutual[row], connected[row]), 0
     change = np.zeros((len(shunt_rows), width), np.complex128)
     for target, (k, place, row) in enumerate(rows["shunts"]):
         change[target, : counts[k]] = devices[k].values[:, place] - shunts.y[row]
@@ -61,6 +81,8 @@ def movable_of(grid: Grid, devices: list[Device], node_of_bus: Indices) -> Movab
         shunt_nodes=node_of_bus[shunts.bus[shunt_rows]],
         shunt_device=shunt_device,
         shunt_change=change,
+        connected=connected,
+        has_unlisted=np.array([each.unlisted is not None for each in devices])[branch_device],
     )
 
 

@@ -18,6 +18,9 @@ from solver.grid.topology import components
 
 BALANCED_MVA, BALANCED_SHARE = 5.0, 0.05  # the second is of all load; the smaller counts
 SWEEPS = 30
+BLURRED_MVA = 1.0  # a branch whose flow the file's digits cannot tell to this much is no test of the reading
+UNTOLD_MVA = 1e3  # and one that is blurred by this much has no flow to report
+DECIMALS = range(3, 9)  # that a file may round its voltages to
 UNBALANCED = "The file's own state does not balance"
 
 
@@ -54,23 +57,48 @@ def saved_state(grid: Grid) -> Saved | None:
     voltage = np.full(network.size, np.nan + 0j)
     voltage[network.topology.node_of_bus[stated]] = (buses.vm_pu * np.exp(1j * np.radians(buses.va_degree)))[stated]
     voltage[~network.energised] = 1
-    output, group = _outputs(network), np.arange(network.size)
-    breakers = is_breaker(grid.branches) & network.connected.all(axis=1) & ~np.isnan(voltage[network.ends]).any(axis=1)
+    output, blur = _outputs(network), np.abs(network.y_mutual[:, 0]) * _rounding(grid, stated)
+    blur[is_breaker(grid.branches) | (blur * grid.base_mva > UNTOLD_MVA)] = np.inf
+    blur[~network.connected.all(axis=1) | np.isnan(voltage[network.ends]).any(axis=1)] = 0
     voltage = _with_hidden_nodes(network, voltage, output)
     if not (known := ~np.isnan(voltage) & network.energised).any():
         return None
-    if breakers.any():  # the file's digits cannot tell their flows, so the nodes that they join balance together
+    if (untold := np.isinf(blur)).any():
         y_self, y_mutual = network.y_self.copy(), network.y_mutual.copy()
-        y_self[breakers], y_mutual[breakers] = grid.branches.y_shunt[breakers], 0
+        y_self[untold], y_mutual[untold] = grid.branches.y_shunt[untold], 0
         network = dataclasses.replace(network, y_self=y_self, y_mutual=y_mutual)
-        group = components(network.size, network.ends, breakers)[0]
-    mismatch = sum_by(group, _mismatch(network, voltage, np.nan_to_num(output)), network.size)
-    output, mismatch = _with_open_outputs_set(network, output, mismatch, group)
-    size = np.nan_to_num(np.abs(mismatch), posinf=0)[group]
+    output, size = _imbalance(network, voltage, output, blur)
     voltage = np.where(known, voltage, np.nan)
     point = Regime(np.abs(voltage), np.angle(voltage), output)
     size *= grid.base_mva
     return Saved(network, point, known, float(size.max()), node_id(network, int(size.argmax())), float(size.sum()))
+
+
+def _rounding(grid: Grid, stated: Flags) -> float:
+    """The last digit of a typical voltage in the file, per unit. It is written per unit or in kV, with degrees."""
+    buses = grid.buses
+    vm, kv, steps = buses.vm_pu[stated], buses.base_kv[stated], []
+    for written, per_unit in ((vm, 1), (vm * kv, 1 / kv), (buses.va_degree[stated], np.pi / 180)):
+        step = np.zeros(len(vm))
+        for decimals in reversed(DECIMALS):
+            step[np.abs(written - np.round(written, decimals)) < 1e-11] = 10.0**-decimals
+        steps.append(
+            np.quantile(np.nan_to_num(step * per_unit, posinf=0), 0.25, method="lower")
+        )  # some are round by chance
+    return float(max(*steps, 10.0 ** -DECIMALS[-1]))
+
+
+def _imbalance(network: Network, voltage: Complexes, output: Reals, blur: Reals) -> tuple[Reals, Reals]:
+    """The outputs, and by node the size of the mismatch. `blur` is what rounding may add to each branch's flow.
+
+    Nodes that a blurred branch joins must balance together, and each alone as far as the digits tell.
+    """
+    blurred, by_node = blur * network.grid.base_mva > BLURRED_MVA, _mismatch(network, voltage, np.nan_to_num(output))
+    group = components(network.size, network.ends, blurred)[0]
+    alone = _with_open_outputs_set(network, output, by_node, np.arange(network.size))[1]
+    allowed = np.bincount(network.ends[blurred].ravel(), 2 * blur[blurred].repeat(2), network.size)
+    output, together = _with_open_outputs_set(network, output, sum_by(group, by_node, network.size), group)
+    return output, np.nan_to_num(np.fmax(np.abs(together)[group], np.abs(alone) - allowed), posinf=0, neginf=0)
 
 
 def _outputs(network: Network) -> Reals:

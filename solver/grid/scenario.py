@@ -7,6 +7,7 @@ import numpy as np
 
 from solver.arrays import Reals
 from solver.errors import InputError, UnknownElementsError, quoted
+from solver.grid.commitment import with_stand_ins_retired, with_status_decided, with_units_following
 from solver.grid.edit import LARGEST_VALUE, Edit, id_list, locate, number, own_id, places
 from solver.grid.freedom import sets_a_device, with_device_set, with_freedom, with_ratings
 from solver.grid.grid import Grid, rated_side, validate_limits
@@ -54,18 +55,20 @@ def ids_in(scenario: Mapping[str, Any]) -> list[str]:
 
 
 def _applied(grid: Grid, scenario: Mapping[str, Any]) -> Grid:
-    edit = Edit(with_ratings(grid, scenario["ratings"]) if "ratings" in scenario else grid)
+    before, edit = grid, Edit(with_ratings(grid, scenario["ratings"]) if "ratings" in scenario else grid)
     if "load_scale" in scenario:
         _scale_loads(edit, number(scenario["load_scale"], None, "load_scale", least=0))
     for element, values in _set_values(edit, scenario.get("set", {})):
         grid, rest = with_device_set(edit.done(), element, values)
         _set_element(edit := Edit(grid), element, rest)
-    grid = edit.grid
+    named = list[int]()  # generators
+    edit = Edit(grid := with_units_following(before, edit.done()))
     for key, state in (("out_of_service", False), ("in_service", True)):
         for element in id_list(scenario.get(key, []), key):
             for table, rows in locate(grid, element, key):
                 edit.column(table, _service_column(table))[rows] = state
-    changed = with_freedom(edit.done(), scenario)
+                named += rows * (table == "generators")
+    changed = with_freedom(with_stand_ins_retired(with_status_decided(edit.done(), named)), scenario)
     validate_limits(changed)
     for element in id_list(scenario.get("reserve", []), "reserve"):
         for table, rows in locate(grid, element, "reserve"):

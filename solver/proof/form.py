@@ -11,7 +11,7 @@ from solver.grid.network import Network
 from solver.grid.part import Part
 from solver.kernels import kernel
 from solver.proof.patch import Patch
-from solver.verify.floors import clearances, least_shunt_terms, movable_rows
+from solver.verify.floors import least_clearances, least_shunt_terms, movable_rows
 
 SHIFT = 4e-13  # of a row's terms: what σ gets on top, so that rounding cannot decide the verifier's test
 STIFF = 1e-4  # of Imax²: where that allowance would cost more, a current limit is used as |S| ≤ Imax |V|
@@ -41,8 +41,7 @@ def with_floors_lowered(patch: Patch, multipliers: Multipliers) -> Multipliers:
     (rows, sources), floor = movable_rows(movable, patch.part), multipliers.floor.copy()
     weights = multipliers.end_weights(patch.part.ends, patch.bounds, rows)
     floor[rows[~(weights[0].any(axis=1) | weights[1].any(axis=1))]] = 0
-    clearance, size = clearances(movable, sources, *weights, floor[rows])
-    floor[rows, :2] += (clearance - SHIFT * size).min(axis=1, keepdims=True)
+    floor[rows, :2] += least_clearances(movable, sources, *weights, floor[rows], SHIFT)[:, None]
     return multipliers._replace(floor=floor)
 
 

@@ -11,10 +11,12 @@ import numpy as np
 from solver.arrays import Complexes, Flags, Indices, Reals
 from solver.conic.cones import ROOT_2
 from solver.conic.program import ZERO, Block, Program
+from solver.grid.movable import Movable
 from solver.proof.cliques import EndTerms
 from solver.proof.patch import Patch
 from solver.verify.floors import movable_rows
 
+SAMPLES = 256  # of a branch's unlisted positions; each costs a cone
 _CONE = np.array([[1, 0, 0, 0], [0, 0, ROOT_2, 0], [0, ROOT_2, 0, 0], [0, 0, 0, 1]])
 
 
@@ -36,9 +38,7 @@ def split_branches(
     rows, sources = movable_rows(movable, patch.part)
     coupled = patch.part.y_mutual[rows, 0] != 0
     rows, sources = rows[coupled], sources[coupled]
-    owner, position = np.nonzero(
-        _distinct(movable.y_mutual[sources, :, 0], movable.counts[movable.branch_device[sources]])
-    )
+    owner, y_self, y_mutual = _two_ports(movable, sources)
     shares, flows = (
         program.new_columns(4 * len(owner)).reshape(-1, 4),
         program.new_columns(6 * len(rows)).reshape(-1, 2, 3),
@@ -47,9 +47,8 @@ def split_branches(
         "positions", shares[:, None], np.broadcast_to(_CONE, (len(owner), 4, 4)), np.zeros(shares.shape), order=2
     )
 
-    y_self, y_mutual = (y[sources[owner], position] / unit for y in (movable.y_self, movable.y_mutual))
     linking = _linking(near[patch.part.ends[rows]], np.sqrt(np.abs(patch.part.y_mutual[rows, 0]) / unit).clip(1))
-    products, by_ends = _at_a_position(y_self, y_mutual)
+    products, by_ends = _at_a_position(y_self / unit, y_mutual / unit)
     own = np.stack(
         [terms.voltage[rows, 0], terms.voltage[rows, 1][:, [1, 0, 2, 3]], across[rows, 0].real, across[rows, 0].imag],
         axis=1,
@@ -86,6 +85,26 @@ def split_shunts(program: Program, patch: Patch, near: Complexes, unit: float) -
         rows, np.append(shares, nodes), values, np.zeros(len(nodes)), np.zeros(ZERO, np.int64)
     )
     return nodes[owner], shares, change[owner, position].conj() * np.abs(near[nodes[owner]]) ** 2 / unit
+
+
+def _two_ports(movable: Movable, sources: Indices) -> tuple[Indices, Complexes, Complexes]:
+    """What these branches are split among: the place in `sources`, y_self and y_mutual.
+
+    A sample stands for the unlisted positions. The floor is lowered afterwards, until it is under all of them.
+    """
+    counts = movable.counts[movable.branch_device[sources]]
+    owner, position = np.nonzero(_distinct(movable.y_mutual[sources, :, 0], counts))
+    found = [(owner, movable.y_self[sources[owner], position], movable.y_mutual[sources[owner], position])]
+    for place in np.flatnonzero(movable.has_unlisted[sources]):
+        arcs = movable.arcs(int(sources[place]))
+        along = (np.arange(SAMPLES) + 0.5) * (len(arcs.turn) / SAMPLES)
+        if not arcs.turn.any():
+            along = np.unique(along // 1)
+        arc = along.astype(np.int64)
+        shift = np.exp(1j * np.outer((2 * (along % 1) - 1) * arcs.turn[arc], [1, -1]))
+        found.append((np.full(len(arc), place), arcs.y_self[arc], arcs.y_mutual[arc] * shift))
+    owner, y_self, y_mutual = map(np.concatenate, zip(*found, strict=True))
+    return owner, y_self, y_mutual
 
 
 def _distinct(values: Complexes, counts: Indices) -> Flags:

@@ -51,7 +51,7 @@ class WarmStart(NamedTuple):
     vm: Reals
     va: Reals
     controls: Reals
-    positions: Mapping[str, int]
+    positions: Mapping[str, float]
 
     @classmethod
     def of(cls, network: Network, point: Regime) -> "WarmStart":
@@ -69,8 +69,10 @@ def warm_start(network: Network, earlier: WarmStart) -> Regime | None:
     vm[~network.energised] = 1
     if np.isnan(vm).any():
         return None
-    devices = {each.element["id"]: each.numbers for each in network.movable.devices} if network.movable else {}
-    positions = {element: at for element, at in earlier.positions.items() if at in devices.get(element, ())}
+    devices = {each.element["id"]: each for each in network.movable.devices} if network.movable else {}
+    positions = {
+        each: at for each, at in earlier.positions.items() if each in devices and devices[each].has_position(at)
+    }
     output = inside(earlier.controls, controls.lower, controls.upper, 0)
     return Regime(inside(vm, network.vm_min, network.vm_max, 0), va, output, positions)
 

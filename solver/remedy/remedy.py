@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from solver.grid.devices import exact_position
 from solver.grid.edit import own_id
 from solver.grid.evidence import Certificate, Regime
 from solver.grid.grid import Grid
@@ -78,11 +79,11 @@ class Remedy:
     def _move(self, move: DeviceMove) -> str:
         device, before = self.network.grid.devices[move["id"]], move["from_position"]
         signed = bool(device.numbers[0] < 0)
-        old, new = (f"{at:+g}" if signed and at else f"{at or 0:g}" for at in (before, move["position"]))
+        old, new = (f"{at:+.10g}" if signed and at else f"{at or 0:.10g}" for at in (before, exact_position(move)))
         word = "step" if device.table == "shunts" else "tap"
         return (
             f"{called(move)} to {word} {new}"
-            if before in (None, move["position"])
+            if before in (None, exact_position(move))
             else f"{called(move)} from {word} {old} to {new}"
         )
 
@@ -92,7 +93,7 @@ class Remedy:
         for element, values in request.get("set", {}).items():
             changes.setdefault(own_id(grid, element, "set"), {}).update(values)
         for move in self.positions:
-            changes.setdefault(move["id"], {})["position"] = move["position"]
+            changes.setdefault(move["id"], {})["position"] = exact_position(move)
         for cut in self.curtail + self.shed:
             changes.setdefault(cut["id"], {}).update(_output_of(grid, cut["id"]))
         for limit in self.widen:
@@ -123,12 +124,12 @@ def _output_of(grid: Grid, element: str) -> dict[str, float]:
     return active | ({"q_mvar": float(gens.min_q_mvar[row])} if fixed else {})
 
 
-def device_moves(grid: Grid, positions: Mapping[str, int]) -> list[DeviceMove]:
+def device_moves(grid: Grid, positions: Mapping[str, float]) -> list[DeviceMove]:
     moves: list[DeviceMove] = []
     for element, position in positions.items():
         device = grid.devices[element]
         before = (
             None if np.isnan(device.position) else int(device.position) if device.position % 1 == 0 else device.position
         )
-        moves.append({**device.element, "from_position": before, "position": position})
+        moves.append({**device.record(position), "from_position": before})
     return moves

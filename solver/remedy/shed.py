@@ -56,7 +56,7 @@ def _least_cuts(network: Network, cuts: Cuts, effort: Effort, spread: bool) -> S
     """Positions are chosen first, as few moves as leave the cost tied with the least."""
     if (network.vm_min > network.vm_max + TOLERANCE).any():
         return None
-    start, numbers = cold_start(network), dict[str, int]()
+    start, numbers = cold_start(network), dict[str, float]()
     start = start._replace(controls=np.append(start.controls, 0 * cuts.cost))
     if network.movable is not None:
 

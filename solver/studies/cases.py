@@ -80,7 +80,8 @@ def _equipment(grid: Grid) -> dict[str, str]:
     for table, in_service in tables:
         for row in np.flatnonzero(in_service):
             element, name = whole_of(table.labels.ids[row]), table.labels.names[row]
-            if not element.startswith(("xward:", "switch:")):
+            is_converter = table is grid.branches and element.startswith(("facts:", "vsc:"))  # listed as itself
+            if not is_converter and not element.startswith(("xward:", "switch:")):
                 found[element] = f"{element} ({name})"[:LONGEST_NAME] if name else element
     return found
 

@@ -1,6 +1,7 @@
 """From a point with sliding devices to real positions, of which as few as will do differ from the file's."""
 
 import dataclasses
+import math
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
@@ -13,8 +14,9 @@ from solver.grid.network import Network
 
 NEIGHBOUR_ROUNDS = 3
 MOST_NEIGHBOURS = 12  # devices that a round tries to step
+DECIMALS = 6  # of a continuous device's position
 
-Choice = Mapping[str, int | None]  # by id: a place among its positions, or None for where the file has it
+Choice = Mapping[str, float | None]  # by id: a position, or None for where the file has it
 
 
 class Trial(NamedTuple):
@@ -43,9 +45,11 @@ class PositionSearch:
         counts = sliding.movable.counts
         self._knots = {element: sliding.knots[k, : counts[k]] for k, element in enumerate(self._devices)}
         self.present = dict(zip(self._devices, sliding.present.tolist(), strict=True))
+        self._unlisted = set[str]()  # the devices that may also take a position which they do not list
 
-    def numbers(self, choice: Choice) -> dict[str, int]:
-        return {each: int(self._devices[each].numbers[place]) for each, place in choice.items() if place is not None}
+    @staticmethod
+    def numbers(choice: Choice) -> dict[str, float]:
+        return {each: position for each, position in choice.items() if position is not None}
 
     def trial(self, choice: Choice, start: Trial, quick: bool = False) -> Trial:
         """The devices that are not in the choice slide."""
@@ -59,11 +63,22 @@ class PositionSearch:
         places = {**start.places, **dict(zip(free, point.controls[own:].tolist(), strict=False))}
         return Trial(point._replace(controls=np.delete(point.controls, slice(own, own + len(free)))), badness, places)
 
-    def rounded(self, best: Trial) -> tuple[Choice, Trial]:
+    def rounded(self, start: Trial) -> tuple[Choice, Trial]:
+        """To listed positions, or where those cost something, to any."""
+        found = self._rounded(start)
+        if found[1].badness > self.tolerated(start.badness):
+            devices = self._devices.items()
+            self._unlisted = {element for element, each in devices if each.unlisted and each.unlisted.values_at}
+            if self._unlisted and (finer := self._rounded(start))[1].badness < found[1].badness:
+                return finer
+        return found
+
+    def _rounded(self, best: Trial) -> tuple[Choice, Trial]:
         """Fix the devices that are nearest to a position, let the others make up for it, and again."""
-        choice: dict[str, int | None] = {}
+        choice: dict[str, float | None] = {}
         count, goal = len(self._devices), self.tolerated(best.badness)
         while (free := [each for each in self._devices if each not in choice]) and not self.deadline.passed:
+            free = [each for each in free if each not in self._unlisted] or free  # the finest make up for the rest
             options = {each: self._nearest(each, best.places[each]) for each in free}
             batch = sorted(free, key=lambda each: options[each][0][0])[:count]
             fixed = {each: options[each][0][1] for each in batch}
@@ -72,9 +87,9 @@ class PositionSearch:
                 if len(batch) > 1:
                     count = len(batch) // 2
                     continue
-                for _, place in options[batch[0]][1:2]:
-                    if (other := self.trial(choice | {batch[0]: place}, best)).badness < found.badness:
-                        fixed, found = {batch[0]: place}, other
+                for _, position in options[batch[0]][1:2]:
+                    if (other := self.trial(choice | {batch[0]: position}, best)).badness < found.badness:
+                        fixed, found = {batch[0]: position}, other
             choice, best = choice | fixed, found
         if free:
             return choice, best._replace(badness=np.inf)
@@ -100,41 +115,49 @@ class PositionSearch:
             if (group := groups.pop()) and not accepted(dict.fromkeys(group)) and len(group) > 1:
                 groups += [group[len(group) // 2 :], group[: len(group) // 2]]
         for element in moved:
-            if (place := kept[element]) is not None:
-                knots, home = self._knots[element], self.present[element]
-                between = np.flatnonzero((knots - home) * (knots[place] - knots) > 1e-12).tolist()
+            if kept[element] is not None:
+                knots, home, here = self._knots[element], self.present[element], self._place(element, kept[element])
+                between = self._devices[element].numbers[(knots - home) * (here - knots) > 1e-12].tolist()
                 between.sort(key=lambda each: self._distance(element, each))
                 while between:
                     middle = len(between) // 2
                     between = between[:middle] if accepted({element: between[middle]}) else between[middle + 1 :]
         return kept, best
 
-    def _stepped(self, choice: dict[str, int | None], best: Trial, goal: float) -> tuple[Choice, Trial]:
+    def _stepped(self, choice: dict[str, float | None], best: Trial, goal: float) -> tuple[Choice, Trial]:
         """Where rounding has cost something, try each device one step to either side."""
         for _ in range(NEIGHBOUR_ROUNDS):
             before = best.badness
             for element in list(choice)[::-1][:MOST_NEIGHBOURS]:
                 now = choice[element]
-                here = self.present[element] if now is None else float(self._knots[element][now])
-                for _, place in [each for each in self._nearest(element, here) if each[1] != now][:2]:
+                options = self._nearest(element, self._place(element, now))
+                for _, position in [each for each in options if each[1] != now][:2]:
                     if best.badness <= goal or self.deadline.passed:
                         return choice, best
-                    if (found := self.trial(choice | {element: place}, best)).badness < best.badness:
-                        choice[element], best = place, found
+                    if (found := self.trial(choice | {element: position}, best)).badness < best.badness:
+                        choice[element], best = position, found
                         break
             if best.badness >= before:
                 break
         return choice, best
 
-    def _nearest(self, element: str, place: float) -> list[tuple[float, int | None]]:
+    def _nearest(self, element: str, place: float) -> list[tuple[float, float | None]]:
         """Its choices, nearest first, each with its distance in steps."""
-        knots, home = self._knots[element], self.present[element]
+        device, knots, home = self._devices[element], self._knots[element], self.present[element]
         step = max(knots[-1] / max(len(knots) - 1, 1), 1e-12)
-        options: list[tuple[float, int | None]] = [(abs(home - place) / step, None)]
-        options += [
-            (abs(knot - place) / step, k) for k, knot in enumerate(knots.tolist()) if abs(knot - home) > 1e-6 * step
-        ]
+        places: dict[float, float] = dict(zip(device.numbers.tolist(), knots.tolist(), strict=True))
+        if element in self._unlisted:
+            exact = float(np.interp(place, knots, device.numbers))
+            beside = filter(device.has_position, (round(exact, DECIMALS), math.floor(exact), math.ceil(exact)))
+            places |= {device.checked(each): self._place(element, each) for each in beside}
+        options: list[tuple[float, float | None]] = [(abs(home - place) / step, None)]
+        options += [(abs(at - place) / step, each) for each, at in places.items() if abs(at - home) > 1e-6 * step]
         return sorted(options, key=lambda option: option[0])
 
-    def _distance(self, element: str, place: int | None) -> float:
-        return 0.0 if place is None else abs(float(self._knots[element][place]) - self.present[element])
+    def _place(self, element: str, position: float | None) -> float:
+        if position is None:
+            return self.present[element]
+        return float(np.interp(position, self._devices[element].numbers, self._knots[element]))
+
+    def _distance(self, element: str, position: float | None) -> float:
+        return abs(self._place(element, position) - self.present[element])

@@ -9,7 +9,7 @@ from solver.grid.evidence import CONCLUSION, DISC, ON_POWER, Certificate
 from solver.grid.network import Network
 from solver.grid.part import Part
 from solver.verify.copies import Copies, copies_of
-from solver.verify.floors import clearances, least_shunt_terms, movable_rows
+from solver.verify.floors import least_clearances, least_shunt_terms, movable_rows
 from solver.verify.rejection import RejectedError
 
 LEAST_MARGIN = 1e-9  # of the largest price
@@ -106,8 +106,8 @@ def _with_devices_taken_out(network: Network, copies: Copies) -> tuple[Copies, T
         )
     rows, sources = movable_rows(movable, part)
     on_power, on_current = given.end_weights(part.ends, copies.bounds, rows)
-    clearance, size = clearances(movable, sources, on_power, on_current, given.floor[rows])
-    for row in rows[~(clearance >= ROUNDING * size).all(axis=1)][:1]:
+    clearance = least_clearances(movable, sources, on_power, on_current, given.floor[rows], ROUNDING)
+    for row in rows[~(clearance >= 0)][:1]:
         raise RejectedError(
             f"The floor of {network.grid.branches.labels.ids[part.branches[row]]} is not under every position."
         )

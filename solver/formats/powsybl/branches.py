@@ -4,20 +4,25 @@ A leg is a ratio at its first bus, then a shunt, an impedance and another shunt.
 star point, and a boundary line is a leg to a bus of its own, which both halves of a tie line share.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from solver.arrays import Complexes, Flags, Indices, Reals
 from solver.formats import assembly
-from solver.formats.parts import part
+from solver.formats.changers import Changer, tap_changer
+from solver.formats.parts import part, stacked
+from solver.formats.powsybl.angles import read_angle_limits
+from solver.formats.powsybl.facts import NO_SIDE, SIDES
 from solver.formats.powsybl.model import BASE_MVA, Frame, Model
-from solver.grid.devices import MOST_POSITIONS, Device
-from solver.grid.elements import Branches, Buses, Labels, Switches, whole_of
+from solver.formats.powsybl.ratings import read_ratings
+from solver.grid.devices import Device
+from solver.grid.elements import Branches, Buses, Labels, Shunts, Switches, whole_of
+from solver.grid.movable import charging_admittance
 
-SIDES = ("ONE", "TWO", "THREE")
 BOUNDARY_BAND = (0.5, 1.5)  # the neighbour's limits are not ours to keep
-STEP_COLUMNS = ("rho", "alpha", "r", "x", "g", "b")
+FACTORS = 5  # of a step: on the complex ratio, then on r, x, g and b
 
 
 class Legs(NamedTuple):
@@ -31,15 +36,22 @@ class Legs(NamedTuple):
     is_transformer: Flags
 
 
-class Changer(NamedTuple):
-    numbers: Indices
-    steps: Reals  # by position: STEP_COLUMNS
-    position: float
-    solved: float
-    regulating: bool
+class _Windings(NamedTuple):
+    """Some legs, per unit and before their taps."""
 
-    def at(self, position: float) -> Reals:
-        return self.steps[np.argmax(self.numbers == position)]
+    impedance: Complexes
+    ratio: Complexes
+    shunt: Complexes  # by end
+
+    def rows(self, rows: slice) -> "_Windings":
+        return _Windings._make(each[rows].copy() for each in self)
+
+    def admittances(self, steps: Complexes) -> Complexes:
+        """At a step for each leg, or at any number of steps of one leg."""
+        r, x, g, b = steps[:, 1:].real.T
+        shunt = self.shunt.real * g[:, None] + 1j * self.shunt.imag * b[:, None]
+        impedance = self.impedance.real * r + 1j * self.impedance.imag * x
+        return assembly.two_port(impedance, self.ratio * steps[:, 0], inner=shunt.T)
 
 
 class Wiring:
@@ -55,22 +67,17 @@ class Wiring:
         self._legs = Legs(labels, [key for each in parts for key in each.keys], *arrays)
         self._kv = np.concatenate([model.kv, *(each.base_kv for each in self.inner)])[self._legs.bus]
         self._lopsided = np.arange(len(labels)) >= len(parts[0].labels)  # all but lines have their shunt at one end
-        self._limits = self._read_limits()
+        # A star point or a boundary bus is no connection of its own.
+        self._in_service = np.logical_or(*(self._legs.connected & (self._legs.bus < len(model.kv))).T)
+        self._limits = read_ratings(model, labels, self._legs.keys, self._kv, self._in_service)
+        self._ties = read_angle_limits(model)
 
     def branches(self, halved: bool, solved: bool = False) -> Branches:
         """`halved` puts half the shunt of a transformer or a boundary line at each end of its impedance."""
-        legs, rows = self._legs, np.arange(len(self._legs.bus))
-        steps = np.tile([1.0, 0, 0, 0, 0, 0], (len(rows), 1))
-        for row, changers in self._tapped():
-            for each in changers:
-                steps[row] = _combined(
-                    steps[row], each.at(each.solved if solved and each.solved in each.numbers else each.position)
-                )
-        limits = {"max_s_mva": self._limits[0, 0], "max_i_pu": self._limits[0, 1]}
-        # A star point or a boundary bus is no connection of its own.
-        in_service = (legs.connected & (legs.bus < len(self._model.kv))).any(axis=1)
-        return assembly.branches(
-            legs.labels, self._admittances(rows, steps, halved), in_service=in_service, bus=legs.bus, **limits
+        legs, limits = self._legs, {"max_s_mva": self._limits[0, 0], "max_i_pu": self._limits[0, 1]}
+        values = self._present(halved, solved)
+        return stacked(
+            [assembly.branches(legs.labels, values, in_service=self._in_service, bus=legs.bus, **limits), self._ties]
         )
 
     @property
@@ -78,8 +85,38 @@ class Wiring:
         return bool(self._legs.shunt[self._lopsided].any())
 
     @property
-    def short_term(self) -> tuple[Reals, Reals]:
-        return self._limits[1, 0], self._limits[1, 1]
+    def short_term(self) -> Reals:
+        """By kind (MVA, current), branch and end."""
+        return np.concatenate([self._limits[1, :2], np.full((2, len(self._ties.bus), 2), np.nan)], axis=1)
+
+    @cached_property
+    def clock_lags(self) -> Reals:
+        """By leg: the hours of its vector group by which its second end lags its first."""
+        two, three = (self._model.extension(f"{count}WindingsTransformerPhaseAngleClock") for count in ("two", "three"))
+        clocks = {each: (0.0, hours) for each, hours in zip(two.ids, two["phase_angle_clock"].tolist(), strict=True)}
+        legs = zip(*(three[f"phase_angle_clock_leg{k}"].tolist() for k in "23"), strict=True)
+        stated = (
+            clocks
+            | {each: (0.0, *hours) for each, hours in zip(three.ids, legs, strict=True)}
+            | self._model.facts.clocks
+        )
+        lags = np.zeros(len(self._legs.bus))
+        for row in np.flatnonzero(self._legs.is_transformer).tolist():
+            (element, side), (_, far) = self._legs.keys[2 * row : 2 * row + 2]
+            hours = (*stated.get(element, ()), 0, 0, 0)
+            lags[row] = hours[1] - hours[0] if far else -hours[SIDES.index(side)]
+        return lags
+
+    def open_legs(self, halved: bool, solved: bool = False) -> tuple[Shunts, dict[str, str]]:
+        """An open winding or half of a tie line stays charged. Also the legs that these shunts stand in for."""
+        legs, values = self._legs, self._present(halved, solved)
+        is_fed = np.isin(legs.bus[:, 1], legs.bus[self._in_service, 1]) & (legs.bus[:, 1] >= len(self._model.kv))
+        is_out = np.array([key[0] in self._model.facts.out_of_service for key in legs.keys[::2]], bool)
+        charged = ~self._in_service & is_fed & ~is_out & legs.shunt.any(axis=1)
+        y = charging_admittance(values[:, 0], values[:, 1], np.array([False, True]))[:, 1]
+        ids = [f"shunt:{each.partition(':')[2]}#open" for each in legs.labels.ids]
+        shunts = part(Shunts, Labels(ids), charged, in_service=True, bus=legs.bus[:, 1], y=y)
+        return shunts, {ids[row]: legs.labels.ids[row] for row in np.flatnonzero(charged)}
 
     def open_ends(self) -> Switches:
         legs = self._legs
@@ -93,29 +130,12 @@ class Wiring:
         labels, devices, tapped = self._legs.labels, [], self._tapped()
         wholes = [whole_of(labels.ids[row]) for row, _ in tapped]
         several = set(np.array(wholes, str)[assembly.repeated(wholes)])
-        for (row, (moving, *held)), whole in zip(tapped, wholes, strict=True):
-            steps, element = moving.steps, labels.record(row)
-            for each in held:
-                steps = _combined(steps, each.at(each.position))
-            if 1 < len(steps) <= MOST_POSITIONS:
-                element["id"] = element["id"] if whole in several else whole
-                values, warning = (
-                    self._admittances(np.full(len(steps), row), steps, halved),
-                    "Of its two tap changers, only one moves" if held else None,
-                )
-                devices.append(
-                    Device(
-                        element,
-                        "branches",
-                        np.array([row]),
-                        moving.numbers,
-                        values[:, None],
-                        moving.position,
-                        moving.regulating,
-                        warning,
-                    )
-                )
-        return devices
+        windings = self._windings(halved)
+        for (row, changers), whole in zip(tapped, wholes, strict=True):
+            element = labels.record(row)
+            element["id"] = element["id"] if whole in several else whole
+            devices.append(tap_changer(element, row, changers, windings.rows(slice(row, row + 1)).admittances))
+        return [each for each in devices if len(each.numbers) > 1 or each.unlisted]
 
     def _tapped(self) -> list[tuple[int, list[Changer]]]:
         legs, found = self._legs, []
@@ -125,17 +145,18 @@ class Wiring:
                 found.append((row, changers))
         return found
 
-    def _admittances(self, rows: Indices, steps: Reals, halved: bool) -> Complexes:
-        legs, (rho, alpha, r, x, g, b) = self._legs, steps.T
-        impedance, shunt = legs.impedance[rows], legs.shunt[rows]
-        impedance = impedance.real * (1 + r / 100) + 1j * impedance.imag * (1 + x / 100)
-        shunt = shunt.real * (1 + g[:, None] / 100) + 1j * shunt.imag * (1 + b[:, None] / 100)
-        if halved:
-            shunt = np.where(self._lopsided[rows, None], shunt[:, :1] / 2, shunt)
-        first, second = self._kv[rows].T
+    def _windings(self, halved: bool) -> _Windings:
+        legs, (first, second) = self._legs, self._kv.T
+        shunt = np.where(self._lopsided[:, None] & halved, legs.shunt[:, :1] / 2, legs.shunt)
         base = second**2 / BASE_MVA
-        into = legs.ratio[rows] * rho * np.exp(1j * np.radians(alpha)) * first / second
-        return assembly.two_port(impedance / base, into, inner=shunt.T * base)
+        return _Windings(legs.impedance / base, legs.ratio * first / second, shunt * base[:, None])
+
+    def _present(self, halved: bool, solved: bool) -> Complexes:
+        steps = np.ones((len(self._legs.bus), FACTORS), np.complex128)
+        for row, changers in self._tapped():
+            for each in changers:
+                steps[row] *= each.at(each.solved if solved and each.solved in each.numbers else each.position)
+        return self._windings(halved).admittances(steps)
 
     def _between(self, frame: Frame, kind: str, ratio: Reals, shunt: Complexes) -> Legs:
         bus, connected = (
@@ -170,7 +191,7 @@ class Wiring:
         return np.arange(self._count - len(buses.labels), self._count)
 
     def _to_inner(self, frame: Frame, labels: Labels, side: str, far: Indices, ratio: Reals) -> Legs:
-        (bus, connected), listed = self._model.terminal(frame, side), SIDES[int(side) - 1] if side else "NONE"
+        (bus, connected), listed = self._model.terminal(frame, side), SIDES[int(side) - 1] if side else NO_SIDE
         return Legs(
             labels=labels,
             keys=[(each, end) for each in frame.ids for end in (listed, "")],
@@ -210,55 +231,23 @@ class Wiring:
         )
         band = dict(zip(("min_vm_pu", "max_vm_pu"), BOUNDARY_BAND, strict=True))
         far[alone] = self._new_buses(assembly.inner_buses(ends, model.kv[bus[alone]], internal=False, **band))
-        self.boundary_bus, self.boundary_connected = far, connected
+        equivalents = frame.text("CGMES.EquivalentInjection")
+        self.exchanges = connected & np.array([each not in model.facts.out_of_service for each in equivalents], bool)
+        self.boundary_bus, self.boundary_ids = far, dict(zip(frame.ids, labels.ids, strict=True))
         return self._to_inner(frame, labels, "", far, np.ones(len(frame)))
-
-    def _read_limits(self) -> Reals:
-        """By term (permanent, short), kind (MVA, current), leg and end. The short one is the longest that is listed."""
-        frame, legs = Frame(self._model.network.get_loading_limits(all_attributes=True)), self._legs
-        place, found = {key: k for k, key in enumerate(legs.keys)}, np.full((2, 3, len(legs.keys)), np.nan)
-        values, seconds, kinds = (
-            frame["value"],
-            frame["acceptable_duration"],
-            ("APPARENT_POWER", "CURRENT", "ACTIVE_POWER"),
-        )
-        for (element, side, kind), rows in frame.groups("side", "type").items():
-            if (end := place.get((element, side), place.get((element, "NONE")))) is not None:
-                permanent = [values[row] for row in rows if seconds[row] < 0 and values[row] > 0]
-                short = [values[row] for row in rows if seconds[row] >= 0 and 0 < values[row] < np.inf]
-                found[:, kinds.index(kind), end] = min(permanent, default=np.nan), min(short, default=np.nan)
-        return self._per_unit(found.reshape(2, 3, -1, 2))
-
-    def _per_unit(self, found: Reals) -> Reals:
-        legs = self._legs
-        found[0] = np.where(np.isnan(found[0]), np.inf, found[0])
-        found[:, 1] *= np.sqrt(3) * self._kv / (1000 * BASE_MVA)
-        binding = found[0, 2] < np.minimum(found[0, 0], found[0, 1] * BASE_MVA * BOUNDARY_BAND[1])
-        self._model.refuse(
-            legs.labels, binding.any(axis=1), "ACTIVE_POWER", "limits on active power alone are not modelled"
-        )
-        return found
-
-
-def _combined(steps: Reals, other: Reals) -> Reals:
-    combined = ((1 + steps / 100) * (1 + other / 100) - 1) * 100
-    combined[..., 0], combined[..., 1] = steps[..., 0] * other[0], steps[..., 1] + other[1]
-    return combined
 
 
 def _changers(model: Model) -> dict[tuple[str, str], list[Changer]]:
-    """By transformer and side, with the one that may move first."""
+    """By transformer and side, with the phase shifter first."""
     found: dict[tuple[str, str], list[Changer]] = {}
     for kind in ("phase", "ratio"):
         frame, listed = model[f"{kind}_tap_changers"], model[f"{kind}_tap_changer_steps"]
-        steps, numbers = (
-            np.nan_to_num(np.column_stack([listed[name] for name in STEP_COLUMNS])),
-            listed["position"].astype(np.int64),
-        )
-        rows_of, states = listed.groups("side"), (frame["tap"], frame["solved_tap_position"], frame.flag("regulating"))
-        for element, side, position, solved, regulating in zip(frame.ids, frame.text("side"), *states, strict=True):
+        ratio = listed["rho"] * np.exp(1j * np.radians(np.nan_to_num(listed["alpha"])))
+        steps = np.column_stack([ratio, *(1 + np.nan_to_num(listed[name]) / 100 for name in "rxgb")])
+        numbers, rows_of = listed["position"].astype(np.int64), listed.groups("side")
+        states = (frame["tap"], frame.flag("regulating"), frame["solved_tap_position"])
+        for element, side, position, regulating, solved in zip(frame.ids, frame.text("side"), *states, strict=True):
             rows = sorted(rows_of[element, side], key=numbers.__getitem__)
-            found.setdefault((element, side), []).append(
-                Changer(numbers[rows], steps[rows], float(position), solved, bool(regulating))
-            )
-    return {key: sorted(each, key=lambda changer: not changer.regulating) for key, each in found.items()}
+            changer = Changer(numbers[rows], steps[rows], float(position), bool(regulating), float(solved))
+            found.setdefault((element, side), []).append(changer)
+    return found

@@ -1,16 +1,27 @@
 """pypowsybl's tables as arrays, and how their rows find their buses. Units stay kV, Ω, S, A and MW."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from solver.arrays import Flags, Indices, Reals
 from solver.errors import InputError, UnsupportedError
-from solver.formats.assembly import Notes
+from solver.formats.powsybl.facts import NO_LIMIT, Facts
 from solver.grid.elements import Labels
 
 BASE_MVA = 100.0
-NO_LIMIT = 1e30
+# Asked for all its attributes, pypowsybl fails on a converter that has no link.
+_ATTRIBUTES = {
+    "vsc_converter_stations": [
+        "name", "loss_factor", "min_q", "max_q", "target_v", "target_q", "voltage_regulator_on", "p", "q",
+        "voltage_level_id", "bus_breaker_bus_id", "connected",
+    ],
+}  # fmt: skip
+
+
+def otherwise(values: Reals, default: Reals | float) -> Reals:
+    return np.where(np.isnan(values), default, values)
 
 
 class Frame:
@@ -32,7 +43,13 @@ class Frame:
         return self[column] > 0
 
     def text(self, column: str) -> list[str]:
+        if column not in self._table:
+            return [""] * len(self)
         return [each if isinstance(each, str) else "" for each in self._table[column].tolist()]
+
+    def was(self, cgmes_class: str) -> Flags:
+        """An XIIDM file that was made from CGMES says so too."""
+        return np.array([each == cgmes_class for each in self.text("CGMES.originalClass")], bool)
 
     def labels(self, kind: str, suffix: str = "") -> Labels:
         return Labels([f"{kind}:{each}{suffix}" for each in self.ids], [name or None for name in self.text("name")])
@@ -48,23 +65,39 @@ class Frame:
         return found
 
 
-class Model(Notes):
+class Tables:
     def __init__(self, network: Any) -> None:
-        super().__init__()
         self.network, self._frames = network, dict[str, Frame]()
+
+    def __getitem__(self, name: str) -> Frame:
+        if name not in self._frames:
+            wanted = {"attributes": _ATTRIBUTES[name]} if name in _ATTRIBUTES else {"all_attributes": True}
+            self._frames[name] = Frame(getattr(self.network, f"get_{name}")(**wanted))
+        return self._frames[name]
+
+    def extension(self, name: str) -> Frame:
+        return Frame(self.network.get_extensions(name))
+
+
+class Model(Tables):
+    def __init__(self, network: Any, facts: Facts) -> None:
+        super().__init__(network)
+        self.facts, self.notes = facts, facts.notes
         self.buses, self.levels = self["bus_breaker_view_buses"], self["voltage_levels"]
         if not len(self.buses):
             raise InputError("the grid has no buses")
         self.level = self.levels.rows_of(self.buses.text("voltage_level_id"))
         self.kv = self.levels["nominal_v"][self.level]
 
-    def __getitem__(self, name: str) -> Frame:
-        if name not in self._frames:
-            self._frames[name] = Frame(getattr(self.network, f"get_{name}")(all_attributes=True))
-        return self._frames[name]
+    @cached_property
+    def curve_points(self) -> dict[str, Reals]:
+        """By element: rows of P, least Q and greatest Q."""
+        frame = self["reactive_capability_curve_points"]
+        points = np.column_stack([frame["p"], frame["min_q"], frame["max_q"]]).clip(-1e9, 1e9)
+        return {element: points[rows] for (element,), rows in frame.groups().items()}
 
-    def extension(self, name: str) -> Frame:
-        return Frame(self.network.get_extensions(name))
+    def is_in_service(self, frame: Frame) -> Flags:
+        return np.array([each not in self.facts.out_of_service for each in frame.ids], bool)
 
     def terminal(self, frame: Frame, side: str = "") -> tuple[Indices, Flags]:
         """Each row's bus, and whether it is connected. One with no bus stands at another of its voltage level."""
@@ -72,9 +105,9 @@ class Model(Notes):
         any_bus = np.zeros(len(self.levels), np.int64)
         any_bus[self.level] = np.arange(len(self.level))
         stand_in = any_bus[self.levels.rows_of(frame.text(f"voltage_level{side}_id"))]
-        return np.where(bus < 0, stand_in, bus), frame.flag(f"connected{side}") & (bus >= 0)
+        return np.where(bus < 0, stand_in, bus), frame.flag(f"connected{side}") & (bus >= 0) & self.is_in_service(frame)
 
     def refuse(self, labels: Labels, bad: Flags, field: str | None, message: str) -> None:
         """When it is in service, or comes into service."""
         for row in np.flatnonzero(bad):
-            self.faults.setdefault(labels.ids[row], UnsupportedError(message, labels.ids[row], field))
+            self.notes.faults.setdefault(labels.ids[row], UnsupportedError(message, labels.ids[row], field))

@@ -1,37 +1,40 @@
 """From a pypowsybl network to a Grid, on its bus-breaker view."""
 
 import dataclasses
+from typing import TypeVar
 
 import numpy as np
 
 from solver.arrays import Flags, Reals
 from solver.errors import UnsupportedError
 from solver.formats import assembly
+from solver.formats.accounts.schema import schema
+from solver.formats.accounts.totals import Totals, require_agreement
 from solver.formats.defaults import DefaultLimits
 from solver.formats.parts import stacked
 from solver.formats.powsybl.branches import Wiring
-from solver.formats.powsybl.injections import read_dc_lines, read_generators, read_loads, read_shunts
-from solver.formats.powsybl.load import Loaded
+from solver.formats.powsybl.dc_lines import idle_converters, keeps_its_q, read_dc_lines
+from solver.formats.powsybl.facts import Loaded
+from solver.formats.powsybl.generators import as_the_owner_runs_them, read_generators
+from solver.formats.powsybl.loads import read_loads
 from solver.formats.powsybl.model import BASE_MVA, Model
+from solver.formats.powsybl.saved import as_solved
+from solver.formats.powsybl.shunts import read_shunts
 from solver.grid.devices import Emergency, Freedom
-from solver.grid.elements import Buses, Switches
+from solver.grid.elements import Buses, Switches, whole_of
 from solver.grid.grid import Grid, Rules
-from solver.grid.saved import saved_state
 
+Value = TypeVar("Value")
 HALVED = "Transformers and boundary lines have half their shunt at each end, as the file's own state suggests."
 UNSET = "The file holds no injections, so each check needs a scenario that sets every load."
 
 
 def grid_of(loaded: Loaded, defaults: DefaultLimits) -> Grid:
-    model = Model(loaded.network)
+    model = Model(loaded.network, loaded.facts)
     _refuse_the_unmodelled(model)
     wiring = Wiring(model)
-    buses = stacked([_buses(model, defaults), *wiring.inner])
-    (generators, curves), (shunts, switched, automatic) = (
-        read_generators(model, wiring, False),
-        read_shunts(model, False),
-    )
-    none, loads = np.full(len(buses.labels), np.nan), read_loads(model, wiring, False)
+    buses, loads = stacked([_buses(model, defaults), *wiring.inner]), read_loads(model, wiring)
+    (generators, curves), none = read_generators(model, wiring), np.full(len(buses.labels), np.nan)
     grid = Grid(
         format=loaded.format,
         file_base_mva=BASE_MVA,
@@ -40,67 +43,92 @@ def grid_of(loaded: Loaded, defaults: DefaultLimits) -> Grid:
         branches=wiring.branches(halved=False),
         loads=loads,
         generators=generators,
-        shunts=shunts,
-        dc_lines=read_dc_lines(model, False),
+        shunts=read_shunts(model, wiring, halved=False).shunts,
+        dc_lines=(links := read_dc_lines(model)),
         switches=stacked([_couplers(model), wiring.open_ends()]),
-        rules=Rules(shares_imbalance=True),
-        faults=model.faults,
-        freedom=Freedom("regulating", automatic=automatic),
-        emergency=None if np.isnan(wiring.short_term).all() else Emergency(*wiring.short_term, none, none),
+        rules=Rules(shares_imbalance=True, converters_keep_q=keeps_its_q(model) if len(links.bus) else None),
+        faults=model.notes.faults,
+        emergency=None if np.isnan(wiring.short_term).all() else Emergency._make([*wiring.short_term, none, none]),
         curves=curves,
         coordinates=_coordinates(model, len(none)),
+        stand_ins=wiring.open_legs(halved=False)[1] | idle_converters(model)[1],
     )
-    solved, halved = _as_solved(model, wiring, grid)
+    require_agreement(_under_the_models_ids(loaded.facts.totals, grid, wiring), grid)
+    solved = as_solved(model, wiring, grid)
+    halved, grid = solved is not None and solved.halved, as_the_owner_runs_them(model, grid)
+    compensators = read_shunts(model, wiring, halved)
     return dataclasses.replace(
         grid,
-        branches=wiring.branches(halved) if halved else grid.branches,
-        devices={device.element["id"]: device for device in (*wiring.devices(halved), *switched)},
-        warnings=(*[UNSET] * bool(np.isnan(loads.p_mw).any()), *model.warnings, *[HALVED] * halved),
-        solved=solved,
+        buses=solved.grid.buses if solved else buses,
+        branches=wiring.branches(halved),
+        shunts=compensators.shunts,
+        devices={device.element["id"]: device for device in (*wiring.devices(halved), *compensators.devices)},
+        freedom=Freedom("regulating", automatic=compensators.automatic),
+        warnings=(*[UNSET] * bool(np.isnan(loads.p_mw).any()), *model.notes.warnings, *[HALVED] * halved),
+        unread=model.notes.unread,
+        solved=solved and _with_limits_of(solved.grid, grid),
     )
 
 
-def _as_solved(model: Model, wiring: Wiring, grid: Grid) -> tuple[Grid | None, bool]:
-    """Tools differ in where they put a transformer's shunt, and only the file's own state tells which one wrote it."""
-    if np.isnan(grid.buses.vm_pu).all():
-        return None, False
-    whole = dataclasses.replace(
-        grid,
-        branches=wiring.branches(halved=False, solved=True),
-        loads=read_loads(model, wiring, True),
-        generators=read_generators(model, wiring, True)[0],
-        shunts=read_shunts(model, True)[0],
-        dc_lines=read_dc_lines(model, True),
+def _with_limits_of(solved: Grid, grid: Grid) -> Grid:
+    """So that the saved state's violations are those of the model. What is not free may have any saved output."""
+    gens, limits = grid.generators, dict[str, Reals]()
+    for name in ("p_mw", "q_mvar"):
+        is_open = getattr(gens, f"held_{name[0]}") | ~gens.in_service
+        limits |= {
+            f"{side}_{name}": np.where(is_open, none, getattr(gens, f"{side}_{name}"))
+            for side, none in (("min", -np.inf), ("max", np.inf))
+        }
+    return dataclasses.replace(solved, generators=dataclasses.replace(solved.generators, **limits))  # type: ignore[arg-type]
+
+
+def _under_the_models_ids(totals: Totals, grid: Grid, wiring: Wiring) -> Totals:
+    """What kind of element something has become is pypowsybl's choice."""
+    tables = (grid.loads, grid.generators, grid.shunts, grid.dc_lines, grid.branches)
+    ids = [each for table in tables for element in table.labels.ids for each in (whole_of(element), element)]
+    known, by_own = set(ids), {each.partition(":")[2]: each for each in ids} | wiring.boundary_ids
+
+    def renamed(stated: dict[str, Value]) -> dict[str, Value]:
+        return {each if each in known else by_own.get(each.partition(":")[2], each): stated[each] for each in stated}
+
+    return Totals(
+        renamed(totals.loads), renamed(totals.generators), renamed(totals.in_service), renamed(totals.rated_ends)
     )
-    if wiring.has_shunts_to_halve and (first := saved_state(whole)):
-        halved = dataclasses.replace(whole, branches=wiring.branches(halved=True, solved=True))
-        if (second := saved_state(halved)) and second.total_mva < first.total_mva:
-            return halved, True
-    return whole, False
 
 
 def _refuse_the_unmodelled(model: Model) -> None:
-    for name, terminal in (("grounds", "connected"), ("voltage_source_converters", "connected1")):
-        frame = model[name]
-        for row in np.flatnonzero(frame.flag(terminal))[:1]:
-            raise UnsupportedError(f"is connected, and {name.replace('_', ' ')} are not modelled", frame.ids[row])
+    grounds = model["grounds"]
+    for row in np.flatnonzero(grounds.flag("connected") & model.is_in_service(grounds))[:1]:
+        raise UnsupportedError(schema("xiidm")["ground"].treatment.why, grounds.ids[row])
 
 
 def _buses(model: Model, defaults: DefaultLimits) -> Buses:
     frame = model.buses
-    low, high = (model.levels[f"{side}_voltage_limit"][model.level] / model.kv for side in ("low", "high"))
+    low, high = _voltage_limits(model)[:, model.level] / model.kv
     return assembly.buses(
         frame.labels("bus"),
         np.where(low > 0, low, np.nan),
         np.where((high > 0) & (high < 10), high, np.nan),
         defaults,
-        model,
+        model.notes,
         in_service=np.ones(len(frame), bool),
         reference=_references(model),
         base_kv=model.kv,
         vm_pu=frame["v_mag"] / model.kv,
         va_degree=frame["v_angle"],
     )
+
+
+def _voltage_limits(model: Model) -> Reals:
+    """In kV, by side and voltage level: the tightest, unless those leave no value."""
+    levels, stated = model.levels, model.facts.voltage_limits
+    imported = np.array([levels["low_voltage_limit"], levels["high_voltage_limit"]])
+    found = np.where(imported > 0, imported, np.nan)
+    for row, (_, upper, kv) in zip(levels.rows_of([each.level for each in stated]), stated, strict=True):
+        found[int(upper), row] = (np.fmin if upper else np.fmax)(found[int(upper), row], kv)
+    for row in np.flatnonzero(crossed := found[0] > found[1]):
+        model.notes.leave_unread("VoltageLimit", levels.ids[row], "crossed")
+    return np.where(crossed, imported, found)
 
 
 def _references(model: Model) -> Flags:
@@ -129,8 +157,12 @@ def _couplers(model: Model) -> Switches:
 
 
 def _coordinates(model: Model, count: int) -> Reals | None:
-    if not len(places := model.extension("substationPosition")):
+    listed = model.extension("substationPosition")
+    places = (
+        dict(zip(listed.ids, zip(listed["longitude"], listed["latitude"], strict=True), strict=True))
+        | model.facts.places
+    )
+    if not places:
         return None
-    known = np.vstack([np.column_stack([places["longitude"], places["latitude"]]), [np.nan, np.nan]])
-    rows = places.rows_of(model.levels.text("substation_id"))[model.level]
-    return known[np.append(rows, np.full(count - len(rows), -1))]
+    by_level = np.array([places.get(each, (np.nan, np.nan)) for each in model.levels.text("substation_id")])
+    return np.vstack([by_level[model.level], np.full((count - len(model.level), 2), np.nan)])

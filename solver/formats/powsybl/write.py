@@ -4,7 +4,7 @@ from typing import Any
 
 from solver.arrays import Json
 from solver.errors import InputError
-from solver.formats.powsybl.branches import SIDES
+from solver.formats.powsybl.facts import SIDES, Facts
 from solver.formats.powsybl.model import Model
 from solver.grid.elements import whole_of
 
@@ -15,7 +15,10 @@ def is_network(net: object) -> bool:
 
 def write_regime(network: Any, regime: Json, remedy: Json) -> None:
     """Each generator then regulates its own bus."""
-    model, vm = Model(network), {_own(bus["id"]): bus for bus in regime["buses"] if bus["id"].startswith("bus:")}
+    model, vm = (
+        Model(network, Facts()),
+        {_own(bus["id"]): bus for bus in regime["buses"] if bus["id"].startswith("bus:")},
+    )
     known = set(network.get_identifiables().index)
     cuts, switched = (
         [*remedy.get("shed", []), *remedy.get("curtail", [])],
@@ -39,6 +42,15 @@ def write_regime(network: Any, regime: Json, remedy: Json) -> None:
         own, output = _own(record["id"]), {"target_p": record["p_mw"], "target_q": record["q_mvar"]}
         if record["id"].startswith("battery:"):
             network.update_batteries(id=own, **output)
+            if own in model.extension("voltageRegulation").ids:
+                network.update_extensions(
+                    "voltageRegulation", id=own, regulated_element_id=own, target_v=kv_at("batteries", own)
+                )
+        elif record["id"].startswith("vsc:"):
+            network.update_vsc_converter_stations(id=own, target_v=kv_at("vsc_converter_stations", own))
+        elif record["id"].startswith("boundary_line:"):
+            bus = model.terminal(model["boundary_lines"])[0][model["boundary_lines"].ids.index(own)]
+            network.update_boundary_lines_generation(id=own, target_v=float(vm[own]["vm_pu"] * model.kv[bus]))
         elif record["id"].startswith("gen:"):
             network.update_generators(id=own, regulated_element_id=own, target_v=kv_at("generators", own), **output)
     for record in regime.get("dc_lines", []):

@@ -1,10 +1,13 @@
 """A file's tables, and how its records find their buses."""
 
+from collections import Counter
+
 import numpy as np
 
 from solver.arrays import Flags, Indices, Reals
 from solver.errors import InputError
-from solver.formats.assembly import Notes, repeated
+from solver.formats.accounts.notes import Notes
+from solver.formats.assembly import repeated
 from solver.formats.fields import ListTable, Table
 from solver.grid.elements import Labels
 
@@ -12,12 +15,11 @@ ISOLATED = 4
 ZERO_IMPEDANCE = 1e-4  # unless the file gives its own THRSHZ
 
 
-class Case(Notes):
-    def __init__(self, tables: dict[str, Table], zero_impedance: float = ZERO_IMPEDANCE) -> None:
-        super().__init__()
-        self._tables, self.zero_impedance = tables, zero_impedance
+class Case:
+    def __init__(self, tables: dict[str, Table], notes: Notes, zero_impedance: float = ZERO_IMPEDANCE) -> None:
+        self.tables, self.notes, self.zero_impedance = tables, notes, zero_impedance
         for table in tables.values():
-            table.faults = self.faults
+            table.faults = notes.faults
         header, bus = self["caseid"], self["bus"]
         if not len(bus) or len(header) != 1:
             raise InputError("has no records", "caseid" if len(bus) else "bus")
@@ -32,7 +34,7 @@ class Case(Notes):
         self.bus_names = [name or None for name in bus.text("name")]
 
     def __getitem__(self, name: str) -> Table:
-        return self._tables.setdefault(name, ListTable(name, [], []))
+        return self.tables.setdefault(name, ListTable(name, [], []))
 
     def rates_current(self, field: str) -> bool:
         return bool(self["caseid"].number(field, 0)[0] > 0)
@@ -58,14 +60,29 @@ class Case(Notes):
     def connect(self, table: Table, in_service: Flags, *terminals: str) -> Indices:
         """The records' buses. From here on, those that cannot matter are idle."""
         table.idle = ~in_service
+        self.tell_apart(table)
         rows = np.column_stack([self.bus_rows(table, field) for field in terminals])
         table.idle = ~in_service | self["bus"].idle[rows].any(axis=1)
-        table.refuse(repeated(table.ids), None, "an earlier record has the same buses and id")
         return rows
+
+    def tell_apart(self, table: Table) -> None:
+        """Public files repeat a circuit's id, and mean two circuits."""
+        again, seen = repeated(table.ids), Counter[str]()
+        for row in np.flatnonzero(again).tolist():
+            seen[table.ids[row]] += 1
+            table.ids[row] += f"#{seen[table.ids[row]] + 1}"
+        table.refuse(again & repeated(table.ids) if seen else again, None, "an earlier record has the same id")
+        self.notes.warn(
+            table.ids, again, "These repeat an earlier record's id, and were read as equipment of their own"
+        )
 
     def labels_at(self, table: Table, buses: Indices) -> Labels:
         """What has no name of its own takes that of its bus."""
         return Labels(table.ids, [self.bus_names[row] for row in buses.tolist()])
+
+    @property
+    def has_saved_state(self) -> bool:
+        return bool(np.ptp(self["bus"].number("va", 0, used=False)) > 0)
 
     def saved_vm(self) -> Reals:
         vm = self["bus"].number("vm", 1, used=False)

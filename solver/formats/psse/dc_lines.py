@@ -8,19 +8,23 @@ from solver.formats import assembly
 from solver.formats.fields import Table
 from solver.formats.parts import stacked
 from solver.formats.psse.case import Case
+from solver.formats.psse.converters import LOWEST_VM_PU, CurrentLimits
 from solver.grid.elements import DcLines, Labels
 
 BY_CURRENT = 2  # MDC
 HOLDS_DC_VOLTAGE, HOLDS_POWER = 1, 2  # TYPE
 HOLDS_AC_VOLTAGE = 1  # MODE
 SWEEPS = 50
+OVER_RATING = 1.05  # a link is often scheduled at its rating, with the losses on top
 
 
-def read_dc_lines(case: Case) -> DcLines:
-    pairs = (("twotermdc", "dcline", _two_terminal), ("vscdc", "vsc", _voltage_source))
-    for name, kind, _ in pairs:
-        case[name].ids = [f"{kind}:{each}" for each in case[name].text("name")]
-    return stacked([assembly.no_dc_lines(), *(read(case, case[name]) for name, _, read in pairs if len(case[name]))])
+def read_dc_lines(case: Case, converters: CurrentLimits) -> DcLines:
+    found = [assembly.no_dc_lines()]
+    for name, kind in (("twotermdc", "dcline"), ("vscdc", "vsc")):
+        if len(table := case[name]):
+            table.ids = [f"{kind}:{each}" for each in table.text("name")]
+            found.append(_voltage_source(case, table, converters) if kind == "vsc" else _two_terminal(case, table))
+    return stacked(found)
 
 
 def _two_terminal(case: Case, table: Table) -> DcLines:
@@ -37,7 +41,9 @@ def _two_terminal(case: Case, table: Table) -> DcLines:
     inverter_kv = scheduled - compounding * current
     sent, drawn = _converter(table, "r", 1, inverter_kv + resistance * current, current, vm[:, 0])
     received, also_drawn = _converter(table, "i", -1, inverter_kv, current, vm[:, 1])
-    case.warn(table.ids, ~table.idle, "The converters keep the reactive demand that they have at the saved voltages")
+    case.notes.warn(
+        table.ids, ~table.idle, "The converters keep the reactive demand that they have at the saved voltages"
+    )
     q = -np.column_stack([drawn, also_drawn])
     return assembly.scheduled_dc_lines(
         Labels(table.ids), sent, received, in_service=mode > 0, bus=ends, min_q_mvar=q, max_q_mvar=q
@@ -61,7 +67,7 @@ def _converter(table: Table, end: str, sign: int, dc_kv: Reals, current: Reals, 
     return power, power * np.where(over - angle > 1e-6, lag, np.tan(angle))
 
 
-def _voltage_source(case: Case, table: Table) -> DcLines:
+def _voltage_source(case: Case, table: Table, converters: CurrentLimits) -> DcLines:
     """One converter holds the DC voltage, and the other the power that it feeds into the AC grid."""
 
     def both(field: str, default: float | None = None) -> Reals:
@@ -91,13 +97,24 @@ def _voltage_source(case: Case, table: Table) -> DcLines:
     )
     spare = np.where(rated > 0, np.sqrt((rated**2 - fed**2).clip(0)), np.inf)
     at_factor = np.abs(fed) * np.nan_to_num(np.sqrt((1 - target**2).clip(0)) / target, posinf=0)
+    low = np.where(regulates, np.maximum(both("minq", -9999), -spare), at_factor)
+    high = np.where(regulates, np.minimum(both("maxq", 9999), spare), at_factor)
+    message = "is less than the converter is scheduled to carry, and the cut that PSS/E then makes is not modelled"
+    beyond = (rated > 0) & (np.hypot(fed, at_factor * ~regulates) > OVER_RATING * rated)
+    # IMAX is in amperes.
+    allowed_mva = np.sqrt(3) * case.kv[ends] * both("imax", 0) / 1000
+    limited = (allowed_mva > 0) & (LOWEST_VM_PU * allowed_mva < np.hypot(fed, np.maximum(-low, high)))
+    for end in (0, 1):
+        table.refuse(beyond[:, end], f"smax{end + 1}", message, UnsupportedError)
+        limit = allowed_mva[:, end] / case.base_mva
+        ends[:, end] = converters.put_behind(table.ids, str(end + 1), ends[:, end], limited[:, end], limit, in_service)
     return assembly.scheduled_dc_lines(
         Labels(table.ids),
         -fed[:, 0],
         fed[:, 1],
         in_service=in_service,
         bus=ends,
-        min_q_mvar=np.where(regulates, np.maximum(both("minq", -9999), -spare), at_factor),
-        max_q_mvar=np.where(regulates, np.minimum(both("maxq", 9999), spare), at_factor),
+        min_q_mvar=low,
+        max_q_mvar=high,
         vm_pu=np.where(regulates, target, np.nan),
     )

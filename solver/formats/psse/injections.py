@@ -7,6 +7,8 @@ from solver.errors import UnsupportedError
 from solver.formats import assembly
 from solver.formats.parts import generators, part, stacked
 from solver.formats.psse.case import Case
+from solver.formats.psse.converters import CurrentLimits
+from solver.formats.unset import SOME_OUTPUT, has_zero_limits, with_limits_unset
 from solver.grid.curves import Curves
 from solver.grid.devices import MOST_POSITIONS, Device
 from solver.grid.elements import Generators, Labels, Loads, Shunts
@@ -15,6 +17,8 @@ LOAD_BUS, SWING_BUS = 1, 3
 BY_POWER_FACTOR, AT_POWER_FACTOR = 2, 3  # WMOD
 LOCKED, CONTINUOUS = 0, 2  # MODSW
 NO_LIMIT = 9999.0
+HIGHEST_VM_PU = 1.2
+MOST_STEPS = 3000  # in a block, where PSS/E allows 9
 BLOCKS = range(1, 9)
 
 
@@ -50,13 +54,13 @@ def read_loads(case: Case) -> Loads:
     return stacked([own, assembly.loads(beside, generating, in_service=in_service, bus=bus, consumer=False, **fed)])
 
 
-def read_generators(case: Case) -> tuple[Generators, Curves | None]:
+def read_generators(case: Case, converters: CurrentLimits) -> tuple[Generators, Curves | None]:
     table = case["generator"]
     case.name_rows(table, "gen", "machid", "ibus")
     stated = table.code("stat", 1, range(2)) > 0
     bus = case.connect(table, stated, "ibus")[:, 0]
     ignored = ~table.idle & (case.bus_type[bus] == LOAD_BUS)
-    case.warn(table.ids, ignored, "Out of service, as in PSS/E, since the bus is of type 1")
+    case.notes.warn(table.ids, ignored, "Out of service, as in PSS/E, since the bus is of type 1")
     table.idle |= ignored
     p, mode = table.number("pg", 0), table.code("wmod", 0, range(5))
     min_p, max_p, min_q, max_q = (
@@ -69,8 +73,6 @@ def read_generators(case: Case) -> tuple[Generators, Curves | None]:
     widest = np.abs(q_per_p) * np.maximum(np.abs(min_p), np.abs(max_p))
     min_q, max_q = np.where(bounded | tied, -widest, min_q), np.where(bounded | tied, widest, max_q)
     swings = case.bus_type[bus] == SWING_BUS
-    case.warn_of_unset_limits(table.ids, min_p, max_p, ~table.idle & (swings | (p != 0)), "P")
-    case.warn_of_unset_limits(table.ids, min_q, max_q, ~table.idle & (swings | (table.number("qg", 0) != 0)), "Q")
     remote = ~np.isin(case.bus_numbers(table, "ireg", 0) - np.array([0 * bus, case.numbers[bus]]), 0).any(axis=0)
     machines = generators(
         case.labels_at(table, bus),
@@ -86,8 +88,15 @@ def read_generators(case: Case) -> tuple[Generators, Curves | None]:
         q_per_p=np.where(tied & (q_per_p != 0), q_per_p, np.nan),
         forms_grid=True,
     )
+    # PSS/E's power flow heeds no limit on P, and none on Q at a swing bus.
+    machines = with_limits_unset(machines, "p_mw", swings | (p != 0), swings, case.notes)
+    shown = case.has_saved_state & (np.abs(machines.q_mvar) > SOME_OUTPUT)
+    plain = ~bounded & ~tied
+    machines = with_limits_unset(machines, "q_mvar", plain & (swings | shown), plain, case.notes)
+    doubtful = ~table.idle & plain & has_zero_limits(machines, "q_mvar") & (machines.q_mvar != 0)
+    case.notes.warn(table.ids, doubtful, "Both limits on Q are 0, and look unset")
     cones = {row: _cone(min_p[row], max_p[row], abs(q_per_p[row])) for row in np.flatnonzero(bounded).tolist()}
-    return stacked([machines, _facts_devices(case)]), Curves.of(cones)
+    return stacked([machines, _facts_devices(case, converters)]), Curves.of(cones)
 
 
 def _cone(least: float, most: float, slope: float) -> Reals:
@@ -95,7 +104,8 @@ def _cone(least: float, most: float, slope: float) -> Reals:
     return np.column_stack([p, -slope * np.abs(p), slope * np.abs(p)])
 
 
-def _facts_devices(case: Case) -> Generators:
+def _facts_devices(case: Case, converters: CurrentLimits) -> Generators:
+    """SHMX is a current, in MVA at 1 per unit."""
     table = case["facts"]
     names, in_service = table.text("name"), table.number("mode", 1) != 0
     table.ids = [f"facts:{name}" for name in names]
@@ -104,12 +114,16 @@ def _facts_devices(case: Case) -> Generators:
         case.bus_numbers(table, "jbus", 0) > 0, "jbus", "series FACTS devices are not modelled", UnsupportedError
     )
     bus, most = case.connect(table, in_service, "ibus")[:, 0], np.abs(table.number("shmx", NO_LIMIT))
+    limited = (most > 0) & (most < NO_LIMIT)
+    labels, current = case.labels_at(table, bus), most / case.base_mva
+    # The current is the limit. This one only lets a power flow give up a voltage that is far out of reach.
+    most = most * np.where(limited, np.fmax(converters.own.max_vm_pu[bus], HIGHEST_VM_PU), 1)
     limits = {"p_mw": 0.0, "min_p_mw": 0.0, "max_p_mw": 0.0, "min_q_mvar": -most, "max_q_mvar": most}
     return generators(
-        case.labels_at(table, bus),
+        labels,
         None,
         in_service=in_service,
-        bus=bus,
+        bus=converters.put_behind(table.ids, "", bus, limited, current, in_service),
         vm_pu=table.positive("vset", 1, False),
         **limits,
     )
@@ -148,18 +162,18 @@ def _switched(case: Case, shunts: Shunts) -> list[Device]:
         np.array([table.number(f"{field}{k}", default, False) for k in BLOCKS]).T
         for field, default in (("n", 0), ("b", 0), ("s", 1))
     )
-    steps = (
-        steps.clip(0, 10 * MOST_POSITIONS).astype(np.int64) * np.cumprod((steps > 0) & (sizes != 0), axis=1) * (on > 0)
-    )
+    steps = steps.clip(0) * np.cumprod((steps > 0) & (sizes != 0), axis=1) * (on > 0)
+    table.refuse((steps > MOST_STEPS).any(axis=1), None, f"has a block of more than {MOST_STEPS:,} steps")
+    steps = steps.clip(0, MOST_STEPS).astype(np.int64)
     for row in np.flatnonzero(steps.any(axis=1)).tolist():
         levels, regulating = _levels(steps[row], sizes[row], any_order[row]), bool(modes[row] != LOCKED)
+        y = 1j * levels / case.base_mva
         if modes[row] == CONTINUOUS:
-            levels = np.linspace(levels[0], levels[-1], assembly.CONTINUOUS_POSITIONS)
-        elif len(levels) > MOST_POSITIONS:  # the two ends stay, and a proof rests on those alone
-            levels = levels[np.linspace(0, len(levels) - 1, MOST_POSITIONS).astype(np.int64)]
-        devices.append(
-            assembly.switched_shunt(shunts.labels, row, 1j * levels / case.base_mva, shunts.y[row], regulating)
-        )
+            devices.append(assembly.continuous_shunt(shunts.labels, row, y[0], y[-1], shunts.y[row], regulating))
+            continue
+        if len(y) > MOST_POSITIONS:  # the two ends stay, and a proof rests on those alone
+            y = y[np.linspace(0, len(y) - 1, MOST_POSITIONS).astype(np.int64)]
+        devices.append(assembly.switched_shunt(shunts.labels, row, y, shunts.y[row], regulating))
     return devices
 
 

@@ -6,12 +6,15 @@ from typing import Any
 import numpy as np
 
 from solver.arrays import Indices
-from solver.errors import InputError, UnsupportedError
-from solver.formats.fields import ListTable, Table, as_number
+from solver.errors import InputError
+from solver.formats.accounts.notes import Notes
+from solver.formats.fields import ListTable, Table, as_number, says_something
 from solver.formats.psse.case import ZERO_IMPEDANCE, Case
-from solver.formats.psse.layouts import VERSIONS, layout, sections
+from solver.formats.psse.layouts import LAST_WITH_RATIOS, layout, sections
+from solver.formats.psse.oldest import in_todays_tables
 from solver.formats.psse.raw_table import RawTable
 from solver.formats.psse.tokens import Tokens, tokens_of
+from solver.formats.psse.versions import version_of
 
 TITLE_LINES = 2
 _START = re.compile(
@@ -21,6 +24,15 @@ _START = re.compile(
 # Writers leave these out, which only the comment on the line before them tells.
 _OPTIONAL = {"droop": b"DROOP", "swdratings": b"RATING", "sysswd": b"SWITCH", "gne": b"GNE"}
 _BEGINS = re.compile(rb"BEGIN([^\n]*+)")
+# What the comment after a section calls it. The first word that fits counts.
+_ENDS = re.compile(rb"END OF ([^,\n]*?) ?DATA")
+_CALLED = {
+    b"FIXED": "fixshunt", b"SWITCHED": "swshunt", b"SYSTEM SWITCHING": "sysswd", b"VSC": "vscdc",
+    b"SOURCE": "vscdc", b"TWO-TERM": "twotermdc", b"MULTI-TERM": "ntermdc", b"MULTI-SEC": "msline",
+    b"CORRECTION": "impcor", b"ADJUST": "adjustment", b"TRANSFER": "iatrans", b"BRANCH": "acline",
+    b"TRANSFORMER": "transformer", b"GENERATOR": "generator", b"FACTS": "facts", b"INDUCTION": "indmach",
+    b"ZONE": "zone", b"OWNER": "owner", b"AREA": "area", b"LOAD": "load", b"BUS": "bus",
+}  # fmt: skip
 
 
 def is_raw(text: bytes) -> bool:
@@ -51,8 +63,18 @@ class _Sections:
         quits = np.flatnonzero((end - start == 1) & ((letter | 32) == ord("q")) & ~quoted)
         self._has_quit, self._end = len(quits) > 0, int(quits[0]) if len(quits) else len(first)
         self._is_number, self._is_zero = ~np.isnan(value), value == 0
+        for row in np.flatnonzero(self._is_zero & (np.diff(tokens.first_field)[self._lines] > 1)):
+            self._is_zero[row] = not self._is_record(self._lines[row])
         self._zeros = np.append(np.flatnonzero(self._is_zero[: self._end]), self._end)
-        self._version, self._section = self._find_version(), "bus"
+        self._notes, self._section = Notes(), "bus"
+        first_sections = np.split(self._lines[: self._end], self._zeros[:4] + 1)[:4]
+        self._version = version_of(tokens, self._header, [each[:-1] for each in first_sections], self._notes)
+
+    def _is_record(self, line: int) -> bool:
+        """Of a line that begins with 0: it may be a zone of that number, and not the end of the section."""
+        fields, text = self._tokens.fields(line), self._tokens.line(line)
+        has_values = re.match(rb"""\s*+[-+.0]++[\s,]++['"\d.+-]""", text) and b"END OF" not in text.upper()
+        return bool(has_values) and any(map(says_something, fields))
 
     def case(self) -> Case:
         tables: dict[str, Table] = {"caseid": self._table("caseid", np.array([[self._header]]))}
@@ -71,25 +93,33 @@ class _Sections:
                 break
             if not self._is_left_out():
                 tables |= readers.get(self._section, self._plain)()
-        return Case(tables, threshold)
+                self._require_its_own_end(len(tables[section]))
+        self._require_nothing_left()
+        if self._version <= LAST_WITH_RATIOS:
+            return in_todays_tables(tables, self._notes)
+        return Case(tables, self._notes, threshold)
 
-    def _find_version(self) -> int:
-        fields, line = self._tokens.fields(self._header), self._tokens.line(self._header)
-        version = as_number(fields[2]) if len(fields) > 2 else np.nan
-        if not version > 0 and (named := re.search(rb"(?i)(?:PSS\S{0,6}E|RAWD?|rev|ver\w*)\W{0,3}(\d\d)\b", line)):
-            version = int(named[1])
-        if not version > 0 and len(self._lines) and len(self._tokens.fields(self._lines[0])) == 11:
-            version = 30  # the last one that does not state itself
-        if not version > 0:
-            message = (
-                f"the version is not stated. If it is {VERSIONS[0]} or later, write it as the third field; "
-                "else save the case in such a version"
-            )
-            raise InputError(message, field="REV", line=self._header + 1)
-        if not VERSIONS[0] <= version < VERSIONS[-1] + 1:
-            message = f"is {version:g}; save the case in a version from {VERSIONS[0]} to {VERSIONS[-1]}"
-            raise UnsupportedError(message, field="REV", line=self._header + 1)
-        return int(version)
+    def _require_its_own_end(self, records: int) -> None:
+        """The comments name the sections a second time. If they differ, records were read as the wrong kind."""
+        line = int(self._lines[self._at - 1]) if records else 0
+        if records and self._is_zero[self._at - 1] and (ends := _ENDS.search(self._tokens.line(line).upper())):
+            called = next((name for word, name in _CALLED.items() if word in ends[1]), self._section)
+            if called != self._section:
+                message = (
+                    f"the file calls this the end of its {called} data, where version {self._version} has "
+                    f"{self._section} data; so a section is missing or added, or the version is another"
+                )
+                raise InputError(message, line=line + 1)
+
+    def _require_nothing_left(self) -> None:
+        """Only free text may follow the last section, and anything may follow `Q`."""
+        left = self._lines[self._at : self._end][~self._is_zero[self._at : self._end]]
+        for line in left.tolist():
+            if sum(not np.isnan(as_number(each)) for each in self._tokens.fields(line)) > 1:
+                message = f"this record follows the last section of version {self._version}, so its kind is not known"
+                raise InputError(message, line=line + 1)
+        if len(left):
+            self._notes.list_unknown("text after the last section", f"line {left[0] + 1}", len(left))
 
     def _system_wide(self) -> float:
         """Its only value of use is the threshold of a zero impedance."""
@@ -111,6 +141,8 @@ class _Sections:
         if self._has_quit:
             return True
         last = self._tokens.line(self._lines[self._end - 1]).upper() if self._end else b""
+        if self._version <= LAST_WITH_RATIOS and "swshunt" in tables and self._is_zero[self._end - 1]:
+            return True  # these versions need no `Q`, and writers differ in the sections that follow
         if {"swshunt", "facts"} <= tables.keys() and re.search(rb"END OF[^,]*DATA\s*\n", last):
             return True
         raise self._cut_short()
@@ -172,13 +204,15 @@ class _Sections:
         lines, version = self._until_zero(), self._version
         sample = self._tokens.fields(lines[0]) if len(lines) else []
         is_text = [np.isnan(as_number(each)) for each in sample]
-        if version <= 31 and any(is_text[5:7]):
+        if LAST_WITH_RATIOS < version <= 31 and any(is_text[5:7]):
             version = 29 if is_text[5] else 30
         fields = layout("swshunt", version)[0]
         if version == 29 and len(sample) > 6 and not any(is_text) and len(sample) % 2 == 0:
             fields.remove("rmidnt")
         if version == 36 and any(is_text[12:13]):
             fields.insert(12, "name")
+        elif version == 36:
+            fields.append("name")
         return {"swshunt": self._table("swshunt", lines, [fields])}
 
     def _corrections(self) -> dict[str, Table]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from solver.arrays import Flags, Indices, Reals
-from solver.formats.fields import Table, as_number
+from solver.formats.fields import Table, as_number, says_something
 from solver.formats.psse.tokens import Tokens
 
 
@@ -15,6 +15,16 @@ class RawTable(Table):
         self._places = {field: (k, column) for k, line in enumerate(layout) for column, field in enumerate(line)}
         self._first = tokens.first_field[lines]
         self._counts = np.where(lines < 0, 0, tokens.first_field[lines + 1] - self._first)
+        self._widths = np.array([len(line) for line in layout])
+
+    def fields(self) -> list[str]:
+        return list(self._places)
+
+    def surplus(self) -> Flags:
+        found = np.zeros(len(self), bool)
+        for row, line in np.argwhere(self._counts > self._widths).tolist():
+            found[row] |= any(map(says_something, self._tokens.fields(self._lines[row, line])[self._widths[line] :]))
+        return found
 
     def _cells(self, field: str) -> tuple[Indices, Flags]:
         if field not in self._places:

@@ -3,6 +3,7 @@
 from typing import Any
 
 from solver.errors import InputError
+from solver.formats.accounts.notes import Notes
 from solver.formats.fields import ListTable, Table
 from solver.formats.psse.case import ZERO_IMPEDANCE, Case
 
@@ -17,7 +18,11 @@ def read_rawx(document: Any) -> Case:
     if "caseid" not in tables:
         raise InputError("is missing, so this RAWX file has no base power", "caseid")
     general = tables.get("general")
-    return Case(tables, float(general.number("thrshz", ZERO_IMPEDANCE)[0]) if general else ZERO_IMPEDANCE)
+    notes = Notes()
+    for key in document.keys() - {"network", "general"}:  # the latter is the version of the JSON
+        if document[key]:
+            notes.list_unknown(str(key), "the top level")
+    return Case(tables, notes, float(general.number("thrshz", ZERO_IMPEDANCE)[0]) if general else ZERO_IMPEDANCE)
 
 
 def _table(name: str, given: Any) -> Table:

@@ -3,12 +3,13 @@
 import numpy as np
 
 from solver.arrays import Reals
-from solver.errors import UnsupportedError
 from solver.formats import assembly
+from solver.formats.accounts.totals import require_agreement
 from solver.formats.defaults import DefaultLimits
 from solver.formats.parts import stacked
-from solver.formats.psse import substations
+from solver.formats.psse import accounts, substations
 from solver.formats.psse.case import Case
+from solver.formats.psse.converters import CurrentLimits
 from solver.formats.psse.dc_lines import read_dc_lines
 from solver.formats.psse.injections import SWING_BUS, read_generators, read_loads, read_shunts
 from solver.formats.psse.lines import Ratings, read_lines
@@ -17,56 +18,43 @@ from solver.grid.devices import Emergency, Freedom
 from solver.grid.elements import Buses, Labels
 from solver.grid.grid import Grid, Rules
 
-_UNMODELLED = (
-    ("ntermdc", "mdc", 0, "multi-terminal DC lines"),
-    ("gne", "stat", 1, "GNE devices"),
-    ("indmach", "stat", 1, "induction machines"),
-)
-
 
 def grid_of(case: Case, defaults: DefaultLimits) -> Grid:
-    _refuse_the_unmodelled(case)
+    accounts.refuse_the_unmodelled(case)
     own, transformers, lines = _buses(case, defaults), read_transformers(case), read_lines(case)
-    buses = stacked([own, transformers.star_points])
-    (generators, curves), (shunts, switched) = read_generators(case), read_shunts(case)
+    converters = CurrentLimits([], [], stacked([own, transformers.star_points]))
+    (generators, curves), (shunts, switched) = read_generators(case, converters), read_shunts(case)
+    loads, dc_lines = read_loads(case), read_dc_lines(case, converters)
+    buses = stacked([converters.own, *converters.buses])
     ratings = Ratings._make(
         map(np.concatenate, zip(transformers.ratings, *(each.ratings for each in lines), strict=True))
     )
-    loads, dc_lines = read_loads(case), read_dc_lines(case)
+    branches = stacked([transformers.branches, *(each.branches for each in lines), *converters.branches])
+    accounts.account_for_tables(case)
     grid = Grid(
         format="psse",
         file_base_mva=case.base_mva,
         base_mva=case.base_mva,
         buses=buses,
-        branches=stacked([transformers.branches, *(each.branches for each in lines)]),
+        branches=branches,
         loads=loads,
         generators=generators,
         shunts=stacked([shunts, *(each.shunts for each in lines)]),
         dc_lines=dc_lines,
         switches=stacked([each.couplers for each in lines]),
         rules=Rules(),
-        faults=case.faults,
-        warnings=tuple(case.warnings),
+        faults=case.notes.faults,
+        warnings=case.notes.warnings,
+        unread=case.notes.unread,
         devices={device.element["id"]: device for device in (*transformers.devices, *switched)},
         freedom=Freedom("regulating"),
-        emergency=_emergency(case, ratings, len(buses.labels)),
+        emergency=_emergency(case, ratings, len(buses.labels), len(branches.labels)),
         curves=curves,
         coordinates=substations.coordinates(case, len(buses.labels)),
     )
     substations.refuse_split_buses(case, grid)
+    require_agreement(accounts.totals_of(case), grid)
     return grid
-
-
-def _refuse_the_unmodelled(case: Case) -> None:
-    for name, status, default, what in _UNMODELLED:
-        table = case[name]
-        in_service = table.number(status, default) != 0
-        if name == "indmach":
-            case.name_rows(table, name, "imid", "ibus")
-            in_service &= ~case["bus"].idle[case.bus_rows(table, "ibus", in_service)]
-        else:
-            table.ids = [f"{name}:{each}" for each in table.text("name")]
-        table.refuse(in_service, None, f"is in service, and {what} are not modelled", UnsupportedError)
 
 
 def _limit(case: Case, field: str) -> Reals:
@@ -81,7 +69,7 @@ def _buses(case: Case, defaults: DefaultLimits) -> Buses:
         _limit(case, "nvlo"),
         _limit(case, "nvhi"),
         defaults,
-        case,
+        case.notes,
         in_service=~table.idle,
         reference=case.bus_type == SWING_BUS,
         base_kv=case.kv,
@@ -90,8 +78,11 @@ def _buses(case: Case, defaults: DefaultLimits) -> Buses:
     )
 
 
-def _emergency(case: Case, ratings: Ratings, buses: int) -> Emergency | None:
+def _emergency(case: Case, ratings: Ratings, buses: int, branches: int) -> Emergency | None:
     stars = np.full(buses - len(case.numbers), np.nan)
     low, high = (np.append(_limit(case, field), stars) for field in ("evlo", "evhi"))
-    found = Emergency(ratings.short_s_mva, ratings.short_i_pu, low, high)
+    converters = np.full((branches - len(ratings.short_s_mva), 2), np.nan)
+    found = Emergency(
+        np.vstack([ratings.short_s_mva, converters]), np.vstack([ratings.short_i_pu, converters]), low, high
+    )
     return None if all(np.isnan(each).all() for each in found) else found

@@ -31,7 +31,7 @@ class Tokens(NamedTuple):
 def tokens_of(text: bytes) -> Tokens:
     text += b"\n"
     data, lines = np.frombuffer(text, np.uint8), text.count(b"\n")
-    limits.require_within(lines, 8 * limits.MAX_ROWS, "lines")
+    limits.require_within(lines, limits.MAX_LINES, "lines")
     line_start, first_field = np.zeros(lines + 1, np.int64), np.zeros(lines + 1, np.int64)
     room = text.count(b",") + lines  # too little only if blanks divide the fields
     while True:
@@ -61,7 +61,7 @@ def _scan(
                 at += 1
             elif byte in (_QUOTE, _DOUBLE_QUOTE):
                 start = end = at + 1
-                while text[end] != _NEWLINE and not (text[end] == byte and _closes(text[end + 1])):
+                while text[end] != _NEWLINE and not (text[end] == byte and _ends_text(text, end)):
                     end += 1
                 at = end + (text[end] == byte)
             else:
@@ -78,6 +78,26 @@ def _scan(
             at += 1
         at += 1
         line_start[line + 1], first_field[line + 1] = at, count
+
+
+@exact_kernel
+def _ends_text(text: NDArray[np.uint8], quote: int) -> bool:
+    """Writers do not double an apostrophe in a name, as in '10' WEIR '. Then the next one ends the field."""
+    if not _closes(text[quote + 1]):
+        return False
+    if _ends_field(text, quote + 1):
+        return True
+    later = quote + 1
+    while text[later] != text[quote] and text[later] not in (_NEWLINE, _COMMA):
+        later += 1
+    return text[later] != text[quote] or not _ends_field(text, later + 1)
+
+
+@exact_kernel
+def _ends_field(text: NDArray[np.uint8], at: int) -> bool:
+    while text[at] in (_SPACE, _TAB):
+        at += 1
+    return text[at] in (_NEWLINE, _COMMA, _SLASH)
 
 
 @exact_kernel

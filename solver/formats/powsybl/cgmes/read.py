@@ -1,0 +1,63 @@
+"""From the files of a CGMES set to a pypowsybl network, and the facts that it lacks."""
+
+import math
+
+from solver.formats.accounts.notes import Notes
+from solver.formats.powsybl import iidm
+from solver.formats.powsybl.cgmes.equipment import Equipment, account_for_objects
+from solver.formats.powsybl.cgmes.files import documents_of, require_whole
+from solver.formats.powsybl.cgmes.imported import Imported, count_equipment, open_switches
+from solver.formats.powsybl.cgmes.limits import gather_limits
+from solver.formats.powsybl.cgmes.objects import Objects
+from solver.formats.powsybl.cgmes.translation import files_for_pypowsybl
+from solver.formats.powsybl.facts import Facts, Loaded
+from solver.formats.powsybl.load import network_of, require_pypowsybl
+
+_OPTIONS = {"iidm.import.cgmes.cgm-with-subnetworks": "false"}  # merged sets would lose their voltages
+
+
+def load_cgmes(files: list[tuple[str, bytes]]) -> Loaded:
+    """The files are UTF-8."""
+    require_pypowsybl("CGMES")
+    facts = Facts(Notes())
+    documents = documents_of(files, facts.notes)
+    equipment = Equipment(objects := Objects(documents))
+    require_whole(objects)
+    account_for_objects(equipment, facts.notes)
+    network = network_of(files_for_pypowsybl(documents, equipment), "CGMES", _OPTIONS)
+    open_switches(equipment, network)
+    count_equipment(equipment, imported := Imported(network), facts)
+    gather_limits(equipment, imported, facts)
+    facts.clocks, facts.places = _clocks(objects), _places(objects)
+    if imported["boundary_lines_generation"].flag("voltage_regulator_on").any():
+        facts.boundary_q_limits = iidm.of_network(network).facts.boundary_q_limits
+    return Loaded("cgmes", network, facts)
+
+
+def _clocks(objects: Objects) -> dict[str, tuple[float, ...]]:
+    found = {}
+    for transformer, ends in objects.referring("PowerTransformerEnd.PowerTransformer", "PowerTransformerEnd").items():
+        ends.sort(key=lambda each: each.number("TransformerEnd.endNumber"))
+        clocks = (each.number("PowerTransformerEnd.phaseAngleClock") for each in ends)
+        found[transformer] = tuple(each if math.isfinite(each) else 0.0 for each in clocks)
+    return found
+
+
+def _places(objects: Objects) -> dict[str, tuple[float, float]]:
+    """pypowsybl's own import of them sets every load of a CGMES 3.0 set to zero."""
+    found = {}
+    for point in objects.of("PositionPoint"):
+        location = objects.follow(point, "PositionPoint.Location")
+        station, system = (
+            objects.follow(location, f"Location.{each}") for each in ("PowerSystemResources", "CoordinateSystem")
+        )
+        name = system.values.get("CoordinateSystem.crsUrn", "").upper() if system else ""
+        east, north = (point.number(f"PositionPoint.{axis}Position") for axis in "xy")
+        if (
+            station
+            and station.kind == "Substation"
+            and ("4326" in name or "WGS" in name)
+            and math.isfinite(east + north)
+        ):
+            found[station.id] = east, north
+    return found

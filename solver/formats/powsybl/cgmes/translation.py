@@ -1,0 +1,92 @@
+"""The files as pypowsybl can import them whole.
+
+It passes over a class that it does not know, and over an object or a set-point that lacks any attribute which its
+queries ask for. So such classes are renamed, and such attributes are filled in, where they cannot matter.
+"""
+
+import re
+import sys
+from xml.sax.saxutils import escape, quoteattr
+
+import numpy as np
+
+from solver.formats.accounts.schema import MODELLED, schema
+from solver.formats.powsybl.cgmes.classes import CONSUMERS, SWITCHES
+from solver.formats.powsybl.cgmes.equipment import Equipment
+from solver.formats.powsybl.cgmes.objects import RDF, Document, Object
+
+_RENAMED = {
+    "Fuse": "Switch",
+    "DisconnectingCircuitBreaker": "Breaker",
+    "PowerElectronicsConnection": "ExternalNetworkInjection",
+}
+_NAMELESS = ("Sv", "FullModel", "CurveData", "Terminal", "NonlinearShuntCompensatorPoint")  # or in no need of a name
+_UNREGULATED = {"RegulatingCondEq.controlEnabled": "false"}
+_FILLERS = {
+    "ACLineSegment": {"ACLineSegment.bch": "0"},
+    "SynchronousMachine": {**_UNREGULATED, "SynchronousMachine.referencePriority": "0"},
+    "AsynchronousMachine": _UNREGULATED,
+    "PowerElectronicsConnection": _UNREGULATED,
+    "ExternalNetworkInjection": {
+        **_UNREGULATED,
+        "ExternalNetworkInjection.minP": repr(-sys.float_info.max),
+        "ExternalNetworkInjection.maxP": repr(sys.float_info.max),
+    },
+    "LinearShuntCompensator": {**_UNREGULATED, "LinearShuntCompensator.gPerSection": "0"},
+    "NonlinearShuntCompensator": _UNREGULATED,
+    "StaticVarCompensator": {**_UNREGULATED, "StaticVarCompensator.slope": "0"},
+}
+_CIM = re.compile(rb"""xmlns(?::\w++)?\s*+=\s*+["'](http://iec\.ch/TC57/(?:\d++/CIM-schema-cim\d++|CIM100)#)""")
+
+
+def files_for_pypowsybl(documents: list[Document], equipment: Equipment) -> list[tuple[str, bytes]]:
+    objects, added = equipment.objects, [list[str]() for _ in documents]
+    for name in objects.kinds():
+        if name in schema("cgmes") and schema("cgmes")[name].treatment == MODELLED:
+            for each in objects.of(name):
+                if each.about and (missing := _missing(equipment, each)):
+                    values = "".join(f"<c:{field}>{escape(value)}</c:{field}>" for field, value in missing.items())
+                    added[each.document].append(f"r:about={quoteattr(each.about)}>{values}")
+    renamed = [name for name in _RENAMED if next(objects.of(name), None)]
+    return [
+        (
+            f"grid_{document.profiles[0]}_{place}.xml",
+            _with_added(_with_renamed(document.content, renamed), added[place]),
+        )
+        for place, document in enumerate(documents)
+        if document.profiles
+    ]
+
+
+def _missing(equipment: Equipment, each: Object) -> dict[str, str]:
+    wanted = _FILLERS.get(each.kind, {})
+    if not each.kind.startswith(_NAMELESS) and not each.kind.endswith("TablePoint") and each.kind not in SWITCHES:
+        wanted = {**wanted, "IdentifiedObject.name": each.id}
+    if each.kind in CONSUMERS and "EnergyConsumer.p" in each.values:
+        wanted = {**wanted, "EnergyConsumer.q": "0"} if each.number("EnergyConsumer.p") == 0 else wanted
+    if each.kind == "PowerElectronicsConnection":
+        wanted = wanted | _range_of_units(equipment, each)
+    return {field: value for field, value in wanted.items() if field not in each.values}
+
+
+def _range_of_units(equipment: Equipment, connection: Object) -> dict[str, str]:
+    """Unless its units all state their limits, it is held."""
+    units = [each for each in equipment.units_of(connection) if each.truth("Equipment.inService", True)]
+    limits = [sum(each.number(f"PowerElectronicsUnit.{side}P") for each in units) for side in ("min", "max")]
+    if not units or np.isnan(limits).any():
+        limits = [float(np.nan_to_num(-connection.number("PowerElectronicsConnection.p")))] * 2
+    return {"ExternalNetworkInjection.minP": repr(limits[0]), "ExternalNetworkInjection.maxP": repr(limits[1])}
+
+
+def _with_renamed(content: bytes, names: list[str]) -> bytes:
+    for name in names:
+        content = re.sub(rb"(</?(?:\w++:)?)%b(?=[\s>/.])" % name.encode(), rb"\1" + _RENAMED[name].encode(), content)
+    return content
+
+
+def _with_added(content: bytes, descriptions: list[str]) -> bytes:
+    if not descriptions or not (cim := _CIM.search(content[:65536])):
+        return content
+    end = max(found.start() for found in re.finditer(rb"</(?:\w++:)?RDF\s*+>", content))
+    start = f'<r:Description xmlns:r="{RDF}" xmlns:c="{cim[1].decode()}" '
+    return content[:end] + "".join(f"{start}{each}</r:Description>\n" for each in descriptions).encode() + content[end:]

@@ -1,0 +1,122 @@
+"""Generators, batteries, and the neighbours' generation. With `solved`, each has what the file's results say."""
+
+import dataclasses
+
+import numpy as np
+
+from solver.arrays import Flags, Reals
+from solver.formats import unset
+from solver.formats.parts import generators, stacked
+from solver.formats.powsybl.branches import Wiring
+from solver.formats.powsybl.dc_lines import idle_converters
+from solver.formats.powsybl.model import Frame, Model, otherwise
+from solver.grid.commitment import has_not_started
+from solver.grid.curves import MOST_POINTS, Curves
+from solver.grid.elements import Generators, Labels
+from solver.grid.grid import Grid
+
+
+def read_generators(model: Model, wiring: Wiring, solved: bool = False) -> tuple[Generators, Curves | None]:
+    """The file's generators come first."""
+    frames, curves = (model["generators"], model["batteries"]), model.curve_points
+    points = {row: curves[each] for row, each in enumerate(frames[0].ids + frames[1].ids) if each in curves}
+    parts = [_machines(model, frame, kind, solved) for frame, kind in zip(frames, ("gen", "battery"), strict=True)]
+    found = stacked([*parts, _beyond_borders(model, wiring), idle_converters(model, solved)[0]])
+    too_long = np.isin(np.arange(len(found.bus)), [row for row in points if len(points[row]) > MOST_POINTS])
+    model.refuse(found.labels, too_long, None, f"its curve has more than {MOST_POINTS} points")
+    used = {row: each[:MOST_POINTS] for row, each in points.items() if each[:, 1:].any()}
+    return found, Curves.of(used)
+
+
+def _machines(model: Model, frame: Frame, kind: str, solved: bool) -> Generators:
+    (bus, connected), labels, low, high = model.terminal(frame), frame.labels(kind), frame["min_q"], frame["max_q"]
+    for row, element in enumerate(frame.ids):
+        if (points := model.curve_points.get(element)) is not None:
+            low[row], high[row] = points[:, 1].min(), points[:, 2].max()
+    if kind == "gen":
+        regulates, target = frame.flag("voltage_regulator_on"), frame["target_v"]
+        local = np.array(frame.text("regulated_bus_id"), str) == np.array(frame.text("bus_id"), str)
+    else:
+        control = model.extension("voltageRegulation")
+        rows = control.rows_of(frame.ids)
+        regulates, target = (
+            np.append(control.flag("voltage_regulator_on"), False)[rows],
+            np.append(control["target_v"], np.nan)[rows],
+        )
+        local = np.array([*control.text("regulated_element_id"), ""], str)[rows] == np.array(frame.ids, str)
+    # One that regulates from afar keeps its own bus where the file has it.
+    remote = otherwise(otherwise(frame["equivalent_local_target_v"], model.buses["v_mag"][bus]), model.kv[bus])
+    p, q = frame["target_p"], np.where(regulates, np.nan, frame["target_q"])
+    return generators(
+        labels,
+        in_service=connected,
+        bus=bus,
+        p_mw=otherwise(-frame["p"], p) if solved else p,
+        q_mvar=otherwise(-frame["q"], q) if solved else q,
+        vm_pu=np.where(regulates, np.where(local, target, remote) / model.kv[bus], np.nan),
+        min_p_mw=frame["min_p"],
+        max_p_mw=frame["max_p"],
+        min_q_mvar=otherwise(low, -np.inf),
+        max_q_mvar=otherwise(high, np.inf),
+        forms_grid=kind == "gen",
+    )
+
+
+def _beyond_borders(model: Model, wiring: Wiring) -> Generators:
+    """The neighbour's generation is held; where it regulates, its Q is free within its limits."""
+    frame, borders = model["boundary_lines_generation"], model["boundary_lines"]
+    rows, regulates = borders.rows_of(frame.ids), frame.flag("voltage_regulator_on")
+    p, q = np.nan_to_num(frame["target_p"]), np.nan_to_num(frame["target_q"])
+    limits = np.tile([-np.inf, np.inf], (len(frame), 1))
+    for row, element in enumerate(frame.ids):
+        if (points := model.facts.boundary_q_limits.get(element)) is not None:
+            points = points[np.argsort(points[:, 0])]
+            limits[row] = [np.interp(p[row], points[:, 0], side) for side in points.T[1:]]
+    limits = np.where(np.abs(limits) < 1e30, limits, [-np.inf, np.inf])
+    return generators(
+        Labels([f"boundary_line:{each}" for each in frame.ids]),
+        wiring.unpaired[rows],
+        in_service=wiring.exchanges[rows],
+        bus=wiring.boundary_bus[rows],
+        **dict.fromkeys(("p_mw", "min_p_mw", "max_p_mw"), p),
+        held_p=True,
+        q_mvar=np.where(regulates, np.nan, q),
+        min_q_mvar=np.where(regulates, limits[:, 0], q),
+        max_q_mvar=np.where(regulates, limits[:, 1], q),
+        vm_pu=np.where(regulates, frame["target_v"] / model.kv[model.terminal(borders)[0][rows]], np.nan),
+    )
+
+
+def as_the_owner_runs_them(model: Model, grid: Grid) -> Grid:
+    """With equivalents held, unset limits read as such, and the units stopped that have not started."""
+    frame, stated, notes = model["generators"], grid.generators, model.notes
+
+    def by_row(values: Reals) -> Reals:
+        return np.append(values, np.zeros(len(stated.bus) - len(frame), values.dtype))
+
+    is_machine, regulates = by_row(np.ones(len(frame), bool)), ~np.isnan(stated.vm_pu)
+    equivalent: Flags = by_row(frame.was("EquivalentInjection"))
+    gens = unset.held(unset.held(stated, "p_mw", equivalent), "q_mvar", equivalent & ~regulates)
+    notes.warn(gens.labels.ids, equivalent & gens.in_service, "These equivalents stand for a neighbour, and are held")
+
+    target_q, own = by_row(np.nan_to_num(frame["target_q"])), is_machine & ~(equivalent & ~regulates)
+    gives_q = np.maximum(np.abs(target_q), by_row(np.abs(np.nan_to_num(frame["q"])))) > unset.SOME_OUTPUT
+    none_has_limits = unset.has_zero_limits(stated, "q_mvar")[is_machine & stated.in_service].all()
+    is_unset = own & np.where(regulates, gives_q | none_has_limits, target_q != 0)
+    gens = unset.with_limits_unset(gens, "q_mvar", is_unset, regulates, notes)
+    doubtful = own & regulates & gens.in_service & unset.has_zero_limits(gens, "q_mvar")
+    notes.warn(gens.labels.ids, doubtful, "Both limits on Q are 0, so they cannot regulate")
+    p_is_unset = (
+        is_machine & ~equivalent & unset.has_zero_limits(gens, "p_mw") & (np.abs(gens.p_mw) > unset.SOME_OUTPUT)
+    )
+    gens = unset.with_limits_unset(gens, "p_mw", p_is_unset, np.zeros(len(gens.bus), bool), notes)
+
+    # Open Load Flow lets a condenser or a fictitious unit regulate at 0 MW.
+    condensing = has_not_started(gens) & regulates & by_row(frame.flag("condenser") | frame.flag("fictitious"))
+    grid = dataclasses.replace(grid, generators=unset.held(gens, "p_mw", condensing))
+    grid = unset.with_units_stopped(grid, target_q, notes)
+
+    alone = unset.in_an_area_without(grid, grid.generators.min_p_mw < grid.generators.max_p_mw)
+    has_range = equivalent & (stated.min_p_mw < stated.max_p_mw)
+    low, high = np.where(has_range, stated.min_p_mw, -np.inf), np.where(has_range, stated.max_p_mw, np.inf)
+    return unset.with_losses_taken_by(grid, alone & regulates & (equivalent | p_is_unset), low, high, notes)

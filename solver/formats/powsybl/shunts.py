@@ -1,0 +1,107 @@
+"""Shunts and SVCs. With `solved`, each is where the file's results have it."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import ConvexHull
+
+from solver.arrays import Complexes, Indices, Reals
+from solver.formats import assembly
+from solver.formats.parts import part, stacked
+from solver.formats.powsybl.branches import Wiring
+from solver.formats.powsybl.model import BASE_MVA, Model, otherwise
+from solver.grid.devices import MOST_POSITIONS, Device, Unlisted, evenly_spread
+from solver.grid.elements import Labels, Shunts
+
+WIDEST = 1e6  # of an SVC's range, per unit
+
+
+class Compensators(NamedTuple):
+    shunts: Shunts
+    devices: list[Device]
+    automatic: frozenset[str]  # the devices that move by themselves
+
+
+def read_shunts(model: Model, wiring: Wiring, halved: bool, solved: bool = False) -> Compensators:
+    banks, stepped = _banks(model, solved)
+    static, continuous = _static_compensators(model, solved, first_row=len(banks.bus))
+    automatic = frozenset(each.element["id"] for each in continuous if each.regulating)
+    return Compensators(stacked([banks, static, wiring.open_legs(halved, solved)[0]]), stepped + continuous, automatic)
+
+
+def _banks(model: Model, solved: bool) -> tuple[Shunts, list[Device]]:
+    frame, linear, listed = (
+        model[name]
+        for name in ("shunt_compensators", *(f"{kind}_shunt_compensator_sections" for kind in ("linear", "non_linear")))
+    )
+    (bus, connected), labels, regulating = (
+        model.terminal(frame),
+        frame.labels("shunt"),
+        frame.flag("voltage_regulation_on"),
+    )
+    counts = otherwise(frame["solved_section_count"], frame["section_count"]) if solved else frame["section_count"]
+    steps = dict(zip(linear.ids, np.nan_to_num(linear["g_per_section"]) + 1j * linear["b_per_section"], strict=True))
+    totals, sections, most = np.nan_to_num(listed["g"]) + 1j * listed["b"], listed.groups(), frame["max_section_count"]
+    y, devices = np.zeros(len(frame), np.complex128), []
+    for row, (element, per_unit) in enumerate(zip(frame.ids, model.kv[bus] ** 2 / BASE_MVA, strict=True)):
+        numbers, count = evenly_spread(int(most[row]) + 1), np.nan_to_num(counts[row]).clip(0, most[row])
+        if element in steps:
+            values_at = partial(assembly.evenly_stepped, 0j, steps[element] * per_unit)
+        else:
+            values = np.append(0, totals[sections[element,]]) * per_unit
+            values_at, numbers = partial(_listed, values), np.union1d(numbers, _outermost(values))
+        y[row], values = values_at(np.array([count]))[0, 0], values_at(numbers)
+        if values.any():
+            unlisted = Unlisted(values_at) if len(numbers) <= most[row] else None
+            devices.append(
+                Device(
+                    labels.record(row),
+                    "shunts",
+                    np.array([row]),
+                    numbers,
+                    values,
+                    float(count),
+                    bool(regulating[row]),
+                    unlisted=unlisted,
+                )
+            )
+    return part(Shunts, labels, in_service=connected, bus=bus, y=y), devices
+
+
+def _listed(values: Complexes, sections: Reals) -> Complexes:
+    return values[np.rint(sections).astype(np.int64), None]
+
+
+def _outermost(values: Complexes) -> Indices:
+    """The sections whose admittances span those of all."""
+    if len(values) <= MOST_POSITIONS:
+        return np.zeros(0, np.int64)
+    points = np.column_stack([values.real, values.imag])
+    corners = ConvexHull(points, qhull_options="QJ").vertices
+    return np.concatenate([corners, points.argmin(axis=0), points.argmax(axis=0)]).astype(np.int64)
+
+
+def _static_compensators(model: Model, solved: bool, first_row: int) -> tuple[Shunts, list[Device]]:
+    """A standby automaton adds a fixed susceptance to one that regulates the voltage."""
+    frame, standby = model["static_var_compensators"], model.extension("standbyAutomaton")
+    (bus, connected), labels, acts = model.terminal(frame), frame.labels("svc"), frame.flag("regulating")
+    per_unit, vm = model.kv[bus] ** 2 / BASE_MVA, otherwise(model.buses["v_mag"] / model.kv, 1)[bus]
+    of_voltage = acts & (np.array(frame.text("regulation_mode"), str) == "VOLTAGE")
+    fixed = np.append(np.nan_to_num(standby["b0"]), 0)[standby.rows_of(frame.ids)] * per_unit * of_voltage
+    ranges = np.column_stack([frame["b_min"], frame["b_max"]]) * per_unit[:, None]
+    model.refuse(labels, acts & ~(np.abs(ranges) < WIDEST).all(axis=1), "b_max", "needs a finite range")
+    low, high = np.nan_to_num(ranges).clip(-WIDEST, WIDEST).T + fixed
+    wanted = np.nan_to_num(-frame["target_q"]) * (acts & ~of_voltage) / (BASE_MVA * vm**2) + fixed
+    b = otherwise(-frame["q"] / (BASE_MVA * vm**2), wanted * acts)
+    shunts = part(Shunts, labels, in_service=connected, bus=bus, y=1j * (b if solved else np.clip(b, low, high) * acts))
+    return shunts, [
+        _compensator(labels, row, first_row, low[row], high[row], shunts.y[row], bool(acts[row]))
+        for row in range(len(frame))
+    ]
+
+
+def _compensator(labels: Labels, row: int, first_row: int, low: float, high: float, y: complex, acts: bool) -> Device:
+    return assembly.continuous_shunt(labels, row, 1j * low, 1j * high, y, acts)._replace(
+        rows=np.array([first_row + row])
+    )
