@@ -22,7 +22,7 @@ def explanation(network: Network, certificate: Certificate, nearest: Callable[[]
     """Each pocket's limits share in proportion to what it is short of."""
     pockets, nearest = pockets_of(network, certificate), cache(nearest)
     by_pocket = [bottlenecks(network, pocket.multipliers, pocket.margin, nearest) for pocket in pockets]
-    (sentence, imbalance), limits = statement(network, pockets, by_pocket[0]), by_pocket[0]
+    (sentence, imbalance), limits = statement(network, pockets, by_pocket[0], nearest), by_pocket[0]
     if len(pockets) > 1:
         total = sum(pocket.shortage_mva for pocket in pockets)
         limits = [

@@ -13,6 +13,7 @@ from solver.proof.patch import Patch, patch_around, whole_patch
 from solver.proof.prune import pruned
 from solver.proof.region import Heat, prices_of
 from solver.proof.relaxation import ALL_CLIQUES, Relaxation
+from solver.proof.trouble import PRICED
 from solver.regime.loop import Ray
 
 FIRST_REGION, SMALL_REGION, GROWTH = 40, 160, 4
@@ -21,6 +22,7 @@ RAYS_BEFORE_REGION = 4  # a grid with a regime seldom shows as many
 SAME_REGION = 0.1  # with no more than this share of new nodes, a region is not tried again
 WHOLE_GRID_SHARE = 0.3  # of the time left, so that lemmas get their turn
 SHARPER = 0.5  # of a ray's shortage: a relaxation that proves as much explains it better
+REWORDING_SECONDS = 0.1  # the most that a verdict waits for a proof that only explains it better
 
 
 class Ladder:
@@ -102,6 +104,24 @@ class Ladder:
     def _proof(self, draft: Draft | None) -> Certificate | None:
         if draft is None or not draft.margin > 0:
             return None
+        return self._for_active_power(draft) or self._verified(draft)
+
+    def _for_active_power(self, draft: Draft) -> Certificate | None:
+        """An island that cannot cover its losses may lack more Mvar than MW. A proof of the MW says more."""
+        network, price = self._network, draft.multipliers.price
+        island = network.island == network.island[draft.patch.part.nodes[np.argmax(np.abs(price))]]
+        wanting = draft.patch.part.nodes[price.real > PRICED * np.abs(price).max()]
+        if island[wanting].sum() < island.sum() or np.abs(price.imag).max() < price.real.max():
+            return None
+        relaxation = Relaxation(patch_around(network, island), self.voltage)
+        if relaxation.expected_seconds > min(REWORDING_SECONDS, self._deadline.left):
+            return None
+        if (multipliers := relaxation.least_active_mismatch(self._deadline)) is None:
+            return None
+        active = lifted(relaxation.patch, multipliers, self.voltage, own_sigma=True)
+        return self._verified(active) if active.margin > 0 else None
+
+    def _verified(self, draft: Draft) -> Certificate | None:
         smaller = pruned(draft, self.voltage)
         proof = accepted(self._network, smaller.conclusion)
         return proof or (None if smaller is draft else accepted(self._network, draft.conclusion))

@@ -23,7 +23,7 @@ from solver.proof.radial import radial_lemmas
 from solver.proof.refit import express, no_bounds, refitted
 from solver.proof.region import neighbourhood
 from solver.proof.relaxation import Budget, Extreme, Looseness, Relaxation
-from solver.regime.curved import typical_power
+from solver.proof.scale import power_unit
 from solver.regime.start import angles_across
 from solver.verify.certificate import verify_claims
 from solver.verify.copies import lemmas_in_force
@@ -36,7 +36,7 @@ LEAST_ROUNDS = 10  # with no time for so many relaxations of the region, the wor
 CLOSER = 0.7  # of the least fictitious losses so far
 ROUND = 8  # times the relaxation of the region: then that is solved again
 SHRUNK = 0.9  # a box that keeps more of its diagonal than this has stopped shrinking
-NOISE = 1e-7  # of a typical load, in fictitious losses
+NOISE = 1e-7  # of the unit of power, in fictitious losses
 
 
 class Allowance(NamedTuple):
@@ -153,7 +153,7 @@ class Lemmas:
         order = np.lexsort((-np.abs(part.y_mutual[:, 0]), ~np.isfinite(patch.bounds).any(axis=(1, 2))))
         rows = order[np.unique(patch.branch_slot[order], return_index=True)[1]]
         worth = by_pair[patch.branch_slot[rows]] * ~self._exhausted[part.branches[rows]]
-        count = np.count_nonzero(worth > max(0.05 * worth.max(initial=0), NOISE * typical_power(self._network)))
+        count = np.count_nonzero(worth > max(0.05 * worth.max(initial=0), NOISE * power_unit(self._network)))
         return [(int(row), int(side[row])) for row in rows[np.argsort(-worth)[:count]]]
 
     def _cut_off(

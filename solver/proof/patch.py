@@ -10,8 +10,8 @@ from solver.grid.evidence import Certificate, Multipliers
 from solver.grid.network import Network
 from solver.grid.part import Part, all_of, part_of
 from solver.linalg.pattern import Pattern, elimination_ranks, factor_pattern, slots
+from solver.proof.scale import out_of_reach
 
-FAR = 100.0  # times all demand
 NO_BOUNDS = np.zeros((0, 2, 4))  # for multipliers that use none
 
 
@@ -73,13 +73,3 @@ def patch_around(network: Network, region: Flags, bounds: Reals | None = None) -
         bounds=np.full((len(branches), 2, 4), np.nan) if bounds is None else bounds[branches],
         far=out_of_reach(network),
     )
-
-
-def forced_power(network: Network) -> float:
-    """All that is drawn, and all that generators cannot help giving or taking."""
-    outputs = np.maximum(network.controls.lower, 0) + np.minimum(network.controls.upper, 0)
-    return float(np.abs(network.load + network.current_load + network.shunt).sum() + np.abs(outputs).sum())
-
-
-def out_of_reach(network: Network) -> float:
-    return FAR * forced_power(network) or np.inf

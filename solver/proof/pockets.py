@@ -14,10 +14,11 @@ from solver.verify.deficit import cheapest_shed_mw
 
 MOST_POCKETS = 6  # that are explained one by one
 LEAST_POCKET = 0.01  # of the largest
+IN_AREA = 0.3  # of the largest price
 
 
 class Pocket(NamedTuple):
-    """With lemmas, its multipliers include theirs, and it proves no amount."""
+    """With lemmas, it proves no amount, and its multipliers may include theirs."""
 
     multipliers: Multipliers
     margin: float
@@ -32,7 +33,8 @@ def pockets_of(network: Network, certificate: Certificate) -> list[Pocket]:
     patch, given = whole_patch(network), certificate.conclusion(network)
     draft, base = Draft(patch, given, margin_by_node(patch, given)), network.grid.base_mva
     if certificate.lemma_count:
-        return [Pocket(_with_lemmas(network, certificate), draft.margin, base * draft.shortage, has_amount=False)]
+        telling = given if _is_reactive_surplus(network, given) else _with_lemmas(network, certificate)
+        return [Pocket(telling, draft.margin, base * draft.shortage, has_amount=False)]
     label, count = draft.pockets()
     margins, peaks, priced = np.bincount(label, draft.margins, count), np.zeros(count), np.flatnonzero(given.price)
     np.maximum.at(peaks, label[priced], np.abs(given.price[priced]))
@@ -42,6 +44,13 @@ def pockets_of(network: Network, certificate: Certificate) -> list[Pocket]:
         return [Pocket(given, draft.margin, base * draft.shortage)]
     order = order[np.argsort(-shortages[order])][:MOST_POCKETS]
     return [Pocket(draft.only(label == each).multipliers, margins[each], base * shortages[each]) for each in order]
+
+
+def _is_reactive_surplus(network: Network, given: Multipliers) -> bool:
+    """Of a whole island. Lemmas then only cap the losses, from either side, and their prices would drown the cause."""
+    size = np.abs(given.price)
+    island = network.island == network.island[np.argmax(size)]
+    return bool((given.price.imag[island] < -IN_AREA * size.max()).all())
 
 
 def _with_lemmas(network: Network, certificate: Certificate) -> Multipliers:

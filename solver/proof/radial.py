@@ -14,9 +14,8 @@ from solver.grid.network import Network
 from solver.grid.part import Part, all_of
 from solver.kernels import kernel
 from solver.proof.form import SHIFT
-from solver.proof.patch import out_of_reach
 from solver.proof.refit import settle
-from solver.regime.curved import typical_power
+from solver.proof.scale import out_of_reach, power_unit
 
 
 def radial_lemmas(network: Network, region: Flags, bounds: Reals) -> Certificate | None:
@@ -42,7 +41,7 @@ def radial_lemmas(network: Network, region: Flags, bounds: Reals) -> Certificate
         branch_claim=np.repeat(claims, degree),
         multipliers=Multipliers.zero(degree.sum() + len(claims), degree.sum()),
     )
-    proved = _prove(all_of(network), lemmas, ends, first_end, upward, bounds, typical_power(network))
+    proved = _prove(all_of(network), lemmas, ends, first_end, upward, bounds, power_unit(network))
     return _without_empty_rows(lemmas.claims(proved)) if proved.any() else None
 
 

@@ -12,9 +12,9 @@ from solver.grid.network import Network
 from solver.grid.part import Part, all_of
 from solver.kernels import kernel
 from solver.proof.form import box_terms, end_cost, voltage_support
-from solver.regime.curved import typical_power
+from solver.proof.scale import power_unit
 
-ROOM = 1e-5  # the margin that a lemma keeps, as a share of its value and a typical load
+ROOM = 1e-5  # the margin that a lemma keeps, as a share of its value and the unit of power
 
 
 def no_bounds(network: Network) -> Reals:
@@ -27,7 +27,7 @@ def refitted(network: Network, claims: Certificate, bounds: Reals, spare: float 
     `spare` is a margin that each must have on top.
     """
     fitted = claims._replace(value=claims.value.copy(), multipliers=Multipliers._make(map(np.copy, claims.multipliers)))
-    kept = _refit(all_of(network), fitted, bounds, typical_power(network), spare)
+    kept = _refit(all_of(network), fitted, bounds, power_unit(network), spare)
     if kept.all():
         return fitted
     return fitted.claims(kept) if kept.any() else None

@@ -18,8 +18,8 @@ from solver.grid.part import Part
 from solver.proof.cliques import cliques_of, cone_rows, end_terms, products_of
 from solver.proof.form import current_allowance, stiff_ends
 from solver.proof.patch import Patch
+from solver.proof.scale import power_unit
 from solver.proof.split import split_branches, split_shunts
-from solver.regime.curved import typical_power
 
 # The clock is read only between iterations, so a relaxation that cannot finish is not started.
 SECONDS_A_NODE = 2e-4
@@ -57,7 +57,7 @@ class Budget(NamedTuple):
 
 
 class Relaxation:
-    """It works with a typical load as the unit of power."""
+    """It works in the network's `power_unit`."""
 
     def __init__(
         self, patch: Patch, voltage: Complexes, largest: int = ALL_CLIQUES, budget: Budget | None = None
@@ -72,7 +72,7 @@ class Relaxation:
         dense = float(entries @ entries + entries.sum() ** 1.5)  # in the cones, and the fill between them
         self.expected_seconds = SECONDS_A_NODE * patch.part.size + SECONDS_A_DENSE_ENTRY * dense
         self.expected_seconds += SECONDS_A_DENSE_STEP * float((entries**3).sum())
-        near, self._unit = voltage[patch.part.nodes], typical_power(patch.network)
+        near, self._unit = voltage[patch.part.nodes], power_unit(patch.network)
         self._near = np.where(np.abs(np.abs(near) - 1) < 0.9, near, 1)
         self._budget = budget
         self._part = _in_units(patch.part, self._unit, patch.far)
@@ -84,6 +84,14 @@ class Relaxation:
         objective[self._missing] = 1 if cost is None else MISMATCH_PRICE
         if cost is not None:
             objective[self._controls] = cost[self.patch.control_rows]
+        solution = program.minimise(objective, deadline, ACCURACY)
+        return None if solution is None else self._multipliers(solution)
+
+    def least_active_mismatch(self, deadline: Deadline) -> Multipliers | None:
+        """With reactive power to be had for nothing at every node."""
+        program = self._program(mismatch=True, reactive_weight=0.0)
+        objective = np.zeros(program.width)
+        objective[self._missing] = 1
         solution = program.minimise(objective, deadline, ACCURACY)
         return None if solution is None else self._multipliers(solution)
 
@@ -119,7 +127,7 @@ class Relaxation:
                 return
             yield Extreme(bound, -self._unit * solution.duals["unit voltage"][0], self._multipliers(solution))
 
-    def _program(self, mismatch: bool) -> Program:
+    def _program(self, mismatch: bool, reactive_weight: float = 1.0) -> Program:
         part = self._part
         products = products_of(self.patch, self._cliques, part.y_mutual)
         self._terms, self._across = end_terms(products, part.ends, part.y_self, part.y_mutual, self._near)
@@ -128,7 +136,7 @@ class Relaxation:
         if self.patch.network.movable is not None:
             self._split = split_branches(program, self.patch, self._terms, self._across, self._near, self._unit)
             self._terms = self._split.terms
-        self._add_balance(program, mismatch)
+        self._add_balance(program, mismatch, reactive_weight)
         low, high = ((vm / np.abs(self._near)) ** 2 for vm in (part.vm_min, part.vm_max))
         self._voltage_rows = _add_range(program, "voltage", np.arange(part.size), low, high)
         _add_range(program, "control", self._controls, part.controls.lower, part.controls.upper)
@@ -154,7 +162,7 @@ class Relaxation:
         place, on_p, on_q, most = capability.hull(present)
         program.add("curves", columns[present[place]], -np.column_stack([on_p, on_q]), most / self._unit)
 
-    def _add_balance(self, program: Program, mismatch: bool) -> None:
+    def _add_balance(self, program: Program, mismatch: bool, reactive_weight: float) -> None:
         part, controls, inner, vm = self._part, self._part.controls, self.patch.inner, np.abs(self._near)
         nodes, count = np.arange(part.size), int(inner.sum())
         # For constant-current loads |V| ≈ (|V₀| + W / |V₀|) / 2. The margin is then computed without that.
@@ -170,7 +178,7 @@ class Relaxation:
         if mismatch:
             missing = program.new_columns(3 * count).reshape(-1, 3)  # P, Q and a bound on their modulus
             entries.append((np.repeat(nodes[inner], 2), missing[:, :2], np.tile([-1, -1j], count)))
-            power, modulus = np.tile([1, 1j, 0], (count, 1)), np.tile([0.0, 0, 1], (count, 1))
+            power, modulus = np.tile([1, 1j * reactive_weight, 0], (count, 1)), np.tile([0.0, 0, 1], (count, 1))
             program.add_moduli("missing", missing, power, modulus, np.zeros(count))
             self._missing = missing[:, 2]
         node, column, value = (np.concatenate(each, axis=None) for each in zip(*entries, strict=True))

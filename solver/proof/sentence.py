@@ -1,23 +1,24 @@
 """A proof in one sentence: which area is short of what, behind which limits."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from solver.arrays import Flags
-from solver.grid.evidence import Multipliers
+from solver.grid.evidence import Multipliers, Regime
 from solver.grid.naming import some_of
 from solver.grid.network import Network
 from solver.proof.bottlenecks import CUT_OFF, NAMED_SHARE, cut_off_demand_mw
-from solver.proof.patch import forced_power
 from solver.proof.pockets import Pocket
+from solver.proof.scale import forced_power
+from solver.proof.trouble import Trouble, has_any_surplus, has_no_adjustable_source, is_passed_by_charging, trouble_of
 from solver.records import Bottleneck, Element, Imbalance, Limit
 
 NAMED = 3
 MEANINGFUL = 3.0  # a shortage of more times all that is drawn or forced in means that power is not the matter
 ALONE = 0.8  # a ceiling with this share has no floor against it, as a sagging feeder would
-IN_AREA = 0.3  # of the largest price
 _PHRASES = {
     "max_s_mva": "{} MVA rating",
     "max_i_ka": "{} kA current limit",
@@ -43,7 +44,9 @@ class Statement(NamedTuple):
     imbalance: Imbalance | None = None  # the amount that it states
 
 
-def statement(network: Network, pockets: list[Pocket], limits: list[Bottleneck]) -> Statement:
+def statement(
+    network: Network, pockets: list[Pocket], limits: list[Bottleneck], nearest: Callable[[], Regime | None]
+) -> Statement:
     """About the first pocket, whose limits these are."""
     given = pockets[0].multipliers
     if given.voltage_gap.any():
@@ -52,12 +55,19 @@ def statement(network: Network, pockets: list[Pocket], limits: list[Bottleneck])
     if limits and limits[0]["limit"] == CUT_OFF:
         return _cut_off_statement(network, given)
     if np.abs(given.price).max() * MEANINGFUL * forced_power(network) < pockets[0].margin:
+        if limits and is_passed_by_charging(network, limits[0]):
+            return Statement(f"Line charging alone is too much for {limit_phrase(limits[0])}.")
         return Statement(f"No voltages fit the network{behind_phrase(limits)}.")
-    troubles = [_trouble(network, pocket) for pocket in pockets]
-    main, ceiling = troubles[0], _ceiling(limits)
+    troubles = [trouble_of(network, pocket, nearest) for pocket in pockets]
+    main = troubles[0]
+    ceiling = _passed_ceiling(pockets[0], main, limits)
     lead = _trouble_phrase(network, pockets[0], main, ceiling)
+    if has_no_adjustable_source(network, main):
+        # Nothing can be dispatched around a rating or a voltage limit there, so they are not the matter.
+        lead += f", with no adjustable source to {'make it up' if main.short else 'take it'}"
+        limits = [limit for limit in limits if limit["limit"].endswith("_mw" if main.active else "_mvar")]
     sentence = f"{lead}{behind_phrase(limits)}.{_other_pockets(troubles)}"
-    if not pockets[0].has_amount or (main.short and ceiling and ceiling["share"] > ALONE):
+    if not pockets[0].has_amount or (main.short and ceiling):
         return Statement(sentence)
     imbalance: Imbalance = {
         "kind": "shortage" if main.short else "surplus",
@@ -67,55 +77,43 @@ def statement(network: Network, pockets: list[Pocket], limits: list[Bottleneck])
     return Statement(sentence, imbalance)
 
 
-class _Trouble(NamedTuple):
-    active: bool
-    short: bool  # else in surplus
-    amount: float  # MW or Mvar
-    area: Flags
+def _passed_ceiling(pocket: Pocket, trouble: Trouble, limits: list[Bottleneck]) -> Bottleneck | None:
+    """A ceiling also leads the limits where a higher voltage would only lower the losses. Then none is too high."""
+    if not limits or limits[0]["limit"] != "max_vm_pu" or trouble.whole_island or not has_any_surplus(pocket):
+        return None
+    return limits[0] if not trouble.short or limits[0]["share"] > ALONE else None
 
 
-def _trouble(network: Network, pocket: Pocket) -> _Trouble:
-    price = pocket.multipliers.price
-    active = bool(np.abs(price.real).max() >= 0.7 * np.abs(price.imag).max())
-    part = price.real if active else price.imag
-    peak = part[np.argmax(np.abs(part))]
-    amount = pocket.margin / abs(peak) * network.grid.base_mva
-    if active and peak > 0:  # a shed load takes its reactive demand along, so less may do
-        amount = min(amount, pocket.shed_mw(network) or amount)
-    return _Trouble(active, bool(peak > 0), amount, part / peak >= IN_AREA)
-
-
-def _ceiling(limits: list[Bottleneck]) -> Bottleneck | None:
-    return limits[0] if limits and limits[0]["limit"] == "max_vm_pu" else None
-
-
-def _trouble_phrase(network: Network, pocket: Pocket, trouble: _Trouble, ceiling: Bottleneck | None) -> str:
-    active, short, amount, nodes = trouble
+def _trouble_phrase(network: Network, pocket: Pocket, trouble: Trouble, ceiling: Bottleneck | None) -> str:
+    active, short, amount, nodes = trouble.active, trouble.short, trouble.amount, trouble.area
     area = _area(
         network, nodes, int(np.argmax(nodes * np.abs(pocket.multipliers.price) * (1e-9 + np.abs(network.load))))
     )
     what = "power" if active else "reactive power"
     if pocket.has_amount:
         what = f"at least {at_least(amount)} {'MW' if active else 'Mvar of reactive power'}"
+    origin = " from line charging" if trouble.from_charging else ""
     if ceiling and not short:
-        return f"{area} has too high a voltage" + (f", from {what} too much" if pocket.has_amount else "")
-    if ceiling and ceiling["share"] > ALONE:
+        return f"{area} has too high a voltage{origin}" + (
+            f", {'with' if origin else 'from'} {what} too much" if pocket.has_amount else ""
+        )
+    if ceiling:
         return f"There is too high a voltage at {called(ceiling)}" + (
             f", with {what} out of place" if pocket.has_amount else ""
         )
     if short:
         return f"{area} is short of {what}"
     if not pocket.has_amount:
-        return f"{area} has too much {'generation' if active else what}"
-    return f"{area} has {what}{' of generation' if active else ''} too much"
+        return f"{area} has too much {'generation' if active else what}{origin}"
+    return f"{area} has {what}{' of generation' if active else ''} too much{origin}"
 
 
-def _missing_mw(troubles: list[_Trouble]) -> float | None:
+def _missing_mw(troubles: list[Trouble]) -> float | None:
     """Only shortages of real power add up."""
     return sum(each.amount for each in troubles) if all(each.active and each.short for each in troubles) else None
 
 
-def _other_pockets(troubles: list[_Trouble]) -> str:
+def _other_pockets(troubles: list[Trouble]) -> str:
     if not (others := len(troubles) - 1):
         return ""
     areas = "1 more area" if others == 1 else f"{others} more areas"
