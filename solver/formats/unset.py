@@ -47,7 +47,9 @@ def with_range(
 def with_units_stopped(grid: Grid, q_mvar: Reals, notes: Notes) -> Grid:
     """For the formats in which a unit at 0 MW under a positive minimum has not started. It still gives its `q_mvar`."""
     gens = grid.generators
-    stopped = gens.in_service & has_not_started(gens)
+    fed = (gens.p_mw[gens.in_service], -grid.loads.p_mw[grid.loads.in_service], np.abs(grid.dc_lines.p_mw))
+    has_dispatch = any((each > SOME_OUTPUT).any() for each in fed)  # else the zeros say nothing
+    stopped = gens.in_service & has_not_started(gens) & has_dispatch
     text = "Not started, as they stand at 0 MW under a positive minimum; a p_mw, `in_service` or `reserve` starts them"
     notes.warn(gens.labels.ids, stopped, text)
     ids, gives_q = [f"load:{each.partition(':')[2]}#idle" for each in gens.labels.ids], stopped & (q_mvar != 0)

@@ -98,7 +98,7 @@ def _imbalance(network: Network, voltage: Complexes, output: Reals, blur: Reals)
     alone = _with_open_outputs_set(network, output, by_node, np.arange(network.size))[1]
     allowed = np.bincount(network.ends[blurred].ravel(), 2 * blur[blurred].repeat(2), network.size)
     output, together = _with_open_outputs_set(network, output, sum_by(group, by_node, network.size), group)
-    return output, np.nan_to_num(np.fmax(np.abs(together)[group], np.abs(alone) - allowed), posinf=0, neginf=0)
+    return output, np.nan_to_num(np.clip(np.abs(together)[group], np.abs(alone) - allowed, np.abs(alone)), posinf=0, neginf=0)
 
 
 def _outputs(network: Network) -> Reals:

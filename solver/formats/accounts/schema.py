@@ -1,7 +1,8 @@
 """A format's table: every kind of record and every field, with what becomes of it.
 
 The tables are the TOML files beside this one. Each kind lists its fields by their treatment: `modelled`, or the key of
-a reason. `whole` gives the kind itself a reason. The reasons are shared, in reasons.toml.
+a reason. `whole` gives the kind itself a reason. The section `wholly` lists, by reason, the kinds whose fields need no
+listing. The reasons are shared, in reasons.toml.
 """
 
 import functools
@@ -48,8 +49,9 @@ def reasons() -> dict[str, Treatment]:
 
 @functools.cache
 def schema(name: Literal["cgmes", "xiidm", "psse", "ucte"]) -> dict[str, Kind]:
-    known, kinds = reasons(), {}
-    for kind, listed in _document(name).items():
+    known, document = reasons(), _document(name)
+    kinds = {kind: Kind(known[key], {}) for key, text in document.pop("wholly").items() for kind in text.split()}
+    for kind, listed in document.items():
         whole = known[listed.pop("whole", "modelled")]
         kinds[kind] = Kind(whole, {each: known[key] for key, text in listed.items() for each in _expanded(text)})
     return kinds
@@ -66,5 +68,7 @@ def _expanded(text: str) -> list[str]:
 def names_a_limit(name: str) -> bool:
     """For what no table lists, the name is all that there is to go by."""
     words = {word.lower() for word in _WORD.findall(name)}
+    if "short" in words and words & {"circuit", "circuits"}:
+        return False
     is_bound = bool(words & _BOUND_WORDS and words & _QUANTITIES)
     return is_bound or bool(words & _LIMIT_WORDS) or any(re.fullmatch("[pqsiuv](max|min)", word) for word in words)

@@ -8,6 +8,7 @@ import numpy as np
 from solver.arrays import Indices
 from solver.errors import InputError
 from solver.formats.accounts.notes import Notes
+from solver.formats.accounts.schema import schema
 from solver.formats.fields import ListTable, Table, as_number, says_something
 from solver.formats.psse.case import ZERO_IMPEDANCE, Case
 from solver.formats.psse.layouts import LAST_WITH_RATIOS, layout, sections
@@ -29,8 +30,9 @@ _ENDS = re.compile(rb"END OF ([^,\n]*?) ?DATA")
 _CALLED = {
     b"FIXED": "fixshunt", b"SWITCHED": "swshunt", b"SYSTEM SWITCHING": "sysswd", b"VSC": "vscdc",
     b"SOURCE": "vscdc", b"TWO-TERM": "twotermdc", b"MULTI-TERM": "ntermdc", b"MULTI-SEC": "msline",
-    b"CORRECTION": "impcor", b"ADJUST": "adjustment", b"TRANSFER": "iatrans", b"BRANCH": "acline",
-    b"TRANSFORMER": "transformer", b"GENERATOR": "generator", b"FACTS": "facts", b"INDUCTION": "indmach",
+    b"CORRECTION": "impcor", b"ADJUST": "adjustment", b"TRANSFER": "iatrans", b"NON": "acline",
+    b"TRANSFORMER": "transformer", b"BRANCH": "acline",
+    b"GENERATOR": "generator", b"FACTS": "facts", b"INDUCTION": "indmach",
     b"ZONE": "zone", b"OWNER": "owner", b"AREA": "area", b"LOAD": "load", b"BUS": "bus",
 }  # fmt: skip
 
@@ -104,7 +106,8 @@ class _Sections:
         line = int(self._lines[self._at - 1]) if records else 0
         if records and self._is_zero[self._at - 1] and (ends := _ENDS.search(self._tokens.line(line).upper())):
             called = next((name for word, name in _CALLED.items() if word in ends[1]), self._section)
-            if called != self._section:
+            matters = any(schema("psse")[each].treatment.use != "immaterial" for each in (called, self._section))
+            if matters and called != self._section:
                 message = (
                     f"the file calls this the end of its {called} data, where version {self._version} has "
                     f"{self._section} data; so a section is missing or added, or the version is another"

@@ -35,9 +35,11 @@ def changers_of(block: Block, transformers: Block, notes: Notes) -> dict[int, li
         used = (step != 0) & (count > 0) & (rows >= 0)
         tap = block.code(f"{prefix}tap", 0, range(-99, 100), used)
         turn = np.radians(block.number("theta", None, used)) if prefix else np.zeros(len(block))
-        block.refuse(used & (np.abs(tap) > count), f"{prefix}tap", "lies beyond the number of taps")
+        text = "The tap lies beyond the number of taps, so the range was extended to it, as in PowSyBl"
+        notes.warn(block.ids, used & (np.abs(tap) > count) & ~block.idle, text)
+        count = np.maximum(count, np.abs(tap))
         regulating = ~np.isnan(block.number(target, np.nan)) if prefix else block.number(target, 0) > 0
-        for k in np.flatnonzero(used & (np.abs(tap) <= count)).tolist():
+        for k in np.flatnonzero(used).tolist():
             numbers = np.arange(-count[k], count[k] + 1)
             boosted = 1 + numbers * step[k] * np.exp(1j * turn[k])
             if prefix and kinds[k] == "SYMM":

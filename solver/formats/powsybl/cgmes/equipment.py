@@ -54,7 +54,8 @@ def account_for_objects(equipment: Equipment, notes: Notes) -> None:
         if name in ("Clamp", "Cut"):  # a ground waits for pypowsybl, which follows the switches
             for each in filter(equipment.is_connected, listed):
                 notes.account_for(name, kind.treatment, each.id)
-        _account_for_attributes(listed, kind.treatment, notes)
+        if not kind.is_opaque:
+            _account_for_attributes(listed, kind.treatment, notes)
     _account_for_load_models(equipment, notes)
 
 
