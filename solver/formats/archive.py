@@ -32,7 +32,7 @@ def members(content: bytes, most: int | None = None) -> list[tuple[str, bytes]]:
 
 def unnested(content: bytes) -> list[tuple[str, bytes]]:
     """With the files of the archives inside it, as CGMES is exchanged. All of them count against one limit."""
-    found, waiting, room = [], [("", content, 0)], limits.MAX_BYTES
+    found, waiting, spent = [], [("", content, 0)], 0
     while waiting:
         name, member, depth = waiting.pop()
         is_workbook = is_zip(member) and b"[Content_Types].xml" in member[-65536:]
@@ -41,20 +41,21 @@ def unnested(content: bytes) -> list[tuple[str, bytes]]:
         elif depth > MOST_DEPTH:
             raise UnsupportedError(f"{quoted(name)} is an archive inside archives, more than {MOST_DEPTH} deep")
         else:
-            inner = _members(member, room) if is_zip(member) else [("", text.unpacked(member, max(room, 1)))]
-            room -= sum(len(each) for _, each in inner)
+            inner = _members(member, limits.MAX_BYTES, spent) if is_zip(member) else [("", text.unpacked(member))]
+            spent += sum(len(each) for _, each in inner)
+            limits.require_within(spent, limits.MAX_BYTES, "bytes after decompression")
             waiting += [("/".join(filter(None, (name, own))), each, depth + 1) for own, each in reversed(inner)]
         limits.require_within(len(found) + len(waiting), MOST_MEMBERS, "files in one archive")
     return found
 
 
-def _members(content: bytes, most: int) -> list[tuple[str, bytes]]:
+def _members(content: bytes, most: int, spent: int = 0) -> list[tuple[str, bytes]]:
     """No member is read past the size that it declares."""
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             listed = [each for each in archive.infolist() if not each.is_dir() and not _LITTER.search(each.filename)]
             limits.require_within(len(listed), MOST_MEMBERS, "files in one archive")
-            limits.require_within(sum(each.file_size for each in listed), most, "bytes after decompression")
+            limits.require_within(spent + sum(each.file_size for each in listed), most, "bytes after decompression")
             return [(each.filename, _read(archive, each)) for each in listed]
     except InputError:
         raise

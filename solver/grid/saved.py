@@ -20,6 +20,7 @@ BALANCED_MVA, BALANCED_SHARE = 5.0, 0.05  # the second is of all load; the small
 SWEEPS = 30
 BLURRED_MVA = 1.0  # a branch whose flow the file's digits cannot tell to this much is no test of the reading
 UNTOLD_MVA = 1e3  # and one that is blurred by this much has no flow to report
+ROUND_BY_CHANCE = 1e-4  # a voltage with fewer digits than that, and than most, is a set-point
 DECIMALS = range(3, 9)  # that a file may round its voltages to
 UNBALANCED = "The file's own state does not balance"
 
@@ -57,7 +58,10 @@ def saved_state(grid: Grid) -> Saved | None:
     voltage = np.full(network.size, np.nan + 0j)
     voltage[network.topology.node_of_bus[stated]] = (buses.vm_pu * np.exp(1j * np.radians(buses.va_degree)))[stated]
     voltage[~network.energised] = 1
-    output, blur = _outputs(network), np.abs(network.y_mutual[:, 0]) * _rounding(grid, stated)
+    output, blur = (
+        _outputs(network),
+        np.abs(network.y_mutual[:, 0]) * _rounding(network, stated)[network.ends].max(axis=1),
+    )
     blur[is_breaker(grid.branches) | (blur * grid.base_mva > UNTOLD_MVA)] = np.inf
     blur[~network.connected.all(axis=1) | np.isnan(voltage[network.ends]).any(axis=1)] = 0
     voltage = _with_hidden_nodes(network, voltage, output)
@@ -74,18 +78,18 @@ def saved_state(grid: Grid) -> Saved | None:
     return Saved(network, point, known, float(size.max()), node_id(network, int(size.argmax())), float(size.sum()))
 
 
-def _rounding(grid: Grid, stated: Flags) -> float:
-    """The last digit of a typical voltage in the file, per unit. It is written per unit or in kV, with degrees."""
-    buses = grid.buses
-    vm, kv, steps = buses.vm_pu[stated], buses.base_kv[stated], []
+def _rounding(network: Network, stated: Flags) -> Reals:
+    """By node: the last digit of its voltage in the file, per unit. It is written per unit or in kV, with degrees."""
+    buses, found = network.grid.buses, np.full(network.size, 10.0 ** -DECIMALS[-1])
+    vm, kv = buses.vm_pu[stated], buses.base_kv[stated]
     for written, per_unit in ((vm, 1), (vm * kv, 1 / kv), (buses.va_degree[stated], np.pi / 180)):
         step = np.zeros(len(vm))
         for decimals in reversed(DECIMALS):
             step[np.abs(written - np.round(written, decimals)) < 1e-11] = 10.0**-decimals
-        steps.append(
-            np.quantile(np.nan_to_num(step * per_unit, posinf=0), 0.25, method="lower")
-        )  # some are round by chance
-    return float(max(*steps, 10.0 ** -DECIMALS[-1]))
+        step = np.nan_to_num(step * per_unit, posinf=0)
+        usual = np.quantile(step, 0.25, method="lower")
+        np.maximum.at(found, network.topology.node_of_bus[stated], step.clip(usual, max(usual, ROUND_BY_CHANCE)))
+    return found
 
 
 def _imbalance(network: Network, voltage: Complexes, output: Reals, blur: Reals) -> tuple[Reals, Reals]:
@@ -98,7 +102,9 @@ def _imbalance(network: Network, voltage: Complexes, output: Reals, blur: Reals)
     alone = _with_open_outputs_set(network, output, by_node, np.arange(network.size))[1]
     allowed = np.bincount(network.ends[blurred].ravel(), 2 * blur[blurred].repeat(2), network.size)
     output, together = _with_open_outputs_set(network, output, sum_by(group, by_node, network.size), group)
-    return output, np.nan_to_num(np.clip(np.abs(together)[group], np.abs(alone) - allowed, np.abs(alone)), posinf=0, neginf=0)
+    return output, np.nan_to_num(
+        np.clip(np.abs(together)[group], np.abs(alone) - allowed, np.abs(alone)), posinf=0, neginf=0
+    )
 
 
 def _outputs(network: Network) -> Reals:

@@ -167,7 +167,7 @@ def test_dangerous_and_broken_files_are_refused(cgmes, monkeypatch):
         (xiidm.replace(b"?>", b'?><!DOCTYPE a [<!ENTITY b "c">]>', 1), "entities"),
         (xiidm[:5000], "cut short"),
         (zipped(cgmes)[:-30], "cut short"),
-        (zipped([("inner.zip", zipped(cgmes)), *cgmes]), "archive inside"),
+        (zipped([("a", zipped([("b", zipped([("c", zipped([("d", b"")]))]))]))]), "archive inside"),
         (bomb.getvalue(), "after decompression"),
         (bz2.compress(b" " * 2_000_000), "after decompression"),
     ):

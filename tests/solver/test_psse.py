@@ -122,7 +122,8 @@ def test_dc_lines_facts_and_wind_machines():
     assert lines.loss_mw == pytest.approx([10 * 0.0998**2, 0.3], rel=1e-3)
     assert lines.max_q_mvar[0, 0] == pytest.approx(-50 * np.tan(np.arccos(501 / no_load_kv)), rel=0.01)
     assert lines.min_q_mvar[1].tolist() == pytest.approx([-9, 6])
-    assert grid.generators.max_q_mvar[1:] == pytest.approx([15, 25])
+    assert grid.generators.max_q_mvar[1] == pytest.approx(15)
+    assert grid.branches.max_i_pu[-1, 0] * grid.base_mva == 25
     assert grid.curves.at(np.array([10.0]))[1] == pytest.approx([7.5])
     assert solver.check(grid).verdict == "feasible"
 
