@@ -28,13 +28,13 @@ _BY_START = (
 )  # fmt: skip
 _BY_TEXT = (
     (rb"BUS DATA FOLLOWS", "an IEEE Common Data Format file", "Convert it with MATPOWER's cdf2mpc"),
-    (rb"(?i)^solution parameters\s*+$|^bus data\s*+\[\s*+\d", "a PSLF case (.epc)", f"In PSLF, {_AS_RAW}"),
+    (rb"(?i)^solution parameters[ \t]*+$|^bus data\s*+\[\s*+\d", "a PSLF case (.epc)", f"In PSLF, {_AS_RAW}"),
     (rb"^\$\$(?:General|Elm\w++);|^\*\s*+DIgSILENT|<DGS\b", "a PowerFactory export (.dgs)", _FROM_POWERFACTORY),
     (rb"(?i)^(?:DATA\s*+\(\s*+\w++\s*+,\s*+\[|Bus\s*+\(\s*+(?:Number|BusNum)\b|SCRIPT\s*+\w*+\s*+\{|PWCaseInformation)",
      "a PowerWorld auxiliary file (.aux)", f"In Simulator, {_AS_RAW}"),
     (rb"""(?i)^[ \t]*+(?:new +(?:object *= *)?"?(?:circuit|line|linecode|load|transformer)\.|redirect +\S)""",
      _OPENDSS, _AS_BALANCED),
-    (rb"^(?:TITU|DBAR|DOPC IMPR)\s*+$", "an ANAREDE case (.pwf)",
+    (rb"^(?:TITU|DBAR|DOPC IMPR)[ \t]*+$", "an ANAREDE case (.pwf)",
      "Read it with PWF.jl, and write it with PowerModels.export_matpower"),
     (rb"^[ \t]*+(?:module +powerflow|object +(?:node|overhead_line|triplex_node))\b", "a GridLAB-D model (.glm)",
      _AS_BALANCED),

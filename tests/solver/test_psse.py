@@ -259,3 +259,66 @@ def test_a_con_file_makes_a_study():
 def test_a_rawx_file_without_its_header_is_refused_as_such():
     with pytest.raises(solver.InputError, match=r"caseid.*no base power"):
         solver.read_grid(b'{"network": {"bus": {"fields": ["ibus"], "data": [[1]]}}}')
+
+
+def oldest(version, adjustments=()):
+    """A line, and a transformer of ratio 0.975 that the adjustment records may regulate."""
+    if version == 23:
+        buses = ["1,3,0,0,0,0,1,1.02,0,'A',110,1", "2,1,0,0,0,5,1,1,0,'B',110,1", "3,1,60,20,0,0,1,1,0,'C',20,1", "0"]
+    else:
+        buses = [bus(30, 1, 110, 3), bus(30, 2, 110, shunt=5), bus(30, 3, 20), "0", "3,'1',1,1,1,60,20", "0"]
+    branches = ["1,2,'1',0.01,0.08,0.02,120,0,0,0,0,0,0,0,0,1", "2,-3,'1',0.002,0.1,0,90,0,0,0.975,3,0,0,0,0,1", "0"]
+    rest = [*adjustments, "0", "0", "0", "3,1,1.1,0.9,0,10,2,10", *"0000"]
+    return "\n".join(["0 100.0", "", "", *buses, gen(30, 1), "0", *branches, *rest, ""]).encode()
+
+
+@pytest.mark.parametrize("version", [23, 26])
+def test_the_oldest_versions_are_told_by_their_records_and_give_the_same_grid(version):
+    today = raw(
+        bus=[bus(33, 1, 110, 3), bus(33, 2, 110), bus(33, 3, 20)],
+        load=["3,'1',1,1,1,60,20"],
+        fixed=["2,'1',1,0,5"],
+        gen=[gen(33, 1)],
+        line=[line(33, 1, 2, 0.01, 0.08)],
+        trafo=["2,3,0,'1'", "0.002,0.1", winding(33, 0.975, degree=3), "1"],
+        switched=["3,1,0,1,1.1,0.9,0,100,' ',10,2,10"],
+    )
+    assert voltages(oldest(version)) == pytest.approx(voltages(today), abs=1e-9)
+    grid = solver.read_grid(oldest(version, ["2,3,'1',3,1.1,0.9,1.05,0.95,0.0125", "1,3,'1',3"]))
+    assert f"those of version {version}" in grid.warnings[0]
+    changer = grid.devices["trafo:2-3-1"]
+    assert (changer.regulating, changer.position, changer.numbers[-1]) == (True, 7, 17)
+    assert [each["name"] for each in grid.unread] == ["adjustment"]
+    assert solver.check(grid, {"load_scale": 1.6}).bottlenecks[0]["id"] == "trafo:2-3-1"
+
+
+def test_a_version_is_never_guessed_in_silence():
+    assert "those of version 30" in solver.read_grid(town(30).replace(b"100.0, 30, 0, 0, 50.0", b"100.0")).warnings[0]
+    with pytest.raises(solver.InputError, match="version is not stated"):
+        solver.read_grid(town(33).replace(b"100.0, 33, 0, 0, 50.0", b"100.0"))
+    with pytest.raises(solver.UnsupportedError, match="REV: is 28"):
+        solver.read_grid(town(30).replace(b"100.0, 30,", b"100.0, 28,"))
+
+
+@pytest.mark.parametrize("name", ["10' WEIR", "O'MILL, A/B", "WEIR 10'", "A 'B' C", "D'"])
+def test_an_apostrophe_may_stand_in_a_name(name):
+    content = pair(line=[line(33, 1, 2)]).replace("Mühle/2, O".encode(), f"{name}  ".encode())
+    assert solver.read_grid(content).buses.labels.names[1] == name
+
+
+def test_rounding_across_a_tiny_reactance_is_no_imbalance_but_a_wrong_load_is():
+    def saved(load_mw):
+        first = (1.02 - (second := 1.02 - 2e-5j * np.conj(0.6 + 0.2j) / 1.02)) / 2e-5j
+        third = 1.02 - 0.1j * 0.5
+        power, drawn = 100 * 1.02 * np.conj(first + 0.5), 100 * third * 0.5
+        buses = [
+            bus(33, k, 110, 3 if k == 1 else 1, 0, f"{abs(v):.5f}", f"{np.angle(v, deg=True):.4f}")
+            for k, v in ((1, 1.02), (2, second), (3, third))
+        ]
+        loads = [f"2, '1', 1, 1, 1, {load_mw}, 20", f"3, '1', 1, 1, 1, {drawn.real}, {drawn.imag}"]
+        lines = [line(33, 1, 2, 1e-9, 2e-5, 0), line(33, 1, 3, 0, 0.1, 0)]
+        content = raw(bus=buses, load=loads, gen=[f"1, '1', {power.real}, {power.imag}"], line=lines)
+        return describe(solver.read_grid(content))["saved_state"]["largest_mismatch_mva"]
+
+    assert saved(60) < 0.1
+    assert saved(80) > 15

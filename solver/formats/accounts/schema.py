@@ -30,11 +30,7 @@ MODELLED = Treatment("modelled")
 class Kind(NamedTuple):
     treatment: Treatment
     fields: dict[str, Treatment]
-
-    @property
-    def is_opaque(self) -> bool:
-        """Nothing inside it can matter, or all of it is refused, so its fields are not listed."""
-        return not self.fields and self.treatment != MODELLED
+    is_opaque: bool = False  # nothing inside it can matter, or all of it is refused, so its fields are not listed
 
 
 def _document(name: str) -> dict[str, Any]:
@@ -50,7 +46,11 @@ def reasons() -> dict[str, Treatment]:
 @functools.cache
 def schema(name: Literal["cgmes", "xiidm", "psse", "ucte"]) -> dict[str, Kind]:
     known, document = reasons(), _document(name)
-    kinds = {kind: Kind(known[key], {}) for key, text in document.pop("wholly").items() for kind in text.split()}
+    kinds = {
+        kind: Kind(known[key], {}, is_opaque=True)
+        for key, text in document.pop("wholly").items()
+        for kind in text.split()
+    }
     for kind, listed in document.items():
         whole = known[listed.pop("whole", "modelled")]
         kinds[kind] = Kind(whole, {each: known[key] for key, text in listed.items() for each in _expanded(text)})
