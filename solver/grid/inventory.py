@@ -1,12 +1,12 @@
 """Every element with its buses, limits and position, under the fields that a scenario sets."""
 
 from collections.abc import Iterator
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from solver.arrays import Reals
-from solver.grid.edit import TABLES
+from solver.grid.edit import TABLES, places
 from solver.grid.grid import Grid, rated_side
 from solver.grid.scenario import SETTABLE
 from solver.records import ListedElement
@@ -25,6 +25,51 @@ def elements(grid: Grid, kind: str | None = None, words: str | None = None) -> l
     return [record for record in found if kind in (None, record["kind"]) and (not wanted or matches(record))]
 
 
+class Listed(NamedTuple):
+    table: str
+    values: dict[str, float]  # by the field that sets each
+    device: str | None  # the id that takes its `position`: for a winding, that may be the whole transformer's
+
+
+class Inventory:
+    """What the list says of single elements. A table's columns are worked out when one of its rows is asked for."""
+
+    def __init__(self, grid: Grid) -> None:
+        self._grid, self._tables = grid, dict[str, _Values]()
+
+    def of(self, element: str) -> list[Listed]:
+        """One for each table that has the id, in the order in which a scenario looks for a field."""
+        found = []
+        for name, rows in places(self._grid, element):
+            if getattr(self._grid, name).labels.ids[rows[0]] == element:  # a whole of several parts has no row
+                if name not in self._tables:
+                    self._tables[name] = _Values(self._grid, name)
+                values = self._tables[name]
+                found.append(Listed(name, values.settable(rows[0]), values.device_id(rows[0])))
+        return found
+
+
+class _Values:
+    def __init__(self, grid: Grid, name: str) -> None:
+        self._columns = {field: values.tolist() for field, values in _columns(grid, name).items()}
+        self._devices = {
+            int(each.rows[0]): each for each in grid.devices.values() if each.table == name and each.fault is None
+        }
+
+    def settable(self, row: int) -> dict[str, float]:
+        values = {field: column[row] for field, column in self._columns.items() if abs(column[row]) < np.inf}
+        if (device := self._devices.get(row)) and device.position in device.numbers:
+            values["position"] = int(device.position)
+        return values
+
+    def device_id(self, row: int) -> str | None:
+        return device.element["id"] if (device := self._devices.get(row)) else None
+
+    def positions(self, row: int) -> dict[str, int]:
+        device = self._devices.get(row)
+        return {"min_position": int(device.numbers[0]), "max_position": int(device.numbers[-1])} if device else {}
+
+
 def _listed(grid: Grid, name: str) -> Iterator[ListedElement]:
     table, buses = getattr(grid, name), grid.buses
     count = len(table.labels)
@@ -36,19 +81,17 @@ def _listed(grid: Grid, name: str) -> Iterator[ListedElement]:
         else table.bus
     )
     hidden = buses.internal if name == "buses" else table.tie if name == "branches" else np.zeros(count, bool)
-    columns = {field: values.tolist() for field, values in _columns(grid, name).items()}
-    devices = {int(each.rows[0]): each for each in grid.devices.values() if each.table == name and each.fault is None}
+    values = _Values(grid, name)
     for row in np.flatnonzero(~hidden).tolist():
         own = [bus for bus in np.atleast_1d(at[row]).tolist() if bus >= 0 and not buses.internal[bus]]
         record = {
             **table.labels.record(row),
             "kind": table.labels.ids[row].partition(":")[0],
             "buses": [buses.labels.ids[bus] for bus in own],
-            **{field: values[row] for field, values in columns.items() if abs(values[row]) < np.inf},
+            **({"kv": float(buses.base_kv[row])} if name == "buses" and np.isfinite(buses.base_kv[row]) else {}),
+            **values.settable(row),
+            **values.positions(row),
         }
-        if device := devices.get(row):
-            record |= {"min_position": int(device.numbers[0]), "max_position": int(device.numbers[-1])}
-            record |= {"position": int(device.position)} if device.position in device.numbers else {}
         yield cast(ListedElement, record)
 
 
@@ -57,8 +100,7 @@ def _columns(grid: Grid, name: str) -> dict[str, Reals]:
     if name == "switches":
         return {"closed": table.closed}
     if name != "branches":
-        own = {"kv": table.base_kv} if name == "buses" else {}
-        return {"in_service": table.in_service, **own, **{field: getattr(table, field) for field in SETTABLE[name]}}
+        return {"in_service": table.in_service, **{field: getattr(table, field) for field in SETTABLE[name]}}
     rated = (np.arange(len(table.bus)), np.array([rated_side(grid, row) for row in range(len(table.bus))], np.int64))
     with np.errstate(divide="ignore"):
         ka = table.max_i_pu[rated] * grid.base_mva / (np.sqrt(3) * grid.buses.base_kv[table.bus[rated]])
