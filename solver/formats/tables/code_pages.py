@@ -1,14 +1,13 @@
 """A table that is not Unicode does not say which code page it is in. The names in its grid do."""
 
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Iterable
 
-from solver.arrays import Json
 from solver.errors import InputError, quoted
 from solver.formats import text
-from solver.formats.tables.sheet import MOST_BYTES, is_workbook
-from solver.grid.edit import places
-from solver.grid.grid import Grid
-from solver.grid.scenario import ids_in
+from solver.formats.tables.ids import Ids
+from solver.formats.tables.limits import MOST_BYTES
+from solver.formats.tables.workbook import is_workbook
 
 # What spreadsheets write on Windows, DOS and old Macs, and what Unix exports have.
 OTHER_PAGES = (
@@ -17,34 +16,34 @@ OTHER_PAGES = (
 )
 
 
-def in_its_code_page(grid: Grid, content: bytes, read: Callable[[bytes], list[Json]]) -> list[Json]:
-    """Its scenarios as Windows-1252 gives them, unless the grid lacks a name then and has all in another page."""
-    usual = read(content)
-    if is_workbook(content) or _knows(grid, _names(usual)):
-        return usual
+def in_its_code_page(ids: Ids, content: bytes, named_in: Callable[[bytes], Iterable[str]]) -> bytes:
+    """As it is, for Windows-1252, unless the grid lacks one of its ids then and has all in another page."""
     content, warnings = text.unpacked(content, MOST_BYTES), list[str]()
-    text.as_utf8(content, warnings)
-    fitting: dict[tuple[str, ...], list[Json]] = {}
-    for page in OTHER_PAGES if text.LEGACY_WARNING in warnings else ():
+    if not is_workbook(content):
+        text.as_utf8(content, warnings)
+    if text.LEGACY_WARNING not in warnings or _if_all_known(ids, named_in(content)) is not None:
+        return content
+    fitting: dict[tuple[str, ...], str] = {}
+    for page in OTHER_PAGES:
         try:
-            scenarios = read(content.decode(page).encode())
+            if (names := _if_all_known(ids, named_in(content.decode(page).encode()))) is not None:
+                fitting.setdefault(names, page)
         except (UnicodeError, InputError):
             continue
-        if _knows(grid, names := _names(scenarios)):
-            fitting.setdefault(names, scenarios)
-    if len(fitting) > 1:
-        first, second = next(pair for pair in zip(*list(fitting)[:2], strict=False) if pair[0] != pair[1])
-        message = (
-            f"has an id that is {quoted(first)} in one code page and {quoted(second)} in another; save it as UTF-8"
-        )
-        raise InputError(message, field="scenario")
-    return next(iter(fitting.values()), usual)
+        if len(fitting) > 1:
+            first, second = next(pair for pair in itertools.zip_longest(*fitting) if pair[0] != pair[1])
+            raise InputError(
+                f"has an id that is {quoted(first)} in one code page and {quoted(second)} in another; save it as UTF-8",
+                field="scenario",
+            )
+    return next((content.decode(page).encode() for page in fitting.values()), content)
 
 
-def _names(scenarios: list[Json]) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(each for scenario in scenarios for each in ids_in(scenario)))
-
-
-def _knows(grid: Grid, ids: tuple[str, ...]) -> bool:
+def _if_all_known(ids: Ids, named: Iterable[str]) -> tuple[str, ...] | None:
     """An id in plain letters is the same in every page, so a slip in it is no reason to try another."""
-    return all(each.isascii() or places(grid, each) for each in ids)
+    found = {}
+    for each in named:
+        if not (each.isascii() or ids.knows(each)):
+            return None
+        found[each] = True
+    return tuple(found)

@@ -1,172 +1,152 @@
 """A table's cells, below whatever title it has."""
 
-import csv
-import io
+import bisect
+import codecs
+import contextlib
+import itertools
 import re
-from collections.abc import Callable, Iterator, Sequence
-from datetime import date, datetime, time
-from functools import cached_property
-from typing import NamedTuple
+from collections.abc import Callable, Collection, Generator, Iterator
+from enum import IntEnum
 
-from solver.errors import InputError, quoted
-from solver.formats import archive, limits, text
+from solver.errors import InputError, TooLargeError
+from solver.formats import text
+from solver.formats.limits import require_within
+from solver.formats.tables import delimited, limits, workbook
+from solver.formats.tables.cells import Cell, Line, Reading, Row
+from solver.formats.tables.numbers import Numbers
 
-Value = str | float | bool | date | time
-SEPARATORS = ";\t,|"
 TITLE_ROWS = 30
-MOST_BYTES = 64 * 2**20
 _JSON = re.compile(rb"\s*+(?:\{|\[(?![A-Za-z]))")  # but not a title such as [Draft]
-_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")  # a thousand, or one with three decimals
-_WITH_MARK = {
-    mark: re.compile(rf"[+-]?(?:\d{{1,3}}(?:[{group} ']\d{{3}})+|\d*)(?:[{mark}]\d*)?(?:[eE][+-]?\d+)?")
-    for mark, group in ((".", ","), (",", "."))
-}
-_TRUTH = dict.fromkeys(("true", "yes", "y", "1", "on", "wahr", "vrai"), True)
-_TRUTH |= dict.fromkeys(("false", "no", "n", "0", "off", "falsch", "faux"), False)
+_WIDE_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+_TO_ASCII = bytes(range(128)) + 128 * b"?"
 
 
-class Cell(NamedTuple):
-    row: int
-    column: int
-    value: Value
+class Fit(IntEnum):
+    """How much a row looks like the header. The first of those that fit best is taken."""
 
-    @property
-    def text(self) -> str:
-        return f"{self.value:.15g}" if isinstance(self.value, float) else str(self.value)
-
-    @property
-    def place(self) -> str:
-        letters, column = "", self.column + 1
-        while column:
-            column, last = divmod(column - 1, 26)
-            letters = chr(ord("A") + last) + letters
-        return f"cell {letters}{self.row + 1}"
-
-    def error(self, message: str) -> InputError:
-        return InputError(f"{quoted(self.text)} {message}", field=self.place, line=self.row + 1)
-
-
-Row = dict[int, Cell]  # by column; blank cells are left out
+    NONE = 0
+    FAINT = 1
+    LIKELY = 2
+    DAMAGED = 3  # it is the header, unless its sheet has a sound one; no later sheet is tried
+    SURE = 4
 
 
 def is_table(content: bytes) -> bool:
     """Anything that does not start like JSON, and has more than one line."""
-    if is_workbook(content):
-        return True
     if _JSON.match(content):  # as nearly every live state does
         return False
-    content = text.as_utf8(text.unpacked(content, MOST_BYTES), []).strip()
+    if workbook.is_workbook(content := text.unpacked(content, limits.MOST_BYTES)):
+        return True
+    if b"\0" not in content[:4] and not content.startswith(_WIDE_MARKS):
+        # Decoding a code page takes five times the room, and no letter outside ASCII counts here.
+        content = content.removeprefix(codecs.BOM_UTF8).translate(_TO_ASCII)
+    content = text.as_utf8(content, []).strip()
     return b"\n" in content and not _JSON.match(content)
 
 
-def is_workbook(content: bytes) -> bool:
-    return archive.is_zip(content) or content.startswith(b"\xd0\xcf\x11\xe0")
-
-
 class Sheet:
-    def __init__(self, content: bytes, is_header: Callable[[Row], bool], expected: str) -> None:
-        for self._separator, rows in _readings(content):
-            if (start := next((k for k, row in enumerate(rows[:TITLE_ROWS]) if is_header(row)), None)) is not None:
-                self.header, self.rows = rows[start], rows[start + 1 :]
-                break
-        else:
-            raise InputError(f"is neither JSON nor a table with {expected}", field="scenario")
-        if not self.rows:
+    def __init__(self, content: bytes, fit: Callable[[Row], Fit], expected: str) -> None:
+        self._reading, self.header = _with_header(content, fit, expected)
+        self._top = next(iter(self.header.values())).row
+
+    def survey(self) -> tuple[int, set[int]]:
+        """The number of rows and the columns in use. It is quick, and so refuses a table before work is spent on it."""
+        count, used = 0, set[int]()
+        for _, columns, values in self._lines():
+            count += 1
+            if not used.issuperset(columns):
+                used.update(column for column, value in zip(columns, values, strict=True) if str(value).strip())
+        if not used:
             raise InputError("the table has no rows below its header", field="scenario")
-        for row in self.rows:
-            for column in row.keys() - self.header.keys():
-                raise row[column].error("stands in a column with no heading; if it is part of a number, quote that")
+        strays = used - self.header.keys()
+        for cell in self.cells(strays) if strays else ():
+            if not cell.is_fault:  # with no heading, it stands for nothing
+                raise cell.error("stands in a column with no heading; if it is part of a number, quote that")
+        return count, used
 
-    @cached_property
-    def _decimal_marks(self) -> set[str]:
-        """Those that some number in the table proves."""
-        found = set()
-        for cell in (cell for row in self.rows for cell in list(row.values())[1:] if isinstance(cell.value, str)):
-            fits = [mark for mark, pattern in _WITH_MARK.items() if pattern.fullmatch(_plain(cell.text))]
-            if len(fits) == 1 and not re.fullmatch(r"0[.,]\d{3}", cell.text):
-                found.add(fits[0])
-            elif re.match(r"[+-]?0[.,]\d+$", cell.text):
-                found.add("," if "," in cell.text else ".")
-        return found
+    def count(self, columns: set[int]) -> int:
+        return sum(len(columns.intersection(filled)) for _, filled, _ in self._lines())
 
-    def number(self, cell: Cell) -> float:
-        if isinstance(cell.value, float):
-            return cell.value
-        written = _plain(cell.text)
-        marks = [
-            mark
-            for mark, pattern in _WITH_MARK.items()
-            if pattern.fullmatch(written) and re.search(r"\d", written.lower().partition("e")[0])
-        ]
-        if len(marks) == 2 and (inner := re.search("[.,]", written)):
-            marks = list(self._decimal_marks) if _EITHER.fullmatch(written) else [inner[0]]
-            if not marks and inner[0] == "." and self._separator != ";":
-                marks = ["."]
-            if len(marks) != 1:
-                raise cell.error(
-                    "may have three decimals, or be a thousand times that; write it with one more or no decimals"
-                )
-        if not marks:
-            raise cell.error("is no number")
-        return float(re.sub(rf"[^\deE+{marks[0]}-]", "", written).replace(",", "."))
+    def rows(self, columns: Collection[int]) -> Iterator[Row]:
+        """With the cells of those columns alone."""
+        return filter(None, (_row(line, columns) for line in self._lines()))
 
-    @staticmethod
-    def truth(cell: Cell) -> bool:
-        if (value := _TRUTH.get(cell.text.lower())) is None:
-            raise cell.error("is neither true nor false")
-        return value
+    def cells(self, columns: Collection[int]) -> Iterator[Cell]:
+        return (cell for row in self.rows(columns) for cell in row.values())
+
+    def numbers(self, columns: Collection[int]) -> Numbers:
+        return Numbers(lambda: self.cells(columns), self._reading.separator)
+
+    def refuse_merged_values(self, key: int, columns: Collection[int]) -> None:
+        """Only the first of merged cells has the value, though it is shown for all. `key` tells the rows that count."""
+        areas = {first: last for first, last in self._reading.merged if first[0] > self._top and first[1] in columns}
+        if not areas:
+            return
+        keyed, ordered = [cell.row for cell in self.cells({key})], sorted(columns)
+        for cell in self.cells(columns):
+            bottom, right = areas.get((cell.row, cell.column), (cell.row, cell.column))
+            if _has_any(keyed, cell.row, bottom) or _has_any(ordered, cell.column, right):
+                raise cell.error("is merged with cells that take values of their own; unmerge them")
+
+    def _lines(self) -> Iterator[Line]:
+        return (line for line in _within_limits(self._reading) if line[0] > self._top)
 
 
-def _plain(written: str) -> str:
-    return re.sub("[\u00a0\u202f\u2009]", " ", written).replace("\u2212", "-").replace("\u2019", "'")
+def _has_any(ordered: list[int], above: int, up_to: int) -> bool:
+    return bisect.bisect(ordered, up_to) > bisect.bisect(ordered, above)
 
 
-def _readings(content: bytes) -> Iterator[tuple[str, list[Row]]]:
-    """Each sheet of a workbook, or the text with each separator."""
-    if is_workbook(content):
-        yield from (("", _rows(sheet)) for sheet in _workbook(content))
-        return
-    written = text.as_utf8(text.unpacked(content, MOST_BYTES), []).decode()
-    for separator in SEPARATORS:
-        if separator in written:
+def _with_header(content: bytes, fit: Callable[[Row], Fit], expected: str) -> tuple[Reading, Row]:
+    best, found, fault, failure = Fit.NONE, None, None, None
+    with contextlib.closing(_readings(content)) as readings:
+        for reading in readings:
             try:
-                yield (
-                    separator,
-                    _rows(list(csv.reader(io.StringIO(written), delimiter=separator, skipinitialspace=True))),
-                )
-            except csv.Error as error:
-                raise InputError(f"the table cannot be read: {error}", field="scenario") from None
+                for row in _top_rows(reading):
+                    fault = fault or next((cell for cell in row.values() if cell.is_fault), None)
+                    if (own := fit(row)) > best:
+                        best, found = own, (reading, row)
+                    if best == Fit.SURE:
+                        break
+            except TooLargeError as error:
+                if not reading.separator:
+                    raise
+                failure = failure or error  # with the wrong separator, a whole line is one cell
+            if best >= Fit.DAMAGED:
+                break
+    if found:
+        return found
+    hint = f" ({fault.error('')})" if fault else ""
+    raise failure or InputError(f"is neither JSON nor a table with {expected}{hint}", field="scenario")
 
 
-def _workbook(content: bytes) -> list[list[list[object]]]:
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    if archive.is_zip(content):
-        for name, member in archive.members(content, MOST_BYTES):
-            if "worksheets/" in name:  # the library makes room for every cell up to the farthest
-                places = re.findall(rb'<(?:\w+:)?c\s[^>]*?\br="([A-Z]{1,3})(\d{1,7})"', member)
-                columns = max((26 ** (len(letters) - 1) * (letters[0] - 63) for letters, _ in places), default=0)
-                limits.require_within(
-                    columns * max((int(row) for _, row in places), default=0), limits.MAX_JSON_VALUES, "cells"
-                )
-    try:
-        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        return [
-            list(map(list, book.get_sheet_by_name(name).to_python(skip_empty_area=False))) for name in book.sheet_names
-        ]
-    except (CalamineError, OSError, ValueError) as error:
-        raise InputError(f"the workbook cannot be read: {str(error)[:100]}", field="scenario") from None
+def _readings(content: bytes) -> Generator[Reading, None, None]:
+    content = text.unpacked(content, limits.MOST_BYTES)
+    yield from workbook.readings(content) if workbook.is_workbook(content) else delimited.readings(content)
 
 
-def _rows(lines: Sequence[Sequence[object]]) -> list[Row]:
-    rows = (
-        {k: Cell(number, k, value) for k, each in enumerate(line) if (value := _value(each)) != ""}
-        for number, line in enumerate(lines)
-    )
-    return [row for row in rows if row]
+def _top_rows(reading: Reading) -> Iterator[Row]:
+    cells = 0
+    for row in itertools.islice(filter(None, map(_row, _within_limits(reading))), TITLE_ROWS):
+        require_within(cells := cells + len(row), 2 * limits.MOST_COLUMNS, "cells down to a table's header")
+        yield row
 
 
-def _value(cell: object) -> Value:
-    if isinstance(cell, bool | datetime | date | time):
-        return cell
-    return float(cell) if isinstance(cell, int | float) else str(cell).strip()
+def _within_limits(reading: Reading) -> Iterator[Line]:
+    cells = 0
+    for rows, line in enumerate(reading.lines(), 1):
+        number, _, values = line
+        require_within(rows, limits.MOST_ROWS, "rows in a table", line=number + 1)
+        require_within(cells := cells + len(values), limits.MOST_CELLS, "cells in a table", line=number + 1)
+        if not reading.separator:  # the csv module sees to it itself
+            longest = max((len(value) for value in values if isinstance(value, str)), default=0)
+            require_within(longest, limits.MOST_CHARACTERS, "characters in a cell", line=number + 1)
+        yield line
+
+
+def _row(line: Line, wanted: Collection[int] | None = None) -> Row:
+    number, columns, values = line
+    return {
+        column: Cell(number, column, value)
+        for column, value in zip(columns, values, strict=True)
+        if (wanted is None or column in wanted) and not (isinstance(value, str) and value.isspace())
+    }

@@ -1,4 +1,4 @@
-"""The first column of a profile: names stay as they are, and times are spelt one way."""
+"""The steps of a profile: names stay as they are, and times are spelt one way."""
 
 import contextlib
 import re
@@ -6,12 +6,13 @@ from datetime import date, datetime, time
 
 from dateutil import parser
 
-from solver.formats.tables.sheet import Cell
+from solver.formats.tables.cells import Cell
 
 _NUMERIC = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2\d{2,4}\b")
 _DATE = re.compile(
     r"\d{4}[./-]\d{1,2}[./-]\d{1,2}|\d{1,2}[ .-]+[A-Za-z]{3,9}[ .,-]+\d{2,4}|[A-Za-z]{3,9}\.? \d{1,2},? \d{4}"
 )
+_LONGEST_TIME = 100
 _TIME = re.compile(r"(?i)\d{1,2}:\d\d(?::\d\d)?(?: ?[ap]m)?")
 
 
@@ -39,6 +40,8 @@ def _is_day_first(cells: list[Cell]) -> bool:
 def _moment(cell: Cell, day_first: bool) -> str | date | time:
     if isinstance(cell.value, date | time):
         return cell.value
+    if len(cell.text) > _LONGEST_TIME:  # the parser is slow on long text
+        return cell.text
     with contextlib.suppress(ValueError, OverflowError):
         if _TIME.fullmatch(cell.text):
             return parser.parse(cell.text).time()

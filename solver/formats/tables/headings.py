@@ -1,0 +1,17 @@
+"""The words that head a table's columns."""
+
+import re
+
+from solver.formats.tables.cells import Cell
+from solver.grid.freedom import DEVICE_FIELDS
+from solver.grid.scenario import SETTABLE
+
+TRUTHS = ("in_service", "closed")
+FIELDS = {*TRUTHS, *DEVICE_FIELDS, "ramp_mw_per_min", *(field for fields in SETTABLE.values() for field in fields)}
+REMARKS = ("comment", "comments", "note", "notes", "remark", "remarks")
+DESCRIPTIVE = ("kind", "name", "buses", "kv", "min_position", "max_position")  # as the list of elements has them
+_BETWEEN_WORDS = re.compile(r"[ -]+")
+
+
+def heading(cell: Cell) -> str:
+    return _BETWEEN_WORDS.sub("_", cell.text.lower())
