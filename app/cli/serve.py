@@ -10,6 +10,7 @@ from fastapi import FastAPI
 
 from app import logs
 from app.api.application import create_app
+from app.cli.memory import release_large_blocks
 from app.settings import Settings
 from app.storage.database import Database
 from solver import InputError
@@ -18,6 +19,7 @@ SHUTDOWN_S = 3  # for requests that still have no answer; Docker allows 10 in al
 
 
 def run(settings: Settings) -> None:
+    release_large_blocks()
     if settings.is_unprotected:
         raise InputError(
             f"{settings.host} is open to other machines: set GRIDPROOF_API_KEYS, or GRIDPROOF_ALLOW_NO_KEYS=true"

@@ -11,6 +11,7 @@ from app.encoding import to_json
 from app.records import Scenario, Verification
 from app.workers.answers import Answer, Question
 from app.workers.grids import Recent
+from app.workers.profiles import unpacked
 from solver import Grid, InputError
 from solver.hosting import (
     Case,
@@ -74,6 +75,13 @@ def scenario_of(grid: Grid, table: bytes) -> Scenario:
     return scenario
 
 
+def state_of(grid: Grid, table: bytes) -> Scenario | None:
+    """Unknown ids are refused here, so that the service never holds a scenario that is larger than its grid."""
+    scenario = read_scenario(grid, table, is_live=True)
+    require_scenario(grid, scenario)
+    return scenario
+
+
 def verify(grid: Grid, body: bytes) -> Verification:
     request = read_json(body, "the body")
     if not isinstance(request, dict) or not {"result"} <= set(request) <= {"scenario", "result"}:
@@ -98,7 +106,7 @@ def run_cases(
     )
     end, records = time.perf_counter() + BATCH_S, []
     for case in cases:
-        records.append(runner.run(case))
+        records.append(runner.run(unpacked(case)))
         if time.perf_counter() > end:
             break
     return records

@@ -18,9 +18,10 @@ from app.monitoring.watch import Watch
 from app.records import Forecast, History, StateResult, Trend
 from app.storage import forecasts, grids, measures, states
 from app.times import stamp
+from app.workers import jobs
 from app.workers.pool import Priority
 from app.workers.process import job
-from solver.hosting import is_table, read_scenario
+from solver.hosting import is_table
 
 router = APIRouter(tags=["Live states"])
 
@@ -42,7 +43,7 @@ async def post_a_state(
             source = await service.catalogue.source(name)
             body = StateRequest(
                 at=None,
-                scenario=await service.catalogue.run(job(read_scenario, source, SHORT_JOB_S, content), Priority.TIGHT),
+                scenario=await service.catalogue.run(job(jobs.state_of, source, SHORT_JOB_S, content), Priority.TIGHT),
             )
         else:
             body = await model_in(content, StateRequest)

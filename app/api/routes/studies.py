@@ -9,8 +9,11 @@ from app import tables
 from app.api.inputs import GridName, Options, Parts, TimeLimit, Token, body_of, model_in
 from app.api.openapi import CSV, reply, reply_csv, takes
 from app.api.requests import StudyRequest
+from app.catalogue import SHORT_JOB_S
 from app.records import Studies, Study, StudyResults
 from app.storage import studies
+from app.workers import profiles
+from app.workers.process import job
 from solver.hosting import CASE_TIME_LIMIT_S, is_contingency_file, is_table
 
 router = APIRouter(tags=["Studies"])
@@ -33,10 +36,13 @@ async def start_a_study(
 ) -> Response:
     """The time limit is for each case. The body may also be a PSS/E .con file, PowSyBl's JSON list, or a profile."""
     content = await body_of(request)
+    # First, as it holds a packed body to the limit of a plain one.
+    is_profile = await asyncio.to_thread(is_table, content)
     if await asyncio.to_thread(is_contingency_file, content):
         body = StudyRequest(contingencies=content)  # type: ignore[arg-type]
-    elif await asyncio.to_thread(is_table, content):
-        body = StudyRequest(scenarios=content)  # type: ignore[arg-type]
+    elif is_profile:
+        reading = job(profiles.packed_steps, await service.catalogue.source(name), SHORT_JOB_S, content)
+        body = StudyRequest(scenarios=await service.catalogue.run(reading))  # type: ignore[arg-type]
     else:
         body = await model_in(content, StudyRequest)
     study = await service.studies.create(
