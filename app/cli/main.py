@@ -120,6 +120,8 @@ def elements(
 
     with _reporting_errors():
         table = tables.of_elements(hosting.elements(solver.read_grid(grid), kind, find))
+        if not sys.stdout.isatty() and hasattr(sys.stdout, "reconfigure"):  # a code page may lack an id's letters
+            sys.stdout.reconfigure(encoding="utf-8")
         print("\n".join(map(printable, table.removesuffix("\r\n").split("\r\n"))))
 
 
