@@ -15,6 +15,7 @@ GRID = solver.read_grid(VALLEY)
         "time;load:5;comment\n18:00;60;cold",
         "Notes;load:5;Time (UTC);Remark;Remark\n1,5;60;18:00;a;b\nonly a remark",
         "load:5;Uhrzeit\n60;18:00",
+        "time;Load:5.P MW\n18:00;60",
         "note;load:5\n18:00;60",
         "time;unused;load:5\n18:00;;60",
         "Region:North;2026\nload:5;step\n60;18:00",

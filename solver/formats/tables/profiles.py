@@ -134,8 +134,8 @@ def _named(ids: Ids, sheet: Sheet) -> Iterator[str]:
 def _target(ids: Ids, cell: Cell) -> Target:
     if heading(cell) == "load_scale":
         return "", "load_scale"
-    element, _, field = cell.text.rpartition(".")
-    return (ids.of(cell, element), field.lower()) if field.lower() in FIELDS else (ids.of(cell), "p_mw")
+    element, field = cell.text.rpartition(".")[0], heading(cell).rpartition(".")[2]
+    return (ids.of(cell, element), field) if field in FIELDS else (ids.of(cell), "p_mw")
 
 
 def _others(row: Row) -> list[Cell]:
