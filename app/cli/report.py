@@ -63,7 +63,10 @@ def of_result(result: Result) -> str:
         lines += ["", f"Remedy: {remedy['summary']}{bound}"]
         lines += _table(
             "Positions",
-            [(called(each), f"{each['from_position']} -> {each['position']}") for each in remedy.get("positions", [])],
+            [
+                (called(each), f"{each['from_position']} -> {each.get('exact_position', each['position'])}")
+                for each in remedy.get("positions", [])
+            ],
         )
         for title, cuts in (("Curtail", remedy.get("curtail", [])), ("Shed", remedy["shed"])):
             lines += _table(title, [(called(item), f"{item['p_mw']:.4g} MW", f"{item['share']:.1%}") for item in cuts])

@@ -28,7 +28,7 @@ _KINDS = {"UNIT": "gen", "MACHINE": "gen", "LOAD": "load", "SHUNT": "shunt", "SW
 
 
 def is_contingency_file(content: bytes) -> bool:
-    head = text.as_utf8(text.unpacked(content), [])[:65536]
+    head = text.head_of(text.unpacked(content), 65536)
     if head.lstrip().startswith(b"{"):
         return bool(re.search(rb'"elements"\s*:\s*\[', head) and re.search(rb'"(?:version|type)"\s*:', head))
     return bool(re.search(rb"(?im)^[ \t]*CONTINGENCY\s", head))
