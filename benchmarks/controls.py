@@ -12,9 +12,9 @@ from lightsim2grid.network import init_from_pandapower
 import solver
 from benchmarks import pglib, report
 from benchmarks.speed import timed
-from solver.grid.build import build_network
-from solver.grid.scenario import apply_scenario
-from solver.regime.power_flow import power_flow
+from solver.model import build_network
+from solver.power_flow.newton import power_flow
+from solver.scenario.apply import apply_scenario
 from solver.warm_up import warm_up
 
 EVERY = 5  # of the outages

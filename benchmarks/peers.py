@@ -15,9 +15,9 @@ from pandapower.converter.pypower import from_ppc
 import solver
 from benchmarks import pglib
 from solver.formats.matpower.matlab.script import run_script
-from solver.grid.build import build_network
-from solver.grid.scenario import apply_scenario
+from solver.model import build_network
 from solver.regime.start import cold_start
+from solver.scenario.apply import apply_scenario
 
 GIVE_UP_S = 60.0
 

@@ -15,9 +15,9 @@ import numpy as np
 
 import solver
 from benchmarks import peers, pglib, report
-from solver.grid.build import build_network
-from solver.grid.scenario import apply_scenario
+from solver.model import build_network
 from solver.proof.direct import direct_proof
+from solver.scenario.apply import apply_scenario
 from solver.warm_up import warm_up
 from tests.support.servers import EXAMPLES, Server
 

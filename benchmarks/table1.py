@@ -17,14 +17,14 @@ from scipy.optimize import linprog
 
 import solver
 from benchmarks import pglib, report
-from solver.grid.build import build_network
-from solver.grid.scenario import apply_scenario
+from solver.model import build_network
 from solver.regime.equations import evaluate
-from solver.regime.limits import Monitor
 from solver.regime.linearize import linearize
 from solver.regime.loop import MONITOR_FROM
+from solver.regime.monitor import Monitor
 from solver.regime.start import cold_start
 from solver.regime.system import GridSystem
+from solver.scenario.apply import apply_scenario
 from solver.warm_up import warm_up
 
 SCALES = (1.0, 1.3, 0.8, 1.6)

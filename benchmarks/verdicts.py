@@ -10,9 +10,9 @@ import numpy as np
 
 import solver
 from benchmarks import pglib, report
-from solver.grid.build import build_network
-from solver.grid.scenario import apply_scenario
+from solver.model import build_network
 from solver.regime.effort import new_effort
+from solver.scenario.apply import apply_scenario
 from solver.verdict.decide import decide
 from solver.verdict.search import Depth
 
@@ -37,7 +37,7 @@ def main() -> None:
             if result.verdict == "undecided":
                 more[f"undecided: {row['name']}, {result.reason}"] += 1
             if result.verdict == "infeasible":
-                more["proofs with no curved loop"] += needs_no_curved_loop(grid, row["scenario"])
+                more["proofs with no barrier run"] += needs_no_curved_loop(grid, row["scenario"])
             if shed_mw is not None and (remedy := result.to_dict("summary")["remedy"]):
                 more["remedies within 2 % + 0.1 MW of Ipopt's"] += remedy["shed_mw"] <= 1.02 * shed_mw + 0.1
                 more["remedies proved to 80 %"] += (remedy["at_least_mw"] or 0) >= 0.8 * remedy["shed_mw"]

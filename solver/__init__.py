@@ -1,6 +1,6 @@
 """gridproof as a library. The names in `__all__` are its public interface; the modules below are private."""
 
-from solver.checks.audit import Verification, verify
+from solver.audit.result import Verification, verify
 from solver.checks.checker import Checker, check
 from solver.checks.result import Result
 from solver.errors import InputError, TooLargeError, UnsupportedError

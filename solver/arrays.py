@@ -17,3 +17,8 @@ def sum_by(index: Indices, values: Complexes, size: int) -> Complexes:
     total = np.zeros(size, np.complex128)
     np.add.at(total, index, values)
     return total
+
+
+def weighted(multiplier: Reals, limit: Reals) -> Reals:
+    """Their product, in which a zero multiplier ignores an infinite limit."""
+    return multiplier * np.where(multiplier == 0, 0, limit)

@@ -28,7 +28,7 @@ _compiling = _Compiling()
 event.register("numba:compiler_lock", _Listener())
 
 
-def _clock() -> float:
+def clock() -> float:
     return time.perf_counter() - _compiling.seconds
 
 
@@ -50,20 +50,20 @@ def heed(urgency: Callable[[], Urgency]) -> None:
 
 class Deadline:
     def __init__(self, seconds: float, ends_at: Urgency = Urgency.HURRY) -> None:
-        self._start, self._ends_at = _clock(), ends_at
+        self._start, self._ends_at = clock(), ends_at
         self._end = self._start + seconds
 
     @property
     def elapsed(self) -> float:
-        return _clock() - self._start
+        return clock() - self._start
 
     @property
     def left(self) -> float:
-        return 0.0 if _urgency.get()() >= self._ends_at else max(0.0, self._end - _clock())
+        return 0.0 if _urgency.get()() >= self._ends_at else max(0.0, self._end - clock())
 
     @property
     def passed(self) -> bool:
         return self.left == 0
 
     def share(self, fraction: float, ends_at: Urgency | None = None) -> "Deadline":
-        return Deadline(fraction * max(0.0, self._end - _clock()), ends_at or self._ends_at)
+        return Deadline(fraction * max(0.0, self._end - clock()), ends_at or self._ends_at)

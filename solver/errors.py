@@ -57,6 +57,10 @@ class TooLargeError(InputError):
     code = "too_large"
 
 
+class RejectedError(Exception):
+    """The evidence does not support its verdict."""
+
+
 def quoted(value: object) -> str:
     """A user's value, short enough for a message."""
     text = repr(value)

@@ -11,26 +11,26 @@ from solver.formats.archive import with_boundary
 from solver.formats.contingencies import is_contingency_file
 from solver.formats.limits import MAX_BYTES, require_within
 from solver.formats.read import file_bytes
+from solver.formats.saved import UNBALANCED
 from solver.formats.tables.scenarios import read_scenario
 from solver.formats.tables.sheet import is_table
 from solver.formats.text import read_json
-from solver.grid.build import build_network
-from solver.grid.diagram import diagram
 from solver.grid.edit import locate
 from solver.grid.grid import Grid
-from solver.grid.inventory import elements
-from solver.grid.map import grid_map
-from solver.grid.saved import UNBALANCED
-from solver.grid.scenario import apply_scenario, ids_in
-from solver.grid.topology import topology_of
 from solver.interior.options import Algorithm
-from solver.proof.sentence import at_least, called
+from solver.model import build_network
+from solver.network.topology import topology_of
 from solver.records import Diagram
+from solver.scenario.apply import apply_scenario, ids_in
 from solver.studies.cases import Case, study_cases
 from solver.studies.study import CASE_TIME_LIMIT_S, RANKS, CaseRunner, case_record, rank, severity, worst_first
 from solver.verdict.memory import Memory
 from solver.verdict.search import Depth
+from solver.views.diagram import diagram
+from solver.views.inventory import elements
+from solver.views.map import grid_map
 from solver.warm_up import warm_up
+from solver.words import at_least, called
 
 __all__ = [
     "CASE_TIME_LIMIT_S",

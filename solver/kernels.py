@@ -3,17 +3,20 @@
 import contextlib
 import functools
 import hashlib
+import inspect
 import os
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from types import CodeType
+from typing import Any, TypeVar, cast, get_args
 
 import numba
 from numba.core import caching
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 PACKAGE = Path(__file__).parent
+INSTALLATION = "gridproof-" + hashlib.sha256(os.fsencode(PACKAGE)).hexdigest()[:16]
 FAST = {"contract", "reassoc", "nsz"}
 
 
@@ -39,9 +42,49 @@ def _compiled(function: Function, fastmath: set[str] | bool) -> Function:
     return cast(Function, dispatcher)
 
 
+def fingerprint(function: Callable[..., Any]) -> str:
+    """Of all that a kernel's machine code depends on: its code, constants and tuple layouts, and what it calls."""
+    digest, seen = hashlib.sha256(Path(__file__).read_bytes()), set[int]()
+
+    def add(thing: Any, names: tuple[str, ...] = ()) -> None:
+        module = (
+            inspect.getmodule(getattr(thing, "_defn", thing)) if callable(thing) or inspect.ismodule(thing) else None
+        )
+        if module is None:
+            digest.update(repr(thing.tolist() if hasattr(thing, "tolist") else thing).encode())
+        elif inspect.ismodule(thing):
+            for name in names if module.__name__.startswith(f"{PACKAGE.name}.") else ():
+                add(getattr(thing, name, None))
+        elif id(thing) not in seen and module.__name__.startswith(f"{PACKAGE.name}."):
+            seen.add(id(thing))
+            if own := getattr(thing, "py_func", thing if thing is function else None):
+                add_code(own.__code__, own.__globals__)
+                add_types(*own.__annotations__.values(), *own.__defaults__ or ())
+            elif hasattr(thing, "_fields"):
+                add((module.__name__, thing.__name__, thing._fields))
+                add_types(*thing.__annotations__.values())
+            else:  # it emits code of its own
+                digest.update(Path(inspect.getfile(module)).read_bytes())
+
+    def add_code(code: CodeType, known: dict[str, Any]) -> None:
+        add((code.co_code, code.co_names, code.co_varnames))
+        for constant in code.co_consts:
+            add_code(constant, known) if isinstance(constant, CodeType) else add(constant)
+        for name in code.co_names:
+            add(known.get(name), code.co_names)
+
+    def add_types(*types: Any) -> None:
+        for each in types:
+            add(each)
+            add_types(*get_args(each))
+
+    add(function)
+    return digest.hexdigest()[:16]
+
+
 @functools.cache
 def sources_digest() -> str:
-    """A kernel holds code, constants and tuple layouts from other files, so any change makes all of them stale."""
+    """It marks a folder as holding this release's kernels."""
     digest = hashlib.sha256()
     for source in sorted(PACKAGE.rglob("*.py")):
         digest.update(source.read_bytes())
@@ -64,20 +107,19 @@ def cache_folder() -> Path | None:
 
 
 def _candidate_folders() -> Iterator[Path]:
-    installation = "gridproof-" + hashlib.sha256(os.fsencode(PACKAGE)).hexdigest()[:16]
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-        yield Path(chosen, installation)
+        yield Path(chosen, INSTALLATION)
     else:
         yield PACKAGE / "__pycache__" / "kernels"
     personal = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
     if personal.is_absolute():
-        yield personal / installation
+        yield personal / INSTALLATION
 
 
 def _private_temporary_folder() -> Path | None:
     """Cached kernels are run, so a folder that someone else could write to is not used."""
     with contextlib.suppress(OSError, AttributeError):
-        folder = Path(tempfile.gettempdir(), f"gridproof-{os.getuid()}-{sources_digest()[:16]}")
+        folder = Path(tempfile.gettempdir(), f"{INSTALLATION}-{os.getuid()}")
         folder.mkdir(mode=0o700, exist_ok=True)
         status = folder.lstat()
         if status.st_uid == os.getuid() and not status.st_mode & 0o077:
@@ -87,7 +129,7 @@ def _private_temporary_folder() -> Path | None:
 
 class _Locator(caching._CacheLocator):  # type: ignore[misc]
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._py_file, self._module = function.__code__.co_filename, function.__module__
+        self._py_file, self._fingerprint = function.__code__.co_filename, fingerprint(function)
 
     @classmethod
     def from_function(cls, function: Callable[..., Any], _: str) -> "_Locator":
@@ -97,10 +139,11 @@ class _Locator(caching._CacheLocator):  # type: ignore[misc]
         return str(cache_folder())
 
     def get_source_stamp(self) -> str:
-        return sources_digest()
+        return self._fingerprint
 
     def get_disambiguator(self) -> str:
-        return self._module
+        """It is part of the file's name, as an older file may name classes that are gone."""
+        return self._fingerprint
 
 
 class _Files(caching.CompileResultCacheImpl):  # type: ignore[misc]
@@ -109,6 +152,14 @@ class _Files(caching.CompileResultCacheImpl):  # type: ignore[misc]
 
 class _Cache(caching.FunctionCache):  # type: ignore[misc]
     _impl_class = _Files
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function, self._cache_path = function, str(cache_folder())
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """Numba calls this before it compiles. Only then are all the names that a kernel uses defined."""
+        super().__init__(self._function)
+        return super().load_overload(signature, context)
 
     def _guard_against_spurious_io_errors(self) -> contextlib.suppress:
         """A cache that is full or read-only costs time, and nothing else."""

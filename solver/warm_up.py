@@ -7,8 +7,8 @@ from solver.deadline import Deadline
 from solver.formats.psse.tokens import tokens_of
 from solver.formats.read import read_grid
 from solver.formats.text import read_json
-from solver.grid.build import build_network
 from solver.interior.solve import solve_system
+from solver.model import build_network
 from solver.proof.lemmas import Lemmas
 from solver.proof.relaxation import PAIRS
 from solver.studies.margin import margin

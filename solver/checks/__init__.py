@@ -1,1 +1,1 @@
-"""One check from start to end: `checker` runs its stages, `result` is its answer, and `audit` verifies one."""
+"""One check from start to end: `checker` runs its stages, and `result` is its answer."""

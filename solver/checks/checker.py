@@ -5,22 +5,24 @@ from typing import Any
 
 import numpy as np
 
-from solver.checks import dispatched
+from solver.actions.redispatch import moves_of
 from solver.checks.result import Progress, Result, explained, result_of
 from solver.deadline import Urgency
 from solver.errors import InputError, quoted
 from solver.formats.read import read_grid
-from solver.grid.build import build_network
-from solver.grid.network import Network
-from solver.grid.scenario import apply_scenario
 from solver.interior.options import Algorithm
+from solver.model import build_network
+from solver.network.network import Network
+from solver.power_flow import violations
 from solver.records import Objective, RemedyKind
 from solver.regime.effort import Effort, new_effort
-from solver.remedy.nearest import moves_of, nearest_regime
-from solver.remedy.plan import find_remedy
+from solver.remedy.nearest import nearest_regime
+from solver.remedy.plan import find_remedy, locked_and_cut_off
+from solver.scenario.apply import apply_scenario
 from solver.verdict.decide import Decision, decide
 from solver.verdict.memory import Memory
 from solver.verdict.search import Depth
+from solver.words import some_of
 
 VERDICT_SHARE = 0.7  # of the time limit, when a remedy must follow
 NOT_NEAREST = "The search for the least redispatch did not finish; this regime may move more than it must."
@@ -101,7 +103,7 @@ class Checker:
         with np.errstate(all="ignore"):  # a search may overflow; the verifier rejects what is not finite
             network = build_network(apply_scenario(self.grid, scenario))
             if after is None:
-                flow = dispatched.as_dispatched(network).record if as_dispatched else None
+                flow = violations.as_dispatched(network).record if as_dispatched else None
                 with effort.share(VERDICT_SHARE if remedy else 1):
                     after = explained(network, decide(network, effort, self.memory, self._depth), effort)
                 after = after._replace(as_dispatched=flow)
@@ -124,7 +126,7 @@ class Checker:
         self, network: Network, request: Mapping[str, Any], plan: bool, verdict: Progress, effort: Effort
     ) -> Result:
         with effort.share(1, Urgency.ABANDON):
-            fix = find_remedy(network, request.get("reserve", []), verdict.decision.certificate, effort, plan)
+            fix = find_remedy(network, verdict.decision.certificate, effort, plan)
         flow = verdict.as_dispatched
         if fix and not fix.changes_nothing:
             known = verdict.decision.certificate
@@ -139,6 +141,8 @@ class Checker:
                 network, explained(network, Decision(regime=fix.regime), effort)._replace(as_dispatched=flow), effort
             )
         warning = "No remedy was found within the time limit." if effort.deadline.passed else "No remedy was found."
+        if locked := locked_and_cut_off(network):
+            warning += f" Cut off, but locked and so not to be shed: {some_of(locked)}."
         return self._remembered(network, verdict, effort, warnings=[warning])
 
     @np.errstate(all="ignore")

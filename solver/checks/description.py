@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from solver.checks.dispatched import losses_and_violations
+from solver.formats.saved import Saved, saved_state
 from solver.grid.grid import Grid
-from solver.grid.saved import Saved, saved_state
-from solver.grid.scenario import flexible_loads
+from solver.network.demand import load_mw
+from solver.power_flow.violations import losses_and_violations
 from solver.records import Description, SavedState
 
 MOST_VIOLATIONS = 200
@@ -13,15 +13,6 @@ MOST_VIOLATIONS = 200
 
 def bus_count(grid: Grid) -> int:
     return int((~grid.buses.internal).sum())
-
-
-def load_mw(grid: Grid) -> float:
-    loads, gens = grid.loads, grid.generators
-    flexible_mw = sum(gens.p_mw[row] for row in flexible_loads(grid) if gens.in_service[row] and gens.p_mw[row] > 0)
-    served = loads.in_service & grid.buses.in_service[loads.bus]
-    if grid.format in ("psse", "cgmes", "xiidm"):  # what crosses a border, or is fed in beside a load, is no load
-        served = served & loads.consumer
-    return float(np.nansum(loads.p_mw[served]) + flexible_mw)
 
 
 def describe(grid: Grid) -> Description:

@@ -3,23 +3,24 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from solver import records
-from solver.checks.description import load_mw
-from solver.checks.summary import feasible_sentence, left_out, of_devices, undecided_sentence
-from solver.checks.write import certificate_records, regime_records
-from solver.grid.evidence import Certificate, Regime
-from solver.grid.naming import node_id
-from solver.grid.network import Network
-from solver.proof.explanation import Explanation, explanation
+from solver.evidence.certificate import Certificate
+from solver.evidence.regime import Regime
+from solver.evidence.write import certificate_records, regime_records
+from solver.explain.explanation import Explanation, explanation
+from solver.explain.summary import feasible_sentence, left_out, of_devices, undecided_sentence
+from solver.network.demand import load_mw
+from solver.network.naming import node_id
+from solver.network.network import Network
+from solver.proof.form import margin_of
 from solver.regime.effort import Effort
 from solver.remedy.remedy import Remedy
 from solver.verdict.decide import Decision, nearest_point
 from solver.verdict.memory import Memory
-from solver.verify.certificate import margin_of
 
 
 class Progress(NamedTuple):
@@ -110,22 +111,14 @@ class Result:
         remedy = self._remedy
         if remedy is None:
             return None
-        listed: records.Remedy = {
+        listed = {
             "summary": remedy.summary,
-            "commit": remedy.commit,
-            "shed": remedy.shed,
-            "shed_mw": remedy.shed_mw,
+            **remedy.steps_record(),
             "at_least_mw": None if np.isinf(remedy.at_least_mw) else remedy.at_least_mw,
-            "widen": remedy.widen,
             "regime": regime_records(remedy.network, remedy.regime) if full else None,
             "certificate": _proof(*remedy.bound) if full and remedy.bound else None,
         }
-        if remedy.is_plan or remedy.positions:
-            listed["positions"] = remedy.positions
-        if remedy.is_plan:
-            listed["stop"], listed["scenario"] = remedy.stop, remedy.scenario(self._request)
-            listed["curtail"], listed["curtail_mw"] = remedy.curtail, remedy.curtail_mw
-        return listed
+        return cast(records.Remedy, listed | ({"scenario": remedy.scenario(self._request)} if remedy.is_plan else {}))
 
 
 def explained(network: Network, decision: Decision, effort: Effort) -> Progress:
@@ -152,7 +145,8 @@ def result_of(
         summary = progress.explanation.sentence
     else:
         summary = undecided_sentence(network, decision.reason or "no_proof", decision.trouble)
-    stats = effort.stats()
+    stats, planned = effort.stats(), remedy is not None and remedy.is_plan
+    moved = remedy.regime.positions if remedy else {}
     return Result(
         verdict=decision.verdict,
         summary=summary,
@@ -162,7 +156,7 @@ def result_of(
         warnings=[
             *network.grid.warnings,
             *left_out(network),
-            *of_devices(network, decision.verdict, remedy),
+            *of_devices(network, decision.verdict, planned, moved),
             *warnings,
         ],
         stats=stats,

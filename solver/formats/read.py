@@ -11,6 +11,7 @@ import numpy as np
 from solver.errors import InputError, UnsupportedError
 from solver.formats import archive, foreign, limits, text
 from solver.formats.accounts.notes import Notes
+from solver.formats.base import with_working_base
 from solver.formats.defaults import DefaultLimits
 from solver.formats.matpower.case import grid_from_case
 from solver.formats.matpower.mat import is_mat, read_mat
@@ -26,13 +27,12 @@ from solver.formats.powsybl.write import is_network
 from solver.formats.psse import read as psse
 from solver.formats.psse.raw import is_raw, read_raw
 from solver.formats.psse.rawx import is_rawx, read_rawx
+from solver.formats.saved import saved_state
 from solver.formats.ucte.blocks import is_ucte
 from solver.formats.ucte.read import read_ucte
-from solver.grid.base import with_working_base
-from solver.grid.breakers import is_breaker
 from solver.grid.grid import Grid, validate_limits
-from solver.grid.naming import some_of
-from solver.grid.saved import saved_state
+from solver.network.breakers import is_breaker
+from solver.words import some_of
 
 HEAD = 65536  # bytes of a file that tell its format
 

@@ -8,11 +8,11 @@ from solver.arrays import Flags, Reals
 from solver.formats import assembly
 from solver.formats.accounts.notes import Notes
 from solver.formats.parts import stacked
-from solver.grid.commitment import has_not_started
 from solver.grid.elements import Generators, Labels
 from solver.grid.grid import Grid
-from solver.grid.islands import connected_ends
-from solver.grid.topology import closed_couplers, components
+from solver.network.islands import connected_ends
+from solver.network.topology import closed_couplers, components
+from solver.scenario.commitment import has_not_started
 
 SOME_OUTPUT = 0.01  # MW or Mvar
 

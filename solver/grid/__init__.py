@@ -1,1 +1,1 @@
-"""The owner's equipment (`Grid`), a scenario's changes to it, and the per-unit model that follows (`Network`)."""
+"""The owner's equipment under the owner's ids: data, and no algorithms."""

@@ -118,14 +118,8 @@ class Freedom(NamedTuple):
     locked: frozenset[str] = frozenset()
     reach: Reach | None = None
     automatic: frozenset[str] = frozenset()  # SVCs, which move whatever `movable` says
+    reserve: tuple[str, ...] = ()  # out of service, and a remedy may bring it in
     room: bool = False  # keep a little way off every limit
-
-    def allows(self, device: Device) -> bool:
-        element = device.element["id"]
-        if element in self.automatic or isinstance(self.movable, frozenset):
-            return (element in self.automatic or element in self.movable) and element not in self.locked
-        wanted = self.movable == "all" or (self.movable == "regulating" and device.regulating)
-        return wanted and element not in self.locked
 
 
 class Emergency(NamedTuple):

@@ -14,6 +14,8 @@ import numpy as np
 from solver.arrays import Complexes, Flags, Indices, Reals
 from solver.records import Element
 
+# The limits that a table's `assumed` stands for, in its order.
+ASSUMABLE = {"buses": ("min_vm_pu", "max_vm_pu"), "generators": ("min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar")}
 _IN_PARTS = ("trafo3w:", "xward:", "tie_line:")
 _CONVERTER_PART = re.compile(r"(?:facts|vsc):.*/(?:current|source)[12]?")
 

@@ -1,1 +1,1 @@
-"""The search for a certificate that no regime exists, and what a certificate says about the cause."""
+"""The search for a certificate that no regime exists."""

@@ -7,6 +7,7 @@ import numpy as np
 from solver.arrays import Complexes, Flags, Indices, Reals
 from solver.conic.cones import ROOT_2
 from solver.kernels import kernel
+from solver.limits.branch import EndTerms
 from solver.linalg.pattern import Pattern
 from solver.proof.patch import Patch
 
@@ -27,15 +28,6 @@ class Products(NamedTuple):
     column: Indices  # by slot: the first of its pair's two variables
     stiffness: Reals  # by slot
     width: int
-
-
-class EndTerms(NamedTuple):
-    """|V|², S and |I|² at each branch end, as weights on four variables."""
-
-    columns: Indices
-    voltage: Reals
-    power: Complexes
-    current: Reals
 
 
 def cliques_of(patch: Patch, largest: int) -> Cliques:

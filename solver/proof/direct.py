@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from solver.grid.evidence import Certificate, Multipliers
-from solver.grid.network import TOLERANCE, Network
+from solver.evidence.certificate import Certificate, Multipliers
+from solver.network.network import TOLERANCE, Network
 from solver.proof.lift import accepted, lifted
 from solver.proof.patch import whole_patch
 

@@ -5,16 +5,18 @@ The verifier computes both again in its own way.
 
 import numpy as np
 
-from solver.arrays import Complexes, Flags, Indices, Reals
-from solver.grid.evidence import DISC, Multipliers
-from solver.grid.network import Network
-from solver.grid.part import Part
+from solver.arrays import Complexes, Indices, Reals
+from solver.evidence.certificate import DISC, Certificate, Multipliers
+from solver.evidence.floors import clearances, end_weights, listed_clearances
 from solver.kernels import kernel
-from solver.proof.patch import Patch
-from solver.verify.floors import least_clearances, least_shunt_terms, movable_rows
+from solver.network.capability import Capability
+from solver.network.controls import Controls
+from solver.network.network import Network
+from solver.network.part import Part
+from solver.proof.patch import Patch, whole_patch
+from solver.proof.scale import FAR
 
-SHIFT = 4e-13  # of a row's terms: what σ gets on top, so that rounding cannot decide the verifier's test
-STIFF = 1e-4  # of Imax²: where that allowance would cost more, a current limit is used as |S| ≤ Imax |V|
+NO_CEILING = 1e50  # stands for an infinite one, so that a zero multiplier makes nothing of it
 
 
 def assemble(patch: Patch, multipliers: Multipliers) -> tuple[Complexes, Reals]:
@@ -22,10 +24,12 @@ def assemble(patch: Patch, multipliers: Multipliers) -> tuple[Complexes, Reals]:
     part, start, movable = patch.part, patch.pattern.column_start, patch.network.movable
     if movable is None:
         return _assemble(part, start, patch.branch_slot, patch.bounds, multipliers)
-    rows, _ = movable_rows(movable, part)
+    rows, _ = movable.among(part.branches)
     entries, size = _assemble(part.without_admittances(rows), start, patch.branch_slot, patch.bounds, multipliers)
     floor, ends = multipliers.floor[rows], part.ends[rows]
-    between, (nodes, least) = floor[:, 2] + 1j * floor[:, 3], least_shunt_terms(movable, part, multipliers.price)
+    nodes, shunts = np.nonzero((part.nodes[:, None] == movable.shunt_nodes) & (multipliers.price != 0)[:, None])
+    least = (multipliers.price[nodes, None] * movable.shunt_change[shunts]).real.min(axis=1)
+    between = floor[:, 2] + 1j * floor[:, 3]
     between = between * (ends[:, 0] >= ends[:, 1]) + between.conj() * (ends[:, 0] <= ends[:, 1])
     slots = np.concatenate([start[ends], patch.branch_slot[rows], start[nodes]], axis=None)
     np.add.at(entries, slots, np.concatenate([floor[:, :2], between, least], axis=None))
@@ -38,21 +42,17 @@ def with_floors_lowered(patch: Patch, multipliers: Multipliers) -> Multipliers:
     """Until each lies under all positions of its branch."""
     if (movable := patch.network.movable) is None:
         return multipliers
-    (rows, sources), floor = movable_rows(movable, patch.part), multipliers.floor.copy()
-    weights = multipliers.end_weights(patch.part.ends, patch.bounds, rows)
-    floor[rows[~(weights[0].any(axis=1) | weights[1].any(axis=1))]] = 0
-    floor[rows, :2] += least_clearances(movable, sources, *weights, floor[rows], SHIFT)[:, None]
+    (rows, sources), floor = movable.among(patch.part.branches), multipliers.floor.copy()
+    on_power, on_current = end_weights(multipliers, patch.part.ends, patch.bounds, rows)
+    weighed = on_power.any(axis=1) | on_current.any(axis=1)
+    floor[rows[~weighed]] = 0
+    least = listed_clearances(movable, sources, on_power, on_current, floor[rows]).min(axis=1)
+    for k in np.flatnonzero(movable.has_unlisted[sources] & weighed):
+        least[k] = clearances(movable.arcs(sources[k]), on_power[k], on_current[k], floor[rows[k]]).min(
+            initial=least[k]
+        )
+    floor[rows, :2] += least[:, None]
     return multipliers._replace(floor=floor)
-
-
-def current_allowance(y_mutual: Complexes) -> Reals:
-    """What SHIFT takes from the margin for a multiplier of 1 on |I|²."""
-    return 12 * SHIFT * (y_mutual.real**2 + y_mutual.imag**2)
-
-
-def stiff_ends(part: Part | Network) -> Flags:
-    limited = np.isinf(part.max_s) & (part.max_i > 0)
-    return limited & (current_allowance(part.y_mutual) > STIFF * part.max_i**2)
 
 
 def clamped_prices(patch: Patch, price: Complexes) -> Complexes:
@@ -133,7 +133,7 @@ def _size(z: complex) -> float:
 @kernel
 def voltage_support(sigma: float, drawn: float, low: float, high: float) -> float:
     """The greatest σ V² − drawn · V between the limits."""
-    high = min(high, 1e50)
+    high = min(high, NO_CEILING)
     best = min(max(drawn / (2 * sigma), low), high) if sigma < 0 else high
     return max((sigma * low - drawn) * low, (sigma * best - drawn) * best)
 
@@ -159,9 +159,25 @@ def margin_by_node(patch: Patch, given: Multipliers) -> Reals:
     margins, network = _margin_by_node(patch.part, given), patch.network
     if network.capability is None:
         return margins
-    return margins + network.capability.relief(
-        patch.part.nodes, given.price, network.controls.lower, network.controls.upper
-    )
+    return margins + _relief(network.capability, network.controls, patch.part.nodes, given.price)
+
+
+def margin_of(network: Network, certificate: Certificate) -> float:
+    """Of its conclusion, with no check that it proves anything."""
+    return float(margin_by_node(whole_patch(network), certificate.conclusion(network)).sum())
+
+
+def _relief(capability: Capability, controls: Controls, nodes: Indices, price: Complexes) -> Reals:
+    """By node: how much less its generators' best corners are worth than the best corners of their boxes."""
+    (curve, place), curves = capability.at_nodes(nodes), capability.curves
+    p_rows, q_rows, on_p, on_q = curves.rows[curve], capability.q_rows[curve], price[place].real, price[place].imag
+    best_p = np.where(on_p > 0, controls.upper[p_rows], controls.lower[p_rows])
+    best_q = np.where(on_q > 0, controls.upper[q_rows], controls.lower[q_rows])
+    q = np.where(on_q[:, None] > 0, curves.high[curve], curves.low[curve])
+    with np.errstate(invalid="ignore"):
+        lost = on_p[:, None] * (best_p[:, None] - curves.p[curve]) + on_q[:, None] * (best_q[:, None] - q)
+    least = np.where(np.abs(best_p) < FAR, lost.min(axis=1), 0)
+    return np.bincount(place, least.clip(0), len(nodes))
 
 
 @kernel

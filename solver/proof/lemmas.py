@@ -12,10 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solver import trace
 from solver.arrays import Complexes, Flags, Reals
 from solver.deadline import Deadline
-from solver.grid.evidence import BOUNDS, DISC, ON_POWER, Certificate, Multipliers, Regime
-from solver.grid.network import Network
+from solver.errors import RejectedError
+from solver.evidence.certificate import BOUNDS, ON_POWER, Certificate, Multipliers
+from solver.evidence.regime import Regime
+from solver.network.network import Network
 from solver.proof.form import box_terms
 from solver.proof.lift import accepted, lifted
 from solver.proof.patch import Patch, patch_around
@@ -23,12 +26,10 @@ from solver.proof.radial import radial_lemmas
 from solver.proof.refit import express, no_bounds, refitted
 from solver.proof.region import neighbourhood
 from solver.proof.relaxation import Budget, Extreme, Looseness, Relaxation
+from solver.proof.reliance import shedding_curve, without_unused_lemmas
 from solver.proof.scale import power_unit
 from solver.regime.start import angles_across
-from solver.verify.certificate import verify_claims
-from solver.verify.copies import lemmas_in_force
-from solver.verify.deficit import shedding_relief
-from solver.verify.rejection import RejectedError
+from solver.verify import verify_claims
 
 FIRST_NEIGHBOURHOOD, GROWTH = 12, 3  # nodes, and the factor to the next
 CUT = 0.7  # of a point's excess: a disc that allows less has cut it off
@@ -73,7 +74,9 @@ class Lemmas:
                 self._bounds, self._chain = bounds, [fitted]
 
     def by_radial_parts(self, region: Flags, largest: int) -> Certificate | None:
-        if not (lemmas := radial_lemmas(self._network, region, self._bounds)):
+        end, lemmas = trace.attempt("radial lemmas", region.sum()), radial_lemmas(self._network, region, self._bounds)
+        end(f"{lemmas.lemma_count if lemmas else 0} proved")
+        if lemmas is None:
             return None
         self._chain.append(lemmas)
         relaxation = self._relax(region, largest)
@@ -95,9 +98,11 @@ class Lemmas:
         rounds = LEAST_ROUNDS
         while rounds * (relaxation := self._relax(region, largest)).expected_seconds < deadline.left:
             rounds = 1
+            end = trace.attempt("round of lemmas", relaxation.patch.part.size)
             started, loose = deadline.elapsed, relaxation.looseness(deadline)
             patch, round_seconds = relaxation.patch, deadline.elapsed - started
             if not isinstance(loose, Looseness):
+                end("the relaxation has no solution")
                 yield self._concluded(patch, relaxation.least_mismatch(deadline)) or self._concluded(patch, loose)
                 if self._keep_only_the_sound():
                     continue
@@ -105,13 +110,14 @@ class Lemmas:
             if region[self._network.energised].all() and loose.losses.sum() < CLOSER * least_losses:
                 least_losses = loose.losses.sum()
                 yield _point_of(patch, loose)
-            if not (worst := self._worst_ends(patch, loose)):
-                return
-            for row, side in worst:
+            for row, side in (worst := self._worst_ends(patch, loose)):
                 point = (loose.ratio[row, side], loose.excess[row, side])
                 self._cut_off(int(patch.part.branches[row]), side, *point, region, largest, deadline)
                 if deadline.passed or deadline.elapsed - started > ROUND * round_seconds:
                     break
+            end(f"fictitious losses of {loose.losses.sum():.1e}, and {len(worst)} branches to tighten")
+            if not worst:
+                return
         self.cut_short = True
 
     def _keep_only_the_sound(self) -> bool:
@@ -140,7 +146,7 @@ class Lemmas:
         """The most that the allowed shedding can take from a claim's margin."""
         if self._allowance is None:
             return 0.0
-        relief, shed_mw = shedding_relief(self._network, claim.conclusion(self._network).price)
+        relief, shed_mw = shedding_curve(self._network, claim.conclusion(self._network).price)
         return float(np.interp(self._allowance.budget.most * self._network.grid.base_mva, shed_mw, relief))
 
     def _worst_ends(self, patch: Patch, loose: Looseness) -> list[tuple[int, int]]:
@@ -245,20 +251,3 @@ def _allowed(box: Reals, ratio: complex) -> float:
 
 def _diagonal(bounds: Reals) -> float:
     return float(np.nan_to_num(np.hypot(bounds[1] - bounds[0], bounds[3] - bounds[2]), nan=np.inf, posinf=np.inf))
-
-
-def lemma_weights(certificate: Certificate) -> tuple[Reals, Flags]:
-    """How much the conclusion leans on each claim's bound, and whether it needs the claim at all."""
-    box, claims = certificate.multipliers.box, certificate.branch_claim
-    lemmas = lemmas_in_force(certificate, certificate.branches, claims)
-    uses = np.nonzero((box[..., :DISC] + box[..., DISC:] > 0) & (lemmas >= 0))
-    weights, needed = np.zeros(len(certificate.end)), np.zeros(len(certificate.end), bool)
-    weights[-1], needed[-1] = 1, True
-    for claim, lemma, weight in reversed(list(zip(claims[uses[0]], lemmas[uses], box[uses], strict=True))):
-        weights[lemma] += weights[claim] * weight
-        needed[lemma] |= needed[claim]
-    return weights, needed
-
-
-def without_unused_lemmas(certificate: Certificate) -> Certificate:
-    return certificate.claims(lemma_weights(certificate)[1])

@@ -4,20 +4,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solver import trace
 from solver.arrays import Complexes, Flags, Indices, Reals
-from solver.grid.evidence import Certificate, Multipliers, Regime
-from solver.grid.network import Network
-from solver.grid.topology import components
+from solver.errors import RejectedError
+from solver.evidence.certificate import SHIFT, Certificate, Multipliers
 from solver.kernels import kernel
+from solver.limits import BRANCH_KINDS
+from solver.limits.branch import WatchedRows
 from solver.linalg import hermitian
 from solver.linalg.pattern import Pattern
+from solver.network.network import Network
+from solver.network.topology import components
 from solver.proof import form
-from solver.proof.form import SHIFT
 from solver.proof.patch import Patch
-from solver.regime.limits import ANGLE, CURRENT, MVA
 from solver.regime.loop import Ray
-from solver.verify.certificate import verify_certificate
-from solver.verify.rejection import RejectedError
+from solver.verify import verify_certificate
 
 NEGLIGIBLE = 1e-11  # of the largest multiplier
 
@@ -74,19 +75,10 @@ def ray_multipliers(network: Network, linearized: Ray) -> Multipliers:
     ray = ray * (-1 / np.abs(ray).max())
     ray[np.abs(ray) < NEGLIGIBLE] = 0
     given.price[:] = ray[:balance_rows].view(np.complex128) * network.energised
-    eta = ray[balance_rows:]
-    rated, limited = (rows.kind == MVA) & (eta > 0), (rows.kind == CURRENT) & (eta > 0)
-    if limited.any():
-        stiff = limited & form.stiff_ends(network).ravel()[rows.end]
-        given.rating.ravel()[rows.end[stiff]] = (eta * limits.flow / limits.value / point.vm[limits.near])[stiff]
-        limited &= ~stiff
-    given.rating.ravel()[rows.end[rated]] = eta[rated] * limits.flow[rated] / limits.value[rated]
-    given.current.ravel()[rows.end[limited]] = 0.5 * eta[limited] / limits.value[limited]
-    angled = np.flatnonzero(rows.kind == ANGLE)
-    if len(angled):
-        angled = angled[network.convex_angle_windows[rows.end[angled] // 2]]
-        product = point.vm[limits.near[angled]] * point.vm[limits.far[angled]]
-        given.angle.ravel()[rows.end[angled] + (eta[angled] > 0)] = np.abs(eta[angled]) / product
+    vm = point.vm[np.column_stack([limits.near, limits.far])]
+    watched = WatchedRows(rows.end, ray[balance_rows:], limits.flow / limits.value, limits.value, vm)
+    for code in np.unique(rows.kind):
+        BRANCH_KINDS[code].lift(network, WatchedRows._make(each[rows.kind == code] for each in watched), given)
     return given
 
 
@@ -123,15 +115,14 @@ def restricted(patch: Patch, multipliers: Multipliers, nodes: Flags) -> Multipli
 
 def accepted(network: Network, certificate: Certificate) -> Certificate | None:
     """The certificate, if the verifier takes it."""
+    end = trace.attempt("verifier", len(certificate.nodes))
     try:
         verify_certificate(network, certificate)
-    except RejectedError:
+    except RejectedError as error:
+        end(str(error))
         return None
+    end("a proof")
     return certificate
-
-
-def phasors(point: Regime) -> Complexes:
-    return point.vm * (np.cos(point.va) + 1j * np.sin(point.va))
 
 
 @kernel

@@ -5,14 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver.arrays import Flags, Indices, Reals
-from solver.grid.controls import Controls
-from solver.grid.evidence import Certificate, Multipliers
-from solver.grid.network import Network
-from solver.grid.part import Part, all_of, part_of
+from solver.evidence.certificate import Certificate, Multipliers
+from solver.evidence.floors import NO_BOUNDS
 from solver.linalg.pattern import Pattern, elimination_ranks, factor_pattern, slots
+from solver.network.network import Network
+from solver.network.part import Part, all_of, part_of
 from solver.proof.scale import out_of_reach
-
-NO_BOUNDS = np.zeros((0, 2, 4))  # for multipliers that use none
 
 
 @dataclass(frozen=True)
@@ -61,7 +59,7 @@ def patch_around(network: Network, region: Flags, bounds: Reals | None = None) -
     place[nodes], nodes = rank, nodes[np.argsort(rank)]
     ends = place[ends]
     near, far = ends[:, 0].copy(), np.where(coupled, ends[:, 1], ends[:, 0])
-    pattern, chosen = factor_pattern(len(nodes), near, far), Controls._make(each[rows] for each in controls)
+    pattern, chosen = factor_pattern(len(nodes), near, far), controls.only(rows)
     chosen = chosen._replace(node=place[chosen.node], far_node=place[chosen.far_node])
     return Patch(
         network=network,

@@ -6,14 +6,14 @@ from solver.arrays import Complexes
 from solver.proof.lift import Draft, lifted, restricted
 
 KEPT_SHARE = 0.9  # of the margin
-FLOORS = (1e-1, 1e-2, 1e-4)  # of the largest price
+THRESHOLDS = (1e-1, 1e-2, 1e-4)  # of the largest price
 
 
 def pruned(draft: Draft, voltage: Complexes) -> Draft:
-    """Drop the prices under the highest floor that keeps most of the margin."""
+    """Drop the prices under the highest threshold that keeps most of the margin."""
     size, kept = np.abs(draft.multipliers.price), 0
-    for floor in FLOORS:
-        nodes = size > floor * size.max()
+    for threshold in THRESHOLDS:
+        nodes = size > threshold * size.max()
         if kept < (kept := int(nodes.sum())) < np.count_nonzero(size):
             smaller = lifted(draft.patch, restricted(draft.patch, draft.multipliers, nodes), voltage)
             if smaller.margin >= KEPT_SHARE * draft.margin:

@@ -9,11 +9,10 @@ import heapq
 import numpy as np
 
 from solver.arrays import Complexes, Flags, Indices, Reals
-from solver.grid.evidence import DISC, ON_POWER, Certificate, Multipliers
-from solver.grid.network import Network
-from solver.grid.part import Part, all_of
+from solver.evidence.certificate import DISC, ON_POWER, SHIFT, Certificate, Multipliers
 from solver.kernels import kernel
-from solver.proof.form import SHIFT
+from solver.network.network import Network
+from solver.network.part import Part, all_of
 from solver.proof.refit import settle
 from solver.proof.scale import out_of_reach, power_unit
 

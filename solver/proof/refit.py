@@ -7,10 +7,10 @@ stays definite, and only the margin changes. A lemma's value is the tightest tha
 import numpy as np
 
 from solver.arrays import Complexes, Flags, Indices, Reals
-from solver.grid.evidence import CONCLUSION, DISC, Certificate, Multipliers
-from solver.grid.network import Network
-from solver.grid.part import Part, all_of
+from solver.evidence.certificate import CONCLUSION, DISC, Certificate, Multipliers
 from solver.kernels import kernel
+from solver.network.network import Network
+from solver.network.part import Part, all_of
 from solver.proof.form import box_terms, end_cost, voltage_support
 from solver.proof.scale import power_unit
 

@@ -13,10 +13,12 @@ import numpy as np
 from solver.arrays import Complexes, Flags, Indices, Reals
 from solver.conic.program import ZERO, Block, Program, Solution
 from solver.deadline import Deadline
-from solver.grid.evidence import BOUNDS, DISC, ON_POWER, Multipliers
-from solver.grid.part import Part
+from solver.evidence.certificate import BOUNDS, DISC, ON_POWER, Multipliers
+from solver.limits import BRANCH_KINDS
+from solver.limits.branch import Relaxed
+from solver.limits.current import current_allowance
+from solver.network.part import Part
 from solver.proof.cliques import cliques_of, cone_rows, end_terms, products_of
-from solver.proof.form import current_allowance, stiff_ends
 from solver.proof.patch import Patch
 from solver.proof.scale import power_unit
 from solver.proof.split import split_branches, split_shunts
@@ -144,9 +146,8 @@ class Relaxation:
         if self._budget is not None:
             cost, most = self._budget.cost[self.patch.control_rows], self._budget.most / self._unit
             program.add("budget", self._controls, -cost[None], np.array([most]))
-        self._add_ratings(program)
-        self._add_currents(program)
-        self._add_angles(program, self._across)
+        relaxed = Relaxed(program, part, self._terms, self._own_columns, self._across, np.abs(self._near))
+        self._dual_readers = [kind.relax(relaxed) for kind in BRANCH_KINDS]
         self._add_boxes(program)
         (rows, columns, values), orders = cone_rows(products, self._cliques), self._cliques.orders
         program.blocks["products"] = Block(rows, columns, values.real, np.zeros(orders @ orders), orders)
@@ -188,35 +189,6 @@ class Relaxation:
         values = value[kept].view(np.float64)
         program.blocks["balance"] = Block(rows.ravel(), np.repeat(column[kept], 2), values, load, np.zeros(0, np.int64))
 
-    def _add_ratings(self, program: Program) -> None:
-        """At a stiff end, |S| ≤ Imax |V| ≤ Imax (|V₀| + W / |V₀|) / 2."""
-        part, stiff = self._part, stiff_ends(self._part)
-        self._rated = rated = (part.max_s < np.inf) | stiff
-        columns, voltage, power, _ = (each[rated] for each in self._terms)
-        half, vm = np.where(stiff, part.max_i, 0)[rated] / 2, np.abs(self._near)[part.ends[rated]]
-        limit = np.where(stiff[rated], half * vm, part.max_s[rated])
-        program.add_moduli("rating", columns, power, voltage * (half / vm)[:, None], limit)
-
-    def _add_currents(self, program: Program) -> None:
-        """Each row is divided by the root of its constant."""
-        part, terms, allowance = self._part, self._terms, current_allowance(self._part.y_mutual)
-        self._limited = limited = part.max_i < np.inf
-        self._limit_scale = scale = np.sqrt(part.max_i**2 + allowance)[limited]
-        program.add("current", terms.columns[limited], terms.current[limited] / -scale[:, None], scale)
-
-        low, high = part.vm_min[part.ends], part.vm_max[part.ends]
-        self._implied = implied = (part.max_s < np.inf) & (low > 0) & (high < np.inf)
-        rating, low, high = part.max_s[implied] ** 2, low[implied] ** 2, high[implied] ** 2
-        self._implied_scale = scale = np.sqrt(rating / low + rating / high + allowance[implied])
-        values = terms.current[implied] + terms.voltage[implied] * (rating / (low * high))[:, None]
-        program.add("implied", terms.columns[implied], values / -scale[:, None], scale)
-
-    def _add_angles(self, program: Program, across: Complexes) -> None:
-        self._windowed = windowed = self._part.convex_angle_windows
-        turn = np.exp(-1j * self._part.angle_limits[windowed]) * [1, -1]
-        values = (turn[..., None] * across[windowed, :1]).imag
-        program.add("angle", self._own_columns[windowed, :1], values, np.zeros(turn.shape))
-
     def _add_boxes(self, program: Program) -> None:
         bounds = self.patch.bounds / self._unit
         self._bounded = bounded = ~np.isnan(bounds)
@@ -242,10 +214,8 @@ class Relaxation:
         given.price[self.patch.inner] = -duals["balance"].copy().view(np.complex128)
         by_row = signs * np.concatenate([duals["fixed voltage"], duals["voltage"]])
         given.voltage[:] = -np.bincount(nodes, by_row, self._part.size) / np.abs(self._near) ** 2
-        given.rating[self._rated] = -solution.modulus_duals("rating")
-        given.current[self._limited] = duals["current"].clip(0) / self._limit_scale
-        given.implied[self._implied] = duals["implied"].clip(0) / self._implied_scale
-        given.angle[self._windowed] = duals["angle"].reshape(-1, 2).clip(0)
+        for read in self._dual_readers:
+            read(solution, given)
         if "split" in duals:
             given.floor[self._split.rows] = self._split.floors(duals["split"])
         if "bound" in duals:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.arrays import Complexes, Flags, Indices
-from solver.grid.evidence import CONCLUSION, Certificate
-from solver.grid.network import Network
+from solver.evidence.certificate import CONCLUSION, Certificate
+from solver.network.network import Network
 from solver.proof.lift import accepted
 from solver.proof.refit import no_bounds, refitted
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from solver.arrays import Complexes
-from solver.grid.network import Network
-from solver.regime.curved import typical_power
+from solver.network.network import Network
+from solver.regime.barrier import typical_power
 
 FAR = 100.0  # times the forced power
 FAR_FROM_DRIVEN = 10.0  # less, as the driven power errs on the high side already

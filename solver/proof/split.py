@@ -11,10 +11,9 @@ import numpy as np
 from solver.arrays import Complexes, Flags, Indices, Reals
 from solver.conic.cones import ROOT_2
 from solver.conic.program import ZERO, Block, Program
-from solver.grid.movable import Movable
-from solver.proof.cliques import EndTerms
+from solver.limits.branch import EndTerms
+from solver.network.movable import Movable
 from solver.proof.patch import Patch
-from solver.verify.floors import movable_rows
 
 SAMPLES = 256  # of a branch's unlisted positions; each costs a cone
 _CONE = np.array([[1, 0, 0, 0], [0, 0, ROOT_2, 0], [0, ROOT_2, 0, 0], [0, 0, 0, 1]])
@@ -35,7 +34,7 @@ def split_branches(
 ) -> Split:
     movable = patch.network.movable
     assert movable is not None
-    rows, sources = movable_rows(movable, patch.part)
+    rows, sources = movable.among(patch.part.branches)
     coupled = patch.part.y_mutual[rows, 0] != 0
     rows, sources = rows[coupled], sources[coupled]
     owner, y_self, y_mutual = _two_ports(movable, sources)

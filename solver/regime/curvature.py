@@ -11,8 +11,9 @@ import numpy as np
 
 from solver.arrays import Indices, Reals
 from solver.kernels import kernel
+from solver.limits.branch import ANGLE, CURRENT
 from solver.regime.equations import Flows, LimitValues
-from solver.regime.limits import ANGLE, CURRENT, LimitRows
+from solver.regime.monitor import LimitRows
 
 
 @kernel

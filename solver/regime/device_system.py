@@ -7,12 +7,13 @@ Vectors of eight run over (θ, V, y_P, y_Q) of the from node, then of the to nod
 import numpy as np
 
 from solver.arrays import Indices, Reals
-from solver.grid.controls import Controls
-from solver.grid.evidence import Regime
-from solver.grid.network import Network
+from solver.evidence.regime import Regime
+from solver.limits.branch import ANGLE, CURRENT
+from solver.network.controls import Controls
+from solver.network.network import Network
 from solver.regime.curvature import curvature_of
 from solver.regime.equations import Flows, LimitValues
-from solver.regime.limits import ANGLE, CURRENT, LimitRows
+from solver.regime.monitor import LimitRows
 from solver.regime.system import GridSystem
 
 VOLTAGES, BALANCES = [0, 1, 4, 5], [2, 3, 6, 7]

@@ -11,11 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.arrays import Complexes, Indices, Reals
-from solver.grid.controls import Controls
-from solver.grid.evidence import Regime
-from solver.grid.network import Network
+from solver.evidence.regime import Regime
 from solver.kernels import kernel
-from solver.regime.limits import ANGLE, CURRENT, SOFTNESS, STRETCH, LimitRows, about_middle
+from solver.limits.angle import about_middle
+from solver.limits.branch import ANGLE, CURRENT, SOFTNESS, STRETCH
+from solver.network.controls import Controls
+from solver.network.network import Network
+from solver.regime.monitor import LimitRows
 
 _NO_SLOPES = np.zeros((0, 3), np.complex128)
 

@@ -3,11 +3,11 @@
 import numpy as np
 
 from solver.arrays import Reals
-from solver.grid.evidence import Regime
+from solver.evidence.regime import Regime
 from solver.interior.problem import Problem
 from solver.kernels import kernel
 from solver.regime.equations import Flows
-from solver.regime.limits import LimitRows
+from solver.regime.monitor import LimitRows
 from solver.regime.system import GridSystem
 
 REACH = 0.9  # of the way to a bound

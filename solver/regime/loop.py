@@ -5,16 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solver import trace
 from solver.arrays import Reals
-from solver.grid.evidence import Certificate, Regime
-from solver.grid.network import Network
+from solver.evidence.certificate import Certificate
+from solver.evidence.regime import Regime
 from solver.interior.problem import Problem
 from solver.interior.process import start_process
+from solver.network.network import Network
 from solver.regime.device_system import system_for
 from solver.regime.effort import Effort
 from solver.regime.equations import LimitValues, actual, evaluate, linearized, placed
-from solver.regime.limits import LimitRows, Monitor
 from solver.regime.linearize import linearize, near_zero, stepped
+from solver.regime.monitor import LimitRows, Monitor
 
 ACCURACY = 0.5  # of the verifier's tolerance
 MONITOR_FROM = 0.8  # of a limit
@@ -34,7 +36,7 @@ class Ray(NamedTuple):
     limits: LimitValues
 
 
-Prover = Callable[[Ray], Certificate | None]
+Lifter = Callable[[Ray], Certificate | None]
 
 
 class Outcome(NamedTuple):
@@ -44,14 +46,22 @@ class Outcome(NamedTuple):
 
 
 def run_loop(
-    network: Network, point: Regime, effort: Effort, prover: Prover | None = None, patience: int = PATIENCE
+    network: Network, point: Regime, effort: Effort, lifter: Lifter | None = None, patience: int = PATIENCE
 ) -> Outcome:
+    end, before = trace.attempt("linearization loop", network.size), effort.linearizations
+    outcome = _run(network, point, effort, lifter, patience)
+    word = "converged" if outcome.converged else "stalled" if outcome.certificate is None else "a proof"
+    end(f"{word} after {effort.linearizations - before} steps")
+    return outcome
+
+
+def _run(network: Network, point: Regime, effort: Effort, lifter: Lifter | None, patience: int) -> Outcome:
     system, monitor = system_for(network, network.controls), Monitor(network)
     least_error, stalled, point = np.inf, 0, placed(network, point)
     for _ in range(LINEARIZATIONS):
         flows = evaluate(network, network.controls, actual(network, point))
         system.controls = linearized(network, network.controls, point)
-        rows = monitor.update(point.vm, point.va, flows.power, MONITOR_FROM)
+        rows = monitor.update(point, flows.power, MONITOR_FROM)
         problem = linearize(system, point, flows, rows)
         passed = np.maximum(system.limits.value - rows.upper, rows.lower - system.limits.value).clip(0)
         mismatch = np.abs(problem.b[: 2 * network.size])
@@ -61,7 +71,7 @@ def run_loop(
         least_error, stalled = (error, 0) if error < 0.5 * least_error else (least_error, stalled + 1)
         if stalled >= patience or not np.isfinite(error) or effort.deadline.passed:
             break
-        step = _solve(problem, effort, lambda y: prover and prover(Ray(y, point, rows, system.limits)))  # noqa: B023
+        step = _solve(problem, effort, lambda y: lifter and lifter(Ray(y, point, rows, system.limits)))  # noqa: B023
         if isinstance(step, Certificate):
             return Outcome(actual(network, point), certificate=step)
         if not np.isfinite(step).all():

@@ -1,4 +1,4 @@
-"""The bounds of the curved loop, one side at a time, with their multipliers.
+"""The bounds of the barrier method, one side at a time, with their multipliers.
 
 A side of variable x has the gap g = sign · (x − bound) + e and the multiplier v. A hard side has e = 0.
 A soft one may be passed by e > 0 at a price, and e has the multiplier price − v. Newton's step for

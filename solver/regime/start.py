@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.arrays import Complexes, Indices, Reals
-from solver.grid.evidence import Regime
-from solver.grid.network import Network
+from solver.evidence.regime import Regime
 from solver.kernels import kernel
 from solver.linalg import hermitian
+from solver.network.network import Network
 from solver.regime.equations import evaluate
 
 VOLTAGE_PULL = 10.0  # toward mid-range, as an admittance in per unit

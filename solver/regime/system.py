@@ -10,15 +10,15 @@ eliminating them and the limit rows leaves one 4 x 4 block (θ, V, y_P, y_Q) for
 import numpy as np
 
 from solver.arrays import Indices, Reals
-from solver.grid.controls import Controls
-from solver.grid.evidence import Regime
-from solver.grid.network import Network
+from solver.evidence.regime import Regime
 from solver.kernels import kernel
 from solver.linalg import block_ldl
 from solver.linalg.inertia import negative_eigenvalues
+from solver.network.controls import Controls
+from solver.network.network import Network
 from solver.regime.curvature import curvature_of
 from solver.regime.equations import Flows, LimitValues, evaluate_limits
-from solver.regime.limits import LimitRows
+from solver.regime.monitor import LimitRows
 
 
 class GridSystem:

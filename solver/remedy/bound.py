@@ -7,18 +7,19 @@ import numpy as np
 
 from solver.arrays import Complexes, Flags, Reals
 from solver.deadline import Deadline
-from solver.grid.evidence import Certificate
-from solver.grid.network import Network
+from solver.evidence.certificate import Certificate
+from solver.network.network import Network
+from solver.network.permits import may_shed
 from solver.proof.direct import direct_proof
-from solver.proof.ladder import FIRST_REGION, GROWTH
 from solver.proof.lemmas import Allowance, Lemmas
-from solver.proof.lift import Draft, accepted, lifted, phasors, ray_multipliers
+from solver.proof.lift import Draft, accepted, lifted, ray_multipliers
 from solver.proof.patch import patch_around, whole_patch
-from solver.proof.region import Heat, prices_of
+from solver.proof.prover import FIRST_REGION, GROWTH
+from solver.proof.region import Ranking, prices_of
 from solver.proof.relaxation import ALL_CLIQUES, SMALL_CLIQUES, Budget, Relaxation
 from solver.remedy.cuts import Cuts
 from solver.remedy.shed import Shedding
-from solver.verify.deficit import least_shed_mw
+from solver.verify import least_shed_mw
 
 NEAR_ENOUGH = 0.9  # of the load that was shed
 MOST_SECONDS = 3.0  # expected of one relaxation
@@ -43,24 +44,25 @@ def first_bound(network: Network, known: Certificate | None) -> Bound:
 
 def deficit_bound(network: Network, best: Bound, shedding: Shedding, deadline: Deadline) -> Bound:
     """Relax the least shedding around all the loads that were shed. Its duals weigh every pocket alike."""
-    ray, enough = shedding.ray, NEAR_ENOUGH * shedding.shed_mw.sum()
+    ray, enough = shedding.ray, NEAR_ENOUGH * shedding.shed.total_mw
     if ray is None or best.at_least_mw >= enough or not 0 < np.abs(ray.y).max() < np.inf:
         return best
-    voltage, heat = phasors(ray.point), Heat(network)
+    voltage, ranking = ray.point.phasors, Ranking(network)
     best = best.or_stronger(network, _conclusion(lifted(whole_patch(network), ray_multipliers(network, ray), voltage)))
-    shed = np.bincount(network.load_nodes, shedding.shed_mw, network.size) > 0
-    heat.add(prices_of(network, ray.y).clip(0, 1) + shed)
-    goal = Cuts.of_loads(np.flatnonzero(network.sheddable_loads)).goal(network, ray.point.vm)
+    rows = [network.grid.loads.labels.rows[item["id"]][0] for item in shedding.shed.items]
+    shed = np.bincount(network.load_nodes[rows], minlength=network.size) > 0
+    ranking.add(prices_of(network, ray.y).clip(0, 1) + shed)
+    goal = Cuts.of_loads(np.flatnonzero(may_shed(network))).goal(network, ray.point.vm)
     sheddable, count = dataclasses.replace(network, controls=goal.controls), FIRST_REGION + NODES_A_LOAD * shed.sum()
     regions: list[tuple[Flags, int]] = []
     while 2 * count < network.energised.sum():
-        regions.append((heat.hottest(count), ALL_CLIQUES))
+        regions.append((ranking.top(count), ALL_CLIQUES))
         count *= GROWTH
     for region, largest in [*regions, (network.energised, SMALL_CLIQUES)]:
         if best.at_least_mw < enough:
             proof = _least_cost(network, sheddable, goal.cost, region, largest, voltage, deadline)
             best = best.or_stronger(network, proof)
-    target_mw = LEMMA_TARGET * shedding.shed_mw.sum()
+    target_mw = LEMMA_TARGET * shedding.shed.total_mw
     if best.at_least_mw < target_mw and network.energised.sum() <= LEMMA_NODES:
         brief = Deadline(min(deadline.left / 2, LEMMA_SECONDS))
         lemmas = Lemmas(

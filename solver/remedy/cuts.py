@@ -4,13 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solver.actions import Curtail, Shed
 from solver.arrays import Complexes, Indices, Reals
-from solver.grid.controls import local_controls
-from solver.grid.demand import split_demand
-from solver.grid.edit import Edit
 from solver.grid.grid import Grid
-from solver.grid.network import Network
-from solver.regime.curved import Goal
+from solver.network.controls import local_controls
+from solver.network.demand import split_demand
+from solver.network.network import Network
+from solver.network.permits import may_curtail
+from solver.regime.barrier import Goal
 
 BESIDE_SHEDDING = 0.02  # what a curtailed MW costs, where a shed one costs 1
 
@@ -32,10 +33,8 @@ class Cuts(NamedTuple):
     def goal(self, network: Network, vm: Reals) -> Goal:
         """A control for each, from nothing to all of it."""
         grid, gens, rows = network.grid, network.grid.generators, self.generators
-        node, size = (
-            np.append(network.load_nodes[self.loads], network.generator_nodes[rows]),
-            self.size_mw(grid) / grid.base_mva,
-        )
+        node = np.append(network.load_nodes[self.loads], network.generator_nodes[rows])
+        size = self.size_mw(grid) / grid.base_mva
         by_loads = sum(
             part[self.loads] * vm[node[: len(self.loads)]] ** power for power, part in enumerate(split_demand(grid))
         )
@@ -44,38 +43,18 @@ class Cuts(NamedTuple):
         controls = network.controls.joined(local_controls(node, drawn / size, np.zeros(len(size)), size))
         return Goal(controls, np.append(np.zeros(len(network.controls.node)), self.cost))
 
-    def by_table(self, grid: Grid, amounts: Reals) -> tuple[Reals, Reals]:
-        of_loads, of_generators = np.zeros(len(grid.loads.p_mw)), np.zeros(len(grid.generators.p_mw))
-        of_loads[self.loads], of_generators[self.generators] = amounts[: len(self.loads)], amounts[len(self.loads) :]
-        return of_loads, of_generators
-
-
-def unlocked(grid: Grid, ids: list[str]) -> Reals:
-    locked = grid.freedom.locked
-    return np.array([element not in locked for element in ids], bool) if locked else np.ones(len(ids), bool)
+    def actions(self, grid: Grid, mw: Reals) -> tuple[Curtail, Shed]:
+        of_loads, of_generators, drawing = (
+            np.zeros(len(grid.loads.p_mw)),
+            np.zeros(len(grid.generators.p_mw)),
+            grid.loads.p_mw > 0,
+        )
+        of_loads[self.loads], of_generators[self.generators] = np.split(mw, [len(self.loads)])
+        return Curtail.of(grid, of_loads * ~drawing, of_generators), Shed.of(grid, of_loads * drawing)
 
 
 def curtailable(network: Network, sheddable: Indices) -> Cuts:
-    """Fixed injections of either sign, negative loads among them; and beside them these loads."""
-    grid, loads, gens = network.grid, network.grid.loads, network.grid.generators
-    feeding = np.flatnonzero(
-        network.served_loads & loads.consumer & (loads.p_mw < 0) & unlocked(grid, loads.labels.ids)
-    )
-    fixed = gens.held_p & (gens.min_p_mw == gens.p_mw) & (gens.max_p_mw == gens.p_mw) & (gens.p_mw != 0)
-    rows = np.flatnonzero(network.running_generators & fixed & unlocked(grid, gens.labels.ids))
+    """And beside them these loads."""
+    feeding, rows = map(np.flatnonzero, may_curtail(network))
     cheap = np.full(len(feeding) + len(rows), BESIDE_SHEDDING if len(sheddable) else 1.0)
     return Cuts(np.append(sheddable, feeding), rows, np.append(np.ones(len(sheddable)), cheap))
-
-
-def with_cuts(grid: Grid, of_loads: Reals, of_generators: Reals) -> Grid:
-    """In MW, by row."""
-    edit = Edit(grid)
-    for table, amounts in (("loads", of_loads), ("generators", of_generators)):
-        if not len(rows := np.flatnonzero(amounts)):
-            continue
-        kept = (1 - amounts[rows] / np.abs(getattr(grid, table).p_mw[rows])).clip(0)
-        for name in ("p_mw", "q_mvar") if table == "loads" else ("p_mw", "min_p_mw", "max_p_mw"):
-            edit.column(table, name)[rows] *= kept
-        for name in ("q_mvar", "min_q_mvar", "max_q_mvar") if table == "generators" else ():
-            edit.column(table, name)[rows] *= np.where(grid.generators.held_q[rows], kept, 1)
-    return edit.done()

@@ -3,164 +3,136 @@
 A plan is the same search with more steps: devices before the reserves, and stops and curtailment after them.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from solver.arrays import Reals
+from solver.actions import Action, Commit, Curtail, Move, Shed, Stop, Widen, applied
 from solver.deadline import Urgency
-from solver.grid.build import build_network
-from solver.grid.edit import known_id, with_positions
-from solver.grid.elements import Generators, Loads
-from solver.grid.evidence import Certificate, Regime
+from solver.evidence.certificate import Certificate
+from solver.evidence.regime import Regime
 from solver.grid.grid import Grid
-from solver.grid.network import Network
-from solver.grid.scenario import with_load_shed
-from solver.grid.widening import with_limits_widened
-from solver.proof.bottlenecks import cut_off_loads
-from solver.records import Shed
+from solver.model import build_network
+from solver.network.cut_off import cut_off_loads
+from solver.network.network import Network
+from solver.network.permits import is_locked, may_shed
 from solver.regime.effort import Effort
 from solver.remedy.bound import Bound, deficit_bound, first_bound
-from solver.remedy.cuts import with_cuts
-from solver.remedy.remedy import Remedy, device_moves
-from solver.remedy.reserve import committed, helpful_reserve, sufficient_reserve
-from solver.remedy.shed import Shedding, least_shedding
-from solver.remedy.stop import stopped, units_to_stop
+from solver.remedy.remedy import Remedy
+from solver.remedy.reserve import helpful_reserve, sufficient_reserve
+from solver.remedy.shed import least_shedding
+from solver.remedy.stop import units_to_stop
 from solver.remedy.widen import cut_off_demand_withdrawn, least_widening
 from solver.verdict.decide import decide
 from solver.verdict.search import Depth
-from solver.verify.deficit import shed_while_energised_mw
+from solver.verify import shed_while_energised_mw
+
+# Each step's share of the time that is left, so that those after it get their turn.
+WITH_ROOM, DEVICES, ENOUGH_RESERVE, HELPFUL_RESERVE, STOPS, CUTS = 0.6, 0.3, 0.4, 0.5, 0.5, 0.7
 
 
-def find_remedy(
-    network: Network, reserve: Sequence[str], certificate: Certificate | None, effort: Effort, plan: bool = False
-) -> Remedy | None:
-    search = _Search(network, [known_id(network.grid, each, "reserve") for each in reserve], certificate, effort, plan)
+def find_remedy(network: Network, certificate: Certificate | None, effort: Effort, plan: bool = False) -> Remedy | None:
+    search = _Search(network.grid, certificate, effort, plan)
     if not plan:
         return search.without_cuts(network.grid) or search.with_cuts(network.grid) or search.with_wider_limits()
     for room in (True, False):  # where a limit leaves no room, a plan goes without
         grid = replace(network.grid, freedom=network.grid.freedom._replace(movable="all", room=room))
-        with effort.share(0.6):
+        with effort.share(WITH_ROOM):
             if found := search.without_cuts(grid) or search.with_cuts(grid):
                 return found
     return search.with_wider_limits()
 
 
+def locked_and_cut_off(network: Network) -> list[str]:
+    """The loads that only a reserve can help."""
+    ids = (network.grid.loads.labels.ids[row] for row in np.flatnonzero(cut_off_loads(network)))
+    return [each for each in ids if is_locked(network.grid, each)]
+
+
 class _Search:
-    def __init__(
-        self, network: Network, reserve: list[str], certificate: Certificate | None, effort: Effort, plan: bool
-    ) -> None:
-        self._given, self._reserve = network, list(dict.fromkeys(reserve))
-        self._certificate, self._effort, self._plan = certificate, effort, plan
-        self._commit, self._stop = list[str](), list[str]()
+    def __init__(self, given: Grid, certificate: Certificate | None, effort: Effort, plan: bool) -> None:
+        self._given, self._certificate, self._effort, self._plan = given, certificate, effort, plan
+        self._commit, self._stop = Commit(), Stop()
 
     def without_cuts(self, grid: Grid) -> Remedy | None:
         """Where that is not enough, what helps is kept for the next step."""
-        effort, self._commit, self._stop = self._effort, [], []
+        effort, self._commit, self._stop = self._effort, Commit(), Stop()
         if self._plan and (network := build_network(grid)).movable is not None:
-            with effort.share(0.3):
+            with effort.share(DEVICES):
                 if regime := decide(network, effort, depth=Depth.QUICK).regime:
                     return self._remedy(regime)
-        if self._reserve:
-            with effort.share(0.4):
-                if found := sufficient_reserve(grid, self._reserve, effort):
-                    self._commit = found[0]
-                    return self._remedy(found[2])
-            with effort.share(0.5):
-                self._commit = helpful_reserve(grid, self._reserve, effort)
+        if grid.freedom.reserve:
+            with effort.share(ENOUGH_RESERVE):
+                if found := sufficient_reserve(grid, effort):
+                    self._commit, regime = found
+                    return self._remedy(regime)
+            with effort.share(HELPFUL_RESERVE):
+                self._commit = helpful_reserve(grid, effort)
         if self._plan:
-            with effort.share(0.5):
-                self._stop, regime = units_to_stop(committed(grid, self._commit), effort)
+            with effort.share(STOPS):
+                self._stop, regime = units_to_stop(applied(grid, self._commit), effort)
             return regime and self._remedy(regime)
         return None
 
     def with_cuts(self, grid: Grid) -> Remedy | None:
-        found = self._cut(self._switched(grid))
-        if self._stop:  # a stop that only adds to the cuts is none to make
-            stop, self._stop = self._stop, []
-            other = self._cut(self._switched(grid))
-            if other is None or (
-                found is not None and (found.shed_mw, found.curtail_mw) < (other.shed_mw, other.curtail_mw)
-            ):
-                self._stop = stop if found else []
-            else:
-                found = other
+        found = self._cut(grid)
+        if stop := self._stop:  # a stop that only adds to the cuts is none to make
+            self._stop = Stop()
+            if (other := self._cut(grid)) and not (found and _cut_mw(found) < _cut_mw(other)):
+                return other
+            self._stop = stop if found else Stop()
         return found
 
     def with_wider_limits(self) -> Remedy | None:
-        grid = self._switched(self._given.grid)
-        network = build_network(grid)
-        (at_least, proof), withdrawn = self._first_bound(network), cut_off_demand_withdrawn(network)
-        dark = grid.loads.p_mw * (network.sheddable_loads & cut_off_loads(network))
-        rest = with_load_shed(with_limits_widened(grid, withdrawn), dark)
-        if (widening := least_widening(replace(build_network(rest), movable=None), self._effort)) is None:
+        grid = applied(self._given, self._commit, self._stop)
+        if locked_and_cut_off(network := build_network(grid)):
             return None
-        remedy = replace(self._remedy(widening.regime), network=widening.network, shed=_records(grid.loads, dark))
-        return replace(
-            remedy, widen=withdrawn + widening.limits, at_least_mw=at_least, bound=proof and (network, proof)
-        )
+        (at_least, proof), withdrawn = self._first_bound(network), cut_off_demand_withdrawn(network)
+        dark = Shed.of(grid, grid.loads.p_mw * (may_shed(network) & cut_off_loads(network)))
+        rest = replace(build_network(applied(grid, dark, withdrawn)), movable=None)
+        if (found := least_widening(rest, self._effort)) is None:
+            return None
+        remedy = self._remedy(found[1], dark, Widen([*withdrawn.items, *found[0].items]))
+        return replace(remedy, at_least_mw=at_least, bound=proof and (network, proof))
 
-    def _switched(self, grid: Grid) -> Grid:
-        return stopped(committed(grid, self._commit) if self._commit else grid, self._stop)
-
-    def _remedy(self, regime: Regime) -> Remedy:
+    def _remedy(self, regime: Regime, *later: Action[Any]) -> Remedy:
         """On the grid as it was given, where a plan's devices then stand at their new positions."""
-        grid = self._switched(self._given.grid)
-        return Remedy(
-            network=build_network(with_positions(grid, regime.positions)),
-            regime=regime,
-            positions=device_moves(grid, regime.positions),
-            commit=self._commit,
-            stop=self._stop,
-            is_plan=self._plan,
-        )
+        steps: list[Action[Any]] = [Move.to(self._given, regime.positions), self._commit, self._stop, *later]
+        actions = tuple(filter(None, steps))
+        return Remedy(build_network(applied(self._given, *actions)), regime, actions, self._plan)
 
     def _first_bound(self, network: Network) -> Bound:
-        bound = first_bound(network, self._certificate)
-        none_dark = not (network.sheddable_loads & cut_off_loads(network)).any()
-        if bound.proof and none_dark and np.isinf(shed_while_energised_mw(network, bound.proof)):
+        bound, any_dark = first_bound(network, self._certificate), (may_shed(network) & cut_off_loads(network)).any()
+        if bound.proof and not any_dark and np.isinf(shed_while_energised_mw(network, bound.proof)):
             return bound._replace(at_least_mw=np.inf)  # blacking out an island is no remedy
         return bound
 
     def _cut(self, grid: Grid) -> Remedy | None:
-        network = build_network(grid)
-        withdrawn, dark = cut_off_demand_withdrawn(network), network.sheddable_loads & cut_off_loads(network)
-        if not (self._plan or dark.any() or withdrawn) and np.isinf(self._first_bound(network).at_least_mw):
+        grid = applied(grid, self._commit, self._stop)
+        if locked_and_cut_off(network := build_network(grid)):
             return None
-        with self._effort.share(0.7):
-            cuts = least_shedding(with_limits_widened(grid, withdrawn), self._effort, curtail=self._plan)
-        if cuts is None:
+        withdrawn = cut_off_demand_withdrawn(network)
+        if not (self._plan or withdrawn or cut_off_loads(network).any()) and np.isinf(
+            self._first_bound(network).at_least_mw
+        ):
             return None
-        remedy, drawing = self._remedy(cuts.regime), grid.loads.p_mw > 0
+        with self._effort.share(CUTS):
+            if (cuts := least_shedding(applied(grid, withdrawn), self._effort, curtail=self._plan)) is None:
+                return None
+        remedy = self._remedy(cuts.regime, cuts.curtail, cuts.shed, withdrawn)
+        if not (cuts.shed or withdrawn):
+            return remedy
         # The bound is on the shedding that is left once all else is done.
-        before = with_cuts(remedy.network.grid if self._plan else grid, cuts.shed_mw * ~drawing, cuts.curtail_mw)
-        after = with_limits_widened(with_load_shed(before, cuts.shed_mw * drawing), withdrawn)
-        curtail = _records(grid.loads, cuts.shed_mw * ~drawing) + _records(grid.generators, cuts.curtail_mw)
-        remedy = replace(
-            remedy,
-            network=build_network(after),
-            curtail=sorted(curtail, key=lambda item: -item["p_mw"]),
-            shed=_records(grid.loads, cuts.shed_mw * drawing),
-            widen=withdrawn,
-        )
-        return self._bounded(remedy, build_network(before), cuts) if remedy.shed or withdrawn else remedy
-
-    def _bounded(self, remedy: Remedy, network: Network, cuts: Shedding) -> Remedy:
-        bound = self._first_bound(network)
-        if not remedy.widen:
-            cuts = cuts._replace(shed_mw=cuts.shed_mw * network.sheddable_loads)
-            bound = deficit_bound(network, bound, cuts, self._effort.deadline.share(1, Urgency.HURRY))
+        earlier = (remedy.step(Move), self._commit, self._stop, cuts.curtail)
+        before = build_network(applied(self._given, *earlier)) if self._plan else network
+        bound = self._first_bound(before)
+        if not withdrawn:
+            bound = deficit_bound(before, bound, cuts, self._effort.deadline.share(1, Urgency.HURRY))
         # The regime holds to a tolerance and the bound exactly, so the bound may be higher by a hair.
-        no_help = remedy.widen and np.isinf(bound.at_least_mw)
-        at_least = np.inf if no_help else min(bound.at_least_mw, remedy.shed_mw)
-        return replace(remedy, at_least_mw=at_least, bound=bound.proof and (network, bound.proof))
+        at_least = np.inf if withdrawn and np.isinf(bound.at_least_mw) else min(bound.at_least_mw, cuts.shed.total_mw)
+        return replace(remedy, at_least_mw=at_least, bound=bound.proof and (before, bound.proof))
 
 
-def _records(table: Loads | Generators, mw: Reals) -> list[Shed]:
-    """Largest first."""
-    rows = np.argsort(-mw, kind="stable")[: np.count_nonzero(mw)]
-    return [
-        {**table.labels.record(row), "p_mw": float(mw[row]), "share": float(mw[row] / abs(table.p_mw[row]))}
-        for row in rows
-    ]
+def _cut_mw(remedy: Remedy) -> tuple[float, float]:
+    return remedy.step(Shed).total_mw, remedy.step(Curtail).total_mw

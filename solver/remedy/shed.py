@@ -5,19 +5,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solver.actions import Curtail, Shed, applied
 from solver.arrays import Flags, Reals
 from solver.deadline import Urgency
-from solver.grid.build import build_network, positioned
-from solver.grid.evidence import Regime
+from solver.evidence.regime import Regime
 from solver.grid.grid import Grid
-from solver.grid.network import TOLERANCE, Network
-from solver.grid.scenario import with_load_shed
-from solver.proof.bottlenecks import cut_off_loads
-from solver.regime.curved import PRICES, CurvedLoop, Goal
+from solver.model import build_network
+from solver.network.build import positioned
+from solver.network.cut_off import cut_off_loads
+from solver.network.network import TOLERANCE, Network
+from solver.network.permits import may_shed
+from solver.regime.barrier import PRICES, Barrier, Goal
 from solver.regime.effort import Effort
 from solver.regime.loop import Ray
 from solver.regime.start import cold_start
-from solver.remedy.cuts import Cuts, curtailable, unlocked, with_cuts
+from solver.remedy.cuts import Cuts, curtailable
 from solver.verdict.positions import PositionSearch, Trial
 from solver.verdict.regimes import finished, verified
 
@@ -32,24 +34,23 @@ ZIP_ROUNDS = 6
 
 
 class Shedding(NamedTuple):
-    shed_mw: Reals  # by load; what is taken off a negative one is curtailed
-    curtail_mw: Reals  # by generator
-    network: Network  # with all that gone
+    curtail: Curtail
+    shed: Shed
     regime: Regime
-    ray: Ray | None  # the multipliers of the first stage
+    ray: Ray | None = None  # the multipliers of the first stage
 
 
 def least_shedding(grid: Grid, effort: Effort, spread: bool = True, curtail: bool = False) -> Shedding | None:
     """None if no cuts were found that give a regime. Only an island that is cut off is given up whole."""
-    network, loads = build_network(grid), grid.loads
-    dark = network.sheddable_loads & cut_off_loads(network)
-    rest = build_network(with_load_shed(grid, loads.p_mw * dark))
-    rows = np.flatnonzero(network.sheddable_loads & ~dark & unlocked(grid, loads.labels.ids))
+    network = build_network(grid)
+    permitted, cut_off = may_shed(network), cut_off_loads(network)
+    dark, rows = Shed.of(grid, grid.loads.p_mw * (permitted & cut_off)), np.flatnonzero(permitted & ~cut_off)
+    rest = build_network(dark.apply(grid)) if dark else network
     choices = [Cuts.of_loads(rows)]
     if curtail and len((alone := curtailable(rest, rows[:0])).cost):
         choices = [alone, curtailable(rest, rows)]
     found = next(filter(None, (_least_cuts(rest, cuts, effort, spread) for cuts in choices)), None)
-    return found and found._replace(shed_mw=found.shed_mw + loads.p_mw * dark)
+    return found and found._replace(shed=Shed(sorted([*found.shed.items, *dark.items], key=lambda item: -item["p_mw"])))
 
 
 def _least_cuts(network: Network, cuts: Cuts, effort: Effort, spread: bool) -> Shedding | None:
@@ -94,7 +95,7 @@ class _Stages:
                     return found._replace(ray=least.ray)
         return None
 
-    def least(self, start: Regime, nearby: bool = False, prices: tuple[float, ...] = PRICES) -> CurvedLoop | None:
+    def least(self, start: Regime, nearby: bool = False, prices: tuple[float, ...] = PRICES) -> Barrier | None:
         for price in prices:
             goal = dataclasses.replace(self.cuts.goal(self.network, start.vm), mismatch_price=price, limit_price=price)
             loop = self._run(dataclasses.replace(goal, first_mu=1e-2, inset=1e-3) if nearby else goal, start)
@@ -102,18 +103,18 @@ class _Stages:
                 return loop
         return None
 
-    def _run(self, goal: Goal, start: Regime) -> CurvedLoop:
+    def _run(self, goal: Goal, start: Regime) -> Barrier:
         """What a voltage-dependent load draws is taken at the last round's voltage, until that stands still."""
-        loop = CurvedLoop(self.network, goal, start).run(self.effort)
+        loop = Barrier(self.network, goal, start).run(self.effort)
         for _ in range(ZIP_ROUNDS if self.varies_with_voltage else 0):
             gain = self.cuts.goal(self.network, loop.point.vm).controls.gain
             if np.abs((gain - goal.controls.gain) * loop.point.controls).max() < NOTHING:
                 break
             goal = dataclasses.replace(goal, controls=goal.controls._replace(gain=gain), first_mu=1e-5, inset=1e-4)
-            loop = CurvedLoop(self.network, goal, loop.point).run(self.effort)
+            loop = Barrier(self.network, goal, loop.point).run(self.effort)
         return loop
 
-    def _spread(self, least: CurvedLoop) -> Shedding | None:
+    def _spread(self, least: Barrier) -> Shedding | None:
         """Minimise Σ demand · (share shed)² over the loads that are tied; the others stay whole or gone."""
         goal, shed = least.goal, least.point.controls[self.own :]
         if shed.sum() < NOTHING * (1 + len(shed)):
@@ -130,7 +131,7 @@ class _Stages:
             goal, controls=goal.controls._replace(lower=lower, upper=upper), first_mu=1e-3, inset=1e-3
         )
 
-        def evened(linear: float, by_load: Reals | float, start: Regime) -> CurvedLoop | None:
+        def evened(linear: float, by_load: Reals | float, start: Regime) -> Barrier | None:
             quadratic = np.r_[np.zeros(self.own), by_load * weight / (self.demand * usual_share * (1 + linear))]
             loop = self._run(
                 dataclasses.replace(narrowed, cost=goal.cost * linear / (1 + linear), quadratic=quadratic), start
@@ -148,31 +149,31 @@ class _Stages:
                     return found
         return None
 
-    def _applied(self, loop: CurvedLoop, shed: Reals | None = None) -> Shedding | None:
-        """Take the load off the grid, and let the plain loop and the verifier have the last word."""
+    def _applied(self, loop: Barrier, shed: Reals | None = None) -> Shedding | None:
+        """Take the load off the grid, and let the linearization loop and the verifier have the last word."""
         point = loop.point
         shed = point.controls[self.own :] if shed is None else shed
         apparent = shed * np.abs(loop.goal.controls.gain[self.own :])  # a load may have next to no P beside its Q
         for crumb in (100 * NOTHING, NOTHING, 0):  # an interior point sheds a crumb of every load
-            amounts, network = self._with(shed, shed > crumb)
+            cuts, network = self._with(shed, shed > crumb)
             controls = point.controls[: self.own].clip(network.controls.lower, network.controls.upper)
             start = Regime(np.where(network.energised, point.vm, 1), point.va, controls)
             if regime := finished(network, start, self.effort):
                 swept = None if crumb else self._swept(shed, apparent, regime)
-                return swept or Shedding(*amounts, network, regime, None)
+                return swept or Shedding(*cuts, regime)
         return None
 
     def _swept(self, shed: Reals, apparent: Reals, regime: Regime) -> Shedding | None:
-        """Among tight limits the plain loop may fail without the crumbs, though its regime holds without most."""
+        """Among tight limits the loop may fail without the crumbs, though its regime holds without most."""
         for share in TOLERATED_CRUMBS:
-            amounts, network = self._with(shed, apparent > share * self.network.tolerance)
+            cuts, network = self._with(shed, apparent > share * self.network.tolerance)
             if kept := verified(network, regime, self.effort):
-                return Shedding(*amounts, network, kept, None)
+                return Shedding(*cuts, kept)
         return None
 
-    def _with(self, shed: Reals, counted: Flags) -> tuple[tuple[Reals, Reals], Network]:
-        """The cuts by table, and the network with them made."""
+    def _with(self, shed: Reals, counted: Flags) -> tuple[tuple[Curtail, Shed], Network]:
+        """The cuts, and the network with them made."""
         grid = self.network.grid
         cut_mw = np.where(counted, shed * grid.base_mva, 0)
-        amounts = self.cuts.by_table(grid, np.where(shed > self.demand - NOTHING, self.cuts.size_mw(grid), cut_mw))
-        return amounts, build_network(with_cuts(grid, *amounts))
+        cuts = self.cuts.actions(grid, np.where(shed > self.demand - NOTHING, self.cuts.size_mw(grid), cut_mw))
+        return cuts, build_network(applied(grid, *cuts))

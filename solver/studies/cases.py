@@ -10,13 +10,13 @@ from solver.arrays import Json
 from solver.errors import InputError, TooLargeError, quoted
 from solver.formats.contingencies import of_powsybl, read_contingencies
 from solver.formats.read import file_bytes
-from solver.formats.tables.scenarios import read_profile
+from solver.formats.tables.profiles import read_profile
 from solver.formats.tables.sheet import is_table
 from solver.formats.text import read_json
-from solver.grid.build import build_network
 from solver.grid.elements import whole_of
 from solver.grid.grid import Grid
-from solver.grid.scenario import apply_scenario
+from solver.model import build_network
+from solver.scenario.apply import apply_scenario
 
 MOST_CASES = 200_000
 LONGEST_NAME = 200

@@ -10,24 +10,26 @@ import numpy as np
 from solver import records
 from solver.checks.result import Result, explained, result_of
 from solver.errors import InputError
+from solver.evidence.certificate import Certificate
+from solver.evidence.regime import Regime
+from solver.explain.sentence import behind_phrase
 from solver.formats.read import read_grid
-from solver.grid.build import build_network, loosened
 from solver.grid.edit import id_list
-from solver.grid.evidence import Certificate, Regime
 from solver.grid.grid import Grid
-from solver.grid.network import Network
-from solver.grid.scenario import apply_scenario, with_loads_scaled
-from solver.proof.ladder import GROWTH, SMALL_REGION, Ladder
+from solver.model import build_network
+from solver.network.build import loosened
+from solver.network.network import Network
+from solver.proof.form import margin_of
 from solver.proof.lift import accepted
-from solver.proof.sentence import behind_phrase
-from solver.regime.curved import CurvedLoop, least_violation
+from solver.proof.prover import GROWTH, SMALL_REGION, Prover
+from solver.regime.barrier import Barrier, least_violation
 from solver.regime.effort import Effort, new_effort
 from solver.regime.loop import Ray
 from solver.regime.start import cold_start, with_places
+from solver.scenario.apply import apply_scenario, with_loads_scaled
 from solver.verdict.decide import Decision, decide
 from solver.verdict.memory import Memory
 from solver.verdict.search import STUCK_STEPS, Depth
-from solver.verify.certificate import margin_of
 
 WIDTH = 1e-3  # of the scale: a bracket this narrow ends the search
 GOOD_WIDTH = 4e-3  # and one this narrow is worth no large relaxation
@@ -184,11 +186,11 @@ class _Search:
             self._tighten(scale, decision.certificate)
         return decision.regime is not None
 
-    def _least_violation(self, network: Network) -> CurvedLoop:
+    def _least_violation(self, network: Network) -> Barrier:
         start = self._ray.point if self._ray else self._memory.start(network) or cold_start(network)
         network = loosened(network)
         goal = dataclasses.replace(least_violation(network, first_mu=FIRST_MU), inset=1e-3)
-        loop, stuck = CurvedLoop(network, goal, with_places(network, start)), 0
+        loop, stuck = Barrier(network, goal, with_places(network, start)), 0
         for _ in loop.steps(self.effort):
             stuck += loop.excess > 1
             if loop.excess > 30 or stuck > STUCK_STEPS:
@@ -220,12 +222,12 @@ class _Search:
     def _relax_at(self, scale: float, most: int) -> None:
         """Around the best certificate, and where the latest search for a regime was stuck."""
         network = self.network(scale)
-        ladder = Ladder(network, self.effort.deadline.share(0.5), self.low and self.low[1])
+        prover = Prover(network, self.effort.deadline.share(0.5), self.low and self.low[1])
         if self.high is not None:
-            ladder.heat.add(np.abs(self.high[1].conclusion(network).price))
+            prover.ranking.add(np.abs(self.high[1].conclusion(network).price))
         if self._ray is not None:
-            ladder.note(self._ray)
-        if proof := (ladder.first_region() if most == SMALL_REGION else None) or ladder.regions(most, most):
+            prover.note(self._ray)
+        if proof := (prover.first_region() if most == SMALL_REGION else None) or prover.regions(most, most):
             self._tighten(scale, proof)
 
     def _tighten(self, scale: float, certificate: Certificate) -> None:

@@ -7,28 +7,29 @@ from typing import Any, Literal
 
 import numpy as np
 
+from solver.actions import Move, Shed
+from solver.actions.redispatch import moves_of, voltage_moves_of
 from solver.arrays import Complexes
-from solver.checks import dispatched
 from solver.checks.result import explained, result_of
 from solver.errors import InputError
 from solver.formats.read import read_grid
-from solver.grid.build import build_network
 from solver.grid.grid import Grid
-from solver.grid.network import Network
-from solver.grid.scenario import apply_scenario, with_load_shed, with_loads_scaled
-from solver.proof.bottlenecks import cut_off_loads
+from solver.model import build_network
+from solver.network.cut_off import cut_off_loads
+from solver.network.network import Network
+from solver.power_flow import violations
+from solver.proof.form import margin_of
 from solver.records import CaseResult, Reason, Security, Verdict
 from solver.regime.effort import Effort, new_effort
 from solver.regime.start import WarmStart
-from solver.remedy.nearest import moves_of, nearest_regime, voltage_moves_of
-from solver.remedy.remedy import device_moves
+from solver.remedy.nearest import nearest_regime
+from solver.scenario.apply import apply_scenario, with_loads_scaled
 from solver.studies.cases import Case, study_cases
 from solver.verdict.decide import Decision, decide
 from solver.verdict.memory import Memory
 from solver.verdict.regimes import verified
 from solver.verdict.search import Depth
-from solver.verify.certificate import margin_of
-from solver.verify.deficit import least_shed_mw, shed_while_energised_mw
+from solver.verify import least_shed_mw, shed_while_energised_mw
 
 RANKS = {"infeasible": 0, "undecided": 1, "error": 2, "radial": 3, "feasible": 4}
 KNOWN_REGIMES = 32
@@ -107,7 +108,7 @@ class CaseRunner:
             decision = decide(network, new_effort(time_limit_s), depth=Depth.QUICK)
             self._remember(network, decision)
             self._base_proofs = self._memory.proofs
-            self._flow = dispatched.as_dispatched(network).flow if as_dispatched else None
+            self._flow = violations.as_dispatched(network).flow if as_dispatched else None
 
     def run(self, case: Case, more_load: float = 1.0) -> CaseResult:
         """`more_load` multiplies the loads that the case has."""
@@ -124,7 +125,7 @@ class CaseRunner:
     def _checked(self, case: Case, network: Network, effort: Effort) -> CaseResult:
         if self._flow is None:
             return self._record(case, network, decide(network, effort, self._nearest(network)), effort)
-        flow, found = dispatched.as_dispatched(network, self._flow.rounds)
+        flow, found = violations.as_dispatched(network, self._flow.rounds)
         if flow.point is not None and not found["violations"] and (regime := verified(network, flow.point, effort)):
             return {
                 **self._record(case, network, Decision(regime=regime), effort),
@@ -146,7 +147,7 @@ class CaseRunner:
             "violations": found["violations"],
             "moves": moves_of(network, regime),
             "voltage_moves": voltage_moves_of(network, regime),
-            "positions": device_moves(network.grid, regime.positions),
+            "positions": list(Move.to(network.grid, regime.positions).items),
         }
 
     def _record(self, case: Case, network: Network, decision: Decision, effort: Effort) -> CaseResult:
@@ -169,7 +170,7 @@ class CaseRunner:
         lost = loads.p_mw * (cut_off_loads(network) & loads.consumer)
         if not 0 < lost.sum() < RADIAL_SHARE * loads.p_mw[network.served_loads].clip(0).sum():
             return False
-        rest = build_network(with_load_shed(network.grid, lost))
+        rest = build_network(Shed.of(network.grid, lost).apply(network.grid))
         return decide(rest, effort, self._nearest(rest), depth=Depth.QUICK).regime is not None
 
     def _remember(self, network: Network, decision: Decision) -> None:

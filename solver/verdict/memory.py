@@ -2,8 +2,9 @@
 
 from typing import NamedTuple
 
-from solver.grid.evidence import Certificate, Regime
-from solver.grid.network import Network
+from solver.evidence.certificate import Certificate
+from solver.evidence.regime import Regime
+from solver.network.network import Network
 from solver.proof.remembered import Remembered
 from solver.regime.start import WarmStart, warm_start
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.deadline import Deadline
-from solver.grid.build import loosened, positioned
-from solver.grid.evidence import Regime
-from solver.grid.network import Network
+from solver.evidence.regime import Regime
+from solver.network.build import loosened, positioned
+from solver.network.network import Network
 
 NEIGHBOUR_ROUNDS = 3
 MOST_NEIGHBOURS = 12  # devices that a round tries to step

@@ -4,42 +4,45 @@ import dataclasses
 
 import numpy as np
 
-from solver.grid.build import positioned
-from solver.grid.evidence import Regime
-from solver.grid.network import Network
-from solver.regime.curved import CurvedLoop, least_violation
+from solver import trace
+from solver.errors import RejectedError
+from solver.evidence.regime import Regime
+from solver.network.build import positioned
+from solver.network.network import Network
+from solver.regime.barrier import Barrier, least_violation
 from solver.regime.effort import Effort
 from solver.regime.loop import run_loop
 from solver.regime.start import inside, with_reference_angles
 from solver.verdict.positions import PositionSearch, Trial
-from solver.verify.regime import verify_regime
-from solver.verify.rejection import RejectedError
+from solver.verify import verify_regime
 
 SETTLED_EXCESS = 300
 NEARBY_MU, NEARBY_INSET = 1e-3, 1e-3
-CLEARLY_STUCK = 10  # of a curved loop's excess
+CLEARLY_STUCK = 10  # of a barrier run's excess
 FEWER_MOVES_S = 0.3  # at least this long is spent on moving fewer devices, and as long as the search took
 
 
 def finished(network: Network, point: Regime, effort: Effort) -> Regime | None:
-    """The verified regime that the plain loop reaches from a point near it, at that point's positions."""
+    """The verified regime that the linearization loop reaches from a point near it, at that point's positions."""
     outcome = run_loop(positioned(network, point.positions), point, effort, patience=1)
     return verified(network, outcome.point._replace(positions=point.positions), effort) if outcome.converged else None
 
 
 def regime_near(network: Network, point: Regime, effort: Effort) -> Regime | None:
-    """The same by way of the curved loop, which also gets there when many limits are tight."""
+    """The same by way of the barrier method, which also gets there when many limits are tight."""
     loop = _loop_near(positioned(network, point.positions), point).run(effort)
     return finished(network, loop.point._replace(positions=point.positions), effort) if loop.nearly_a_regime else None
 
 
 def verified(network: Network, point: Regime, effort: Effort) -> Regime | None:
-    regime = with_reference_angles(network, point)
+    regime, end = with_reference_angles(network, point), trace.attempt("verifier", network.size)
     try:
         verify_regime(network, regime)
-    except RejectedError:
+    except RejectedError as error:
+        end(str(error))
         effort.numerical_trouble = True
         return None
+    end("a regime")
     return regime
 
 
@@ -80,7 +83,5 @@ def on_positions(network: Network, point: Regime, effort: Effort) -> Regime | No
     return verified(network, best.point._replace(positions=search.numbers(choice)), effort)
 
 
-def _loop_near(network: Network, point: Regime, first_mu: float = NEARBY_MU) -> CurvedLoop:
-    return CurvedLoop(
-        network, dataclasses.replace(least_violation(network), first_mu=first_mu, inset=NEARBY_INSET), point
-    )
+def _loop_near(network: Network, point: Regime, first_mu: float = NEARBY_MU) -> Barrier:
+    return Barrier(network, dataclasses.replace(least_violation(network), first_mu=first_mu, inset=NEARBY_INSET), point)

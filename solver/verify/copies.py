@@ -5,17 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.arrays import Indices, Reals
-from solver.grid.controls import Controls
-from solver.grid.evidence import CONCLUSION, Certificate, Multipliers
-from solver.grid.network import Network
-from solver.grid.part import Part, part_of
+from solver.evidence.certificate import CONCLUSION, Certificate, Multipliers
+from solver.network.network import Network
+from solver.network.part import Part, part_of
 
 
 class Copies(NamedTuple):
     part: Part
     multipliers: Multipliers
     node_claim: Indices
-    branch_claim: Indices
     bounds: Reals  # by branch, end and bound: what the claim may use, and NaN for the rest
 
 
@@ -41,18 +39,17 @@ def copies_of(network: Network, certificate: Certificate) -> Copies:
     node_claim, nodes = np.divmod(node_keys, size)
 
     place = node_keys.searchsorted
-    controls = Controls._make(each[control] for each in controls)._replace(node=place(near), far_node=place(far))
+    controls = controls.only(control)._replace(node=place(near), far_node=place(far))
     rows, shape = (place(listed_nodes), branch_keys.searchsorted(listed_branches)), (len(nodes), len(branches))
     return Copies(
         part=part_of(network, nodes, branches, place(ends), controls),
         multipliers=certificate.multipliers.spread(*rows, shape),
         node_claim=node_claim,
-        branch_claim=branch_claim,
         bounds=_bounds(certificate, branches, branch_claim),
     )
 
 
-def lemmas_in_force(certificate: Certificate, branches: Indices, claims: Indices) -> Indices:
+def _lemmas_in_force(certificate: Certificate, branches: Indices, claims: Indices) -> Indices:
     """For each branch, end and bound: the latest lemma before the claim, or −1."""
     count, wanted = len(certificate.end), 8 * branches[:, None] + np.arange(8)
     lemmas = np.flatnonzero(certificate.end != CONCLUSION)
@@ -65,7 +62,7 @@ def _bounds(certificate: Certificate, branches: Indices, claims: Indices) -> Rea
     """What earlier lemmas have proved; a lemma also supposes the opposite of what it claims."""
     if not certificate.lemma_count:
         return np.full((len(branches), 2, 4), np.nan)
-    bounds: Reals = np.append(certificate.value, np.nan)[lemmas_in_force(certificate, branches, claims)]
+    bounds: Reals = np.append(certificate.value, np.nan)[_lemmas_in_force(certificate, branches, claims)]
     own = np.flatnonzero(certificate.end[claims] // 2 == branches)
     lemma = claims[own]
     bounds[own, certificate.end[lemma] % 2, certificate.bound[lemma] ^ 1] = certificate.value[lemma]

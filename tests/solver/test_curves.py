@@ -8,7 +8,8 @@ from pandapower.control.util.auxiliary import create_q_capability_characteristic
 from scipy.optimize import linprog
 
 import solver
-from solver.grid.curves import Capability, Curves
+from solver.grid.curves import Curves
+from solver.network.capability import Capability
 
 
 def machine(p_mw, q_mvar):

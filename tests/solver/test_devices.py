@@ -11,12 +11,13 @@ import pytest
 
 import solver
 from benchmarks import pglib
-from solver.grid.build import build_network, loosened
-from solver.grid.scenario import apply_scenario
+from solver.model import build_network
+from solver.network.build import loosened
 from solver.regime.device_system import system_for
 from solver.regime.equations import evaluate
-from solver.regime.limits import Monitor
+from solver.regime.monitor import Monitor
 from solver.regime.start import cold_start, with_places
+from solver.scenario.apply import apply_scenario
 from tests.support.cases import bus, case, gen, line
 
 RANGES = {

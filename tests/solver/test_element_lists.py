@@ -12,8 +12,8 @@ from app import tables
 from app.cli.report import printable
 from solver.grid.edit import TABLES
 from solver.grid.elements import Labels
-from solver.grid.scenario import apply_scenario
 from solver.hosting import elements, read_scenario
+from solver.scenario.apply import apply_scenario
 from tests.support.raw import town
 from tests.support.servers import VALLEY
 

@@ -5,8 +5,7 @@ import pandapower as pp
 import pytest
 
 import solver
-from solver.grid.build import build_network
-from solver.grid.evidence import Regime
+from solver.evidence.regime import Regime
 from solver.interior.options import Options
 from solver.interior.problem import Problem
 from solver.interior.process import start_process
@@ -15,10 +14,11 @@ from solver.linalg import block_ldl, hermitian
 from solver.linalg.general import step_system
 from solver.linalg.inertia import negative_eigenvalues
 from solver.linalg.pattern import elimination_ranks, factor_pattern
+from solver.model import build_network
 from solver.regime.curvature import curvature_of
 from solver.regime.equations import evaluate, evaluate_limits
-from solver.regime.limits import Monitor
 from solver.regime.linearize import linearize, stepped
+from solver.regime.monitor import Monitor
 from solver.regime.system import GridSystem
 from tests.support import nets
 from tests.support.cases import around_a_regime

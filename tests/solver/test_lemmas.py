@@ -12,15 +12,15 @@ import pytest
 import solver
 from benchmarks import pglib
 from solver.deadline import Deadline
-from solver.grid.build import build_network
+from solver.evidence.flows import branch_flows
 from solver.hosting import Depth, HostedChecker
+from solver.model import build_network
 from solver.proof.lemmas import Lemmas
 from solver.proof.lift import lifted
 from solver.proof.patch import whole_patch
 from solver.proof.relaxation import ALL_CLIQUES
-from solver.proof.sentence import at_least
 from solver.verify.certificate import verify_claims
-from solver.verify.regime import branch_flows
+from solver.words import at_least
 from tests.support.cases import around_a_regime, bus, case, gen, line
 
 

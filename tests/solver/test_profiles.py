@@ -3,7 +3,7 @@
 import pytest
 
 import solver
-from solver.formats.tables.scenarios import read_profile
+from solver.formats.tables.profiles import read_profile
 from tests.support.servers import VALLEY
 
 GRID = solver.read_grid(VALLEY)

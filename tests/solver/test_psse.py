@@ -12,9 +12,9 @@ from tests.support.raw import bus, gen, line, raw, town, winding
 
 
 def voltages(content, scenario=None):
-    from solver.grid.build import build_network
-    from solver.grid.scenario import apply_scenario
-    from solver.regime.power_flow import power_flow
+    from solver.model import build_network
+    from solver.power_flow.newton import power_flow
+    from solver.scenario.apply import apply_scenario
 
     network = build_network(apply_scenario(solver.read_grid(content), scenario))
     point = power_flow(network).point

@@ -7,7 +7,8 @@ import pytest
 import solver
 from solver.formats.archive import zipped
 from solver.formats.tables import limits
-from solver.formats.tables.scenarios import read_profile, read_scenario
+from solver.formats.tables.profiles import read_profile
+from solver.formats.tables.scenarios import read_scenario
 from tests.support.servers import VALLEY
 from tests.support.workbooks import ods, xlsx
 

@@ -8,7 +8,7 @@ import pytest
 
 import solver
 from app import tables
-from solver.formats.tables.scenarios import read_profile
+from solver.formats.tables.profiles import read_profile
 from solver.hosting import elements, read_scenario
 from tests.support.raw import town
 from tests.support.servers import VALLEY

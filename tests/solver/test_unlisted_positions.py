@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import solver
-from solver.grid.build import build_network
-from solver.verify.floors import least_clearances
+from solver.model import build_network
+from solver.verify.floors import _least_clearances
 
 FAULTS = Path(__file__).parents[1] / "faults" / "operators"
 SHIFTER = (FAULTS / "shifter_ntp_33_tight.raw").read_bytes()
@@ -38,7 +38,7 @@ def test_the_least_clearance_is_that_of_a_dense_scan(content):
     for _ in range(20):
         on_power, on_current = rng.normal(size=2) + 1j * rng.normal(size=2), rng.random(2) * rng.choice([0, 0.1, 3])
         floor = rng.normal(size=4) * rng.choice([10, 3000])
-        found = least_clearances(movable, np.zeros(1, int), on_power[None], on_current[None], floor[None], 0)[0]
+        found = _least_clearances(movable, np.zeros(1, int), on_power[None], on_current[None], floor[None])[0]
         scanned = least_eigenvalue(values, on_power, on_current, floor)
         assert scanned - 2e-3 * (abs(scanned) + 100) <= found <= scanned + 1e-9
 

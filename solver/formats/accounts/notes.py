@@ -9,8 +9,8 @@ from solver.arrays import Flags
 from solver.errors import InputError, UnsupportedError
 from solver.formats import limits
 from solver.formats.accounts.schema import Treatment, names_a_limit, reasons
-from solver.grid.naming import some_of
 from solver.records import Unread
+from solver.words import some_of
 
 UNKNOWN = "gridproof does not know it, and it seems to be neither connected to the grid nor a limit"
 LONGEST_NAME = 100

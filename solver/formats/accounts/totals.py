@@ -8,7 +8,7 @@ import numpy as np
 from solver.errors import UnsupportedError
 from solver.grid.elements import Generators, Loads
 from solver.grid.grid import Grid
-from solver.grid.naming import some_of
+from solver.words import some_of
 
 SAME = 1e-6  # MW or Mvar, and as a share
 

@@ -13,8 +13,8 @@ from solver.grid.curves import Curves
 from solver.grid.devices import Emergency
 from solver.grid.elements import Branches, Buses, DcLines, Generators, Labels, Loads, Shunts, Switches
 from solver.grid.grid import Grid, Rules
-from solver.grid.naming import some_of
-from solver.grid.topology import components
+from solver.network.topology import components
+from solver.words import some_of
 
 _PV, _REFERENCE, _ISOLATED = 2, 3, 4
 _VERSION_2_GEN_COLUMNS = 21

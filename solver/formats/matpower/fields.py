@@ -6,7 +6,7 @@ from solver.arrays import Reals
 from solver.errors import UnsupportedError
 from solver.formats.matpower.columns import Matrix
 from solver.formats.matpower.values import Struct, Unknown, known
-from solver.grid.naming import some_of
+from solver.words import some_of
 
 _READ = {"version", "baseMVA", "bus", "gen", "branch", "dcline"}
 _HARMLESS = {"areas", "order", "et", "success", "f", "iterations", "x", "mu", "var", "nle", "nli", "lin", "raw", "om"}

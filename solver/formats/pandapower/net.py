@@ -9,7 +9,7 @@ from solver.arrays import Flags, Indices
 from solver.errors import InputError, quoted
 from solver.formats.pandapower.options import read_options
 from solver.formats.pandapower.table import Table, scalar
-from solver.grid.naming import some_of
+from solver.words import some_of
 
 
 class Net:

@@ -17,12 +17,12 @@ from solver.formats.pandapower.legacy import modernise
 from solver.formats.pandapower.net import Net
 from solver.formats.pandapower.supply import read_dc_lines, read_generators
 from solver.formats.parts import part, stacked
-from solver.grid.demand import with_percentages_shared
 from solver.grid.devices import Freedom
 from solver.grid.elements import Buses
 from solver.grid.grid import Grid, Rules
-from solver.grid.naming import some_of
-from solver.grid.topology import topology_of
+from solver.network.demand import with_percentages_shared
+from solver.network.topology import topology_of
+from solver.words import some_of
 
 _FILLER_FLOOR, _FILLER_CEILING = 0, 2  # what create_bus gives the other buses, once one has limits
 

@@ -8,8 +8,8 @@ from solver.arrays import Json
 from solver.errors import InputError
 from solver.formats.assembly import CONTINUOUS_POSITIONS
 from solver.formats.read import read_grid
-from solver.grid.demand import busbar_percentages
-from solver.grid.topology import topology_of
+from solver.network.demand import busbar_percentages
+from solver.network.topology import topology_of
 
 _POWER_COLUMNS = {
     "load": ["p_mw", "q_mvar"],

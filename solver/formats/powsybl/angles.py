@@ -6,7 +6,7 @@ from solver.formats import assembly
 from solver.formats.powsybl.facts import SIDES
 from solver.formats.powsybl.model import Model
 from solver.grid.elements import Branches
-from solver.grid.ties import ADMITTANCE
+from solver.network.ties import ADMITTANCE
 
 _WITH_TERMINALS = (
     "lines", "2_windings_transformers", "3_windings_transformers", "busbar_sections", "generators", "loads",

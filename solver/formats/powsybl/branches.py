@@ -19,7 +19,7 @@ from solver.formats.powsybl.model import BASE_MVA, Frame, Model
 from solver.formats.powsybl.ratings import read_ratings
 from solver.grid.devices import Device
 from solver.grid.elements import Branches, Buses, Labels, Shunts, Switches, whole_of
-from solver.grid.movable import charging_admittance
+from solver.network.movable import charging_admittance
 
 BOUNDARY_BAND = (0.5, 1.5)  # the neighbour's limits are not ours to keep
 FACTORS = 5  # of a step: on the complex ratio, then on r, x, g and b

@@ -10,10 +10,10 @@ from solver.formats.parts import generators, stacked
 from solver.formats.powsybl.branches import Wiring
 from solver.formats.powsybl.dc_lines import idle_converters
 from solver.formats.powsybl.model import Frame, Model, otherwise
-from solver.grid.commitment import has_not_started
 from solver.grid.curves import MOST_POINTS, Curves
 from solver.grid.elements import Generators, Labels
 from solver.grid.grid import Grid
+from solver.scenario.commitment import has_not_started
 
 
 def read_generators(model: Model, wiring: Wiring, solved: bool = False) -> tuple[Generators, Curves | None]:

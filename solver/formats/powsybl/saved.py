@@ -12,9 +12,9 @@ from solver.formats.powsybl.generators import read_generators
 from solver.formats.powsybl.loads import read_loads
 from solver.formats.powsybl.model import Model
 from solver.formats.powsybl.shunts import read_shunts
+from solver.formats.saved import saved_state
 from solver.grid.grid import Grid
-from solver.grid.saved import saved_state
-from solver.grid.topology import closed_couplers, components
+from solver.network.topology import closed_couplers, components
 
 HOUR = 30.0  # degrees, of a vector group's clock
 

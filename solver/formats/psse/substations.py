@@ -6,7 +6,7 @@ from solver.arrays import Reals
 from solver.errors import UnsupportedError
 from solver.formats.psse.case import Case
 from solver.grid.grid import Grid
-from solver.grid.topology import components
+from solver.network.topology import components
 
 _KINDS = {"L": "load", "M": "gen", "F": "shunt", "S": "shunt", "B": "branch", "2": "trafo"}
 

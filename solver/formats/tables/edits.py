@@ -13,9 +13,9 @@ from solver.formats.tables.cells import Cell
 from solver.formats.tables.changes import put
 from solver.formats.tables.headings import TRUTHS
 from solver.grid.elements import whole_of
-from solver.grid.freedom import DEVICE_FIELDS
 from solver.grid.grid import Grid
-from solver.grid.inventory import Inventory, Listed
+from solver.scenario.freedom import DEVICE_FIELDS
+from solver.views.inventory import Inventory, Listed
 
 SAME = 1e-9  # a spreadsheet keeps 15 digits, and may write 10 to CSV
 P_LIMITS = ("min_p_mw", "max_p_mw")

@@ -3,8 +3,8 @@
 import re
 
 from solver.formats.tables.cells import Cell
-from solver.grid.freedom import DEVICE_FIELDS
-from solver.grid.scenario import SETTABLE
+from solver.scenario.apply import SETTABLE
+from solver.scenario.freedom import DEVICE_FIELDS
 
 TRUTHS = ("in_service", "closed")
 FIELDS = {*TRUTHS, *DEVICE_FIELDS, "ramp_mw_per_min", *(field for fields in SETTABLE.values() for field in fields)}

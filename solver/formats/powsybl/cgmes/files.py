@@ -9,7 +9,7 @@ from solver.formats.accounts.notes import Notes
 from solver.formats.accounts.schema import reasons
 from solver.formats.powsybl.cgmes.classes import CONSUMERS, NODES
 from solver.formats.powsybl.cgmes.objects import Document, Objects
-from solver.grid.naming import some_of
+from solver.words import some_of
 
 # By a word of the profile's address, and in the order of reading: the name by which pypowsybl knows such a file.
 IMPORTED = {

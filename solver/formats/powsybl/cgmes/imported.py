@@ -9,7 +9,7 @@ from solver.formats.powsybl.cgmes.equipment import Equipment
 from solver.formats.powsybl.cgmes.objects import Object
 from solver.formats.powsybl.facts import SIDES, Facts
 from solver.formats.powsybl.model import Frame, Tables
-from solver.grid.naming import some_of
+from solver.words import some_of
 
 
 class Imported(Tables):

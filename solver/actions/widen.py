@@ -1,0 +1,58 @@
+"""Move limits. Each kind of limit says where a grid keeps it."""
+
+from typing import Self
+
+from solver.actions.action import Action
+from solver.arrays import Json
+from solver.evidence.read import finite, objects
+from solver.grid.edit import Edit
+from solver.grid.grid import Grid
+from solver.limits import FIELDS, limit_phrase, stated_limit
+from solver.network.network import Network
+from solver.network.permits import may_widen
+from solver.records import Scenario, Widening
+from solver.scenario.apply import settable_fields
+from solver.words import NAMED, some_of
+
+
+class Widen(Action[Widening]):
+    key = "widen"
+
+    @classmethod
+    def read(cls, network: Network, remedy: Json, in_a_plan: bool) -> Self:
+        items = list[Widening]()
+        for record in objects(remedy, cls.key):
+            earlier = [
+                each["new_value"]
+                for each in items
+                if (each["id"], each["limit"]) == (record.get("id"), record.get("limit"))
+            ]
+            limit = stated_limit(network, record, earlier[-1:])
+            if not any(FIELDS[limit["limit"]].columns.values()) or not may_widen(
+                network.grid, limit["id"], limit["limit"]
+            ):
+                raise cls.forbidden(network.grid, limit["id"], f"has no {limit['limit']} to move")
+            items.append({**limit, "new_value": finite(record, "new_value")})
+        return cls(items)
+
+    def apply(self, grid: Grid) -> Grid:
+        edit = Edit(grid)
+        for limit in self.items:
+            field = FIELDS[limit["limit"]]
+            for table, rows in field.places(grid, limit["id"])[:1]:
+                for name in field.columns[table]:
+                    column, cells = edit.column(table, name), field.cells(rows)
+                    column[cells] = field.moved(column[cells], limit["value"], limit["new_value"])
+        return edit.done()
+
+    def phrase(self, after: Grid) -> str:
+        changes = [f"{limit_phrase(item)} to {item['new_value']:.5g}" for item in self.items]
+        return f"move {some_of(changes, NAMED)}"
+
+    def write(self, scenario: Scenario, after: Grid) -> bool:
+        for limit in self.items:
+            (table, _), *_ = FIELDS[limit["limit"]].places(after, limit["id"])
+            if limit["limit"] not in settable_fields(table):
+                return False
+            scenario["set"].setdefault(limit["id"], {})[limit["limit"]] = limit["new_value"]
+        return True

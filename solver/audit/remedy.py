@@ -1,0 +1,83 @@
+"""Check a remedy: that each action is permitted and stated truly, its bound, its regime and its scenario."""
+
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+
+from solver.actions import ORDER, Action, Move, Shed, applied
+from solver.arrays import Json
+from solver.audit.same import require_same
+from solver.errors import RejectedError
+from solver.evidence.read import finite, read_certificate, read_regime, stated_flows
+from solver.evidence.regime import Regime
+from solver.grid.grid import Grid
+from solver.model import build_network
+from solver.network.network import Network
+from solver.scenario.apply import apply_scenario
+from solver.verify import least_shed_mw, shed_while_energised_mw, verify_certificate, verify_flows, verify_regime
+
+ROUNDING = 1e-9  # of an amount or an admittance that was worked out twice
+_MODEL = (
+    "energised",
+    "load",
+    "current_load",
+    "shunt",
+    "vm_min",
+    "vm_max",
+    "y_self",
+    "y_mutual",
+    "max_s",
+    "max_i",
+    "angle_limits",
+)
+
+
+def remedy_holds(unchanged: Grid, network: Network, remedy: Any) -> str:
+    """`unchanged` is the grid before the scenario."""
+    if not isinstance(remedy, dict):
+        raise RejectedError("The remedy is no object.")
+    in_a_plan, actions, given = "stop" in remedy, list[Action[Any]](), network.grid
+    for kind in ORDER:
+        if kind is Shed and remedy.get("at_least_mw", 0) != 0:
+            # Outside a plan, devices are the regime's to move, and the bound holds wherever they stand.
+            earlier = [each for each in actions if in_a_plan or not isinstance(each, Move)]
+            _bound_holds(build_network(applied(given, *earlier)), remedy)
+        actions.append(action := kind.read(network, remedy, in_a_plan))
+        require_same(action.record(), remedy, "remedy")
+        network = build_network(applied(given, *actions)) if action else network
+    try:
+        regime_holds(network, remedy.get("regime"))
+    except RejectedError as error:
+        raise RejectedError(f"In the remedy's regime: {error}") from None
+    if remedy.get("scenario") is not None:
+        _scenario_holds(build_network(apply_scenario(unchanged, remedy["scenario"])), network)
+    elif "scenario" in remedy and all(each.write({"set": {}}, network.grid) for each in actions):
+        raise RejectedError("The plan has no scenario, although one can say all that it does.")
+    return "The remedy gives a regime within limits."
+
+
+def regime_holds(network: Network, document: Any) -> Regime:
+    regime = read_regime(network, document)
+    verify_regime(network, regime)
+    verify_flows(network, regime, stated_flows(network.grid, document))
+    return regime
+
+
+def _bound_holds(network: Network, remedy: Json) -> None:
+    certificate = read_certificate(network, remedy.get("certificate"))
+    verify_certificate(network, certificate)
+    if remedy["at_least_mw"] is None:
+        proved, claimed = shed_while_energised_mw(network, certificate), np.inf
+    else:
+        proved, claimed = least_shed_mw(network, certificate), finite(remedy, "at_least_mw")
+    if claimed > proved * (1 + ROUNDING):
+        raise RejectedError(f"The remedy's certificate proves only {proved:.6g} MW, less than at_least_mw.")
+
+
+def _scenario_holds(found: Network, planned: Network) -> None:
+    """It must lead to the very network that the regime is of."""
+    ours, theirs = ([*attrgetter(*_MODEL)(each), *each.controls] for each in (planned, found))
+    same = (a.shape == b.shape and np.allclose(a, b, ROUNDING, ROUNDING) for a, b in zip(ours, theirs, strict=True))
+    if not all(same) or found.grid.freedom._replace(reserve=()) != planned.grid.freedom._replace(reserve=()):
+        raise RejectedError("The plan's scenario does not lead to the grid that its actions do.")

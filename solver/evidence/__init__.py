@@ -1,0 +1,1 @@
+"""Regimes and certificates, as arrays and as records under the owner's ids."""

@@ -1,0 +1,160 @@
+"""A certificate that no regime exists, as per-unit arrays over a network."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.arrays import Complexes, Flags, Indices, Reals
+from solver.network.network import Network
+from solver.records import Bound
+
+BOUNDS: tuple[Bound, ...] = ("min_p", "max_p", "min_q", "max_q")  # of S / |V|² at a branch end
+DISC = 4  # the place of the disc's multiplier, after those of the bounds
+ON_POWER = np.array([-1, 1, -1j, 1j])  # what a bound's multiplier adds to the weight of S
+SHIFT = 4e-13  # of a row's terms: what a search adds to σ, so that rounding cannot decide the verifier's test
+CONCLUSION = -1  # the `end` of a claim that is no lemma
+
+
+class Multipliers(NamedTuple):
+    """Those of docs/certificates.md: three arrays by node, then the rest by branch, with a column for each end."""
+
+    price: Complexes  # λ
+    voltage: Reals  # σ
+    voltage_gap: Reals  # of both voltage limits at once, where they cross
+    rating: Complexes  # ν
+    current: Reals  # κ
+    implied: Reals  # of the current that a rating implies
+    angle: Reals  # of the least and of the greatest angle
+    box: Reals  # for each end, those of its four bounds and of its disc
+    floor: Reals  # of a movable branch: from, to, real, imag
+
+    @classmethod
+    def zero(cls, nodes: int, branches: int) -> "Multipliers":
+        return cls(
+            price=np.zeros(nodes, np.complex128),
+            voltage=np.zeros(nodes),
+            voltage_gap=np.zeros(nodes),
+            rating=np.zeros((branches, 2), np.complex128),
+            current=np.zeros((branches, 2)),
+            implied=np.zeros((branches, 2)),
+            angle=np.zeros((branches, 2)),
+            box=np.zeros((branches, 2, DISC + 1)),
+            floor=np.zeros((branches, 4)),
+        )
+
+    @property
+    def by_node(self) -> tuple[Reals, ...]:
+        return self[:3]
+
+    @property
+    def by_branch(self) -> tuple[Reals, ...]:
+        return self[3:]
+
+    def used(self) -> tuple[Flags, Flags]:
+        """The nodes and the branches that have a multiplier."""
+        nodes = (self.price != 0) | (self.voltage != 0) | (self.voltage_gap != 0)
+        branches = np.zeros(len(self.rating), bool)
+        for values in self.by_branch:
+            branches[np.flatnonzero(values != 0) // max(values[:1].size, 1)] = True
+        return nodes, branches
+
+    def rows(self, nodes: Indices | Flags | slice, branches: Indices | Flags | slice) -> "Multipliers":
+        return Multipliers(*(each[nodes] for each in self.by_node), *(each[branches] for each in self.by_branch))
+
+    def spread(self, nodes: Indices, branches: Indices, shape: tuple[int, int]) -> "Multipliers":
+        """The reverse of `rows`, with so many nodes and branches in all."""
+        wider = Multipliers.zero(*shape)
+        for target, source in zip(wider.by_node, self.by_node, strict=True):
+            target[nodes] = source
+        for target, source in zip(wider.by_branch, self.by_branch, strict=True):
+            target[branches] = source
+        return wider
+
+    def scaled(self, by_node: Reals, by_branch: Reals) -> "Multipliers":
+        return Multipliers(
+            *(each * by_node for each in self.by_node), *((each.T * by_branch).T.copy() for each in self.by_branch)
+        )
+
+    def rebased(self, factor: float) -> "Multipliers":
+        """For a base on which powers are this many times as large. So is the margin."""
+        return self._replace(
+            voltage=self.voltage * factor,
+            voltage_gap=self.voltage_gap * factor,
+            current=self.current / factor,
+            implied=self.implied / factor,
+            angle=self.angle * factor,
+            floor=self.floor * factor,
+            box=self.box / [1, 1, 1, 1, factor],
+        )
+
+
+class Certificate(NamedTuple):
+    """Claims in order: any lemmas, then the conclusion that no regime exists. Each has some rows of `multipliers`."""
+
+    end: Indices  # by claim: 2 · branch + side, or CONCLUSION
+    bound: Indices  # a place in BOUNDS
+    value: Reals
+    nodes: Indices  # by row
+    node_claim: Indices  # by row, ascending
+    branches: Indices
+    branch_claim: Indices
+    multipliers: Multipliers
+
+    @classmethod
+    def of(
+        cls, multipliers: Multipliers, nodes: Indices | None = None, branches: Indices | None = None
+    ) -> "Certificate":
+        """A conclusion, from multipliers of these nodes and branches, or of all."""
+        node_rows, branch_rows = map(np.flatnonzero, multipliers.used())
+        return cls(
+            end=np.array([CONCLUSION]),
+            bound=np.zeros(1, np.int64),
+            value=np.zeros(1),
+            nodes=node_rows if nodes is None else nodes[node_rows],
+            node_claim=np.zeros(len(node_rows), np.int64),
+            branches=branch_rows if branches is None else branches[branch_rows],
+            branch_claim=np.zeros(len(branch_rows), np.int64),
+            multipliers=multipliers.rows(node_rows, branch_rows),
+        )
+
+    @classmethod
+    def joined(cls, chain: Sequence["Certificate"]) -> "Certificate":
+        if len(chain) == 1:
+            return chain[0]
+        earlier = np.cumsum([0, *(len(each.end) for each in chain[:-1])])
+        chain = [
+            each._replace(node_claim=each.node_claim + count, branch_claim=each.branch_claim + count)
+            for each, count in zip(chain, earlier, strict=True)
+        ]
+        *arrays, multipliers = zip(*chain, strict=True)
+        joined = Multipliers._make(map(np.concatenate, zip(*multipliers, strict=True)))
+        return cls._make([*map(np.concatenate, arrays), joined])
+
+    @property
+    def lemma_count(self) -> int:
+        return int(np.count_nonzero(self.end != CONCLUSION))
+
+    def as_lemma(self, end: int, bound: int, value: float) -> "Certificate":
+        return self._replace(end=np.array([end]), bound=np.array([bound]), value=np.array([value]))
+
+    def claims(self, kept: Flags) -> "Certificate":
+        nodes, branches, place = kept[self.node_claim], kept[self.branch_claim], np.cumsum(kept) - 1
+        return Certificate(
+            end=self.end[kept],
+            bound=self.bound[kept],
+            value=self.value[kept],
+            nodes=self.nodes[nodes],
+            node_claim=place[self.node_claim[nodes]],
+            branches=self.branches[branches],
+            branch_claim=place[self.branch_claim[branches]],
+            multipliers=self.multipliers.rows(nodes, branches),
+        )
+
+    def conclusion(self, network: Network) -> Multipliers:
+        """The last claim's multipliers, for every node and branch."""
+        last = self.claims(self.end == CONCLUSION) if len(self.end) > 1 else self
+        return last.multipliers.spread(last.nodes, last.branches, (network.size, len(network.ends)))
+
+    def rebased(self, factor: float) -> "Certificate":
+        return self._replace(value=self.value * factor, multipliers=self.multipliers.rebased(factor))

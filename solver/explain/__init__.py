@@ -1,0 +1,1 @@
+"""Answers in words: the limits to blame, and the sentences."""

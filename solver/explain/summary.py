@@ -1,0 +1,95 @@
+"""What a result says in words, apart from a proof's sentence: its summary, and what was left out."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from solver.evidence.regime import Regime
+from solver.network.demand import split_demand
+from solver.network.movable import devices_in_use
+from solver.network.naming import node_id
+from solver.network.network import Network
+from solver.network.permits import may_move
+from solver.records import Move, Reason, Verdict
+from solver.scenario.apply import flexible_loads
+from solver.words import some_of
+
+HELD = "These taps and shunts were held; `movable` or `remedy=plan` lets them move"
+_UNDECIDED: dict[Reason, str] = {
+    "time_limit": "Neither a regime nor a proof was found within the time limit",
+    "no_proof": "No regime was found, nor a proof that none exists, so treat the grid as at or past its limit",
+    "numerical": "Rounding errors kept both a regime and a proof out of reach",
+}
+
+
+def undecided_sentence(network: Network, reason: Reason, trouble: int | None) -> str:
+    if trouble is None:
+        return f"{_UNDECIDED[reason]}."
+    return f"{_UNDECIDED[reason]}; the nearest point found misses most at {node_id(network, trouble)}."
+
+
+def feasible_sentence(network: Network, regime: Regime, moves: list[Move] | None) -> str:
+    node = network.topology.node_of_bus[~network.grid.buses.internal]
+    vm = regime.vm[node[network.energised[node]]]
+    if not len(vm):
+        return "Nothing is energised, so no limit can be passed."
+    load = _served_mw(network, regime)
+    text = f"A regime within all limits serves {load:,.6g} MW of load at {vm.min():.3f} to {vm.max():.3f} pu"
+    if regime.positions:
+        text += f", with {some_of([f'{element} at position {at}' for element, at in regime.positions.items()], 3)}"
+    if moves is None:
+        return f"{text}."
+    if not moves:
+        return f"{text}, with no redispatch."
+    return f"{text}, after {sum(abs(move['delta_p_mw']) for move in moves):.4g} MW of redispatch."
+
+
+def _served_mw(network: Network, regime: Regime) -> float:
+    """At the regime's voltages, with what controllable and dispatchable loads take."""
+    grid, gens, drawn = network.grid, network.grid.generators, network.grid.loads.p_mw
+    if grid.loads.current_share.any() or grid.loads.impedance_share.any():
+        vm = regime.vm[network.load_nodes]
+        constant, by_current, by_impedance = split_demand(grid)
+        drawn = (constant + (by_current + by_impedance * vm) * vm).real * grid.base_mva
+    output = regime.controls[network.layout.p] * grid.base_mva
+    dispatchable = gens.forms_grid & ~gens.reference & (gens.max_p_mw == 0) & (gens.min_p_mw < 0)
+    return float(drawn[network.served_loads].sum() + output[flexible_loads(grid)].sum() - output[dispatchable].sum())
+
+
+def of_devices(network: Network, verdict: Verdict, planned: bool, moved: Mapping[str, float]) -> list[str]:
+    grid, notes = network.grid, dict[str, list[str]]()
+    if not grid.devices or (verdict == "feasible" and network.movable is None):
+        return []
+    for device in devices_in_use(grid, network.connected, network.energised[network.topology.node_of_bus]):
+        element, allowed = device.element["id"], may_move(grid, device)
+        note = (
+            device.warning if allowed or element in moved else HELD if verdict != "feasible" and not planned else None
+        )
+        if note is not None:
+            notes.setdefault(note, []).append(element)
+    for element, device in grid.devices.items():
+        if device.fault is not None and (planned or may_move(grid, device)):
+            notes.setdefault("Held, since their ranges are unusable", []).append(element)
+    return [f"{note}: {some_of(ids, 5)}." for note, ids in notes.items()]
+
+
+def left_out(network: Network) -> list[str]:
+    buses, loads, gens = network.grid.buses, network.grid.loads, network.grid.generators
+    dark = buses.in_service & ~buses.internal & ~network.energised[network.topology.node_of_bus]
+    unserved = loads.in_service & (loads.p_mw > 0) & ~buses.in_service[loads.bus]
+    tripped = (
+        gens.in_service & ~gens.forms_grid & ~network.running_generators & network.energised[network.generator_nodes]
+    )
+    lines, live = network.grid.dc_lines, network.energised[network.topology.node_of_bus]
+    stopped = lines.in_service & ~network.running_dc_lines & live[lines.bus].any(axis=1)
+    groups = (
+        (lines.labels, stopped, "Carrying nothing, as one end is dead (runpp would keep the other end running)"),
+        (buses.labels, dark, "De-energised and left out, as their island has no demand to serve"),
+        (loads.labels, unserved, "Left out, because their bus is out of service"),
+        (gens.labels, tripped, "Tripped, because only an ext_grid or a gen can keep an island alive"),
+    )
+    return [
+        f"{why}: {some_of([labels.ids[row] for row in np.flatnonzero(rows)])}."
+        for labels, rows, why in groups
+        if rows.any()
+    ]

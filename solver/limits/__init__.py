@@ -1,0 +1,47 @@
+"""The kinds of limit, each in a module of its own. `kind.py` says what a kind must provide."""
+
+import math
+from collections.abc import Sequence
+
+from solver.arrays import Json
+from solver.errors import RejectedError, quoted
+from solver.evidence.read import finite
+from solver.limits.angle import Angle
+from solver.limits.branch import BranchKind
+from solver.limits.connection import Connection
+from solver.limits.current import Current
+from solver.limits.kind import Field, Kind, Loading, Passed
+from solver.limits.output import Output
+from solver.limits.position import Position
+from solver.limits.rating import Rating
+from solver.limits.voltage import Voltage
+from solver.network.network import Network
+from solver.records import Limit
+from solver.words import called, short_name
+
+__all__ = ["BRANCH_KINDS", "FIELDS", "KINDS", "Loading", "Passed", "limit_phrase", "passed_limits", "stated_limit"]
+
+WRITTEN = 1e-9  # what a value may lose on its way to per unit and back
+BRANCH_KINDS: tuple[BranchKind, ...] = (Rating(), Current(), Angle())  # in the order of their codes
+KINDS: tuple[Kind, ...] = (Connection(), *BRANCH_KINDS, Position(), Output(), Voltage())
+FIELDS: dict[str, Field] = {name: field for kind in KINDS for name, field in kind.fields.items()}
+
+
+def passed_limits(network: Network, loading: Loading) -> list[Passed]:
+    return [each for kind in KINDS for each in kind.passed(network, loading)]
+
+
+def stated_limit(network: Network, record: Json, instead: Sequence[float] = ()) -> Limit:
+    """The limit that a record names. Raise RejectedError unless it has that value, or the one given `instead`."""
+    element, name, value = str(record.get("id")), str(record.get("limit")), finite(record, "value")
+    for table, rows in FIELDS[name].places(network.grid, element) if name in FIELDS else ():
+        for own in instead or FIELDS[name].values(network, table, rows).ravel():
+            if math.isclose(own, value, rel_tol=WRITTEN, abs_tol=WRITTEN):
+                return {"id": element, "limit": name, "value": float(own)}
+    raise RejectedError(f"{quoted(element)} has no limit {quoted(name)} of {value:g}.")
+
+
+def limit_phrase(limit: Limit) -> str:
+    article, ends = "the assumed" if limit.get("assumed") else "the", [*map(short_name, limit.get("ends", []))]
+    place = f" from {ends[0]} to {ends[1]}" if len(ends) == 2 else f" at {ends[0]}" if ends else ""
+    return f"{article} {FIELDS[limit['limit']].phrase.format(format(limit['value'], '.5g'))} of {called(limit)}{place}"

@@ -1,0 +1,133 @@
+"""The limits on a generator's or a DC line's P and Q: its range, its capability curve, its ramp, or its set-point."""
+
+from collections.abc import Iterator
+from typing import ClassVar
+
+import numpy as np
+
+from solver.arrays import Flags, Reals, weighted
+from solver.evidence.certificate import Multipliers
+from solver.evidence.regime import Regime
+from solver.grid.elements import ASSUMABLE, Generators
+from solver.limits.kind import SIDES, SPARE, Blame, Field, Kind, Loading, Passed, bound_name, limit_of, with_spare
+from solver.network.network import Network
+from solver.network.ramps import ramps, within_reach
+from solver.records import Limit
+
+RAMP = "ramp_mw_per_min"
+LEAST_SIZE = 0.1  # of the shortage, which stands in for the size of a limit of zero
+CONDENSER = 0.01  # of its weight: a unit with no range of P is hardly to blame for a lack of it
+NEAR = 0.03  # of its range: a limit this near is reached
+_WORDS = {"min": "minimum", "max": "maximum"}
+
+
+class _Reactive(Field):
+    def values(self, network: Network, table: str, rows: list[int]) -> Reals:
+        """A capability curve is stated by its widest value."""
+        box = [
+            each[network.layout.q][rows] * network.grid.base_mva
+            for each in (network.controls.lower, network.controls.upper)
+        ]
+        return np.append(super().values(network, table, rows), box[self.phrase.endswith(_WORDS["max"])])
+
+
+class _Ramp(Field):
+    def values(self, network: Network, table: str, rows: list[int]) -> Reals:
+        return ramps(network.grid)[rows]
+
+
+class Output(Kind):
+    fields: ClassVar = {
+        "p_mw": Field(
+            "{} MW set-point",
+            {"loads": ("p_mw",), **dict.fromkeys(("generators", "dc_lines"), ("max_p_mw", "min_p_mw", "p_mw"))},
+        ),
+        "q_mvar": Field("{} Mvar set-point", {"generators": ("max_q_mvar", "min_q_mvar", "q_mvar")}),
+        RAMP: _Ramp("{} MW/min ramp", {"generators": (RAMP,)}),
+    } | {
+        name: field
+        for side, word in _WORDS.items()
+        for name, field in {
+            f"{side}_p_mw": Field(f"{{}} MW {word}", dict.fromkeys(("generators", "dc_lines"), (f"{side}_p_mw",))),
+            f"{side}_q_mvar": _Reactive(f"{{}} Mvar {word}", {"generators": (f"{side}_q_mvar",)}),
+            f"{side}_q_from_mvar": Field(f"{{}} Mvar {word}", {"dc_lines": (f"{side}_q_mvar",)}, place=0),
+            f"{side}_q_to_mvar": Field(f"{{}} Mvar {word}", {"dc_lines": (f"{side}_q_mvar",)}, place=1),
+        }.items()
+    }
+
+    def passed(self, network: Network, loading: Loading) -> Iterator[Passed]:
+        controls, output, base, reach = (
+            network.controls,
+            loading.point.controls,
+            network.grid.base_mva,
+            network.grid.freedom.reach,
+        )
+        for upper, sign in SIDES:
+            bound = (box := controls.upper if upper else controls.lower).copy()
+            if network.capability is not None:
+                bound[network.capability.q_rows] = network.capability.sides(output)[upper]
+            excess = sign * (output - bound)
+            for row in np.flatnonzero(loading.supplied[controls.node] & (excess > loading.tolerance)).tolist():
+                limit, actual = output_limit(network, row, upper), output[row] * base
+                wider = with_spare(output[row], sign * (limit["limit"] not in ("p_mw", "q_mvar"))) * base
+                if limit["limit"] == RAMP and reach is not None:
+                    actual, wider = (
+                        limit["value"] + float(excess[row] + each) * base / max(reach.minutes, 1e-9)
+                        for each in (0, SPARE)
+                    )
+                scale = max(abs(bound[row]), np.abs(network.load).mean() + network.tolerance)
+                if bound[row] != box[row]:  # a curve moves along with its widest value
+                    wider = limit["value"] + sign * float(excess[row] + SPARE) * base
+                yield Passed(
+                    limit, actual, excess[row] / scale, wider, bound[row] * base if bound[row] != box[row] else None
+                )
+
+    def blame(self, network: Network, given: Multipliers, margin: float) -> Iterator[Blame]:
+        controls, gens, value = network.controls, network.grid.generators, network.controls.value_at(given.price)
+        lower, upper = controls.lower, controls.upper
+        shortage = margin / max(np.abs(given.price).max(), np.finfo(float).tiny)
+        size, idle = (
+            np.maximum(np.abs(np.where(value > 0, upper, lower)), LEAST_SIZE * shortage),
+            (lower == 0) & (upper == 0),
+        )
+        size[idle & (controls.gain.real != 0)] *= CONDENSER
+        size[idle & network.layout.vector(gens.held_p, gens.held_q, False, False)] = 0
+
+        def unreached(point: Regime | None) -> Flags:
+            if point is None:
+                return np.zeros(len(value), bool)
+            room = np.where(value > 0, upper - point.controls, point.controls - lower)
+            return (
+                room
+                > NEAR * np.minimum(upper - lower, np.abs(point.controls) + np.abs(network.load).sum())
+                + network.tolerance
+            )
+
+        weights, doubtful = (
+            weighted(np.abs(value), size) * network.running_controls,
+            (lower < upper) & (controls.gain.real == 0),
+        )
+        yield Blame(weights, lambda row: output_limit(network, row, bool(value[row] > 0)), doubtful, unreached)
+
+
+def output_limit(network: Network, control: int, upper: bool) -> Limit:
+    """What is held at a set-point has no minimum or maximum to speak of."""
+    table, row, quantity = network.layout.owner(control)
+    kind = "p_mw" if quantity == "p_mw" else "q_mvar"
+    low, high = (getattr(table, f"{side}_{kind}")[row] for side in ("min", "max"))
+    if np.ndim(low):
+        low, high = low[int(quantity == "q_to_mvar")], high[int(quantity == "q_to_mvar")]
+    if low < high and network.controls.lower[control] == network.controls.upper[control] and kind == "q_mvar":
+        upper = bool(np.isclose(network.controls.upper[control] * network.grid.base_mva, high))  # it is saturated
+    field = bound_name(upper, quantity)
+    if not isinstance(table, Generators):
+        held = kind == "p_mw" and low == high == table.p_mw[row]
+        return limit_of(table.labels, row, quantity if held else field, high if upper else low)
+    if kind == "p_mw" and within_reach(network.grid)[upper][row] != (high if upper else low):
+        return limit_of(table.labels, row, RAMP, ramps(network.grid)[row])
+    if kind == "q_mvar" and network.capability is not None and row in network.capability.curves.rows:
+        low, high = (each[control] * network.grid.base_mva for each in (network.controls.lower, network.controls.upper))
+    if low == high and (table.held_p if kind == "p_mw" else table.held_q)[row]:
+        return limit_of(table.labels, row, quantity, low)
+    assumed = table.assumed[row, ASSUMABLE["generators"].index(field)]
+    return limit_of(table.labels, row, field, high if upper else low, assumed)

@@ -1,0 +1,91 @@
+"""What is connected to what, and which islands are energised."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.arrays import Flags, Indices
+from solver.grid.grid import Grid
+from solver.network.topology import Topology, components
+
+
+class Islands(NamedTuple):
+    island: Indices  # by node: joined by AC branches or DC lines
+    synchronous_area: Indices  # by node: joined by AC branches
+    energised: Flags  # by node
+    anchored: Flags  # by island: it stays energised whatever is shed
+    running_generators: Flags
+    running_dc_lines: Flags
+    served_loads: Flags
+
+
+def connected_ends(grid: Grid) -> Flags:
+    branches, switches = grid.branches, grid.switches
+    connected = np.repeat(branches.in_service, 2).reshape(-1, 2)
+    if not grid.buses.in_service.all():
+        bus_on = grid.buses.in_service[branches.bus]
+        connected &= bus_on & (branches.outlives_bus | (bus_on[:, 0] & bus_on[:, 1]))[:, None]
+    opened = switches.branch_end[~switches.closed & (switches.branch_end >= 0)]
+    connected.ravel()[opened] = False
+    if grid.rules.open_switch_takes_branch_out:
+        connected[opened // 2] = False
+    return connected
+
+
+def find_islands(grid: Grid, topology: Topology, through: Flags, lone: Flags) -> Islands:
+    """`through` marks the branches that are connected at both ends, and `lone` the converters that block a link."""
+    node, size, bus_on = topology.node_of_bus, topology.size, grid.buses.in_service
+    gens, loads, lines = grid.generators, grid.loads, grid.dc_lines
+    area, _ = components(size, topology.ends, through)
+    running, served = gens.in_service & bus_on[gens.bus], loads.in_service & bus_on[loads.bus]
+    linked = lines.in_service & bus_on[lines.bus[:, 0]] & bus_on[lines.bus[:, 1]]
+    if grid.rules.needs_forming_source:
+        # Where nothing forms a voltage, all that would feed in trips, and only the demand is left.
+        formed = _holding(area[node], gens.bus[running & gens.forms_grid], size)[area[node]]
+        running &= formed[gens.bus] | gens.must_draw
+        served &= formed[loads.bus] | (loads.p_mw > 0)
+        linked &= formed[lines.bus[:, 0]] & formed[lines.bus[:, 1]]
+    island = components(size, area[node[lines.bus]], linked & ~lone.any(axis=1))[0][area] if len(linked) else area
+    alive, anchored = _live_islands(grid, island[node], size, running, served)
+    live_bus = alive[island[node]]
+    return Islands(
+        island=island,
+        synchronous_area=area,
+        energised=alive[island],
+        anchored=anchored,
+        running_generators=running & live_bus[gens.bus],
+        running_dc_lines=linked & (live_bus[lines.bus] & ~lone).any(axis=1) if len(linked) else linked,
+        served_loads=served & live_bus[loads.bus],
+    )
+
+
+def _live_islands(grid: Grid, island_of_bus: Indices, size: int, running: Flags, served: Flags) -> tuple[Flags, Flags]:
+    """An island lives by its demand, or by a fixed injection that a reference must take up.
+
+    If no island has either, those with a reference do.
+    """
+    buses, loads, gens = grid.buses, grid.loads, grid.generators
+
+    def holding(*at: Indices) -> Flags:
+        return _holding(island_of_bus, np.concatenate(at), size)
+
+    referenced = holding(np.flatnonzero(buses.reference & buses.in_service), gens.bus[running & gens.reference])
+    drawing, feeding = served & (loads.p_mw > 0), served & (loads.p_mw < 0)
+    scheduled = running & ~gens.forms_grid
+    if grid.rules.needs_forming_source:
+        feeding |= served & (loads.p_mw == 0) & (loads.q_mvar != 0)
+        scheduled |= running & gens.held_p
+    if scheduled.any():
+        scheduled &= (gens.min_p_mw != 0) | (gens.max_p_mw != 0) | (gens.held_q & (gens.min_q_mvar != 0))
+    anchored = holding(loads.bus[drawing & ~loads.consumer], gens.bus[running & gens.must_draw])
+    anchored |= referenced & holding(loads.bus[feeding], gens.bus[scheduled])
+    alive = anchored | holding(loads.bus[drawing])
+    if not alive.any():
+        return referenced, referenced
+    return alive, anchored | (alive & referenced) if alive.sum() == 1 else anchored
+
+
+def _holding(group_of_bus: Indices, buses: Indices, size: int) -> Flags:
+    holds = np.zeros(size, bool)
+    holds[group_of_bus[buses]] = True
+    return holds

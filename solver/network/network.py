@@ -1,0 +1,104 @@
+"""A grid's energised part as per-unit arrays over nodes: the model that verdicts are about.
+
+Arrays keep a row for every node and branch. What is not energised has zero admittance, zero
+demand and no limits, so indices stay valid from one scenario to the next.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.arrays import Complexes, Flags, Indices, Reals
+from solver.grid.grid import Grid
+from solver.network.capability import Capability
+from solver.network.controls import Controls, Layout
+from solver.network.movable import Movable
+from solver.network.sliding import Sliding
+from solver.network.topology import Topology
+
+TOLERANCE = 1e-6  # of a regime: per unit, and radians for angles
+
+
+State = tuple[Reals, Reals]  # magnitudes and angles
+
+
+class Dispatch(NamedTuple):
+    """The present set-points, by control, and what gives way in a power flow."""
+
+    output: Reals
+    voltage: Reals  # NaN where it holds none
+    holds: Flags  # its Q holds its node's voltage
+    least: Reals  # the owner's limits, which the network's may have narrowed
+    most: Reals
+    references: Flags  # by generator: it takes the imbalance
+    slack: Flags  # by node: it has a reference
+    supplied: Flags  # by node: its synchronous area has one
+
+
+class Saturation(NamedTuple):
+    """The sources that cannot hold their voltage, with the power flow that shows it."""
+
+    side: Reals  # by node: +1 where its sources stand at their greatest reactive power, −1 at their least
+    dispatch: Dispatch
+    rounds: list[State]  # each solution of the power flow; after it, the nodes that pass a limit are switched
+    find: "Callable[[Network], Saturation]"  # for the same grid with its devices elsewhere
+
+
+@dataclass(frozen=True)
+class Network:
+    grid: Grid
+    topology: Topology
+    energised: Flags
+    anchored: Flags  # by island: it stays energised whatever is shed
+    island: Indices  # nodes joined by AC branches or DC lines
+    synchronous_area: Indices  # nodes joined by AC branches
+    load: Complexes  # a node draws load + current_load |V| + conj(shunt) |V|²
+    current_load: Complexes
+    shunt: Complexes
+    vm_min: Reals
+    vm_max: Reals
+    connected: Flags  # by branch end
+    y_self: Complexes
+    y_mutual: Complexes
+    max_s: Reals
+    max_i: Reals
+    angle_limits: Reals
+    controls: Controls
+    running_generators: Flags
+    running_dc_lines: Flags
+    served_loads: Flags
+    tolerance: float  # for power and current: TOLERANCE, or less where a rating or all demand is small beside it
+    capability: Capability | None = None
+    movable: Movable | None = None  # the arrays above have them where the file does
+    sliding: Sliding | None = None  # only in a search, where they are its last controls
+    saturation: Saturation | None = None  # what has set the limits, where a voltage gives way at a reactive limit
+
+    @property
+    def size(self) -> int:
+        return len(self.energised)
+
+    @property
+    def ends(self) -> Indices:
+        return self.topology.ends
+
+    @property
+    def layout(self) -> Layout:
+        return Layout(self.grid.generators, self.grid.dc_lines)
+
+    @property
+    def load_nodes(self) -> Indices:
+        return self.topology.node_of_bus[self.grid.loads.bus]
+
+    @property
+    def generator_nodes(self) -> Indices:
+        return self.topology.node_of_bus[self.grid.generators.bus]
+
+    @property
+    def running_controls(self) -> Flags:
+        """At a constant power factor, a generator's Q is no control."""
+        free_q = self.running_generators & np.isnan(self.grid.generators.q_per_p)
+        return self.layout.vector(
+            self.running_generators, free_q, self.running_dc_lines, self.running_dc_lines[:, None]
+        )

@@ -1,0 +1,58 @@
+"""What may be moved. Every search asks here, and so does `verify`."""
+
+import numpy as np
+
+from solver.arrays import Flags
+from solver.grid.devices import Device
+from solver.grid.elements import Labels, whole_of
+from solver.grid.grid import Grid
+from solver.network.dispatch import references_of
+from solver.network.network import Network
+
+
+def may_move(grid: Grid, device: Device, in_a_plan: bool = False) -> bool:
+    """A plan may move any device. A regime moves those of the scenario's `movable`, and SVCs."""
+    freedom, element = grid.freedom, device.element["id"]
+    if isinstance(freedom.movable, frozenset):
+        wanted = element in freedom.movable
+    else:
+        wanted = freedom.movable == "all" or (freedom.movable == "regulating" and device.regulating)
+    return (in_a_plan or wanted or element in freedom.automatic) and not is_locked(grid, element)
+
+
+def may_stop(network: Network) -> Flags:
+    """By generator: a unit whose minimum can be in the way, unless it is a reference."""
+    gens = network.grid.generators
+    has_minimum = network.running_generators & (gens.sign > 0) & ~gens.held_p & (gens.min_p_mw > 0)
+    return has_minimum & ~references_of(network) & _unlocked(network.grid, gens.labels)
+
+
+def may_curtail(network: Network) -> tuple[Flags, Flags]:
+    """By load and by generator: fixed injections of either sign, negative loads among them."""
+    grid, loads, gens = network.grid, network.grid.loads, network.grid.generators
+    fixed = gens.held_p & (gens.min_p_mw == gens.p_mw) & (gens.max_p_mw == gens.p_mw) & (gens.p_mw != 0)
+    return (
+        network.served_loads & loads.consumer & (loads.p_mw < 0) & _unlocked(grid, loads.labels),
+        network.running_generators & fixed & _unlocked(grid, gens.labels),
+    )
+
+
+def may_shed(network: Network) -> Flags:
+    """By load. A network equivalent is no consumer."""
+    loads = network.grid.loads
+    return network.served_loads & loads.consumer & (loads.p_mw > 0) & _unlocked(network.grid, loads.labels)
+
+
+def may_widen(grid: Grid, element: str, field: str) -> bool:
+    """To move a set-point of active power is to curtail or to shed."""
+    return field != "p_mw" or not is_locked(grid, element)
+
+
+def is_locked(grid: Grid, element: str) -> bool:
+    return not grid.freedom.locked.isdisjoint((element, whole_of(element)))
+
+
+def _unlocked(grid: Grid, labels: Labels) -> Flags:
+    free = np.ones(len(labels), bool)
+    free[[row for element in grid.freedom.locked for row in labels.rows.get(element, [])]] = False
+    return free

@@ -1,0 +1,1 @@
+"""The AC power flow at the present set-points, and the limits that it passes."""

@@ -1,0 +1,204 @@
+"""A scenario: changes to a grid, applied in the order of its keys."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from solver.errors import InputError, UnknownElementsError, quoted
+from solver.grid.edit import LARGEST_VALUE, Edit, id_list, locate, number, own_id, places
+from solver.grid.elements import ASSUMABLE
+from solver.grid.grid import Grid, rated_side, validate_limits
+from solver.scenario.commitment import with_stand_ins_retired, with_status_decided, with_units_following
+from solver.scenario.freedom import sets_a_device, with_device_set, with_freedom, with_ratings
+
+KEYS = ("load_scale", "set", "out_of_service", "in_service", "reserve", "movable", "locked", "reach", "ratings")
+SERVICE_KEYS = {"out_of_service": False, "in_service": True}
+WITH_IDS = ("set", "out_of_service", "in_service", "reserve", "movable", "locked")
+SETTABLE = {
+    "loads": ("p_mw", "q_mvar"),
+    "generators": ("p_mw", "min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar"),
+    "buses": ("min_vm_pu", "max_vm_pu"),
+    "branches": ("max_s_mva", "max_i_ka"),
+    "switches": ("closed",),
+    "dc_lines": ("p_mw", "min_p_mw", "max_p_mw"),
+    "shunts": (),
+}
+
+
+def apply_scenario(grid: Grid, scenario: Mapping[str, Any] | None) -> Grid:
+    if scenario is None:
+        return grid
+    if not isinstance(scenario, Mapping):
+        raise InputError(f"a scenario is a JSON object, not {quoted(scenario)}")
+    for key in scenario:
+        if key not in KEYS:
+            raise InputError(f"is no key of a scenario; expected {', '.join(KEYS)}", field=str(key)[:60])
+    try:
+        return _applied(grid, scenario)
+    except UnknownElementsError as error:
+        unknown = dict.fromkeys([*error.elements, *(each[:60] for each in ids_in(scenario) if not _exists(grid, each))])
+        raise UnknownElementsError(list(unknown), str(error.field)) from None
+
+
+def _exists(grid: Grid, element: str) -> bool:
+    try:
+        return bool(places(grid, own_id(grid, element, "")))
+    except InputError:  # it is ambiguous
+        return True
+
+
+def ids_in(scenario: Mapping[str, Any]) -> list[str]:
+    listed = (scenario[key] for key in WITH_IDS if isinstance(scenario.get(key), Mapping | list | tuple))
+    return [each for value in listed for each in value if isinstance(each, str)]
+
+
+def _applied(grid: Grid, scenario: Mapping[str, Any]) -> Grid:
+    before, edit = grid, Edit(with_ratings(grid, scenario["ratings"]) if "ratings" in scenario else grid)
+    if "load_scale" in scenario:
+        _scale_loads(edit, number(scenario["load_scale"], None, "load_scale", least=0))
+    for element, values in _set_values(edit, scenario.get("set", {})):
+        grid, rest = with_device_set(edit.done(), element, values)
+        _set_element(edit := Edit(grid), element, rest)
+    named = list[int]()  # generators
+    edit = Edit(grid := with_units_following(before, edit.done()))
+    for key, state in SERVICE_KEYS.items():
+        for element in id_list(scenario.get(key, []), key):
+            for table, rows in locate(grid, element, key):
+                edit.column(table, _service_column(table))[rows] = state
+                named += rows * (table == "generators")
+    changed = with_freedom(with_stand_ins_retired(with_status_decided(edit.done(), named)), scenario)
+    validate_limits(changed)
+    for element in id_list(scenario.get("reserve", []), "reserve"):
+        for table, rows in locate(grid, element, "reserve"):
+            if getattr(getattr(changed, table), _service_column(table))[rows].all():
+                raise InputError("is in service, so it cannot be in reserve", element, "reserve")
+        apply_scenario(changed, {"in_service": [element]})
+    return changed
+
+
+def _service_column(table: str) -> str:
+    return "closed" if table == "switches" else "in_service"
+
+
+def with_loads_scaled(grid: Grid, scale: float, only: Sequence[str] | None = None) -> Grid:
+    edit = Edit(grid)
+    _scale_loads(edit, scale, only)
+    return edit.done()
+
+
+def flexible_loads(grid: Grid) -> list[int]:
+    """The rows of the generators that are controllable loads."""
+    gens = grid.generators
+    return [int(row) for row in np.flatnonzero(gens.sign < 0) if gens.labels.ids[row].startswith("load:")]
+
+
+def _scale_loads(edit: Edit, scale: float, only: Sequence[str] | None = None) -> None:
+    """A controllable load's range scales."""
+    loads, gens = edit.grid.loads, edit.grid.generators
+    fixed = loads.consumer
+    flexible = flexible_loads(edit.grid)
+    if only is not None:
+        only = [own_id(edit.grid, element, "loads") for element in only]
+        fixed = fixed & np.isin(np.array(loads.labels.ids, str), only)
+        flexible = [row for row in flexible if gens.labels.ids[row] in only]
+        found = {loads.labels.ids[row] for row in np.flatnonzero(fixed)} | {gens.labels.ids[row] for row in flexible}
+        if strangers := set(only) - found:
+            raise InputError("is no load of this grid", min(strangers)[:60], "loads")
+    for name in SETTABLE["loads"]:
+        edit.column("loads", name)[:] *= np.where(fixed, scale, 1)
+    for name in (*SETTABLE["generators"], "q_mvar") if flexible else ():
+        column = edit.column("generators", name)
+        column[flexible] *= np.where(np.isfinite(column[flexible]), scale, 1)
+
+
+def _set_values(edit: Edit, changes: object) -> list[tuple[str, Mapping[str, Any]]]:
+    """Return those that are about a device, which are left undone."""
+    if not isinstance(changes, Mapping):
+        raise InputError(f"expected an object of ids, got {quoted(changes)}", field="set")
+    of_devices, load_rows = [], edit.grid.loads.labels.rows
+    p_mw, q_mvar = edit.column("loads", "p_mw"), edit.column("loads", "q_mvar")
+    for element, values in changes.items():
+        # A live state sets every load, so the usual case skips the general lookup.
+        if type(values) is dict and len(values) == 2 and (rows := load_rows.get(element)):
+            p, q = values.get("p_mw"), values.get("q_mvar")
+            if type(p) is float and type(q) is float and abs(p) + abs(q) < LARGEST_VALUE:
+                p_mw[rows[0]], q_mvar[rows[0]] = p, q
+                continue
+        if sets_a_device(element, values):
+            of_devices.append((element, values))
+        else:
+            _set_element(edit, element, values)
+    return of_devices
+
+
+def _set_element(edit: Edit, element: str, values: object) -> None:
+    found = locate(edit.grid, element, "set")
+    if not isinstance(values, Mapping):
+        raise InputError(f"expected an object of fields, got {quoted(values)}", element, "set")
+    # The set-point goes first, so that limits given beside it stand.
+    for field in sorted(values, key=lambda name: name != "p_mw"):
+        place = next((place for place in found if field in settable_fields(place[0])), None)
+        if place is None:
+            known = ", ".join(name for table, _ in found for name in settable_fields(table)) or "none"
+            raise InputError(f"cannot be set; this element's fields are: {known}", element, str(field)[:60])
+        _set_field(edit, *place, element, field, values[field])
+
+
+def settable_fields(table: str) -> tuple[str, ...]:
+    return (*SETTABLE[table], "q_mvar", "ramp_mw_per_min") if table == "generators" else SETTABLE[table]
+
+
+def _set_field(edit: Edit, table: str, rows: list[int], element: str, field: str, value: object) -> None:
+    grid = edit.grid
+    if field == "closed":
+        if not isinstance(value, bool):
+            raise InputError(f"expected true or false, got {quoted(value)}", element, field)
+        edit.column(table, field)[rows] = value
+    elif table == "branches":
+        _set_rating(edit, rows, element, field, number(value, element, field, least=0))
+        if (field == "max_i_ka") == np.isfinite(grid.branches.max_i_pu[rows]).any():
+            edit.column(table, "assumed")[rows] = False
+    elif (table, field) == ("generators", "q_mvar"):
+        if (grid.generators.min_q_mvar[rows] != grid.generators.max_q_mvar[rows]).any():
+            raise InputError("is chosen by the regime; set min_q_mvar and max_q_mvar", element, field)
+        for name in ("q_mvar", "min_q_mvar", "max_q_mvar"):
+            edit.column(table, name)[rows] = number(value, element, field)
+    else:
+        amount = number(
+            value, element, field, least=0 if table == "buses" or field == "ramp_mw_per_min" else -LARGEST_VALUE
+        )
+        edit.column(table, field)[rows] = amount
+        if field in ASSUMABLE.get(table, ()):
+            edit.column(table, "assumed")[rows, ASSUMABLE[table].index(field)] = False
+        if field == "p_mw" and _follows_set_point(grid, table, rows[0]):
+            edit.column(table, "min_p_mw")[rows] = edit.column(table, "max_p_mw")[rows] = amount
+
+
+def _follows_set_point(grid: Grid, table: str, row: int) -> bool:
+    if table == "dc_lines":
+        return bool(grid.dc_lines.min_p_mw[row] == grid.dc_lines.max_p_mw[row])
+    return table == "generators" and bool(grid.generators.held_p[row])
+
+
+def _set_rating(edit: Edit, rows: list[int], element: str, field: str, value: float) -> None:
+    """As in MATPOWER files, a rating of 0 is no limit."""
+    grid, limit = edit.grid, value or np.inf
+    if field == "max_s_mva":
+        old, rated = grid.branches.max_s_mva[rows], edit.column("branches", "rated_s_mva")
+        if value:  # what reads as 100 % follows in proportion, as for a current
+            rated[rows] *= np.where(np.isfinite(old), value / old, np.inf)
+        edit.column("branches", field)[rows] = limit
+        return
+    branches, side = grid.branches, rated_side(grid, rows[0])
+    kv = grid.buses.base_kv[branches.bus[rows[0], side]]
+    if len(rows) > 1 or not kv > 0:
+        raise InputError("needs one branch or winding, and the base voltage of its bus", element, field)
+    # A transformer's other end follows in proportion, and so does the current that reads as 100 %.
+    new, row = limit * np.sqrt(3) * kv / grid.base_mva, rows[0]
+    old = branches.max_i_pu[row, side]
+    if np.isinf(old):
+        edit.column("branches", "max_i_pu")[row] = np.where(grid.buses.internal[branches.bus[row]], np.inf, new)
+        return
+    for name in ("max_i_pu", "rated_i_pu") if value else ("max_i_pu",):
+        edit.column("branches", name)[row] *= new / old

@@ -1,2 +1,0 @@
-class RejectedError(Exception):
-    """The evidence does not support its verdict."""

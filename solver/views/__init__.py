@@ -1,0 +1,1 @@
+"""What is drawn or listed of a grid: the map, a diagram, the inventory."""
