@@ -68,6 +68,7 @@ def idle_grid(seed):
     units = [Unit(0, -most * rng.integers(2), most, -np.inf, most)]
     if rng.random() < 0.4:
         mw, mvar = (charging_mvar * rng.choice([0, 1e-3, 0.1], 2) * [10, 1]).round(3).clip(0, 999)
+        mvar = max(mvar, 0.001 * (seed % 2))  # in UCTE, limits of 0 and 0 on a regulating unit count as unset
         units.append(Unit(size - 1, -mw, mw, -mvar, mvar))
     return IdleGrid(kv, loads + 0j, lines, units, ucte=bool(seed % 2))
 
