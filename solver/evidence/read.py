@@ -42,8 +42,9 @@ def stated_flows(grid: Grid, document: Any) -> Iterator[tuple[str, int, str, flo
 
 def read_position(record: Json) -> float:
     whole = finite(record, "position")
-    exact = whole if record.get("exact_position") is None else finite(record, "exact_position")
-    if round(exact) != whole:
+    if record.get("exact_position") is None:
+        return whole
+    if round(exact := finite(record, "exact_position")) != whole:
         raise RejectedError(f"The position of {quoted(record.get('id'))} is not the one nearest to its exact_position.")
     return exact
 

@@ -5,13 +5,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from solver.evidence.regime import Regime
+from solver.grid.grid import flexible_loads
 from solver.network.demand import split_demand
 from solver.network.movable import devices_in_use
 from solver.network.naming import node_id
 from solver.network.network import Network
 from solver.network.permits import may_move
 from solver.records import Move, Reason, Verdict
-from solver.scenario.apply import flexible_loads
 from solver.words import some_of
 
 HELD = "These taps and shunts were held; `movable` or `remedy=plan` lets them move"

@@ -74,6 +74,12 @@ def rated_side(grid: Grid, branch: int) -> int:
     return int(grid.buses.internal[grid.branches.bus[branch, 0]] or (first == np.inf and second < np.inf))
 
 
+def flexible_loads(grid: Grid) -> list[int]:
+    """The rows of the generators that are controllable loads."""
+    gens = grid.generators
+    return [int(row) for row in np.flatnonzero(gens.sign < 0) if gens.labels.ids[row].startswith("load:")]
+
+
 def refuse_rows(bad: Flags, labels: Labels, column: str | None, message: str) -> None:
     """Raise for the first row that is marked."""
     if bad.any():

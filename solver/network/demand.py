@@ -6,10 +6,9 @@ import numpy as np
 
 from solver.arrays import Complexes, Flags, Indices, Reals, sum_by
 from solver.grid.elements import Generators, Loads
-from solver.grid.grid import Grid
+from solver.grid.grid import Grid, flexible_loads
 from solver.network.islands import Islands
 from solver.network.topology import Topology
-from solver.scenario.apply import flexible_loads
 
 
 def split_demand(grid: Grid) -> tuple[Complexes, Complexes, Complexes]:

@@ -8,7 +8,7 @@ import numpy as np
 from solver.errors import InputError, UnknownElementsError, quoted
 from solver.grid.edit import LARGEST_VALUE, Edit, id_list, locate, number, own_id, places
 from solver.grid.elements import ASSUMABLE
-from solver.grid.grid import Grid, rated_side, validate_limits
+from solver.grid.grid import Grid, flexible_loads, rated_side, validate_limits
 from solver.scenario.commitment import with_stand_ins_retired, with_status_decided, with_units_following
 from solver.scenario.freedom import sets_a_device, with_device_set, with_freedom, with_ratings
 
@@ -85,12 +85,6 @@ def with_loads_scaled(grid: Grid, scale: float, only: Sequence[str] | None = Non
     edit = Edit(grid)
     _scale_loads(edit, scale, only)
     return edit.done()
-
-
-def flexible_loads(grid: Grid) -> list[int]:
-    """The rows of the generators that are controllable loads."""
-    gens = grid.generators
-    return [int(row) for row in np.flatnonzero(gens.sign < 0) if gens.labels.ids[row].startswith("load:")]
 
 
 def _scale_loads(edit: Edit, scale: float, only: Sequence[str] | None = None) -> None:

@@ -23,7 +23,7 @@ def least_shed_mw(network: Network, certificate: Certificate) -> float:
     blackouts = np.bincount(network.island[network.load_nodes], consumed, network.size)[
         touched[~network.anchored[touched]]
     ]
-    return float(blackouts.min(initial=shed_while_energised_mw(network, certificate)))
+    return float(min([shed_while_energised_mw(network, certificate), *np.unique(blackouts)]))
 
 
 def shed_while_energised_mw(network: Network, certificate: Certificate) -> float:

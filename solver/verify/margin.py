@@ -5,6 +5,7 @@ import numpy as np
 from solver.arrays import Complexes, Indices, Reals, weighted
 from solver.grid.curves import FAR
 from solver.network.capability import Capability
+from solver.network.controls import Controls
 from solver.network.network import Network
 from solver.network.part import Part
 from solver.verify.copies import Copies
@@ -29,7 +30,7 @@ def margin_terms(network: Network, copies: Copies) -> tuple[Indices, Reals]:
         (part.ends, -by_end - weighted(given.implied, implied)),
     ]
     if network.capability is not None:
-        terms.append(_cut_corners(network, network.capability, part.nodes, given.price))
+        terms.append(_cut_corners(network.controls, network.capability, part.nodes, given.price))
     at, values = (np.concatenate(each, axis=None) for each in zip(*terms, strict=True))
     return at, values
 
@@ -41,9 +42,9 @@ def _voltage_support(part: Part, sigma: Reals, drawn: Reals) -> Reals:
     return weighted(weighted(sigma, candidates) - drawn, candidates).max(axis=0)
 
 
-def _cut_corners(network: Network, capability: Capability, nodes: Indices, price: Complexes) -> tuple[Indices, Reals]:
+def _cut_corners(controls: Controls, capability: Capability, nodes: Indices, price: Complexes) -> tuple[Indices, Reals]:
     """Under a curve, a generator's best output is a corner of the curve, which is worth less than that of its box."""
-    (curve, place), curves, controls = capability.at_nodes(nodes), capability.curves, network.controls
+    (curve, place), curves = capability.at_nodes(nodes), capability.curves
     on_p, on_q = price[place, None].real, price[place, None].imag
     best_p, best_q = (
         np.where(weight > 0, controls.upper[rows, None], controls.lower[rows, None])

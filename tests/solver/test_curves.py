@@ -10,6 +10,9 @@ from scipy.optimize import linprog
 import solver
 from solver.grid.curves import Curves
 from solver.network.capability import Capability
+from solver.network.controls import local_controls
+from solver.proof import form
+from solver.verify import margin
 
 
 def machine(p_mw, q_mvar):
@@ -59,9 +62,11 @@ def test_relief_and_hull_agree_with_highs():
         capability = Capability(curves, np.array([1]), np.array([3]), lower[1:], upper[1:])
         _, on_p, on_q, most = capability.hull(np.array([0]))
         best = -linprog(-price, np.column_stack([on_p, on_q]), most, bounds=list(zip(lower, upper, strict=True))).fun
-        relief = capability.relief(np.array([3, 2, 3]), np.full(3, complex(*price)), lower, upper)
+        nodes, prices, box = np.array([3, 2, 3]), np.full(3, complex(*price)), local_controls([3, 3], 1, lower, upper)
         lost = price @ np.where(price > 0, upper, lower) - best
-        assert relief == pytest.approx([lost, 0, lost], abs=1e-7)
+        assert form._relief(capability, box, nodes, prices) == pytest.approx([lost, 0, lost], abs=1e-7)
+        places, values = margin._cut_corners(box, capability, nodes, prices)
+        assert places.tolist() == [0, 2] and values == pytest.approx(lost, abs=1e-7)
 
 
 def feeder():

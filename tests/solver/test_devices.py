@@ -71,7 +71,7 @@ def test_a_devices_column_is_the_derivative_of_the_rows():
     )
     point, system = with_places(network, cold_start(network)), system_for(network, network.controls)
     point = point._replace(va=point.va + np.array([0.1, 0, -0.05]), controls=point.controls + 0.01)
-    rows = Monitor(network).update(point.vm, point.va, evaluate(network, network.controls, point).power, 0.0)
+    rows = Monitor(network).update(point, evaluate(network, network.controls, point).power, 0.0)
 
     def values(controls):
         system.move_to(moved := point._replace(controls=controls), evaluate(network, network.controls, moved), rows)

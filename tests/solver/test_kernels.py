@@ -45,7 +45,7 @@ class Linearized:
             rng.normal(size=len(network.controls.node)),
         )
         flows = evaluate(network, network.controls, self.point)
-        self.rows = Monitor(network).update(self.point.vm, self.point.va, flows.power, 0.0)
+        self.rows = Monitor(network).update(self.point, flows.power, 0.0)
         self.system = self.system_at(self.point)
         self.width = 2 * network.size + len(self.point.controls) + len(self.rows.kind)
         self.a = np.column_stack([self.system.times(unit) for unit in np.eye(self.width)])
