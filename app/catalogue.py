@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 from typing import NamedTuple, TypeVar
 
-from app import records
+from app import logs, records
 from app.errors import BusyError, CrashError, NotFoundError
 from app.monitoring.metrics import Metrics
 from app.storage import grids
@@ -112,6 +112,8 @@ class Catalogue:
             if not work.stages:
                 raise
             answer = work.stages[-1].with_warning(f"Only the verdict is known. {crash}")
+        if answer.progress is not None and (tried := answer.progress.decision.tried):
+            logs.info("undecided", reason=answer.summary["reason"], live=live, tried=tried)
         if answer.learnt is not None and work.source is not None and work.source.key is not None:
             key = (work.source.key, live)
             self._memories.put(key, (self._memories.get(key) or Memory()).updated(answer.learnt))

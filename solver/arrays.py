@@ -11,6 +11,7 @@ Complexes = NDArray[Any]
 Indices = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 Json = dict[str, Any]
+TINY = 1e-300  # keeps a divisor off zero
 
 
 def sum_by(index: Indices, values: Complexes, size: int) -> Complexes:

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import logging
 import socket
 import sys
 import tempfile
@@ -42,6 +43,15 @@ MaxVoltage = Annotated[float, typer.Option(rich_help_panel=_ASSUMED)]
 MaxLoading = Annotated[float, typer.Option(rich_help_panel=_ASSUMED)]
 
 
+def _show_attempts(wanted: bool) -> None:
+    if wanted:
+        logging.getLogger("solver").addHandler(logging.StreamHandler())
+        logging.getLogger("solver").setLevel(logging.DEBUG)
+
+
+Trace = Annotated[bool, typer.Option("--trace", callback=_show_attempts, help="Show each attempt on standard error.")]
+
+
 @command.command()
 def check(
     grid: GridFile,
@@ -59,6 +69,7 @@ def check(
     algorithm: Literal["F1", "F2", "G1", "G2"] = "G2",
     time_limit_s: TimeLimit = 60,
     as_json: AsJson = False,
+    trace: Trace = False,
     min_vm_pu: MinVoltage = MIN_VM_PU,
     max_vm_pu: MaxVoltage = MAX_VM_PU,
     max_loading_percent: MaxLoading = MAX_LOADING,
@@ -154,6 +165,7 @@ def margin(
     load: Annotated[list[str] | None, typer.Option(help="Only this load grows; may be repeated.")] = None,
     time_limit_s: TimeLimit = 60,
     as_json: AsJson = False,
+    trace: Trace = False,
     min_vm_pu: MinVoltage = MIN_VM_PU,
     max_vm_pu: MaxVoltage = MAX_VM_PU,
     max_loading_percent: MaxLoading = MAX_LOADING,
@@ -309,13 +321,9 @@ def _scenario(grid: "Grid", path: Path | None, load_scale: float | None) -> Any:
     from solver.hosting import file_bytes, read_scenario
 
     # An empty file is a failed export, and must not pass for the base case.
-    scenario = (
-        {}
-        if path is None
-        else read_scenario(grid, content, str(path))
-        if (content := file_bytes(path)).strip()
-        else _document(path)
-    )
+    scenario: Any = {}
+    if path is not None:
+        scenario = read_scenario(grid, content, str(path)) if (content := file_bytes(path)).strip() else _document(path)
     return scenario | {"load_scale": load_scale} if load_scale is not None and isinstance(scenario, dict) else scenario
 
 

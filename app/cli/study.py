@@ -53,10 +53,8 @@ def run(
 async def _records(plan: Plan, cases: list[Case], settings: Settings) -> list[CaseResult]:
     records: list[CaseResult] = []
     with contextlib.ExitStack() as stack:
-        size, advance = (
-            max(1, min(settings.workers, len(cases))),
-            stack.enter_context(progress.bar("Checking", len(cases))),
-        )
+        size = max(1, min(settings.workers, len(cases)))
+        advance = stack.enter_context(progress.bar("Checking", len(cases)))
         executor = executor_for(
             settings.dask_scheduler,
             lambda: stack.enter_context(contextlib.closing(Pool(size, 2 * size + 2, 1, live_lane=False))),

@@ -16,10 +16,8 @@ class Stop(Switching):
 
     @classmethod
     def read(cls, network: Network, remedy: Json, in_a_plan: bool) -> Self:
-        ids, permitted = (
-            id_list(remedy.get(cls.key, []), cls.key),
-            compress(network.grid.generators.labels.ids, may_stop(network)),
-        )
+        ids = id_list(remedy.get(cls.key, []), cls.key)
+        permitted = compress(network.grid.generators.labels.ids, may_stop(network))
         for element in sorted(set(ids) - set(permitted)):
             raise cls.forbidden(network.grid, element, "is a reference, or no running generator with a minimum")
         return cls(ids)

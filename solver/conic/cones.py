@@ -11,6 +11,8 @@ from solver.kernels import inline_kernel, kernel
 
 ROOT_2 = float(np.sqrt(2))
 
+STEP_ACCURACY, NO_STEP = 0.005, 1e-12  # of the bisection for the longest step, of which only a share is taken
+
 
 def identity(orders: Indices) -> Reals:
     sizes = orders**2
@@ -115,7 +117,7 @@ def longest_step(orders: Indices, point: Reals, direction: Reals, step: float) -
                 step = -point[first] / direction[first]
         elif not _inside(point, direction, step, first, n, work):
             outside, step = step, 0.0
-            while outside - step > 0.005 * outside and outside > 1e-12:
+            while outside - step > STEP_ACCURACY * outside and outside > NO_STEP:
                 middle = (step + outside) / 2
                 step, outside = (
                     (middle, outside) if _inside(point, direction, middle, first, n, work) else (step, middle)
@@ -131,10 +133,8 @@ def _inside(point: Reals, direction: Reals, step: float, first: int, n: int, wor
         below, above = first + i * n, first + i
         pivot = point[below + i] + step * direction[below + i]
         for j in range(i):
-            real, imag = (
-                point[below + j] + step * direction[below + j],
-                point[above + j * n] + step * direction[above + j * n],
-            )
+            real = point[below + j] + step * direction[below + j]
+            imag = point[above + j * n] + step * direction[above + j * n]
             entry = complex(real, imag) * (1 / ROOT_2)
             for k in range(j):
                 entry -= work[i, k] * work[k, j]

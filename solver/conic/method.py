@@ -15,13 +15,16 @@ from solver.conic.newton import Newton, Rows
 from solver.deadline import Deadline
 from solver.kernels import kernel
 
-ITERATIONS = 60
+ITERATIONS = 60  # ends a run that neither converges nor stalls
 SHORT, LONG = 0.8, 0.97  # of the way to the boundary, after a short step and after a full one
-LEAST_CENTRING = 0.03
-LEAST_GAP = 1e-7
+LEAST_CENTRING = 0.03  # keeps the cones well conditioned, which matters more than speed at the end
+LEAST_GAP = 1e-7  # for an objective near zero
 NO_SOLUTION = 1e-7  # τ / κ
 NEAR_THE_END = 1e-8  # τ κ, which starts at 1
 PATIENCE = 3  # iterations that may fail to lower the error
+SOLVED = 1e-3  # τ / κ: above this, a point that has stopped is nearer to a solution than to a ray
+REFINED, LEAST_RESIDUAL = 0.02, 1e-10  # a direction is refined to this share of the dual residual, or of that
+SHORTEST_STEP = 1e-6  # a shorter one means that the method has broken down
 
 
 class Answer(NamedTuple):
@@ -45,7 +48,7 @@ def minimise(system: Newton, constant: Reals, cost: Reals, deadline: Deadline, a
         if worse >= PATIENCE and point[-2] * point[-1] < NEAR_THE_END and point[-2] > 0.5 * best[-2]:
             break  # rounding has taken over; but a falling τ is on its way to a ray
         point = following
-    solved = bool(point[-2] > 1e-3 * point[-1])
+    solved = bool(point[-2] > SOLVED * point[-1])
     point = best if solved else point
     x, z = point[: rows.width], point[-2 - len(constant) : -2]
     return Answer(x / point[-2], z / (point[-2] if solved else np.abs(z).max()), solved, iteration)
@@ -57,7 +60,7 @@ def _step(system: Newton, constant: Reals, cost: Reals, point: Reals, accuracy: 
     rows, width, height = system.rows, len(cost), len(constant)
     x, s, z, tau, kappa = point[:width], point[width : width + height], point[width + height : -2], point[-2], point[-1]
     primal, dual = newton.times(rows, x), newton.transposed_times(rows, z)
-    gap, error, tolerance, dual_value = _dot(s, z), 0.0, 1e-10 * tau, -_dot(constant, z)
+    gap, error, tolerance, dual_value = _dot(s, z), 0.0, LEAST_RESIDUAL * tau, -_dot(constant, z)
     for i in range(height):
         primal[i] += tau * constant[i] - s[i]
         error += abs(primal[i] * z[i])
@@ -74,7 +77,7 @@ def _step(system: Newton, constant: Reals, cost: Reals, point: Reals, accuracy: 
     newton.factor(system)
     # For Δτ = 1. The part that only rescales the point is taken out first, as it would cancel in K.
     offset = _combined(1 / tau, s, 1 / tau, primal)
-    unit = newton.direction(system, offset, target, cost, 0.02 * tolerance / tau)
+    unit = newton.direction(system, offset, target, cost, REFINED * tolerance / tau)
     for j in range(width):
         unit[j] += x[j] / tau
     unit[-2], unit[-1] = 1, -kappa / tau
@@ -90,16 +93,15 @@ def _step(system: Newton, constant: Reals, cost: Reals, point: Reals, accuracy: 
         for i in range(first, height):
             target[i] = centring * mu * inverse[i] - z[i] - trust * target[i]
         offset, gradient = _combined(1 - centring, primal, 0.0, s), _combined(centring - 1, dual, 0.0, x)
-        change = newton.direction(system, offset, target, gradient, 0.02 * tolerance if correcting else np.inf)
+        change = newton.direction(system, offset, target, gradient, REFINED * tolerance if correcting else np.inf)
         change[-1] = (centring * mu - second) / tau - kappa
         dtau = -((1 - centring) * gap_residual + _gap_change(constant, cost, change)) / slope
         if not np.isfinite(dtau):
             return error, np.empty(0)
         change = _combined(1.0, change, dtau, unit)
         step = _longest_step(rows, point, change, 1 / LONG if correcting else 1.0)
-    return error, _combined(
-        1.0, point, (SHORT + (LONG - SHORT) * min(step, 1.0)) * step, change
-    ) if step > 1e-6 else np.empty(0)
+    length = (SHORT + (LONG - SHORT) * min(step, 1.0)) * step
+    return error, _combined(1.0, point, length, change) if step > SHORTEST_STEP else np.empty(0)
 
 
 @kernel

@@ -16,7 +16,8 @@ from solver.kernels import kernel
 from solver.linalg.pattern import Pattern, elimination_ranks, factor_pattern, slots
 
 ON_VARIABLES, ON_EQUATIONS = 1e-10, 1e-8  # added to the size of each pivot
-REFINEMENTS = 4
+REFINEMENTS, STILL_FALLING = 4, 0.7  # at most so many, while each leaves less than this share of the error
+LEAST_PIVOT = 1e-15  # of its terms: less is rounding
 
 
 class Rows(NamedTuple):
@@ -145,7 +146,7 @@ def factor(system: Newton) -> None:
                     work[np.uint64(row[np.uint64(slot)])] -= entries[np.uint64(slot)] * multiple
         for slot in range(start[j], start[j + 1]):
             entries[slot] += work[np.uint64(row[slot])]
-        pivot = max(abs(entries[start[j]]), 1e-15 * size) + (ON_VARIABLES if system.sign[j] > 0 else ON_EQUATIONS)
+        pivot = max(abs(entries[start[j]]), LEAST_PIVOT * size) + (ON_VARIABLES if system.sign[j] > 0 else ON_EQUATIONS)
         entries[start[j]] = system.sign[j] / pivot
 
 
@@ -223,7 +224,7 @@ def direction(system: Newton, offset: Reals, target: Reals, gradient: Reals, err
         for i in range(len(rhs)):
             rhs[i] = pulled[i] - gradient[i] if i < width else -ds[i - width]
             worst = max(worst, abs(rhs[i]))
-        if refinement and not error < worst < 0.7 * last:
+        if refinement and not error < worst < STILL_FALLING * last:
             break
         last, change = worst, times(rows, _substitute(system, rhs))
         for i in range(width):

@@ -51,10 +51,8 @@ def read_position(record: Json) -> float:
 
 def _moved_devices(network: Network, document: Any) -> dict[str, float]:
     """One that may not move can be listed only where it is."""
-    movable, moved = (
-        {each.element["id"] for each in network.movable.devices} if network.movable else (),
-        dict[str, float](),
-    )
+    movable = {each.element["id"] for each in network.movable.devices} if network.movable else ()
+    moved = dict[str, float]()
     for record in objects(document, "positions"):
         element, position = str(record.get("id")), read_position(record)
         device = network.grid.devices.get(element)

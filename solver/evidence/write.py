@@ -94,11 +94,8 @@ def _bus_records(network: Network, certificate: Certificate) -> list[list[Any]]:
 
 
 def _branch_records(network: Network, certificate: Certificate) -> list[list[Any]]:
-    labels, given, by_claim = (
-        network.grid.branches.labels,
-        certificate.multipliers,
-        [list[Any]() for _ in certificate.end],
-    )
+    labels, given = network.grid.branches.labels, certificate.multipliers
+    by_claim = [list[Any]() for _ in certificate.end]
     at_ends = np.dstack([given.rating.real, given.rating.imag, given.current, given.implied, given.box])
     values = np.hstack([at_ends.reshape(-1, 2 * len(END_FIELDS)), given.angle])
     for claim, branch, row in zip(

@@ -14,9 +14,10 @@ from solver.limits.voltage import voltage_limit
 from solver.network.network import Network
 from solver.records import Bottleneck
 
-MOST = 20
+MOST = 20  # that are listed
 LEAST_SHARE = 0.005  # of the largest weight: a limit with less is not listed
 NAMED_SHARE = 0.1  # and one with less than this is left out of sentences
+AS_LARGE = 0.999  # of the largest weight: equal limits differ by less
 
 
 def bottlenecks(
@@ -44,7 +45,7 @@ def bottlenecks(
         explained = any(each.unreached is None and rows.any() for each, rows in zip(blames, named, strict=True))
         for weights, _, _, unreached in blames:
             if unreached is not None:
-                weights[unreached(nearest()) & (weights < (np.inf if explained else 0.999 * largest))] = 0
+                weights[unreached(nearest()) & (weights < (np.inf if explained else AS_LARGE * largest))] = 0
     return _ranked(blames)
 
 

@@ -16,9 +16,16 @@ from solver.interior.scaling import Scaled, starting_point
 
 Status = Literal["feasible", "optimal", "infeasible", "unbounded", "undecided"]
 FACE_FROM = 1e-3  # the error from which the face is tried
-NEARLY_FEASIBLE = 1e-6
+NEARLY_FEASIBLE = 1e-6  # likewise, with no cost
 LOOSER = 100  # times the tolerance is accepted of a process that has stalled
 STALLED_AFTER = 40  # iterations that do not halve the error
+FACE_AGAIN, FACE_EVERY = 0.3, 4  # it is tried again at this share of the error, or after so many stalled iterations
+SLOW_POWER = 1.5  # a lower power converges slowly by nature, which must not be taken for a stall
+NEAREST_TO_ONE = 1e-3  # for γ, so that the point stays interior
+# Large terms that cancel excuse only their rounding, or a point far along a ray would pass for feasible.
+EXCUSED, MOST_EXCUSED = 1e-4, 1e2
+ROUNDED_COST, MOST_ROUNDED_COST, ROUNDED_RESIDUAL = 1e-14, 1e-7, 1e-15  # of their terms: less is rounding
+LEAST_OBJECTIVE = 1e-3  # that a gap is measured against
 
 
 class Run(NamedTuple):
@@ -35,8 +42,7 @@ def run(scaled: Scaled, options: Options, iterations: int, deadline: Deadline) -
     problem, rays, errors = scaled.problem, Rays(scaled), _Errors(scaled)
     process = start_process(problem, options, *starting_point(problem, options.epsilon))
     feasible_x, least, stalled, tried = None, np.inf, 0, np.inf
-    # A power near 1 converges slowly by nature, which must not be taken for a stall.
-    patience = iterations if 0 < options.weight_power < 1.5 else STALLED_AFTER
+    patience = iterations if 0 < options.weight_power < SLOW_POWER else STALLED_AFTER
     count, optimum, fallback = 0, None, None
     while count < iterations and stalled < patience and not deadline.passed:
         count += 1
@@ -67,7 +73,9 @@ def run(scaled: Scaled, options: Options, iterations: int, deadline: Deadline) -
                 optimum = face.Optimum(x, u, support)
             elif error <= min(least, LOOSER * options.tolerance):
                 fallback = face.Optimum(x, u, support)
-            if options.finish_on_face and (error < min(FACE_FROM, 0.3 * tried) or stalled % 4 == 3):
+            if options.finish_on_face and (
+                error < min(FACE_FROM, FACE_AGAIN * tried) or (stalled + 1) % FACE_EVERY == 0
+            ):
                 tried, exact = error, face.on_face(problem, x, u, support)
                 if errors.within(exact, options.tolerance):
                     fallback = exact
@@ -75,7 +83,7 @@ def run(scaled: Scaled, options: Options, iterations: int, deadline: Deadline) -
             if optimum is not None:
                 return Run("optimal", count, optimum.x, optimum.u, support=optimum.support)
             if options.gamma_to_one:
-                process.gamma = max(options.step_share, 1 - max(np.sqrt(error), 1e-3))
+                process.gamma = max(options.step_share, 1 - max(np.sqrt(error), NEAREST_TO_ONE))
         least, stalled = (error, 0) if error < 0.5 * least else (least, stalled + 1)
     if fallback is not None:
         return Run("optimal", count, fallback.x, fallback.u, support=fallback.support)
@@ -105,20 +113,19 @@ class _Errors:
 
     def primal(self, x: Reals) -> float:
         problem = self._problem
-        # Large terms that cancel excuse only their rounding, or a point far along a ray would pass for feasible.
-        size = 1 + np.abs(problem.b) + np.minimum(1e-4 * (self._size @ np.abs(x)), 1e2)
+        size = 1 + np.abs(problem.b) + np.minimum(EXCUSED * (self._size @ np.abs(x)), MOST_EXCUSED)
         return float((np.abs(problem.b - problem.system.times(x)) / size).max(initial=0))
 
     def dual(self, x: Reals, u: Reals) -> float:
         """The reduced costs that face an infinite bound, and the duality gap."""
         problem, g = self._problem, face.reduced_costs(self._problem, u)
-        g = g * (np.abs(g) > np.minimum(1e-14 * (np.abs(u) @ self._size), 1e-7))  # less is rounding
+        g = g * (np.abs(g) > np.minimum(ROUNDED_COST * (np.abs(u) @ self._size), MOST_ROUNDED_COST))
         gap = np.where(g > 0, x - problem.lower, problem.upper - x)
         facing = np.isinf(gap)
         residual = problem.b - problem.system.times(x)
-        residual *= np.abs(residual) > 1e-15 * (self._size @ np.abs(x))
+        residual *= np.abs(residual) > ROUNDED_RESIDUAL * (self._size @ np.abs(x))
         total = np.abs(g) @ np.where(facing, np.abs(x), gap) + np.abs(u @ residual)
-        size = abs(problem.cost @ x) + min(1, max(1 / self._cost_unit, 1e-3))
+        size = abs(problem.cost @ x) + min(1, max(1 / self._cost_unit, LEAST_OBJECTIVE))
         error = max(np.abs(g[facing]).max(initial=0), total / size)
         return float(error) if np.isfinite(error) else np.inf
 

@@ -20,7 +20,9 @@ from solver.kernels import kernel
 from solver.linalg.system import FIXED
 
 DRIFT = 1e-12  # a residual δ below this share of its terms counts as zero
-LONGEST_STEP = 1e12
+LONGEST_STEP = 1e12  # along a ray
+INSIDE = 1e-10  # a point that passes its bounds by no more is a solution
+DISTINCT = 1e-8  # of their weights: two sides whose multipliers differ by less tell nothing
 
 
 class DualProcess:
@@ -60,7 +62,7 @@ class DualProcess:
             self._correct_weights(self._d)
 
     def solved(self) -> bool:
-        return self.problem.excess(self.x) <= 1e-10
+        return self.problem.excess(self.x) <= INSIDE
 
     def multipliers(self) -> Iterator[Reals]:
         yield self.u.copy()
@@ -86,7 +88,7 @@ class DualProcess:
         """(49): let each weight take up the error of its own equation, within a factor of two."""
         z = -d * np.where(d > 0, self.gaps, 0)
         wanted = (0 if self._delta is None else self._delta) - self.problem.system.transposed_times(self.r)
-        usable = np.abs(z[0] - z[1]) > 1e-8 * d.sum(axis=0)
+        usable = np.abs(z[0] - z[1]) > DISTINCT * d.sum(axis=0)
         d *= np.divide(wanted, z[0] - z[1], out=np.ones(len(wanted)), where=usable).clip(0.5, 2)
 
 

@@ -9,6 +9,7 @@ from solver.interior.problem import Problem, solve_step
 from solver.linalg.system import FIXED
 
 STRICT = 1e-10  # a gap or a reduced cost above this is not zero
+LEAST_ROOM = 1e-4  # that weighs a variable, so that one near its bound can still move
 
 
 class Optimum(NamedTuple):
@@ -30,7 +31,7 @@ def support_of(problem: Problem, x: Reals, g: Reals) -> Flags:
 def on_face(problem: Problem, x: Reals, u: Reals, support: Flags) -> Optimum:
     """Project x onto the face with this support, and u onto the multipliers that are orthogonal to it."""
     x = np.where(support, x, np.where(x - problem.lower <= problem.upper - x, problem.lower, problem.upper))
-    room = np.clip(np.minimum(x - problem.lower, problem.upper - x), 1e-4, 1)
+    room = np.clip(np.minimum(x - problem.lower, problem.upper - x), LEAST_ROOM, 1)
     d, system, zero = np.where(support, room**-2, FIXED), problem.system, np.zeros(len(u))
     x = (
         x

@@ -18,8 +18,9 @@ from solver.interior.weights import FREE_WEIGHT, adaptive_floor, typical, weight
 from solver.linalg.system import FIXED
 
 DRIFT = 1e-11  # a residual below this share of its terms counts as zero
-STALLED = 1e-7
-LONGEST_STEP = 1e12
+STALLED, STILL_FALLING = 1e-7, 0.7  # a residual this small that keeps more of its size is at its rounding
+LONGEST_STEP = 1e12  # along a ray
+REENTRY = 10  # a residual that grows so many times starts the entry stage again
 
 
 class PrimalProcess:
@@ -72,9 +73,9 @@ class PrimalProcess:
         residual = problem.b - problem.system.times(self.x)
         size = np.abs(residual).max(initial=0) / (1 + np.abs(problem.b).max(initial=0))
         if self._entered:
-            self._entered = not (self.options.reentry and size > max(DRIFT, 10 * self._last_size))
+            self._entered = not (self.options.reentry and size > max(DRIFT, REENTRY * self._last_size))
         else:  # with no point strictly inside the box, rounding stops the residual short of zero
-            stopped = STALLED >= size > 0.7 * self._last_size
+            stopped = STALLED >= size > STILL_FALLING * self._last_size
             self._entered, self._last_size = problem.cost is not None and bool(size <= DRIFT or stopped), size
         return np.zeros(len(residual)) if self._entered else residual
 

@@ -10,7 +10,8 @@ from solver.interior.options import Options
 from solver.interior.problem import Problem
 from solver.linalg.general import Matrix, step_system
 
-PASSES = 6
+PASSES = 6  # more hardly change factors that are rounded to powers of two
+EXPONENTS = (-300, 300)  # of two: the product of any three factors is still a number
 RHO = 1e-20  # next to nothing, as a general system shifts its own diagonal
 NOISE = 36  # an entry this many powers of two below the largest of both its row and its column sets no scale
 WIDE = 1e3  # a range this many times the size of b is started as if it were open
@@ -38,10 +39,8 @@ def equilibrated(a: Matrix, b: Reals, lower: Reals, upper: Reals, cost: Reals | 
         by_column = -_mean(column, size + by_row[row], len(lower))
         by_row = -_mean(row, size + by_column[column], len(b))
     largest = _largest(row, size + by_column[column], len(b))
-    rows, columns = (
-        2 ** np.rint(np.where(largest > -np.inf, -largest, 0).clip(-300, 300)),
-        2 ** np.rint(by_column.clip(-300, 300)),
-    )
+    rows = 2 ** np.rint(np.where(largest > -np.inf, -largest, 0).clip(*EXPONENTS))
+    columns = 2 ** np.rint(by_column.clip(*EXPONENTS))
     unit = _power_of_two(np.abs(rows * (b - a @ np.clip(0, lower, upper))).max(initial=0))
     rows, columns = rows / unit, columns * unit
     scaled = sp.diags_array(rows) @ a @ sp.diags_array(columns)
@@ -72,4 +71,4 @@ def _largest(index: Indices, values: Reals, size: int) -> Reals:
 
 
 def _power_of_two(size: float) -> float:
-    return float(2 ** np.rint(np.log2(size)).clip(-300, 300)) if 0 < size < np.inf else 1.0
+    return float(2 ** np.rint(np.log2(size)).clip(*EXPONENTS)) if 0 < size < np.inf else 1.0

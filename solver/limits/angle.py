@@ -30,10 +30,8 @@ class Angle(BranchKind):
     def passed(self, network: Network, loading: Loading) -> Iterator[Passed]:
         if not np.isfinite(network.angle_limits).any():
             return
-        angle, middle = (
-            np.angle(loading.voltage[:, 0] * loading.voltage[:, 1].conj()),
-            network.angle_limits.mean(axis=1),
-        )
+        angle = np.angle(loading.voltage[:, 0] * loading.voltage[:, 1].conj())
+        middle = network.angle_limits.mean(axis=1)
         angle -= 2 * np.pi * np.rint((angle - np.where(np.isfinite(middle), middle, 0)) / (2 * np.pi))
         for upper, sign in SIDES:
             excess = sign * (angle - network.angle_limits[:, int(upper)])
@@ -96,10 +94,8 @@ def about_middle(angle: float, low: float, high: float) -> float:
 def _watch(ends: Indices, windows: Reals, va: Reals, threshold: float, watched: Flags) -> int:
     joined = 0
     for k in range(len(ends)):
-        low, high = (
-            windows[k, 0] if windows[k, 0] > -np.inf else -np.pi,
-            windows[k, 1] if windows[k, 1] < np.inf else np.pi,
-        )
+        low = windows[k, 0] if windows[k, 0] > -np.inf else -np.pi
+        high = windows[k, 1] if windows[k, 1] < np.inf else np.pi
         if 0 <= high - low < 2 * np.pi and not watched[k, 0]:
             angle = about_middle(va[ends[k, 0]] - va[ends[k, 1]], low, high)
             if abs(2 * angle - low - high) >= threshold * (high - low):

@@ -21,7 +21,7 @@ from solver.network.part import Part
 from solver.records import Limit
 
 MVA, CURRENT, ANGLE = 0, 1, 2  # the codes by which kernels tell rows apart
-SOFTNESS = 0.2
+SOFTNESS = 0.2  # enough to round the tip, and too little to flatten the row near its limit
 STRETCH = float(np.hypot(1, SOFTNESS))
 
 DualReader = Callable[[Solution, Multipliers], None]

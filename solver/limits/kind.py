@@ -17,6 +17,7 @@ from solver.records import Limit
 
 SIDES = ((False, -1), (True, 1))  # whether a limit is the upper one, and the sign of its excess
 SPARE = 2 * TOLERANCE  # that a wider limit leaves
+NEXT_TO_NOTHING = 1.2 * SPARE  # a limit that comes down to this becomes zero
 
 
 @dataclass(frozen=True)
@@ -106,6 +107,5 @@ def bound_name(upper: bool, quantity: str) -> str:
 
 
 def with_spare(value: float, sign: int) -> float:
-    """A limit that comes down to next to nothing becomes zero."""
     wider = value + sign * SPARE
-    return float(wider) if abs(wider) > 1.2 * SPARE else 0.0
+    return float(wider) if abs(wider) > NEXT_TO_NOTHING else 0.0

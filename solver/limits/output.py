@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from solver.arrays import Flags, Reals, weighted
+from solver.arrays import TINY, Flags, Reals, weighted
 from solver.evidence.certificate import Multipliers
 from solver.evidence.regime import Regime
 from solver.grid.elements import ASSUMABLE, Generators
@@ -18,6 +18,7 @@ RAMP = "ramp_mw_per_min"
 LEAST_SIZE = 0.1  # of the shortage, which stands in for the size of a limit of zero
 CONDENSER = 0.01  # of its weight: a unit with no range of P is hardly to blame for a lack of it
 NEAR = 0.03  # of its range: a limit this near is reached
+INSTANT = 1e-9  # minutes, in place of none
 _WORDS = {"min": "minimum", "max": "maximum"}
 
 
@@ -56,12 +57,8 @@ class Output(Kind):
     }
 
     def passed(self, network: Network, loading: Loading) -> Iterator[Passed]:
-        controls, output, base, reach = (
-            network.controls,
-            loading.point.controls,
-            network.grid.base_mva,
-            network.grid.freedom.reach,
-        )
+        controls, output, base = network.controls, loading.point.controls, network.grid.base_mva
+        reach = network.grid.freedom.reach
         for upper, sign in SIDES:
             bound = (box := controls.upper if upper else controls.lower).copy()
             if network.capability is not None:
@@ -72,7 +69,7 @@ class Output(Kind):
                 wider = with_spare(output[row], sign * (limit["limit"] not in ("p_mw", "q_mvar"))) * base
                 if limit["limit"] == RAMP and reach is not None:
                     actual, wider = (
-                        limit["value"] + float(excess[row] + each) * base / max(reach.minutes, 1e-9)
+                        limit["value"] + float(excess[row] + each) * base / max(reach.minutes, INSTANT)
                         for each in (0, SPARE)
                     )
                 scale = max(abs(bound[row]), np.abs(network.load).mean() + network.tolerance)
@@ -85,11 +82,9 @@ class Output(Kind):
     def blame(self, network: Network, given: Multipliers, margin: float) -> Iterator[Blame]:
         controls, gens, value = network.controls, network.grid.generators, network.controls.value_at(given.price)
         lower, upper = controls.lower, controls.upper
-        shortage = margin / max(np.abs(given.price).max(), np.finfo(float).tiny)
-        size, idle = (
-            np.maximum(np.abs(np.where(value > 0, upper, lower)), LEAST_SIZE * shortage),
-            (lower == 0) & (upper == 0),
-        )
+        shortage = margin / max(np.abs(given.price).max(), TINY)
+        size = np.maximum(np.abs(np.where(value > 0, upper, lower)), LEAST_SIZE * shortage)
+        idle = (lower == 0) & (upper == 0)
         size[idle & (controls.gain.real != 0)] *= CONDENSER
         size[idle & network.layout.vector(gens.held_p, gens.held_q, False, False)] = 0
 
@@ -103,10 +98,8 @@ class Output(Kind):
                 + network.tolerance
             )
 
-        weights, doubtful = (
-            weighted(np.abs(value), size) * network.running_controls,
-            (lower < upper) & (controls.gain.real == 0),
-        )
+        weights = weighted(np.abs(value), size) * network.running_controls
+        doubtful = (lower < upper) & (controls.gain.real == 0)
         yield Blame(weights, lambda row: output_limit(network, row, bool(value[row] > 0)), doubtful, unreached)
 
 

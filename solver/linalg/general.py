@@ -24,7 +24,7 @@ Solve = Callable[[Reals], Reals]
 
 SHIFT = 1e-14  # of the diagonal, for rows that depend on each other
 COLUMN_RHO = 1e-8  # of a row's weight: route (40) divides by ρ, so refinement must make up the rest
-TRUSTED_ERROR = 1e-6
+TRUSTED_ERROR = 1e-6  # of a solution, relative to its terms
 DENSE_UP_TO = 250_000  # entries
 MOST_FILL = 50  # entries of the normal equations for each entry of A
 

@@ -11,9 +11,9 @@ from solver.grid.elements import Branches
 from solver.network.topology import components
 
 STIFFEST = 2e8  # admittance, in per unit
-SOFTENED = 2e7
+SOFTENED = 2e7  # 20 per unit of current drop one tolerance of voltage across it
 LOOP_MATE = 1e4  # beside an admittance this large, softening could change how a loop shares its flow
-SOFTEST_MATE = 1e6
+SOFTEST_MATE = 1e6  # and a loop is softened no further than leaves its other branches this
 
 
 def is_breaker(branches: Branches) -> Flags:

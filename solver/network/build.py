@@ -21,8 +21,10 @@ from solver.network.ties import with_ties_laid
 from solver.network.topology import Topology, topology_of
 
 RELATIVE_TOLERANCE = 1e-4  # of the smallest rating, and of all demand
-FINEST_TOLERANCE = 1e-10
+FINEST_TOLERANCE = 1e-10  # what double precision leaves of a flow through a stiff branch
 ROOM, ROOM_PU = 1e-3, 1e-4  # that a plan leaves: as a share of a rating, and in voltage
+OUTPUT_ROOM = 1e-4  # and as a share of a range of output
+STAR_ABOVE, MOVABLE_STAR_ABOVE = 1.1, 3  # times what is implied: a ceiling must exclude no regime, at any tap
 
 
 def assembled(grid: Grid, saturate: Callable[[Network], Saturation] | None = None) -> Network:
@@ -126,11 +128,9 @@ def _movable(grid: Grid, topology: Topology, connected: Flags, energised: Flags)
 
 def _with_room(network: Network) -> Network:
     controls, band = network.controls, network.vm_max - network.vm_min
-    voltage, span = (
-        ROOM_PU * (band > 4 * ROOM_PU),
-        np.minimum(controls.upper - controls.lower, np.abs(network.load).sum()),
-    )
-    output = 0.1 * ROOM * span.clip(0)
+    voltage = ROOM_PU * (band > 4 * ROOM_PU)
+    span = np.minimum(controls.upper - controls.lower, np.abs(network.load).sum())
+    output = OUTPUT_ROOM * span.clip(0)
     return dataclasses.replace(
         network,
         vm_min=network.vm_min + voltage,
@@ -194,8 +194,7 @@ def _with_sources_saturated(network: Network, islands: Islands, saturation: Satu
 def _bound_star_points(network: Network) -> None:
     """Give each star point a ceiling that Kirchhoff's law already implies, for proofs to lean on.
 
-    With no injection, |V| ≤ Σ |y_mutual| Vmax_far / |Σ y_self|. The ceiling is a tenth above
-    that, so it excludes no regime. With movable taps it is three times that.
+    With no injection, |V| ≤ Σ |y_mutual| Vmax_far / |Σ y_self|.
     """
     grid, ends, vm_max = network.grid, network.ends, network.vm_max
     star = np.zeros(network.size, bool)
@@ -205,6 +204,6 @@ def _bound_star_points(network: Network) -> None:
     own = sum_by(ends[at], network.y_self[at], network.size) + network.shunt
     with np.errstate(divide="ignore", invalid="ignore"):
         fed = np.bincount(ends[at], np.abs(network.y_mutual[at]) * vm_max[ends[:, ::-1][at]], network.size)
-        ceiling = (1.1 if network.movable is None else 3) * fed / np.abs(own)
+        ceiling = (STAR_ABOVE if network.movable is None else MOVABLE_STAR_ABOVE) * fed / np.abs(own)
     star &= ceiling > 0
     vm_max[star] = ceiling[star]

@@ -7,6 +7,8 @@ import numpy as np
 from solver.arrays import Complexes, Flags, Indices, Reals
 from solver.network.movable import Movable
 
+LEAST_STEP = 1e-9  # between two positions that are alike, so that each has a place of its own
+
 
 class Sliding(NamedTuple):
     """Each device as a control that runs along its positions, by how much its admittances have changed.
@@ -30,7 +32,7 @@ class Sliding(NamedTuple):
         lengths = np.abs(np.diff(by_row, axis=1)) * valid[:, 1:]
         order = np.lexsort((-lengths.sum(axis=1), owner))
         main = order[np.searchsorted(owner[order], np.arange(count))]
-        knots = np.hstack([np.zeros((count, 1)), np.cumsum(lengths[main] + 1e-9 * valid[main, 1:], axis=1)])
+        knots = np.hstack([np.zeros((count, 1)), np.cumsum(lengths[main] + LEAST_STEP * valid[main, 1:], axis=1)])
         apart = np.where(valid[main], np.abs(by_row[main]), np.inf)
         nearest = np.take_along_axis(knots, np.argsort(apart, axis=1)[:, :2], axis=1)
         weights = 1 / (np.sort(apart, axis=1)[:, :2] + 1e-15)
@@ -51,14 +53,10 @@ class Sliding(NamedTuple):
         """
         movable, place, devices = self.movable, self.places(controls), np.arange(len(self.knots))
         low = np.minimum((self.knots <= place[:, None]).sum(axis=1) - 1, movable.counts - 2).clip(0)
-        length = np.maximum(self.knots[devices, low + 1] - self.knots[devices, low], 1e-9)
+        length = np.maximum(self.knots[devices, low + 1] - self.knots[devices, low], LEAST_STEP)
         share = (place - self.knots[devices, low]) / length
-        y_self, y_mutual, shunt, slopes = (
-            y_self.copy(),
-            y_mutual.copy(),
-            shunt.copy(),
-            np.zeros((len(devices), 3), np.complex128),
-        )
+        y_self, y_mutual, shunt = y_self.copy(), y_mutual.copy(), shunt.copy()
+        slopes = np.zeros((len(devices), 3), np.complex128)
 
         rows, owner, growth = np.arange(len(movable.branches)), movable.branch_device, []
         for target, values in ((y_self, movable.y_self), (y_mutual, movable.y_mutual)):

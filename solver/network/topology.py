@@ -13,7 +13,7 @@ from solver.grid.grid import Grid
 from solver.kernels import kernel
 from solver.linalg.pattern import Pattern, elimination_ranks, factor_pattern, slots
 
-KEPT_TOPOLOGIES = 8
+KEPT_TOPOLOGIES = 8  # states of the couplers, as a feed switches among few
 
 
 class Topology(NamedTuple):

@@ -21,7 +21,7 @@ from solver.regime.monitor import NO_ROWS
 from solver.regime.start import smooth_start
 from solver.regime.system import GridSystem
 
-STEPS = 30  # Newton's method needs under ten where it converges at all
+STEPS = 30  # more than Newton's method needs, as one factorization may serve several
 SHARINGS, SHARED_MW = 12, 1e-3  # rounds of sharing the imbalance, and the change at which they end
 FIRST_VOLTAGES = (0.95, 1.05)  # a start outside these tends to lead to the low-voltage solution
 ACCURACY = 0.05  # of the verifier's tolerance

@@ -38,6 +38,7 @@ CLOSER = 0.7  # of the least fictitious losses so far
 ROUND = 8  # times the relaxation of the region: then that is solved again
 SHRUNK = 0.9  # a box that keeps more of its diagonal than this has stopped shrinking
 NOISE = 1e-7  # of the unit of power, in fictitious losses
+WORTHWHILE = 0.05  # of the worst branch's fictitious losses: one with less waits for a later round
 
 
 class Allowance(NamedTuple):
@@ -159,7 +160,7 @@ class Lemmas:
         order = np.lexsort((-np.abs(part.y_mutual[:, 0]), ~np.isfinite(patch.bounds).any(axis=(1, 2))))
         rows = order[np.unique(patch.branch_slot[order], return_index=True)[1]]
         worth = by_pair[patch.branch_slot[rows]] * ~self._exhausted[part.branches[rows]]
-        count = np.count_nonzero(worth > max(0.05 * worth.max(initial=0), NOISE * power_unit(self._network)))
+        count = np.count_nonzero(worth > max(WORTHWHILE * worth.max(initial=0), NOISE * power_unit(self._network)))
         return [(int(row), int(side[row])) for row in rows[np.argsort(-worth)[:count]]]
 
     def _cut_off(

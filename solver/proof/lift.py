@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver import trace
-from solver.arrays import Complexes, Flags, Indices, Reals
+from solver.arrays import TINY, Complexes, Flags, Indices, Reals
 from solver.errors import RejectedError
 from solver.evidence.certificate import SHIFT, Certificate, Multipliers
 from solver.kernels import kernel
@@ -21,6 +21,8 @@ from solver.regime.loop import Ray
 from solver.verify import verify_certificate
 
 NEGLIGIBLE = 1e-11  # of the largest multiplier
+LEAST_PIVOT = 1e-200  # of a node that a claim does not touch
+RAISES, BISECTIONS = (-14.0, 2.0), 8  # powers of ten, from rounding to past any use; and to within 15 %
 
 
 class Draft(NamedTuple):
@@ -38,7 +40,7 @@ class Draft(NamedTuple):
     @property
     def shortage(self) -> float:
         """The power that is at least out of place."""
-        return self.margin / max(float(np.abs(self.multipliers.price).max()), 1e-300)
+        return self.margin / max(float(np.abs(self.multipliers.price).max()), TINY)
 
     @property
     def conclusion(self) -> Certificate:
@@ -91,7 +93,7 @@ def lifted(patch: Patch, multipliers: Multipliers, voltage: Complexes, own_sigma
     multipliers = form.with_floors_lowered(patch, multipliers)
     (entries, size), near = form.assemble(patch, multipliers), voltage[patch.part.nodes]
     choices = [
-        hermitian.sweep(patch.pattern, entries.copy(), rule, near, SHIFT * size + 1e-200)
+        hermitian.sweep(patch.pattern, entries.copy(), rule, near, SHIFT * size + LEAST_PIVOT)
         for rule in (hermitian.NULL_VECTOR, hermitian.DOMINANT)
     ]
     if own_sigma:
@@ -128,9 +130,9 @@ def accepted(network: Network, certificate: Certificate) -> Certificate | None:
 @kernel
 def _raised_until_definite(pattern: Pattern, entries: Complexes, sigma: Reals, scale: float) -> Reals:
     """Empty if no raise that was tried made M factor."""
-    ones, least = np.ones(len(sigma), np.complex128), np.full(len(sigma), 1e-200)
-    low, high, factored = -14.0, 2.0, False  # powers of ten
-    for _ in range(8):
+    ones, least = np.ones(len(sigma), np.complex128), np.full(len(sigma), LEAST_PIVOT)
+    (low, high), factored = RAISES, False
+    for _ in range(BISECTIONS):
         power, trial = (low + high) / 2, entries.copy()
         for i in range(len(sigma)):
             trial[pattern.column_start[i]] += sigma[i] + scale * 10**power

@@ -18,7 +18,7 @@ from solver.proof.relaxation import ALL_CLIQUES, Relaxation
 from solver.regime.loop import Ray
 
 PRICED = 0.01  # of the largest price: less is what the solver's accuracy leaves over
-FIRST_REGION, SMALL_REGION, GROWTH = 40, 160, 4
+FIRST_REGION, SMALL_REGION, GROWTH = 40, 160, 4  # nodes: the first takes milliseconds, and holds most pockets
 FIRST_SHARE = 1 / 16  # of a larger grid, where a relaxation costs about as much as the search before it
 RAYS_BEFORE_REGION = 4  # a grid with a regime seldom shows as many
 SAME_REGION = 0.1  # with no more than this share of new nodes, a region is not tried again

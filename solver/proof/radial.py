@@ -16,6 +16,8 @@ from solver.network.part import Part, all_of
 from solver.proof.refit import settle
 from solver.proof.scale import out_of_reach, power_unit
 
+LEAST_VOLTAGE = 0.01  # of |V|² at the child: where a corner of its box leaves the node less, no bound follows
+
 
 def radial_lemmas(network: Network, region: Flags, bounds: Reals) -> Certificate | None:
     """Four for each node of the region that hangs on the rest by one neighbour. `bounds` gain what they prove."""
@@ -159,7 +161,7 @@ def _through_child(
         s = complex(known[corner & 1], known[2 + (corner >> 1 & 1)])
         current = abs(s) ** 2 * (corner >> 2)
         below = voltage[0] + (np.conj(voltage[1]) * s).real + voltage[2] * current
-        if not below > 0.01 * voltage[0]:
+        if not below > LEAST_VOLTAGE * voltage[0]:
             return np.nan, 0.0, 0j, 0.0
         least = min(least, (power[0] + (np.conj(power[1]) * s).real + power[2] * current) / below)
     return least, power[0] - least * voltage[0], least * voltage[1] - power[1], max(least * voltage[2] - power[2], 0.0)

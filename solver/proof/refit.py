@@ -15,6 +15,8 @@ from solver.proof.form import box_terms, end_cost, voltage_support
 from solver.proof.scale import power_unit
 
 ROOM = 1e-5  # the margin that a lemma keeps, as a share of its value and the unit of power
+LEAST_VALUE, ROOM_BY_PRICE = 0.1, 1e-8  # of that unit; and of the largest price, which the verifier asks a tenth of
+SPAN, BISECTIONS = 1e3, 50  # a value is sought within so many times the claim's terms, down to their rounding
 
 
 def no_bounds(network: Network) -> Reals:
@@ -113,16 +115,16 @@ def settle(
     # The further out the supposed bound, the more it adds to |V|², and the less σ is needed.
     bound, weights, own_pull = claims.bound[claim], given.box[own_row, end & 1], pull[own_row, end & 1]
     sign, supposed = 2 * (bound % 2) - 1, bounds[end >> 1, end & 1].copy()
-    span = 1e3 * (unit + abs(claims.value[claim]) + abs(margin) + abs(given.voltage[own_at]))
+    span = SPAN * (unit + abs(claims.value[claim]) + abs(margin) + abs(given.voltage[own_at]))
     failing, holding = -span, span if np.isnan(supposed[bound]) else sign * supposed[bound]
     if not np.isnan(supposed[bound ^ 1]):
         failing = sign * supposed[bound ^ 1]
     reach, found = holding, False
-    for _ in range(50):
+    for _ in range(BISECTIONS):
         supposed[bound ^ 1] = sign * reach
         sigma = given.voltage[own_at] - express(weights, supposed, own_pull)
         support = voltage_support(sigma, drawn[own_at - rows.start], part.vm_min[own_node], part.vm_max[own_node])
-        if margin - support > ROOM * (0.1 * unit + abs(reach)) + 1e-8 * largest_price:
+        if margin - support > ROOM * (LEAST_VALUE * unit + abs(reach)) + ROOM_BY_PRICE * largest_price:
             holding, found = reach, True
         else:
             failing = reach

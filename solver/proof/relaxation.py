@@ -25,11 +25,13 @@ from solver.proof.split import split_branches, split_shunts
 
 # The clock is read only between iterations, so a relaxation that cannot finish is not started.
 SECONDS_A_NODE = 2e-4
-SECONDS_A_DENSE_ENTRY = 2e-7
+SECONDS_A_DENSE_ENTRY = 2e-7  # of the cones and their fill
 SECONDS_A_DENSE_STEP = 1e-8  # of eliminating a cone's block
 PAIRS, SMALL_CLIQUES, ALL_CLIQUES = 2, 9, 10**6  # choices for the largest order of a cone
 MISMATCH_PRICE = 30.0  # beside a cost
 ACCURACY = 3e-3  # of the objective
+PLAUSIBLE_VM = 0.9  # a guess further off 1 per unit would spoil the scaling
+WEAKEST = 1e-6  # admittance of a branch whose losses count; a tie has less
 
 
 class Extreme(NamedTuple):
@@ -75,7 +77,7 @@ class Relaxation:
         self.expected_seconds = SECONDS_A_NODE * patch.part.size + SECONDS_A_DENSE_ENTRY * dense
         self.expected_seconds += SECONDS_A_DENSE_STEP * float((entries**3).sum())
         near, self._unit = voltage[patch.part.nodes], power_unit(patch.network)
-        self._near = np.where(np.abs(np.abs(near) - 1) < 0.9, near, 1)
+        self._near = np.where(np.abs(np.abs(near) - 1) < PLAUSIBLE_VM, near, 1)
         self._budget = budget
         self._part = _in_units(patch.part, self._unit, patch.far)
 
@@ -100,7 +102,7 @@ class Relaxation:
     def looseness(self, deadline: Deadline) -> Looseness | Multipliers | None:
         """Multipliers if there is no solution."""
         program, terms, y = self._program(mismatch=False), self._terms, np.abs(self._part.y_mutual)
-        impedance = np.divide(1, y, out=np.zeros(y.shape), where=y > 1e-6)
+        impedance = np.divide(1, y, out=np.zeros(y.shape), where=y > WEAKEST)
         objective = np.bincount(terms.columns.ravel(), (terms.current * impedance[..., None]).ravel(), program.width)
         solution = program.minimise(objective, deadline, ACCURACY)
         if solution is None or not solution.solved:

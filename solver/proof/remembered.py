@@ -19,11 +19,8 @@ class Remembered(NamedTuple):
 
     @classmethod
     def of(cls, network: Network, claims: Certificate) -> "Remembered":
-        node, bus_of_node, listed = (
-            network.topology.node_of_bus,
-            np.empty(network.size, np.int64),
-            np.zeros(network.size, bool),
-        )
+        node, bus_of_node = network.topology.node_of_bus, np.empty(network.size, np.int64)
+        listed = np.zeros(network.size, bool)
         bus_of_node[node], listed[claims.nodes] = np.arange(len(node)), True
         branches = np.flatnonzero(listed[network.ends[:, 0]] & listed[network.ends[:, 1]] | _at_prices(network, claims))
         by_bus = claims._replace(nodes=bus_of_node[claims.nodes])

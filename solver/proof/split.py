@@ -38,10 +38,8 @@ def split_branches(
     coupled = patch.part.y_mutual[rows, 0] != 0
     rows, sources = rows[coupled], sources[coupled]
     owner, y_self, y_mutual = _two_ports(movable, sources)
-    shares, flows = (
-        program.new_columns(4 * len(owner)).reshape(-1, 4),
-        program.new_columns(6 * len(rows)).reshape(-1, 2, 3),
-    )
+    shares = program.new_columns(4 * len(owner)).reshape(-1, 4)
+    flows = program.new_columns(6 * len(rows)).reshape(-1, 2, 3)
     program.add(
         "positions", shares[:, None], np.broadcast_to(_CONE, (len(owner), 4, 4)), np.zeros(shares.shape), order=2
     )
@@ -115,12 +113,8 @@ def _distinct(values: Complexes, counts: Indices) -> Flags:
 
 def _linking(near: Complexes, stiffness: Reals) -> Reals:
     """The same differences as the relaxation's own variables, so that nothing cancels."""
-    u_f, u_t, turn, zero = (
-        np.abs(near[:, 0]) ** -2,
-        np.abs(near[:, 1]) ** -2,
-        1 / (near[:, 0] * near[:, 1].conj()),
-        0 * stiffness,
-    )
+    u_f, u_t = np.abs(near[:, 0]) ** -2, np.abs(near[:, 1]) ** -2
+    turn, zero = 1 / (near[:, 0] * near[:, 1].conj()), 0 * stiffness
     rows = [
         [u_f, zero, zero, zero],
         stiffness * [u_f, -u_t, zero, zero],

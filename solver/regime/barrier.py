@@ -1,13 +1,12 @@
-"""The barrier method, for tight cases and for goals with a cost.
+"""A primal-dual barrier method, for tight cases and for goals with a cost.
 
-It takes one interior step for each linearization, on the same block system as the linearization loop, with
-the Hessian of the Lagrangian added to D and the step centred. Power may go missing at any node, at a
-price, so every linearization is consistent. Its points are only suggestions: the linearization loop makes
-regimes of them.
+It takes one interior step for each linearization, on the same block system as the linearization loop, with the Hessian
+of the Lagrangian added to D and the step centred. Power may go missing at any node, at a price, so every linearization
+is consistent. Its points are only suggestions: the linearization loop makes regimes of them.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,15 +26,27 @@ from solver.regime.loop import Ray
 from solver.regime.monitor import Monitor
 from solver.regime.start import inside
 
-STEPS = 300
+STEPS = 300  # ends a run that neither settles nor breaks down
 PRICES = (100.0, 1e5)  # of a mismatch, beside a cost of 1: the second is for limits that the cost hardly eases
-HALVINGS = 4
 RHO = 3e-8  # caps the weight of a binding limit, past which rounding hides the inertia
-TO_BOUNDARY = 0.99
-LARGEST_TURN = 0.4  # radians, of a branch's angle in one step
-LARGEST_RISE = 0.2  # of a voltage in one step
-FASTEST_FALL = 0.2  # of μ in one step
-DAMPED_FALL = 0.7
+LEAST_WEIGHT = 1e-8  # of a column with no bound, so that it can be eliminated
+NO_RANGE = 1e-10  # bounds this near each other fix a variable
+NEARLY = 100  # tolerances: from here the linearization loop finishes in a step or two
+UNITS = (1e-4, 1e4)  # per unit: a mean load outside these is no guide to the scale
+
+# The length of a step. Powers are in typical loads.
+TO_BOUNDARY = 0.99  # of the way to the nearest bound, so that the point stays interior
+LARGEST_TURN, LARGEST_RISE = 0.4, 0.2  # of a branch's angle and of a voltage: a linearization is trusted this far
+HALVINGS, HARMLESS_ERROR = 4, 0.1  # a step is halved so often while it leaves a larger error than this
+
+# The fall of μ in one step, as a factor.
+FASTEST_FALL, DAMPED_FALL, SLOWEST_FALL = 0.2, 0.7, 0.9  # after a full step; a damped one; one that leaves an error
+MU_BY_RESIDUAL = 0.01  # of the error for each bound, which μ waits for
+SETTLED_GAP, SETTLED_RESIDUAL = 3, 1e-7  # times the last μ; and a tenth of the verifier's tolerance
+
+# Damping, which keeps the step's model convex. It grows faster than it fades, so that few factorizations are wasted.
+FIRST_DAMPING, HEAVY_DAMPING, NO_DAMPING, MOST_DAMPING = 1e-4, 1e-3, 1e-7, 1e12
+FADE, AFTER_HALVING, AFTER_WRONG_INERTIA, AT_THE_END = 4, 4, 8, 16
 
 
 @dataclass(frozen=True)
@@ -51,6 +62,10 @@ class Goal:
     first_mu: float = 0.5  # in units of a typical load
     last_mu: float = 1e-9
     inset: float = 0.05  # of its range, which the start keeps from each limit
+
+    def near(self, first_mu: float, inset: float) -> "Goal":
+        """For a start that is near the end already."""
+        return replace(self, first_mu=first_mu, inset=inset)
 
 
 def least_violation(network: Network, price: float = 100.0, limit_price: float = 100.0, first_mu: float = 2.0) -> Goal:
@@ -93,7 +108,7 @@ class Barrier:
         upper = columns(np.inf, voltage=network.vm_max, control=goal.controls.upper, limit=rows.upper)
         voltage_price = np.where(network.energised, goal.voltage_price * self._unit, np.inf)
         prices, bounds = columns(np.inf, voltage=voltage_price, limit=goal.limit_price), np.array([lower, upper])
-        self._fixed = (upper - lower < 1e-10) & np.isinf(prices)
+        self._fixed = (upper - lower < NO_RANGE) & np.isinf(prices)
         bounds[:, self._fixed] = np.inf
         self._cost = columns(0, control=goal.cost, missing=goal.mismatch_price)
         self._quadratic = columns(0, control=goal.quadratic)
@@ -131,7 +146,7 @@ class Barrier:
     @property
     def nearly_a_regime(self) -> bool:
         """Near enough for the linearization loop to finish."""
-        return bool(self.violations.max(initial=0) < 100 * self.network.tolerance)
+        return bool(self.violations.max(initial=0) < NEARLY * self.network.tolerance)
 
     @property
     def violated_nodes(self) -> Indices:
@@ -188,7 +203,10 @@ class Barrier:
     def _step(self, effort: Effort) -> bool:
         system, mu = self._system, self.mu
         system.set_curvature(self._y)
-        d, f = self._quadratic + 1e-8, system.transposed_times(self._y) - self._cost - self._quadratic * self._x()
+        d, f = (
+            self._quadratic + LEAST_WEIGHT,
+            system.transposed_times(self._y) - self._cost - self._quadratic * self._x(),
+        )
         side_steps.add_to_system(self._sides, mu, d, f)
         d[self._fixed] = FIXED
         if not self._factor(d, effort):
@@ -201,14 +219,18 @@ class Barrier:
         dual_step = 1 / max(1, dual / TO_BOUNDARY)
         self._y = self._y + dual_step * dy
         gap = side_steps.move(self._sides, change, primal_step, dual_step, mu)
-        self.settled = gap < 3 * self._last_mu and np.abs(self._b).max() < 1e-7
+        self.settled = gap < SETTLED_GAP * self._last_mu and np.abs(self._b).max() < SETTLED_RESIDUAL
         # A short or a damped step leaves the point far from the centre, so μ waits for it.
         share = max(
-            FASTEST_FALL, (1 - min(primal_step, dual_step)) ** 3, DAMPED_FALL * (self._damping > 1e-3 * self._unit)
+            FASTEST_FALL,
+            (1 - min(primal_step, dual_step)) ** 3,
+            DAMPED_FALL * (self._damping > HEAVY_DAMPING * self._unit),
         )
-        self.mu = max(share * gap, self._last_mu, min(0.9 * mu, 0.01 * self.residual / len(self._sides.sign)))
+        self.mu = max(
+            share * gap, self._last_mu, min(SLOWEST_FALL * mu, MU_BY_RESIDUAL * self.residual / len(self._sides.sign))
+        )
         if self.mu == self._last_mu:  # the cost is reached: stop drifting along directions that do not change it
-            self._damping = max(16 * self._damping, 1e-3 * self._unit)
+            self._damping = max(AT_THE_END * self._damping, HEAVY_DAMPING * self._unit)
         return True
 
     def _size(self, step: Reals) -> float:
@@ -220,27 +242,27 @@ class Barrier:
     def _move(self, step: Reals, length: float) -> float:
         """Shorten the step while the equations' error grows past what is still to be gained."""
         point, slack = self._point, self._slack
-        allowed = max(self.residual, self.gap, 0.1 * self._unit)
+        allowed = max(self.residual, self.gap, HARMLESS_ERROR * self._unit)
         for _ in range(HALVINGS):
             self._point, self._slack = stepped(point, length * step), slack + length * step[len(step) - len(slack) :]
             self._linearize()
             if self.residual <= allowed:
                 return length
             length /= 2
-            self._damping = max(4 * self._damping, 1e-4)
+            self._damping = max(AFTER_HALVING * self._damping, FIRST_DAMPING)
         return 2 * length
 
     def _factor(self, d: Reals, effort: Effort) -> bool:
         """Damp θ and V until the step's model is convex."""
-        self._damping = self._damping / 4 if self._damping > 1e-7 else 0.0
-        while self._damping < 1e12:
+        self._damping = self._damping / FADE if self._damping > NO_DAMPING else 0.0
+        while self._damping < MOST_DAMPING:
             damped = d.copy()
             damped[: 2 * self.network.size] += self._damping
             self._system.factor(damped, RHO)
             effort.iterations += 1
             if self._system.is_convex():
                 return True
-            self._damping = max(8 * self._damping, 1e-4)
+            self._damping = max(AFTER_WRONG_INERTIA * self._damping, FIRST_DAMPING)
         return False
 
 
@@ -249,7 +271,7 @@ def typical_power(network: Network) -> float:
     gens = network.grid.generators
     load = np.abs(np.concatenate([network.load, network.controls.lower[network.layout.p][gens.held_p]]))
     load = load[load > 0]
-    return float(np.clip(load.mean(), 1e-4, 1e4)) if len(load) else 1.0
+    return float(np.clip(load.mean(), *UNITS)) if len(load) else 1.0
 
 
 def _missing_power(mismatch: Reals, reach: float) -> tuple[Controls, Reals]:

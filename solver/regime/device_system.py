@@ -47,11 +47,8 @@ class DeviceSystem(GridSystem):
         self._direction = np.column_stack(
             [turn, rise[:, 0] * vm[self._taps, 0], 0 * turn, rise[:, 1] * vm[self._taps, 1]]
         )
-        power, mutual, drawn = (
-            flows.power[self._branches],
-            flows.mutual[self._branches],
-            np.zeros(vm.shape, np.complex128),
-        )
+        power, mutual = flows.power[self._branches], flows.mutual[self._branches]
+        drawn = np.zeros(vm.shape, np.complex128)
         drawn[self._taps] = (2 * power - mutual) * rise + mutual * (rise[:, ::-1] + 1j * turn[:, None] * [1, -1])
         drawn[self._shunts, 0] = slopes[self._shunts, 0].conj() * vm[self._shunts, 0] ** 2
         self._balance = drawn.view(np.float64)

@@ -38,9 +38,6 @@ def new_effort(time_limit_s: float, algorithm: Algorithm = "G2", spent: Stats | 
         raise InputError(f"expected a positive number of seconds, got {quoted(time_limit_s)}", field="time_limit_s")
     effort = Effort(Deadline(time_limit_s), Options(algorithm, refinements=0))
     if spent is not None:
-        effort.linearizations, effort.iterations, effort.earlier_ms = (
-            spent["linearizations"],
-            spent["iterations"],
-            spent["solve_ms"],
-        )
+        effort.linearizations, effort.iterations = spent["linearizations"], spent["iterations"]
+        effort.earlier_ms = spent["solve_ms"]
     return effort

@@ -12,11 +12,12 @@ from solver.regime.system import GridSystem
 
 REACH = 0.9  # of the way to a bound
 ANGLE_STEP = 1e2  # radians: wide enough to leave angles free
-VOLTAGE_STEP = 0.3
+VOLTAGE_STEP = 0.3  # per unit: a linearization says little beyond
 OPEN_STEP = 1e4  # toward an infinite limit
 SLACK_INSET = 0.01  # of its range: a passed limit is sent at most this far inside
 OVERSHOOT = 3.0  # and at most this many times as far as it was outside
-EPSILON = 0.03  # the floor of (39), as a share of the distance to a bound
+EPSILON = 0.03  # ε of (39), as a share of the distance to a bound
+LEAST_EPSILON = 1e-30  # for a variable that stands at a bound
 
 
 def linearize(system: GridSystem, point: Regime, flows: Flows, rows: LimitRows) -> Problem:
@@ -37,12 +38,12 @@ def stepped(point: Regime, step: Reals) -> Regime:
 
 @kernel
 def near_zero(lower: Reals, upper: Reals) -> tuple[Reals, Reals, Reals]:
-    """The start, unit and floors that make G2's first iterate a weighted least-norm Newton step."""
-    unit, floor = np.empty_like(lower), np.empty((2, len(lower)))
+    """The start, unit and ε that make G2's first iterate a weighted least-norm Newton step."""
+    unit, epsilon = np.empty_like(lower), np.empty((2, len(lower)))
     for j in range(len(lower)):
         unit[j] = upper[j] - lower[j]
-        floor[0, j], floor[1, j] = max(-EPSILON * lower[j], 1e-30), max(EPSILON * upper[j], 1e-30)
-    return np.zeros_like(lower), unit, floor
+        epsilon[0, j], epsilon[1, j] = max(-EPSILON * lower[j], LEAST_EPSILON), max(EPSILON * upper[j], LEAST_EPSILON)
+    return np.zeros_like(lower), unit, epsilon
 
 
 @kernel

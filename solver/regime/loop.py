@@ -22,7 +22,7 @@ ACCURACY = 0.5  # of the verifier's tolerance
 MONITOR_FROM = 0.8  # of a limit
 ITERATIONS = 8  # for one linearization; past that its step is clipped to the box
 NEAR_ENOUGH = 0.07  # of b: a step that misses by less when it is clipped to the box is taken
-LINEARIZATIONS = 30
+LINEARIZATIONS = 30  # halving the error in each, it gains nine digits in these
 PATIENCE = 3  # linearizations in a row that may fail to halve the error
 SHRINK = 0.7  # of the share of b that a ray leaves possible
 

@@ -17,6 +17,7 @@ from solver.arrays import Indices, Reals
 from solver.kernels import kernel
 
 MULTIPLIER_SPREAD = 1e6  # g v stays within this factor of μ
+FIRST_BELOW_PRICE, BELOW_PRICE = 1 - 1e-12, 1 - 1e-15  # keep price − v, which is divided by, above zero
 
 
 class Sides(NamedTuple):
@@ -38,7 +39,7 @@ def centred_sides(x: Reals, bounds: Reals, prices: Reals, mu: float) -> Sides:
     spread = np.hypot(0.5 * distance[soft], reach)
     smaller = reach + reach**2 / (spread + 0.5 * np.abs(distance[soft]))
     gap[soft], excess[soft] = smaller + distance[soft].clip(0), smaller - distance[soft].clip(None, 0)
-    return Sides(variable.copy(), sign, price, gap, excess, np.minimum(mu / gap, (1 - 1e-12) * price))
+    return Sides(variable.copy(), sign, price, gap, excess, np.minimum(mu / gap, FIRST_BELOW_PRICE * price))
 
 
 @kernel
@@ -86,7 +87,7 @@ def move(sides: Sides, change: Reals, primal_step: float, dual_step: float, mu: 
         sides.gap[s] += primal_step * change[0, s]
         sides.excess[s] += primal_step * change[1, s]
         v, central = sides.multiplier[s] + dual_step * change[2, s], mu / sides.gap[s]
-        v = min(max(v, central / MULTIPLIER_SPREAD), central * MULTIPLIER_SPREAD, (1 - 1e-15) * sides.price[s])
+        v = min(max(v, central / MULTIPLIER_SPREAD), central * MULTIPLIER_SPREAD, BELOW_PRICE * sides.price[s])
         sides.multiplier[s] = v
         total, count = total + v * sides.gap[s], count + 1
         if sides.price[s] < np.inf:

@@ -12,16 +12,26 @@ from solver.linalg import hermitian
 from solver.network.network import Network
 from solver.regime.equations import evaluate
 
-VOLTAGE_PULL = 10.0  # toward mid-range, as an admittance in per unit
+INSET, DEVICE_INSET = 0.1, 0.01  # of its range, which a cold start keeps from each limit
+SAVED_IS_BETTER = 0.3  # of the smooth start's mismatch; a saved state with more is only a flat start in disguise
+PLAUSIBLE_VM, PLAUSIBLE_DEGREES = 0.9, 1e6  # a saved state further off 1 per unit, or 0°, is a placeholder
+LOSSES = 1.02  # generation starts at this many times the demand
+OPEN_RANGE = 1e3  # per unit, which stands for an infinite one when controls share a mismatch
+
+# The smooth start pulls voltages toward mid-range, the harder the narrower their band, as an admittance would.
+VOLTAGE_PULL, USUAL_BAND, NARROWEST_BAND = 10.0, 0.2, 1e-4
+USUAL_LIMITS, UNUSUAL_PULL = (0.5, 1.5), 1e-3  # wider limits say next to nothing about the voltage
+GROUNDING = 1e-9  # makes the Laplacian regular
+
 LOSSY_VOLTAGES = (0.2, 0.2, 1.0, 0.6)  # of the way from the floor to the usual start
-INSET = 0.1  # of its range, which a cold start keeps from each limit
+LOSSY_FLOOR = 0.8  # of the usual voltage, where a bus has no higher floor
 
 
 def cold_start(network: Network) -> Regime:
     """The state saved in the file if it nearly balances, else voltages that drive no circulating flow."""
     smooth = smooth_start(network)
     saved = _saved_state(network)
-    if saved is not None and _imbalance(network, saved) < 0.3 * _imbalance(network, smooth):
+    if saved is not None and _imbalance(network, saved) < SAVED_IS_BETTER * _imbalance(network, smooth):
         return saved
     return smooth
 
@@ -30,7 +40,7 @@ def with_places(loose: Network, start: Regime) -> Regime:
     """With any sliding devices about where the file has them."""
     if (sliding := loose.sliding) is None:
         return start
-    places = inside(sliding.present, 0 * sliding.present, sliding.knots[:, -1], 0.01)
+    places = inside(sliding.present, 0 * sliding.present, sliding.knots[:, -1], DEVICE_INSET)
     return Regime(start.vm, start.va, np.append(start.controls[: sliding.first_control], places))
 
 
@@ -39,7 +49,7 @@ def lossy_starts(network: Network, usual: Regime) -> Iterator[Regime]:
     controls, rng = network.controls, np.random.default_rng(0)
     span = np.abs(network.load).sum()
     low, high = np.maximum(controls.lower, usual.controls - span), np.minimum(controls.upper, usual.controls + span)
-    floor = np.maximum(network.vm_min, 0.8 * usual.vm)
+    floor = np.maximum(network.vm_min, LOSSY_FLOOR * usual.vm)
     for share in LOSSY_VOLTAGES:
         outputs = np.where(rng.random(len(low)) < 0.5, low, high)
         yield Regime(floor + share * (usual.vm - floor), usual.va, np.where(controls.gain.real > 0, low, outputs))
@@ -106,20 +116,20 @@ def _imbalance(network: Network, point: Regime) -> float:
 def smooth_start(network: Network) -> Regime:
     """Least squares over the branches: angles carry phase shifts, and magnitudes carry tap ratios."""
     topology, low, high = network.topology, network.vm_min, network.vm_max
-    usual = (low > 0.5) & (high < 1.5)
+    usual = (low > USUAL_LIMITS[0]) & (high < USUAL_LIMITS[1])
     target = np.where(usual, 0.5 * (low + np.minimum(high, 2)), inside(np.ones(len(low)), low, high, INSET))
-    pull = VOLTAGE_PULL * np.where(usual, 0.2 / np.clip(high - low, 1e-4, 0.2), 1e-3)
+    pull = VOLTAGE_PULL * np.where(usual, USUAL_BAND / np.clip(high - low, NARROWEST_BAND, USUAL_BAND), UNUSUAL_PULL)
     pattern = topology.pattern
     taps = _log_taps(network.ends, network.y_self, network.y_mutual, network.grid.branches.y_shunt, network.size)
     laplacian, turns = _laplacian(pattern.column_start, network.ends, topology.branch_slot, network.y_mutual, taps)
     solutions = []
-    for grounding, rhs in ((pull, turns.real + pull * np.log(target)), (1e-9, turns.imag)):
+    for grounding, rhs in ((pull, turns.real + pull * np.log(target)), (GROUNDING, turns.imag)):
         if not rhs.any():
             solutions.append(rhs.copy())
             continue
         entries, solution = laplacian.copy(), rhs.astype(np.complex128)
         entries[pattern.column_start[:-1]] += grounding
-        hermitian.sweep(pattern, entries, hermitian.GIVEN, solution, np.full(network.size, 1e-9))
+        hermitian.sweep(pattern, entries, hermitian.GIVEN, solution, np.full(network.size, GROUNDING))
         hermitian.solve(pattern, entries, solution)
         solutions.append(solution.real.copy())
     vm = inside(np.exp(solutions[0].clip(-3, 3)), low, high, INSET)
@@ -130,8 +140,8 @@ def angles_across(network: Network, turns: Reals) -> Reals:
     """The angles whose differences along the branches come nearest to these."""
     topology, start = network.topology, network.topology.pattern.column_start
     entries, rhs = _laplacian(start, network.ends, topology.branch_slot, network.y_mutual, turns + 0j)
-    entries[start[:-1]] += 1e-9
-    hermitian.sweep(topology.pattern, entries, hermitian.GIVEN, rhs, np.full(network.size, 1e-9))
+    entries[start[:-1]] += GROUNDING
+    hermitian.sweep(topology.pattern, entries, hermitian.GIVEN, rhs, np.full(network.size, GROUNDING))
     hermitian.solve(topology.pattern, entries, rhs)
     angles: Reals = rhs.real.copy()
     return angles
@@ -198,7 +208,7 @@ def _shared_dispatch(network: Network) -> Reals:
     supply = np.where(controls.far_gain == 0, controls.gain.real, 0)
     least, span = np.minimum(supply * low, supply * high), np.abs(supply) * (high - low)
     demand = np.bincount(network.island, (network.load + network.current_load + network.shunt).real)
-    wanted = 1.02 * demand - np.bincount(island, least, len(demand))
+    wanted = LOSSES * demand - np.bincount(island, least, len(demand))
     share = (wanted / np.maximum(np.bincount(island, span, len(demand)), 1e-12)).clip(INSET / 2, 1 - INSET / 2)[island]
     output: Reals = low + (high - low) * np.where(supply == 0, 0.5, np.where(supply > 0, share, 1 - share))
     return output
@@ -209,7 +219,7 @@ def _saved_state(network: Network) -> Regime | None:
     if not (np.abs(buses.va_degree) > 0).any():
         return None
     vm, va = np.ones(network.size), np.zeros(network.size)
-    known = (np.abs(buses.vm_pu - 1) < 0.9) & (np.abs(buses.va_degree) < 1e6)
+    known = (np.abs(buses.vm_pu - 1) < PLAUSIBLE_VM) & (np.abs(buses.va_degree) < PLAUSIBLE_DEGREES)
     vm[node[known]], va[node[known]] = buses.vm_pu[known], np.radians(buses.va_degree[known])
     point = Regime(inside(vm, network.vm_min, network.vm_max, 0), va, np.zeros(len(network.controls.node)))
     return point._replace(controls=balancing_controls(network, point))
@@ -220,7 +230,7 @@ def balancing_controls(network: Network, point: Regime) -> Reals:
     controls = network.controls
     output = inside(point.controls, controls.lower, controls.upper, 0.5)
     mismatch = evaluate(network, controls, point._replace(controls=output)).mismatch[controls.node]
-    low, high = np.maximum(controls.lower, output - 1e3), np.minimum(controls.upper, output + 1e3)
+    low, high = np.maximum(controls.lower, output - OPEN_RANGE), np.minimum(controls.upper, output + OPEN_RANGE)
     for gain, wanted in (
         (controls.gain.real, mismatch.real),
         (controls.gain.imag * (controls.gain.real == 0), mismatch.imag),

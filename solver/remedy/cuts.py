@@ -44,11 +44,8 @@ class Cuts(NamedTuple):
         return Goal(controls, np.append(np.zeros(len(network.controls.node)), self.cost))
 
     def actions(self, grid: Grid, mw: Reals) -> tuple[Curtail, Shed]:
-        of_loads, of_generators, drawing = (
-            np.zeros(len(grid.loads.p_mw)),
-            np.zeros(len(grid.generators.p_mw)),
-            grid.loads.p_mw > 0,
-        )
+        of_loads = np.zeros(len(grid.loads.p_mw))
+        of_generators, drawing = np.zeros(len(grid.generators.p_mw)), grid.loads.p_mw > 0
         of_loads[self.loads], of_generators[self.generators] = np.split(mw, [len(self.loads)])
         return Curtail.of(grid, of_loads * ~drawing, of_generators), Shed.of(grid, of_loads * drawing)
 

@@ -30,7 +30,11 @@ NOTHING = 1e-7  # per unit
 TOLERATED_CRUMBS = (0.8, 0.3, 0.03)  # of the tolerance
 POSITIONS_SHARE = 0.7  # of the time left
 SPREAD_SHARE = 0.8  # likewise: where that is not enough, the least cuts are still to be finished
-ZIP_ROUNDS = 6
+ZIP_ROUNDS = 6  # each gains about two digits
+WHOLE = 0.99  # of a load: with this much shed it is gone, and with this much left it is kept
+LEAST_SHARE, LEVELLING = 1e-6, (0.1, 10)  # keep the weights of the spread finite, and within a hundredfold
+# The first μ and the inset of a run that starts near its end: at other positions, with the spread, at other voltages.
+NEARBY, NEARER, NEAREST = (1e-2, 1e-3), (1e-3, 1e-3), (1e-5, 1e-4)
 
 
 class Shedding(NamedTuple):
@@ -98,7 +102,7 @@ class _Stages:
     def least(self, start: Regime, nearby: bool = False, prices: tuple[float, ...] = PRICES) -> Barrier | None:
         for price in prices:
             goal = dataclasses.replace(self.cuts.goal(self.network, start.vm), mismatch_price=price, limit_price=price)
-            loop = self._run(dataclasses.replace(goal, first_mu=1e-2, inset=1e-3) if nearby else goal, start)
+            loop = self._run(goal.near(*NEARBY) if nearby else goal, start)
             if loop.nearly_a_regime:
                 return loop
         return None
@@ -110,7 +114,7 @@ class _Stages:
             gain = self.cuts.goal(self.network, loop.point.vm).controls.gain
             if np.abs((gain - goal.controls.gain) * loop.point.controls).max() < NOTHING:
                 break
-            goal = dataclasses.replace(goal, controls=goal.controls._replace(gain=gain), first_mu=1e-5, inset=1e-4)
+            goal = dataclasses.replace(goal, controls=goal.controls._replace(gain=gain)).near(*NEAREST)
             loop = Barrier(self.network, goal, loop.point).run(self.effort)
         return loop
 
@@ -121,15 +125,13 @@ class _Stages:
             return self._applied(least, 0 * shed)
         effect = goal.controls.value_at(-least.ray.y[: 2 * self.network.size].view(np.complex128))[self.own :]
         effect, weight = effect / self.cuts.cost, self.cuts.cost
-        gone = (effect > 1 + TIED_EFFECT) & (shed > 0.99 * self.demand)
-        kept = (effect < 1 - TIED_EFFECT) & (shed < 0.01 * self.demand)
+        gone = (effect > 1 + TIED_EFFECT) & (shed > WHOLE * self.demand)
+        kept = (effect < 1 - TIED_EFFECT) & (shed < (1 - WHOLE) * self.demand)
         lower, upper = goal.controls.lower.copy(), goal.controls.upper.copy()
         lower[self.own :], upper[self.own :] = self.demand * gone, self.demand * ~kept
         tied = ~gone & ~kept
-        usual_share = max(shed[tied].sum() / max(self.demand[tied].sum(), NOTHING), 1e-6)
-        narrowed = dataclasses.replace(
-            goal, controls=goal.controls._replace(lower=lower, upper=upper), first_mu=1e-3, inset=1e-3
-        )
+        usual_share = max(shed[tied].sum() / max(self.demand[tied].sum(), NOTHING), LEAST_SHARE)
+        narrowed = dataclasses.replace(goal, controls=goal.controls._replace(lower=lower, upper=upper)).near(*NEARER)
 
         def evened(linear: float, by_load: Reals | float, start: Regime) -> Barrier | None:
             quadratic = np.r_[np.zeros(self.own), by_load * weight / (self.demand * usual_share * (1 + linear))]
@@ -144,7 +146,7 @@ class _Stages:
                 if linear == 0 and tied.sum() > 1:
                     # Shares now follow the loads' effects. Weighting each by its share (Lawson) levels them.
                     shares = loop.point.controls[self.own :] / self.demand
-                    loop = evened(0, (shares / usual_share).clip(0.1, 10), loop.point) or loop
+                    loop = evened(0, (shares / usual_share).clip(*LEVELLING), loop.point) or loop
                 if found := self._applied(loop):
                     return found
         return None

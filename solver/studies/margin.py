@@ -1,6 +1,5 @@
 """How far load can grow: a bracket with a verified regime at one end and a certificate at the other."""
 
-import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -33,14 +32,23 @@ from solver.verdict.search import STUCK_STEPS, Depth
 
 WIDTH = 1e-3  # of the scale: a bracket this narrow ends the search
 GOOD_WIDTH = 4e-3  # and one this narrow is worth no large relaxation
-FIRST_WIDTHS = (3e-3, 0.02, 0.1, 0.3)
-LEMMA_WIDTHS = (0.03, 0.01, 0.9 * GOOD_WIDTH)
-LEMMA_SHARE = 0.3  # of the time that is left
-PROGRESS = 0.9  # a bracket that keeps more of its width calls for a larger region
-LARGEST_SCALE = 1e6
+LARGEST_SCALE = 1e6  # a grid that bears this has no limit to speak of
+# Each stage's share of the time that is left.
+RAISING_SHARE, PRESENT_LOAD_SHARE, RELAXING_SHARE, LEMMA_SHARE = 0.6, 0.3, 0.5, 0.3
+
+# Raising the scale that has a regime.
 OTHER_STARTS = (0.9, 0.75, 0.5, 0.25, 0.05, 1.25, 1.6, 2.0, 4.0)  # when the present load has no regime
-ROUNDS = 40
-FIRST_MU = 0.05
+FIRST_GROWTH, ROUNDS = 0.25, 40  # the growth doubles, so these reach the largest scale
+CLOSED, NEARLY_CLOSED, ROOT_TRUSTED = 0.3 * WIDTH, 3 * WIDTH, 10 * WIDTH  # from there to the least scale that failed
+BELOW_ROOT, OVERSHOOT = 0.2 * WIDTH, 0.1  # a tangent's root lies too high: by a share of it, and of the step
+FIRST_MU, INSET, STUCK_EXCESS = 0.05, 1e-3, 30  # of the barrier runs, which start from the last and only give a tangent
+
+# Lowering the scale that has a proof. A width is tried only if the bracket is so many times as wide.
+FIRST_WIDTHS, WORTH_A_RELAXATION = (3e-3, 0.02, 0.1, 0.3), 1.5
+LEMMA_WIDTHS, WORTH_LEMMAS = (0.03, 0.01, 0.9 * GOOD_WIDTH), 1.2
+PROGRESS = 0.9  # a bracket that keeps more of its width calls for a larger region
+INSIDE = 0.1 * WIDTH  # below the end of the best proof, where the next is sought
+BACK_OFF, LEAST_BACK_OFF = (1e-4, 0.1, 0.5), 1e-7  # from the root of a proof's margin, until the verifier accepts it
 
 
 @dataclass(frozen=True)
@@ -81,7 +89,7 @@ def margin(
     grid, effort = read_grid(grid), new_effort(time_limit_s)
     with np.errstate(all="ignore"):
         search = _Search(apply_scenario(grid, scenario), loads, effort)
-        with effort.share(0.6):
+        with effort.share(RAISING_SHARE):
             search.raise_feasible_scale()
         search.lower_infeasible_scale()
         low = search.low and search.result(search.low[0], Decision(regime=search.low[1]))
@@ -116,28 +124,28 @@ class _Search:
 
     def raise_feasible_scale(self) -> None:
         """Double until a scale fails; then Newton's method on the least violation, kept inside the bracket."""
-        with self.effort.share(0.3):
+        with self.effort.share(PRESENT_LOAD_SHARE):
             found = self._probe(1.0, depth=Depth.THOROUGH)
         if not found and not any(self._probe(scale) for scale in OTHER_STARTS):
             return
-        failed, growth = np.inf, 0.25
+        failed, growth = np.inf, FIRST_GROWTH
         for _ in range(ROUNDS):
             assert self.low is not None
             low, failed = self.low[0], min(failed, self.high[0] if self.high else np.inf)
-            if failed - low <= 0.3 * WIDTH * low or low >= LARGEST_SCALE or self.effort.deadline.passed:
+            if failed - low <= CLOSED * low or low >= LARGEST_SCALE or self.effort.deadline.passed:
                 return
             if np.isinf(failed):
                 scale, growth = min(low * (1 + growth), LARGEST_SCALE), 2 * growth
             else:
                 failed = min(failed, self._descend(SMALL_REGION))
                 root = self._violation_root(failed)
-                if low * (1 - WIDTH) < root <= low * (1 + 0.5 * WIDTH) and failed < low * (1 + 10 * WIDTH):
+                if low * (1 - WIDTH) < root <= low * (1 + 0.5 * WIDTH) and failed < low * (1 + ROOT_TRUSTED):
                     return
-                root -= 0.2 * WIDTH * root + 0.1 * (failed - root)  # a tangent's root lies too high
+                root -= BELOW_ROOT * root + OVERSHOOT * (failed - root)
                 scale = root if low < root < failed else (low + failed) / 2
             if not self._probe(scale):
                 failed = scale
-            elif failed < np.inf and failed - scale < 3 * WIDTH * scale:
+            elif failed < np.inf and failed - scale < NEARLY_CLOSED * scale:
                 return
 
     def lower_infeasible_scale(self) -> None:
@@ -146,7 +154,7 @@ class _Search:
             return
         scale = self.low[0]
         for width in FIRST_WIDTHS:
-            if self._width > 1.5 * width and not self.effort.deadline.passed:
+            if self._width > WORTH_A_RELAXATION * width and not self.effort.deadline.passed:
                 self._relax_at(scale := self.low[0] * (1 + width), SMALL_REGION)
         while self.high is None and scale < LARGEST_SCALE and not self.effort.deadline.passed:
             self._probe(scale := 2 * scale)
@@ -157,10 +165,10 @@ class _Search:
             self._descend(most)
             most *= GROWTH
         for width in LEMMA_WIDTHS:
-            if self._width > 1.2 * width:
+            if self._width > WORTH_LEMMAS * width:
                 with self.effort.share(LEMMA_SHARE):
                     self._probe(self.low[0] * (1 + width), depth=Depth.THOROUGH)
-                if self._width > 1.2 * width:
+                if self._width > WORTH_LEMMAS * width:
                     break
 
     @property
@@ -189,11 +197,11 @@ class _Search:
     def _least_violation(self, network: Network) -> Barrier:
         start = self._ray.point if self._ray else self._memory.start(network) or cold_start(network)
         network = loosened(network)
-        goal = dataclasses.replace(least_violation(network, first_mu=FIRST_MU), inset=1e-3)
+        goal = least_violation(network).near(FIRST_MU, INSET)
         loop, stuck = Barrier(network, goal, with_places(network, start)), 0
         for _ in loop.steps(self.effort):
             stuck += loop.excess > 1
-            if loop.excess > 30 or stuck > STUCK_STEPS:
+            if loop.excess > STUCK_EXCESS or stuck > STUCK_STEPS:
                 break
         self._ray = loop.ray
         return loop
@@ -214,7 +222,7 @@ class _Search:
         """Relax again where the best certificate stops holding, while that narrows the bracket. Return its end."""
         while self.high and self._width > WIDTH and self._stalled != (self.high[0], most, self._ray is None):
             before, self._stalled = self._width, (self.high[0], most, self._ray is None)
-            self._relax_at(self.high[0] * (1 - 0.1 * WIDTH), most)
+            self._relax_at(self.high[0] * (1 - INSIDE), most)
             if self._width > PROGRESS * before:
                 break
         return self.high[0] if self.high else np.inf
@@ -222,7 +230,7 @@ class _Search:
     def _relax_at(self, scale: float, most: int) -> None:
         """Around the best certificate, and where the latest search for a regime was stuck."""
         network = self.network(scale)
-        prover = Prover(network, self.effort.deadline.share(0.5), self.low and self.low[1])
+        prover = Prover(network, self.effort.deadline.share(RELAXING_SHARE), self.low and self.low[1])
         if self.high is not None:
             prover.ranking.add(np.abs(self.high[1].conclusion(network).price))
         if self._ray is not None:
@@ -235,9 +243,9 @@ class _Search:
         here, beyond = (margin_of(self.network(at), certificate) for at in (scale, scale + 1))
         bound = scale
         if beyond > here and not certificate.lemma_count:
-            root = max(scale - here / (beyond - here), 1e-6 * scale)
+            root = max(scale - here / (beyond - here), scale / LARGEST_SCALE)
             # Voltage-dependent loads also change the matrix, so the verifier decides how far the line holds.
-            nearer = (root + share * (scale - root) + 1e-7 * scale for share in (1e-4, 0.1, 0.5))
+            nearer = (root + share * (scale - root) + LEAST_BACK_OFF * scale for share in BACK_OFF)
             bound = next((at for at in nearer if at < scale and accepted(self.network(at), certificate)), scale)
         if (self.low is None or bound > self.low[0]) and (self.high is None or bound < self.high[0]):
             self.high = (bound, certificate)

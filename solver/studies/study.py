@@ -32,8 +32,8 @@ from solver.verdict.search import Depth
 from solver.verify import least_shed_mw, shed_while_energised_mw
 
 RANKS = {"infeasible": 0, "undecided": 1, "error": 2, "radial": 3, "feasible": 4}
-KNOWN_REGIMES = 32
-BOTTLENECKS = 5
+KNOWN_REGIMES = 32  # among which the nearest is sought for each case
+BOTTLENECKS = 5  # in a record, of which there may be thousands
 RADIAL_SHARE = 0.5  # of all load: to cut off more is no small matter
 CASE_TIME_LIMIT_S = 3.0
 

@@ -8,7 +8,7 @@ from solver.network.network import Network
 from solver.proof.remembered import Remembered
 from solver.regime.start import WarmStart, warm_start
 
-KEPT_PROOFS = 4
+KEPT_PROOFS = 4  # each is tried before every search
 
 
 class Memory(NamedTuple):

@@ -12,9 +12,10 @@ from solver.evidence.regime import Regime
 from solver.network.build import loosened, positioned
 from solver.network.network import Network
 
-NEIGHBOUR_ROUNDS = 3
+NEIGHBOUR_ROUNDS = 3  # of stepping devices to either side; each costs a search for every step
 MOST_NEIGHBOURS = 12  # devices that a round tries to step
 DECIMALS = 6  # of a continuous device's position
+SAME_PLACE = 1e-6  # of a step
 
 Choice = Mapping[str, float | None]  # by id: a position, or None for where the file has it
 
@@ -53,10 +54,8 @@ class PositionSearch:
 
     def trial(self, choice: Choice, start: Trial, quick: bool = False) -> Trial:
         """The devices that are not in the choice slide."""
-        network, own = (
-            loosened(positioned(self.network, self.numbers(choice), held=choice)),
-            len(self.network.controls.node),
-        )
+        network = loosened(positioned(self.network, self.numbers(choice), held=choice))
+        own = len(self.network.controls.node)
         free = [each.element["id"] for each in network.sliding.movable.devices] if network.sliding else []
         controls = np.insert(start.point.controls, own, [start.places[each] for each in free])
         point, badness = self.solve(network, start.point._replace(controls=controls), quick)
@@ -151,7 +150,7 @@ class PositionSearch:
             beside = filter(device.has_position, (round(exact, DECIMALS), math.floor(exact), math.ceil(exact)))
             places |= {device.checked(each): self._place(element, each) for each in beside}
         options: list[tuple[float, float | None]] = [(abs(home - place) / step, None)]
-        options += [(abs(at - place) / step, each) for each, at in places.items() if abs(at - home) > 1e-6 * step]
+        options += [(abs(at - place) / step, each) for each, at in places.items() if abs(at - home) > SAME_PLACE * step]
         return sorted(options, key=lambda option: option[0])
 
     def _place(self, element: str, position: float | None) -> float:

@@ -1,10 +1,7 @@
 """From a point near a regime to one that the verifier accepts."""
 
-import dataclasses
-
-import numpy as np
-
 from solver import trace
+from solver.arrays import TINY
 from solver.errors import RejectedError
 from solver.evidence.regime import Regime
 from solver.network.build import positioned
@@ -16,10 +13,13 @@ from solver.regime.start import inside, with_reference_angles
 from solver.verdict.positions import PositionSearch, Trial
 from solver.verify import verify_regime
 
-SETTLED_EXCESS = 300
-NEARBY_MU, NEARBY_INSET = 1e-3, 1e-3
-CLEARLY_STUCK = 10  # of a barrier run's excess
-FEWER_MOVES_S = 0.3  # at least this long is spent on moving fewer devices, and as long as the search took
+SETTLED_EXCESS = 300  # of a barrier run: from here on its violation will not vanish
+CLEARLY_STUCK = 10  # likewise, where a quick no will do
+NEARBY_MU, NEARBY_INSET = 1e-3, 1e-3  # so small that a run stays near its start
+MOVED_MU = 1e-2  # after a device has jumped to a position
+NO_WORSE = 1.2  # times a violation, when positions are compared
+# Fewer moves are sought for at least so long, and so many times as long as the search took, within a share of the time.
+FEWER_MOVES_S, FEWER_MOVES_TIMES, FEWER_MOVES_SHARE = 0.3, 3, 0.5
 
 
 def finished(network: Network, point: Regime, effort: Effort) -> Regime | None:
@@ -53,7 +53,7 @@ def on_positions(network: Network, point: Regime, effort: Effort) -> Regime | No
         start = start._replace(controls=inside(start.controls, fixed.controls.lower, fixed.controls.upper, 0))
         if (outcome := run_loop(fixed, start, effort, patience=2)).converged:
             return outcome.point, 0.0
-        loop = _loop_near(fixed, start, first_mu=10 * NEARBY_MU)
+        loop = _loop_near(fixed, start, first_mu=MOVED_MU)
         for _ in loop.steps(effort):
             if (
                 loop.violations.max() < NEARBY_MU
@@ -64,10 +64,8 @@ def on_positions(network: Network, point: Regime, effort: Effort) -> Regime | No
                 break
         return loop.point, float(loop.violations.sum()) + fixed.tolerance
 
-    search, own = (
-        PositionSearch(network, solve, lambda badness: 1.2 * badness, effort.deadline),
-        len(network.controls.node),
-    )
+    search = PositionSearch(network, solve, lambda badness: NO_WORSE * badness, effort.deadline)
+    own = len(network.controls.node)
     places = dict(zip(search.present, point.controls[own:].tolist(), strict=True))
     start = Trial(point._replace(controls=point.controls[:own]), 0.0, places)
     choice, best = dict.fromkeys(search.present), search.trial(dict.fromkeys(search.present), start, quick=True)
@@ -75,8 +73,8 @@ def on_positions(network: Network, point: Regime, effort: Effort) -> Regime | No
         rounded, best = search.rounded(start)
         if best.badness > 0:
             return None
-        seconds = max(FEWER_MOVES_S, 3 * effort.deadline.elapsed)
-        with effort.share(min(0.5, seconds / max(effort.deadline.left, np.finfo(float).tiny))):
+        seconds = max(FEWER_MOVES_S, FEWER_MOVES_TIMES * effort.deadline.elapsed)
+        with effort.share(min(FEWER_MOVES_SHARE, seconds / max(effort.deadline.left, TINY))):
             search.deadline = effort.deadline
             fewer, best = search.fewest(rounded, best, 0.0)
         choice = dict(fewer)
@@ -84,4 +82,4 @@ def on_positions(network: Network, point: Regime, effort: Effort) -> Regime | No
 
 
 def _loop_near(network: Network, point: Regime, first_mu: float = NEARBY_MU) -> Barrier:
-    return Barrier(network, dataclasses.replace(least_violation(network), first_mu=first_mu, inset=NEARBY_INSET), point)
+    return Barrier(network, least_violation(network).near(first_mu, NEARBY_INSET), point)

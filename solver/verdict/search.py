@@ -27,10 +27,10 @@ HAND_OVER = 1e-3  # the largest violation at which the linearization loop first 
 # The price of a mismatch, that of a passed limit, and the first μ. Another path may end in another valley.
 OTHER_PATHS = ((100.0, 1000.0, 20.0), (1.0, 10.0, 0.5))
 PATHS_IN_TIME = 10  # with no time for so many, what is left goes to the proof
-LOSSY_PATH, NEARBY_PATH = (1.0, 10.0, 0.1), (100.0, 100.0, 0.01)
+LOSSY_PATH, NEARBY_PATH = (1.0, 10.0, 0.1), (100.0, 100.0, 0.01)  # these stay near their starts
 STUCK_STEPS = 25  # with a violation plainly above zero
 LARGE_REGION = SMALL_REGION * GROWTH
-ROUNDING_SHARE = 0.5  # of the time left
+ROUNDING_SHARE, SMALL_LEMMAS_SHARE = 0.5, 0.4  # of the time left
 TOP_NODES = 10  # nodes, which a remembered region must meet to be tried
 SOLVES_FOR_LEMMAS = 80  # a relaxation that does not fit the time this often is too large to tighten
 
@@ -129,11 +129,8 @@ class Search:
     def _by_barrier(self, start: Regime, path: tuple[float, ...] = ()) -> Iterator[Evidence]:
         """Seek the least violation. When that is plainly above zero, its multipliers show where to look for a proof."""
         network, regions = self._loose, not path
-        loop, hand_over, stuck = (
-            Barrier(network, least_violation(network, *path), with_places(self._loose, start)),
-            HAND_OVER,
-            0,
-        )
+        loop = Barrier(network, least_violation(network, *path), with_places(self._loose, start))
+        hand_over, stuck = HAND_OVER, 0
         started = self._effort.deadline.elapsed
         for _ in loop.steps(self._effort):
             violations = loop.violations
@@ -179,7 +176,7 @@ class Search:
                 yield from self._by_barrier(found, NEARBY_PATH) if isinstance(found, Regime) else [found]
             return
         if not self._is_widespread():
-            yield lemmas.by_tightening(small, ALL_CLIQUES, deadline.share(0.4))
+            yield lemmas.by_tightening(small, ALL_CLIQUES, deadline.share(SMALL_LEMMAS_SHARE))
         yield prover.regions(most=np.inf, least=LARGE_REGION * GROWTH)
         if self._has_surplus():
             yield lemmas.by_tightening(network.energised, PAIRS, deadline)

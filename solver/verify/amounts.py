@@ -15,10 +15,8 @@ from solver.verify.margin import margin_terms
 
 def least_shed_mw(network: Network, certificate: Certificate) -> float:
     """A certificate says nothing once an island that it stands on has lost all its load and gone dark."""
-    loads, touched = (
-        network.grid.loads,
-        network.island[np.append(certificate.nodes, network.ends[certificate.branches])],
-    )
+    loads = network.grid.loads
+    touched = network.island[np.append(certificate.nodes, network.ends[certificate.branches])]
     consumed = loads.p_mw.clip(0) * (network.served_loads & loads.consumer)
     blackouts = np.bincount(network.island[network.load_nodes], consumed, network.size)[
         touched[~network.anchored[touched]]

@@ -26,7 +26,6 @@ def verify_certificate(network: Network, certificate: Certificate) -> float:
     return float(verify_claims(network, certificate)[-1])
 
 
-@np.errstate(all="ignore")
 def verify_claims(network: Network, certificate: Certificate) -> Reals:
     """Return the margin of each, or raise RejectedError."""
     verify_saturation(network)

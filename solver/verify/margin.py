@@ -11,7 +11,6 @@ from solver.network.part import Part
 from solver.verify.copies import Copies
 
 
-@np.errstate(all="ignore")
 def margin_terms(network: Network, copies: Copies) -> tuple[Indices, Reals]:
     """Each with the copy of the node that it stands at."""
     part, given, controls = copies.part, copies.multipliers, copies.part.controls

@@ -19,7 +19,6 @@ LOADING_TOLERANCE = 0.01  # percent
 Stated = Iterable[tuple[str, int, str, float]]  # table, row, field and value
 
 
-@np.errstate(all="ignore")
 def verify_regime(network: Network, regime: Regime) -> None:
     """Raise RejectedError, naming the worst place, unless everything holds to its tolerance."""
     network = positioned(network, regime.positions)
@@ -58,7 +57,6 @@ def _outside_windows(network: Network, voltage: Complexes) -> Reals:
     return np.maximum(low - angle, angle - high)
 
 
-@np.errstate(all="ignore")
 def verify_flows(network: Network, regime: Regime, stated: Stated) -> None:
     """A regime need not state flows. Those that it states must follow from its voltages."""
     network = positioned(network, regime.positions)
