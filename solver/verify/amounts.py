@@ -18,10 +18,9 @@ def least_shed_mw(network: Network, certificate: Certificate) -> float:
     loads = network.grid.loads
     touched = network.island[np.append(certificate.nodes, network.ends[certificate.branches])]
     consumed = loads.p_mw.clip(0) * (network.served_loads & loads.consumer)
-    blackouts = np.bincount(network.island[network.load_nodes], consumed, network.size)[
-        touched[~network.anchored[touched]]
-    ]
-    return float(min([shed_while_energised_mw(network, certificate), *np.unique(blackouts)]))
+    by_island = np.bincount(network.island[network.load_nodes], consumed, network.size)
+    can_go_dark = np.unique(touched[~network.anchored[touched]])
+    return float(min([shed_while_energised_mw(network, certificate), *by_island[can_go_dark]]))
 
 
 def shed_while_energised_mw(network: Network, certificate: Certificate) -> float:

@@ -30,10 +30,8 @@ def verify_claims(network: Network, certificate: Certificate) -> Reals:
     """Return the margin of each, or raise RejectedError."""
     verify_saturation(network)
     count, lemmas = len(certificate.end), certificate.end[certificate.end != CONCLUSION]
-    if (
-        not (np.abs(certificate.value) < LARGEST_BOUND).all()
-        or not (network.vm_min[network.ends.ravel()[lemmas]] > 0).all()
-    ):
+    floors = network.vm_min[network.ends.ravel()[lemmas]]
+    if not ((np.abs(certificate.value) < LARGEST_BOUND).all() and (floors > 0).all()):
         raise RejectedError("A lemma needs a finite value, at a bus with a voltage floor.")
     certificate, unit = _normalised(certificate)
     copies = copies_of(network, certificate)

@@ -18,9 +18,8 @@ def verify_saturation(network: Network) -> None:
         np.bincount(node, np.where(dispatch.holds, each, 0), len(side)) for each in (dispatch.least, dispatch.most)
     )
     solved, set_point = dispatch.supplied & ~dispatch.slack, np.full(len(side), np.nan)
-    set_point[node[dispatch.holds][::-1]] = np.nan_to_num(
-        dispatch.voltage[dispatch.holds][::-1], nan=1
-    )  # the first stands
+    for control in np.flatnonzero(dispatch.holds)[::-1]:  # the first at a node stands
+        set_point[node[control]] = np.nan_to_num(dispatch.voltage[control], nan=1)
     for vm, va in rounds:
         needed = mismatch_at(network, vm, flows_at(network, vm, va)[2], dispatch.output * ~dispatch.holds)
         given = np.select([side > 0, side < 0], [most, least])

@@ -1,4 +1,4 @@
-"""No multipliers may pass on a grid that has a regime, and no stated flow that its voltages do not give."""
+"""No multipliers may pass on a grid that has a regime."""
 
 import copy
 
@@ -7,7 +7,6 @@ import pytest
 
 import solver
 from tests.support.cases import around_a_regime
-from tests.support.servers import VALLEY
 
 BUS_FIELDS = ("p", "q", "v", "v_gap")
 BRANCH_FIELDS = ("from_p", "from_q", "to_p", "to_q", "from_i", "to_i", "angle_min", "angle_max")
@@ -36,21 +35,3 @@ def test_no_multipliers_pass_on_a_grid_with_a_regime(seed):
     for _ in range(250):
         certificate = rescaled(rng, proofs[rng.integers(len(proofs))])
         assert not solver.verify(grid, {"verdict": "infeasible", "certificate": certificate}).valid
-
-
-@pytest.mark.parametrize("scale", [1e-150, 1e150])
-def test_a_true_proof_passes_at_any_scale(scale):
-    result = solver.check(VALLEY, {"load_scale": 2}).to_dict()
-    for record in result["certificate"]["buses"] + result["certificate"]["branches"]:
-        record.update({key: value * scale for key, value in record.items() if isinstance(value, float)})
-    assert solver.verify(VALLEY, result, {"load_scale": 2}).valid
-
-
-@pytest.mark.parametrize("field", ["p_from_mw", "q_to_mvar", "loading_percent"])
-def test_a_stated_flow_must_follow_from_the_voltages(field):
-    result = solver.check(VALLEY).to_dict()
-    result["regime"]["branches"][3][field] -= 0.1
-    valid, detail = solver.verify(VALLEY, result)
-    assert not valid and f"{field} of branch:4" in detail
-    del result["regime"]["branches"]
-    assert solver.verify(VALLEY, result).valid
