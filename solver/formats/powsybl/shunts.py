@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from solver.arrays import Complexes, Indices, Reals
+from solver.arrays import Complexes, Flags, Indices, Reals
 from solver.formats import assembly
 from solver.formats.parts import part, stacked
 from solver.formats.powsybl.branches import Wiring
-from solver.formats.powsybl.model import BASE_MVA, Model, otherwise
+from solver.formats.powsybl.model import BASE_MVA, Frame, Model, otherwise
 from solver.grid.devices import MOST_POSITIONS, Device, Unlisted, evenly_spread
 from solver.grid.elements import Labels, Shunts
 
@@ -25,7 +25,7 @@ class Compensators(NamedTuple):
 
 def read_shunts(model: Model, wiring: Wiring, halved: bool, solved: bool = False) -> Compensators:
     banks, stepped = _banks(model, solved)
-    static, continuous = _static_compensators(model, solved, first_row=len(banks.bus))
+    static, continuous = static_compensators(model, solved, first_row=len(banks.bus))
     automatic = frozenset(each.element["id"] for each in continuous if each.regulating)
     return Compensators(stacked([banks, static, wiring.open_legs(halved, solved)[0]]), stepped + continuous, automatic)
 
@@ -82,12 +82,16 @@ def _outermost(values: Complexes) -> Indices:
     return np.concatenate([corners, points.argmin(axis=0), points.argmax(axis=0)]).astype(np.int64)
 
 
-def _static_compensators(model: Model, solved: bool, first_row: int) -> tuple[Shunts, list[Device]]:
+def holds_a_voltage(compensators: Frame) -> Flags:
+    return compensators.flag("regulating") & (np.array(compensators.text("regulation_mode"), str) == "VOLTAGE")
+
+
+def static_compensators(model: Model, solved: bool = False, first_row: int = 0) -> tuple[Shunts, list[Device]]:
     """A standby automaton adds a fixed susceptance to one that regulates the voltage."""
     frame, standby = model["static_var_compensators"], model.extension("standbyAutomaton")
     (bus, connected), labels, acts = model.terminal(frame), frame.labels("svc"), frame.flag("regulating")
     per_unit, vm = model.kv[bus] ** 2 / BASE_MVA, otherwise(model.buses["v_mag"] / model.kv, 1)[bus]
-    of_voltage = acts & (np.array(frame.text("regulation_mode"), str) == "VOLTAGE")
+    of_voltage = holds_a_voltage(frame)
     fixed = np.append(np.nan_to_num(standby["b0"]), 0)[standby.rows_of(frame.ids)] * per_unit * of_voltage
     ranges = np.column_stack([frame["b_min"], frame["b_max"]]) * per_unit[:, None]
     model.refuse(labels, acts & ~(np.abs(ranges) < WIDEST).all(axis=1), "b_max", "needs a finite range")

@@ -1,11 +1,15 @@
 """Put a regime's set-points into a live pypowsybl network."""
 
+from collections.abc import Callable
 from typing import Any
+
+import numpy as np
 
 from solver.arrays import Json
 from solver.errors import InputError
 from solver.formats.powsybl.facts import SIDES, Facts
-from solver.formats.powsybl.model import Model
+from solver.formats.powsybl.model import BASE_MVA, Model
+from solver.formats.powsybl.shunts import holds_a_voltage, static_compensators
 from solver.grid.elements import whole_of
 
 
@@ -14,7 +18,7 @@ def is_network(net: object) -> bool:
 
 
 def write_regime(network: Any, regime: Json, remedy: Json) -> None:
-    """Each generator then regulates its own bus."""
+    """Each source then regulates its own bus."""
     model, vm = (
         Model(network, Facts()),
         {_own(bus["id"]): bus for bus in regime["buses"] if bus["id"].startswith("bus:")},
@@ -38,6 +42,10 @@ def write_regime(network: Any, regime: Json, remedy: Json) -> None:
         bus = int(model.terminal(model[table])[0][model[table].ids.index(own)])
         return float(vm[model.buses.ids[bus]]["vm_pu"] * model.kv[bus])
 
+    def regulate_converter(own: str) -> None:
+        kv = kv_at("vsc_converter_stations", own)
+        network.update_vsc_converter_stations(id=own, regulated_element_id=own, target_v=kv)
+
     for record in regime["generators"]:
         own, output = _own(record["id"]), {"target_p": record["p_mw"], "target_q": record["q_mvar"]}
         if record["id"].startswith("battery:"):
@@ -47,7 +55,7 @@ def write_regime(network: Any, regime: Json, remedy: Json) -> None:
                     "voltageRegulation", id=own, regulated_element_id=own, target_v=kv_at("batteries", own)
                 )
         elif record["id"].startswith("vsc:"):
-            network.update_vsc_converter_stations(id=own, target_v=kv_at("vsc_converter_stations", own))
+            regulate_converter(own)
         elif record["id"].startswith("boundary_line:"):
             bus = model.terminal(model["boundary_lines"])[0][model["boundary_lines"].ids.index(own)]
             network.update_boundary_lines_generation(id=own, target_v=float(vm[own]["vm_pu"] * model.kv[bus]))
@@ -58,21 +66,35 @@ def write_regime(network: Any, regime: Json, remedy: Json) -> None:
             _own(record["id"]), ["converter_station1_id", "converter_station2_id"]
         ]:
             if station in model["vsc_converter_stations"].ids:
-                network.update_vsc_converter_stations(id=station, target_v=kv_at("vsc_converter_stations", station))
+                regulate_converter(station)
     for record in regime.get("positions", []):
         _write_position(model, record)
-    for own in model["static_var_compensators"].ids:
-        if model["static_var_compensators"].flag("connected")[model["static_var_compensators"].ids.index(own)]:
-            network.update_static_var_compensators(
-                id=own,
-                regulated_element_id=own,
-                target_v=kv_at("static_var_compensators", own),
-                regulation_mode="VOLTAGE",
-            )
+    _write_compensators(model, regime.get("positions", []), lambda own: kv_at("static_var_compensators", own))
 
 
 def _own(element: str) -> str:
     return whole_of(element).partition(":")[2]
+
+
+def _write_compensators(model: Model, positions: list[Json], kv_at: Callable[[str], float]) -> None:
+    """An SVC that holds a voltage goes on doing so. Any other gets its Q, since the mode decides on its fixed part."""
+    frame, update = model["static_var_compensators"], model.network.update_static_var_compensators
+    (bus, connected), (shunts, devices) = model.terminal(frame), static_compensators(model)
+    moved = {each["id"]: each.get("exact_position", each["position"]) for each in positions}
+    with_automaton, of_voltage = model.extension("standbyAutomaton").ids, holds_a_voltage(frame)
+    for row in np.flatnonzero(connected).tolist():
+        own, device = frame.ids[row], devices[row]
+        if of_voltage[row]:
+            update(id=own, regulated_element_id=own, target_v=kv_at(own))
+            if own in with_automaton:  # on standby it would wait for a threshold
+                model.network.update_extensions("standbyAutomaton", id=own, standby=False)
+        elif device.regulating or device.element["id"] in moved:
+            b = shunts.y[row].imag
+            if (position := moved.get(device.element["id"])) is not None:
+                b = np.interp(position, device.numbers, device.values[:, 0].imag)
+            q = b * BASE_MVA * (kv_at(own) / model.kv[bus[row]]) ** 2
+            update(id=own, regulated_element_id=own, target_q=-q, regulation_mode="REACTIVE_POWER")
+            update(id=own, regulating=True)
 
 
 def _write_position(model: Model, record: Json) -> None:
