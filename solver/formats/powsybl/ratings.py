@@ -48,6 +48,20 @@ def _listed(model: Model) -> Iterator[LoadingLimit]:
     for element, _ in dict.fromkeys(group[:2] for group in groups if group[:2] not in rated):
         model.notes.leave_unread("operationalLimitsGroup", element, "unselected")
     columns = (frame.text("type"), (frame["acceptable_duration"] < 0).tolist(), frame["value"].tolist())
-    for (element, side, _), held, kind, permanent, value in zip(groups, holds, *columns, strict=True):
-        if held:
-            yield LoadingLimit(element, side, kind, permanent, value)
+    by_group = [
+        (name, LoadingLimit(element, side, kind, permanent, value))
+        for (element, side, name), held, kind, permanent, value in zip(groups, holds, *columns, strict=True)
+        if held
+    ]
+    yield from (limit for _, limit in by_group)
+    if selected is not None:  # CGMES may keep the permanent and the temporary limits in sets of their own
+        yield from _unbending(by_group)
+
+
+def _unbending(by_group: list[tuple[str, LoadingLimit]]) -> Iterator[LoadingLimit]:
+    """A group with no temporary limit allows no overload, whatever another group at that end allows."""
+    lenient = {(name, each.element, each.side, each.kind) for name, each in by_group if not each.permanent}
+    ends = {key[1:] for key in lenient}
+    for name, each in by_group:
+        if (end := (each.element, each.side, each.kind)) in ends and (name, *end) not in lenient:
+            yield each._replace(permanent=False)
