@@ -87,6 +87,13 @@ def _beyond_borders(model: Model, wiring: Wiring) -> Generators:
     )
 
 
+def _binding(curves: Curves | None, gens: Generators) -> Curves | None:
+    """A Q that is held stays so, on its curve or off it."""
+    if curves is None or not (free := ~gens.held_q[curves.rows]).any():
+        return None
+    return curves.only(free)
+
+
 def as_the_owner_runs_them(model: Model, grid: Grid) -> Grid:
     """With equivalents held, unset limits read as such, and the units stopped that have not started."""
     frame, stated, notes = model["generators"], grid.generators, model.notes
@@ -113,7 +120,9 @@ def as_the_owner_runs_them(model: Model, grid: Grid) -> Grid:
 
     # Open Load Flow lets a condenser or a fictitious unit regulate at 0 MW.
     condensing = has_not_started(gens) & regulates & by_row(frame.flag("condenser") | frame.flag("fictitious"))
-    grid = dataclasses.replace(grid, generators=unset.held(gens, "p_mw", condensing))
+    grid = dataclasses.replace(
+        grid, generators=unset.held(gens, "p_mw", condensing), curves=_binding(grid.curves, gens)
+    )
     grid = unset.with_units_stopped(grid, target_q, notes)
 
     alone = unset.in_an_area_without(grid, grid.generators.min_p_mw < grid.generators.max_p_mw)

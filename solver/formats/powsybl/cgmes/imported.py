@@ -47,6 +47,19 @@ def open_switches(equipment: Equipment, network: Any) -> None:
         network.update_switches(id=closing, open=[False] * len(closing))
 
 
+def let_equivalents_regulate(equipment: Equipment, network: Any) -> None:
+    """pypowsybl does so only for those on a boundary node."""
+    targets = network.get_generators(attributes=["target_v"])["target_v"]
+    regulating = [
+        each.id
+        for each in equipment.objects.of("EquivalentInjection")
+        if targets.get(each.id, 0) > 0
+        and all(each.truth(f"EquivalentInjection.regulation{name}", False) for name in ("Capability", "Status"))
+    ]
+    if regulating:
+        network.update_generators(id=regulating, voltage_regulator_on=[True] * len(regulating))
+
+
 def _is_through(equipment: Equipment, each: Object) -> bool:
     terminals = equipment.terminals.get(each.id, ())
     return equipment.is_in_service(each) and all(one.truth("ACDCTerminal.connected", True) for one in terminals)

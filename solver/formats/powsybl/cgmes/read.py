@@ -6,7 +6,7 @@ from solver.formats.accounts.notes import Notes
 from solver.formats.powsybl import iidm
 from solver.formats.powsybl.cgmes.equipment import Equipment, account_for_objects
 from solver.formats.powsybl.cgmes.files import documents_of, require_whole
-from solver.formats.powsybl.cgmes.imported import Imported, count_equipment, open_switches
+from solver.formats.powsybl.cgmes.imported import Imported, count_equipment, let_equivalents_regulate, open_switches
 from solver.formats.powsybl.cgmes.limits import gather_limits
 from solver.formats.powsybl.cgmes.objects import Objects
 from solver.formats.powsybl.cgmes.translation import files_for_pypowsybl
@@ -26,6 +26,7 @@ def load_cgmes(files: list[tuple[str, bytes]]) -> Loaded:
     account_for_objects(equipment, facts.notes)
     network = network_of(files_for_pypowsybl(documents, equipment), "CGMES", _OPTIONS)
     open_switches(equipment, network)
+    let_equivalents_regulate(equipment, network)
     count_equipment(equipment, imported := Imported(network), facts)
     gather_limits(equipment, imported, facts)
     facts.clocks, facts.places = _clocks(objects), _places(objects)

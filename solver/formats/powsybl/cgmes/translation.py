@@ -6,6 +6,7 @@ queries ask for. So such classes are renamed, and such attributes are filled in,
 
 import re
 import sys
+from collections.abc import Iterator
 from xml.sax.saxutils import escape, quoteattr
 
 import numpy as np
@@ -13,7 +14,9 @@ import numpy as np
 from solver.formats.accounts.schema import MODELLED, schema
 from solver.formats.powsybl.cgmes.classes import CONSUMERS, SWITCHES
 from solver.formats.powsybl.cgmes.equipment import Equipment
-from solver.formats.powsybl.cgmes.objects import RDF, Document, Object
+from solver.formats.powsybl.cgmes.objects import RDF, Document, Object, Objects
+
+Addition = tuple[str, str, str]  # its tag, what it is about, and its inside
 
 _RENAMED = {
     "Fuse": "Switch",
@@ -40,13 +43,15 @@ _CIM = re.compile(rb"""xmlns(?::\w++)?\s*+=\s*+["'](http://iec\.ch/TC57/(?:\d++/
 
 
 def files_for_pypowsybl(documents: list[Document], equipment: Equipment) -> list[tuple[str, bytes]]:
-    objects, added = equipment.objects, [list[str]() for _ in documents]
+    objects, added = equipment.objects, [list[Addition]() for _ in documents]
     for name in objects.kinds():
         if name in schema("cgmes") and schema("cgmes")[name].treatment == MODELLED:
             for each in objects.of(name):
                 if each.about and (missing := _missing(equipment, each)):
                     values = "".join(f"<c:{field}>{escape(value)}</c:{field}>" for field, value in missing.items())
-                    added[each.document].append(f"r:about={quoteattr(each.about)}>{values}")
+                    added[each.document].append(("r:Description", each.about, values))
+    hypothesis = next(place for place, document in enumerate(documents) if "SSH" in document.profiles)
+    added[hypothesis] += _steps_of_symmetrical_shifters(objects)
     renamed = [name for name in _RENAMED if next(objects.of(name), None)]
     return [
         (
@@ -56,6 +61,15 @@ def files_for_pypowsybl(documents: list[Document], equipment: Equipment) -> list
         for place, document in enumerate(documents)
         if document.profiles
     ]
+
+
+def _steps_of_symmetrical_shifters(objects: Objects) -> Iterator[Addition]:
+    """pypowsybl reads the step of this class only if the state variables have one too."""
+    solved = objects.referring("SvTapStep.TapChanger", "SvTapStep")
+    for each in objects.of("PhaseTapChangerSymmetrical"):
+        if each.id not in solved and np.isfinite(step := each.number("TapChanger.step")):
+            values = f"<c:SvTapStep.TapChanger r:resource={quoteattr(each.about)}/>"
+            yield "c:SvTapStep", f"{each.about}-step", f"{values}<c:SvTapStep.position>{step}</c:SvTapStep.position>"
 
 
 def _missing(equipment: Equipment, each: Object) -> dict[str, str]:
@@ -84,9 +98,10 @@ def _with_renamed(content: bytes, names: list[str]) -> bytes:
     return content
 
 
-def _with_added(content: bytes, descriptions: list[str]) -> bytes:
-    if not descriptions or not (cim := _CIM.search(content[:65536])):
+def _with_added(content: bytes, additions: list[Addition]) -> bytes:
+    if not additions or not (cim := _CIM.search(content[:65536])):
         return content
     end = max(found.start() for found in re.finditer(rb"</(?:\w++:)?RDF\s*+>", content))
-    start = f'<r:Description xmlns:r="{RDF}" xmlns:c="{cim[1].decode()}" '
-    return content[:end] + "".join(f"{start}{each}</r:Description>\n" for each in descriptions).encode() + content[end:]
+    spaces = f'xmlns:r="{RDF}" xmlns:c="{cim[1].decode()}"'
+    text = "".join(f"<{tag} {spaces} r:about={quoteattr(about)}>{inside}</{tag}>\n" for tag, about, inside in additions)
+    return content[:end] + text.encode() + content[end:]
