@@ -72,7 +72,7 @@ def saved_state(grid: Grid) -> Saved | None:
         y_self[untold], y_mutual[untold] = grid.branches.y_shunt[untold], 0
         network = dataclasses.replace(network, y_self=y_self, y_mutual=y_mutual)
     output, size = _imbalance(network, voltage, output, blur)
-    voltage = np.where(known, voltage, np.nan)
+    voltage = np.where(known | ~network.energised, voltage, np.nan)
     point = Regime(np.abs(voltage), np.angle(voltage), output)
     size *= grid.base_mva
     return Saved(network, point, known, float(size.max()), node_id(network, int(size.argmax())), float(size.sum()))

@@ -76,8 +76,8 @@ class Cgmes(Case):
         return network
 
     def is_told(self, subject):
-        """A saved state takes the Q of the first two as it comes, and has no flow into an end at a dead node."""
-        return subject not in ("regulatingBorder", "link", *["openLine"] * self.has_nodes)
+        """A saved state takes the Q of these as it comes."""
+        return subject not in ("regulatingBorder", "link")
 
     def displace(self):
         for each in self.objects.values():

@@ -47,8 +47,8 @@ class Xiidm(Case):
         return load_flow.loaded({f"grid.{self.encoding.lower()}": self._content})
 
     def is_told(self, subject):
-        """A saved state takes the Q of the first two as it comes, and has no flow into an end at a dead node."""
-        return subject not in ("regulatingBorder", "link", *["openLine1", "openLine2", "halfOpen"] * self.has_nodes)
+        """A saved state takes the Q of these as it comes."""
+        return subject not in ("regulatingBorder", "link")
 
     def displace(self):
         for each in self.root.iter():
