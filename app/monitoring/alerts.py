@@ -1,6 +1,7 @@
 """Apply the alert rules, each in one transaction under the grid's lock, so replicas never double or lose an alert."""
 
 from collections.abc import Callable
+from typing import TypeVarTuple
 
 import sqlalchemy as sa
 
@@ -14,10 +15,13 @@ from app.storage.states import PostedState, StoredState
 from app.times import iso, now
 from app.workers.answers import Answer
 
+News = TypeVarTuple("News")
+Rule = Callable[[Status, Clock, *News], Change]
 
-def apply(connection: sa.Connection, settings: Settings, name: str, rule: Callable[[Status, Clock], Change]) -> None:
+
+def apply(connection: sa.Connection, settings: Settings, name: str, rule: Rule[*News], *news: *News) -> None:
     status = grids.locked(connection, name)
-    changed, notices = rule(status, Clock(now(), settings.stale_after_s, settings.clear_after_s))
+    changed, notices = rule(status, Clock(now(), settings.stale_after_s, settings.clear_after_s), *news)
     if changed != status:
         grids.save_status(connection, name, changed)
     for notice in notices:
@@ -32,9 +36,8 @@ def evidence_link(settings: Settings, name: str, notice: Notice) -> str:
 def earlier_copy(connection: sa.Connection, state: PostedState) -> StoredState | None:
     copy = states.at_time(connection, state.grid, state.at)
     if copy is not None and copy.fingerprint != state.fingerprint:
-        raise ConflictError(
-            f"Another state of {state.grid} is recorded at {iso(state.at)}. Give this one a time of its own."
-        )
+        taken = f"Another state of {state.grid} is recorded at {iso(state.at)}."
+        raise ConflictError(f"{taken} Give this one a time of its own.")
     return copy
 
 
@@ -51,28 +54,18 @@ def record_state(
         return copy, True
     stored = states.insert(connection, state, revision, late, answer.summary, answer.packed)
     result = answer.summary if tells else None
-    apply(
-        connection,
-        settings,
-        state.grid,
-        lambda status, clock: rules.on_state(status, clock, stored.id, stored.at, result, state.fresh),
-    )
+    apply(connection, settings, state.grid, rules.on_state, stored.id, stored.at, result, state.fresh)
     return stored, False
 
 
 def record_result(connection: sa.Connection, settings: Settings, state: StoredState, answer: Answer) -> None:
-    """A later result of a stored state."""
+    """A later result of a stored state. A late state has a new id, so the rules could not tell that it is old."""
     if not state.late:
-        apply(
-            connection,
-            settings,
-            state.grid,
-            lambda status, clock: rules.on_result(status, clock, state.id, state.at, answer.summary),
-        )
+        apply(connection, settings, state.grid, rules.on_result, state.id, state.at, answer.summary)
     states.replace_result(connection, state.id, answer.summary, answer.packed)
 
 
 def clear_if_calm(connection: sa.Connection, settings: Settings, name: str) -> None:
     latest = grids.locked(connection, name).state_id
     summary = "" if latest is None else states.by_id(connection, name, latest).summary["summary"]
-    apply(connection, settings, name, lambda status, clock: rules.on_calm(status, clock, summary))
+    apply(connection, settings, name, rules.on_calm, summary)

@@ -10,8 +10,8 @@ from solver import Grid
 from solver.hosting import CASE_TIME_LIMIT_S, Case, CaseRunner, require_scenario, study_cases
 from solver.records import CaseResult
 
-MARGIN_TIME_LIMIT_S = 3.0
-STAGED_FINDINGS = 50  # past these, the rest come at the end
+MARGIN_TIME_LIMIT_S = 3.0  # a wide bracket soon serves an alert better than a narrow one late
+STAGED_FINDINGS = 50  # each stage repeats all before it, so past these the rest come at the end
 
 
 def of_state(grid: Grid, scenario: Scenario, watch: Watch, raised: Collection[str]) -> Iterator[Findings]:
@@ -33,15 +33,13 @@ def of_state(grid: Grid, scenario: Scenario, watch: Watch, raised: Collection[st
         yield dict(found)
     every = study_cases(grid, scenario, watch.contingencies, None) if watch.contingencies else []
     outages = list(dict.fromkeys([*watch.outages, *(case.scenario["out_of_service"][0] for case in every)]))
-    found |= dict.fromkeys(
-        {cause for cause in raised if cause.startswith(OUTAGE)} - {OUTAGE + each for each in outages}
-    )
+    gone = {cause for cause in raised if cause.startswith(OUTAGE)} - {OUTAGE + each for each in outages}
+    found |= dict.fromkeys(gone)
     for element in outages:
         cause = OUTAGE + element
         changes = {"load_scale": 1 + spare_percent(cause) / 100, "out_of_service": [element]}
-        found[cause] = _risk(
-            cause, f"The outage of {element} is not secure", runner.run(Case(0, element, changes, outage=True))
-        )
+        record = runner.run(Case(0, element, changes, outage=True))
+        found[cause] = _risk(cause, f"The outage of {element} is not secure", record)
         if found[cause] is None and cause not in raised:
             del found[cause]
         elif len(found) <= STAGED_FINDINGS:
@@ -82,9 +80,5 @@ def _risk(cause: str, lead: str, record: CaseResult) -> Risk | None:
     """Only a verified regime is an all-clear."""
     if record["verdict"] == "feasible":
         return None
-    return {
-        "cause": cause,
-        "verdict": record["verdict"],
-        "summary": f"{lead}. {record['summary']}",
-        "bottlenecks": record["bottlenecks"],
-    }
+    summary = f"{lead}. {record['summary']}"
+    return {"cause": cause, "verdict": record["verdict"], "summary": summary, "bottlenecks": record["bottlenecks"]}

@@ -25,11 +25,11 @@ from app.storage.database import Database
 from app.times import SECOND, now
 from solver import InputError
 
-FIRST_RETRY_S = 0.5
-LONGEST_RETRY_S = 60.0
-LONGEST_RETRY_AFTER_S = 3600.0
-JITTER = 0.4
-UNSTORED_ATTEMPTS = 1000
+FIRST_RETRY_S, LONGEST_RETRY_S = 0.5, 60.0  # a blip hardly delays an alarm, and a receiver that is back soon hears
+LONGEST_RETRY_AFTER_S = 3600.0  # so that one wrong header cannot silence a webhook for good
+JITTER = 0.4  # under a half, so that each pause is still longer than the last
+CLAIM_SPARE_S = 3  # past the timeout, to record an attempt before another replica repeats it
+UNSTORED_ATTEMPTS = 1000  # about half a day
 AT_ONCE = 8  # for each webhook, so that a slow one holds up no other
 
 
@@ -100,10 +100,9 @@ class Dispatcher:
 
     async def send_what_is_due(self) -> None:
         for delivery in await self._database.read(webhooks.due):
-            until = now() + int((self._settings.webhook_timeout_s + 3) * SECOND)
-            if self._sending.count(delivery.webhook) < AT_ONCE and await self._database.write(
-                webhooks.claim, delivery, until
-            ):
+            until = now() + int((self._settings.webhook_timeout_s + CLAIM_SPARE_S) * SECOND)
+            has_room = self._sending.count(delivery.webhook) < AT_ONCE
+            if has_room and await self._database.write(webhooks.claim, delivery, until):
                 self._sending.append(delivery.webhook)
                 self._tasks.start(self._deliver(delivery))
 

@@ -18,7 +18,7 @@ from app.times import iso, now
 
 UNSTORED = 0  # the id of an event that is in no table
 SETTLE_S = 2.0  # after a failure, a small write that succeeds proves nothing yet
-PROBE_S = 1.0
+PROBE_S = 1.0  # so that frequent questions about readiness cost few writes
 
 
 class StorageHealth:
@@ -31,13 +31,14 @@ class StorageHealth:
         feed: EventFeed,
         tasks: Tasks,
     ) -> None:
-        self._settings, self._database, self._metrics = settings, database, metrics
+        self._settings, self._database = settings, database
         self._dispatcher, self._feed, self._tasks = dispatcher, feed, tasks
         self._receivers: list[events.Receiver] = []
         self._statuses: dict[str, Status] = {}  # as last read
         self._failed_at: float | None = None
         self._probed_at = -PROBE_S
         self.unstored = metrics.unstored
+        metrics.storage_ok.set_function(lambda: self._failed_at is None)
 
     async def look(self) -> None:
         """Keep what the alert needs, and notice when the trouble is over."""
@@ -61,7 +62,6 @@ class StorageHealth:
     def failed(self, *names: str) -> None:
         """Each of these grids is told once, until a state of it is stored again."""
         self._failed_at = time.monotonic()
-        self._metrics.storage_ok.set(0)
         for name in set(names) - self.unstored:
             self.unstored.add(name)
             notice = rules.storage_notice(self._statuses.get(name, Status()))
@@ -73,15 +73,11 @@ class StorageHealth:
 
     def stored(self, name: str) -> None:
         self.unstored.discard(name)
-        if self._failed_at is not None and not self.unstored:
-            self._recovered()
+        if not self.unstored:
+            self._failed_at = None
 
     async def _probe(self) -> None:
         await self._database.write(probe)
         self._probed_at = time.monotonic()
         if self._failed_at is not None and self._probed_at > self._failed_at + SETTLE_S:
-            self._recovered()
-
-    def _recovered(self) -> None:
-        self._failed_at = None
-        self._metrics.storage_ok.set(1)
+            self._failed_at = None

@@ -6,8 +6,9 @@ for a tight regime runs on a second one. All further work is the background's.
 
 import asyncio
 import contextlib
+import functools
 import time
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator
 from dataclasses import dataclass, field
 
 from app.background import wait
@@ -17,7 +18,7 @@ from app.monitoring import alerts, rules
 from app.monitoring.health import StorageHealth
 from app.monitoring.pursuit import Pursuits
 from app.monitoring.recording import LiveState, Recorder, StateReply
-from app.monitoring.rules import Change, Clock, Status
+from app.monitoring.rules import Alarm
 from app.records import IdChanges
 from app.storage import grids, states
 from app.storage.database import STORAGE_ERRORS
@@ -28,10 +29,12 @@ from app.workers.pool import STOPPING, Priority
 from solver import InputError
 from solver.hosting import Depth, Urgency, ids_in
 
-FAR_AHEAD = 60 * SECOND
-BACKLOG = 12  # states of one grid
-STOP_WITHIN_S = 1.5
+FAR_AHEAD = 60 * SECOND  # more than two sound clocks differ by
+BACKLOG = 12  # states of one grid; only the last so many are looked at, so that a backlog cannot grow
+STOP_WITHIN_S = 1.5  # a little over the usual deadline
 LEAST_LOOK_S = 0.3  # for a first look that has waited its turn, though the deadline has passed
+NO_TIME_S = 0.03  # a deadline this near is as good as passed
+POLL_S = 0.02  # small beside a deadline
 
 
 @dataclass
@@ -75,7 +78,7 @@ class LiveStates:
             await self._admit(posted, Question(remedy=True, detail="summary", stored=True), time.monotonic())
         except (InputError, CrashError) as error:
             why = f"The latest state does not fit the new revision: {error}"
-            await self._apply(name, lambda status, clock: rules.on_rejection(status, clock, why, at_once=True))
+            await self._apply(name, functools.partial(rules.on_rejection, at_once=True), why)
 
     @contextlib.asynccontextmanager
     async def noting_failures(self, name: str) -> AsyncIterator[None]:
@@ -84,10 +87,9 @@ class LiveStates:
             try:
                 yield
             except (InputError, ConflictError, CrashError) as error:
-                why = str(error)
                 self._metrics.rejected_states.inc()
                 with contextlib.suppress(NotFoundError):
-                    await self._apply(name, lambda status, clock: rules.on_rejection(status, clock, why))
+                    await self._apply(name, rules.on_rejection, str(error))
                 raise
         except STORAGE_ERRORS:
             self._health.failed(name)
@@ -108,10 +110,10 @@ class LiveStates:
         """States that have arrived get a moment for their record."""
         self._stopping, end = True, time.monotonic() + STOP_WITHIN_S
         while self._queues and time.monotonic() < end:
-            await asyncio.sleep(0.02)
+            await asyncio.sleep(POLL_S)
 
-    async def _apply(self, name: str, rule: Callable[[Status, Clock], Change]) -> None:
-        await self._database.write(alerts.apply, self._settings, name, rule)
+    async def _apply(self, name: str, rule: alerts.Rule[*alerts.News], *news: *alerts.News) -> None:
+        await self._database.write(lambda connection: alerts.apply(connection, self._settings, name, rule, *news))
         self._recorder.news.fire()
 
     async def _admit(self, posted: PostedState, question: Question, arrived: float) -> LiveState | StoredState:
@@ -125,35 +127,30 @@ class LiveStates:
             began = time.monotonic()
             source = await self._catalogue.for_live_states(grid.revision)
             # A service that is still starting, or has yet to read the file, has had no time to look.
-            due = (
-                arrived
-                + (time.monotonic() - began)
-                + (grid.status.watch.alarm_within_s or self._settings.alarm_within_s)
-            )
+            arrived += time.monotonic() - began
+            due = arrived + (grid.status.watch.alarm_within_s or self._settings.alarm_within_s)
+            due = min(due, queue.owed[0]) if queue.owed else due
             state = LiveState(posted, question, source, grid.revision.number)
-            if queue.waiting > BACKLOG:  # only the last few are looked at, so that a backlog cannot grow
+            if queue.waiting > BACKLOG:
                 await self._pass_over(state, queue, due)
             elif rules.is_late(grid.status, posted.at):
                 await self._look(state, Depth.RECALL, Priority.LIVE)
                 await self._recorder.first(state)
                 self._pursuits.follow_alone(state)
             else:
-                await self._record_by(min(due, queue.owed[0] if queue.owed else due), state, queue, grid)
+                await self._record_by(due, state, queue, grid)
                 queue.owed = queue.owed if queue.owed and queue.owed[1] is state else None
             self._health.stored(posted.grid)
         return state.stored if state.repeated and state.stored else state
 
     async def _record_by(self, due: float, state: LiveState, queue: _Queue, grid: grids.StoredGrid) -> None:
-        status = grid.status
         # In an alarm there is nothing to be late for. One that is clearing would end too soon, or start anew.
-        calm, small = (
-            not status.in_alarm or status.clear_at is not None,
-            grid.revision.description["buses"] <= SMALL_GRID,
-        )
-        depth = Depth.QUICK if small else Depth.GLANCE if calm else Depth.RECALL
+        urgent = grid.status.alarm is not Alarm.ACTIVE
+        small = grid.revision.description["buses"] <= SMALL_GRID
+        depth = Depth.QUICK if small else Depth.GLANCE if urgent else Depth.RECALL
         looking = self._pursuits.tasks.start(self._look(state, depth, Priority.LIVE), quiet=True)
-        patience = max(due - time.monotonic(), LEAST_LOOK_S if due < time.monotonic() + LEAST_LOOK_S / 10 else 0)
-        if await _within(looking, patience if calm else None) and not state.settled and calm and not small:
+        patience = left if (left := due - time.monotonic()) >= NO_TIME_S else LEAST_LOOK_S
+        if await _within(looking, patience if urgent else None) and state.seeks_verdict and depth is Depth.GLANCE:
             if queue.waiting > 1 and time.monotonic() < due:  # the next state inherits the deadline
                 return await self._pass_over(state, queue, due)
             looking = self._pursuits.tasks.start(self._look(state, Depth.QUICK, Priority.TIGHT, due), quiet=True)
@@ -162,11 +159,11 @@ class LiveStates:
             await self._recorder.first(state)
             self._pursuits.tasks.start(self._follow_after(looking, state))
             return
-        if calm and not state.settled:  # a proof may still come in time, and spare a second alarm
+        if urgent and state.seeks_verdict:  # a proof may still come in time, and spare a second alarm
             await self._pursuits.follow(state)
-            while not (state.settled or state.ended.is_set() or queue.waiting > 1) and time.monotonic() < due:
-                await wait(state.news.next(), min(due - time.monotonic(), 0.02))
-            if state.failure is not None and not state.settled:
+            while state.seeks_verdict and not state.ended.is_set() and queue.waiting == 1 and time.monotonic() < due:
+                await wait(state.news.next(), min(due - time.monotonic(), POLL_S))
+            if state.failure is not None and state.seeks_verdict:
                 raise state.failure
         try:
             await self._recorder.first(state)
@@ -177,7 +174,7 @@ class LiveStates:
 
     async def _pass_over(self, state: LiveState, queue: _Queue, due: float) -> None:
         await self._recorder.first(state, tells=False)
-        queue.owed = (min(due, queue.owed[0]) if queue.owed else due, state)
+        queue.owed = (due, state)
         await self._recorder.supersede(state)
 
     async def _follow_after(self, looking: asyncio.Task[None], state: LiveState) -> None:
@@ -185,16 +182,13 @@ class LiveStates:
         try:
             await asyncio.wait([looking])
             if (error := looking.exception()) is not None:
-                state.answer = state.answer.with_warning(f"No more is known. {error}")
-                state.end()
-                return
+                return state.fail(error, str(error))
             await self._recorder.later(state)
             latest = (await self._database.read(grids.current, state.posted.grid)).status.state_id
             if state.stored is not None and latest == state.stored.id:
                 await self._pursuits.follow(state)
             else:
                 await self._recorder.supersede(state)
-                state.end()
         except BaseException:
             state.end()
             raise

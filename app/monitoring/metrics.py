@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, get_args
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
@@ -12,10 +12,9 @@ from app.storage import grids, studies, webhooks
 from app.storage.database import STORAGE_ERRORS, Database
 from app.times import SECOND, now
 from app.workers.pool import Pool, Priority
-from solver.records import Result
+from solver.records import Result, Verdict
 
 _BUCKETS = (0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60)
-_VERDICTS = ("feasible", "infeasible", "undecided")
 
 
 class Metrics(Collector):
@@ -32,7 +31,6 @@ class Metrics(Collector):
         self.superseded_states = Counter("superseded_states", "States overtaken before their search ended.", **here)
         self.changed_ids = Counter("changed_ids", "Ids that moved or vanished with a new revision.", **here)
         self.storage_ok = Gauge("storage_ok", "0 while the database cannot be read or written.", **here)
-        self.storage_ok.set(1)
         self.unstored: set[str] = set()  # grids whose states cannot be stored
         ProcessCollector(registry=self._registry)
         self._registry.register(self)
@@ -50,23 +48,18 @@ class Metrics(Collector):
         for priority in Priority:
             queue.add_metric([priority.name.lower()], self._pool.waiting(priority))
         yield queue
-        yield CounterMetricFamily(
-            "gridproof_worker_restarts", "Workers lost to a crash or a time limit.", self._pool.restarts
-        )
+        restarts = self._pool.restarts
+        yield CounterMetricFamily("gridproof_worker_restarts", "Workers lost to a crash or a time limit.", restarts)
         with contextlib.suppress(*STORAGE_ERRORS):
             yield from self._stored()
 
     def _stored(self) -> Iterator[Metric]:
-        rejected = GaugeMetricFamily("gridproof_grid_rejected", "States refused in a row.", labels=["grid"])
-        verdict = GaugeMetricFamily(
-            "gridproof_grid_verdict", "1 for the verdict that stands for a grid.", labels=["grid", "verdict"]
-        )
-        at_risk = GaugeMetricFamily("gridproof_grid_at_risk", "1 while a risk is raised.", labels=["grid"])
-        stale = GaugeMetricFamily(
-            "gridproof_grid_stale", "1 while a grid's feed is quiet, refused or not stored.", labels=["grid"]
-        )
+        rejected = _by_grid("rejected", "States refused in a row.")
+        verdict = _by_grid("verdict", "1 for the verdict that stands for a grid.", "verdict")
+        at_risk = _by_grid("at_risk", "1 while a risk is raised.")
+        stale = _by_grid("stale", "1 while a grid's feed is quiet, refused or not stored.")
         for grid in self._database.read_now(grids.every):
-            for each in _VERDICTS if grid.status.verdict else ():
+            for each in get_args(Verdict) if grid.status.verdict else ():
                 verdict.add_metric([grid.name, each], grid.status.verdict == each)
             at_risk.add_metric([grid.name], bool(grid.status.risks))
             stale.add_metric([grid.name], grid.view(self.unstored)["live"]["stale"])
@@ -76,9 +69,10 @@ class Metrics(Collector):
         disabled = sum(webhook["disabled"] for webhook in self._database.read_now(webhooks.every))
         yield GaugeMetricFamily("gridproof_webhooks_disabled", "Webhooks that answered 410.", disabled)
         yield GaugeMetricFamily("gridproof_webhook_pending", "Deliveries still owed.", pending)
-        yield GaugeMetricFamily(
-            "gridproof_webhook_oldest_pending_seconds", "Age of the oldest.", (now() - (oldest or now())) / SECOND
-        )
-        yield GaugeMetricFamily(
-            "gridproof_studies_running", "Studies that have not ended.", self._database.read_now(studies.running)
-        )
+        age_s, running = (now() - oldest) / SECOND if oldest else 0, self._database.read_now(studies.running)
+        yield GaugeMetricFamily("gridproof_webhook_oldest_pending_seconds", "Age of the oldest.", age_s)
+        yield GaugeMetricFamily("gridproof_studies_running", "Studies that have not ended.", running)
+
+
+def _by_grid(name: str, meaning: str, *labels: str) -> GaugeMetricFamily:
+    return GaugeMetricFamily(f"gridproof_grid_{name}", meaning, labels=["grid", *labels])

@@ -3,6 +3,7 @@
 import asyncio
 import time
 from dataclasses import dataclass, field
+from enum import Enum, auto
 from typing import NamedTuple
 
 from app.background import Signal
@@ -30,6 +31,15 @@ class StateReply(NamedTuple):
         return self.result.removesuffix(b"}") + b"," + to_json(self.about).removeprefix(b"{")
 
 
+class Stage(Enum):
+    """What a state's search owes next."""
+
+    VERDICT = auto()
+    PROOF = auto()  # the verdict still, after the remedy was sought out of turn
+    FOLLOW_UP = auto()  # the remedy, or the nearest regime
+    COMPLETE = auto()
+
+
 @dataclass(eq=False)
 class LiveState:
     posted: PostedState
@@ -37,41 +47,42 @@ class LiveState:
     source: GridSource
     revision: int
     answer: Answer = field(default_factory=lambda: Answer.undecided(NOT_YET))  # the best so far
-    settled: bool = False  # the search for its verdict has ended
-    followed_up: bool = False  # so has that for its remedy or its nearest regime
+    stage: Stage = Stage.VERDICT
     stored: StoredState | None = None
-    repeated: bool = False
-    failure: Exception | None = None  # that ended its search
+    repeated: bool = False  # another replica stored it first
+    failure: BaseException | None = None  # that ended its search
     spent_s: float = 0.0  # by workers
     news: Signal = field(default_factory=Signal)
     ended: asyncio.Event = field(default_factory=asyncio.Event)
     _writing: asyncio.Lock = field(default_factory=asyncio.Lock)
 
     @property
-    def seconds_left(self) -> float:
-        return self.question.time_limit_s - self.spent_s
+    def seeks_verdict(self) -> bool:
+        return self.stage in (Stage.VERDICT, Stage.PROOF)
 
-    @property
-    def wants_follow_up(self) -> bool:
-        wanted = (
-            self.question.objective == "nearest" if self.answer.verdict == "feasible" else bool(self.question.remedy)
-        )
-        return wanted and not self.followed_up
-
-    @property
-    def is_complete(self) -> bool:
-        return self.settled and not self.wants_follow_up
-
-    def take(self, answer: Answer, started: float | None, settled: bool = False) -> None:
+    def take(self, answer: Answer, started: float | None) -> None:
+        """An answer with neither a verdict nor a remedy replaces none that has one."""
         self.spent_s += time.monotonic() - (started or time.monotonic())
-        knows_more = self.answer.verdict != "undecided" or self.answer.summary["remedy"] is not None
-        if answer.verdict != "undecided" or answer.summary["remedy"] is not None or not knows_more:
+        if _is_informative(answer) or not _is_informative(self.answer):
             self.answer = answer
-        self.settled |= settled or answer.verdict != "undecided"
+        if answer.verdict != "undecided":
+            wanted = self.question.objective == "nearest" if answer.verdict == "feasible" else self.question.remedy
+            self.stage = Stage.FOLLOW_UP if wanted else Stage.COMPLETE
+
+    def leave_undecided(self) -> None:
+        self.stage = Stage.FOLLOW_UP if self.stage is Stage.VERDICT and self.question.remedy else Stage.COMPLETE
+
+    def fail(self, error: BaseException, why: str) -> None:
+        self.answer, self.failure = self.answer.with_warning(f"No more is known. {why}"), error
+        self.end()
 
     def end(self) -> None:
         self.ended.set()
         self.news.fire()
+
+
+def _is_informative(answer: Answer) -> bool:
+    return answer.verdict != "undecided" or answer.summary["remedy"] is not None
 
 
 @dataclass
@@ -101,7 +112,7 @@ class Recorder:
         state.news.fire()
 
     async def supersede(self, state: LiveState) -> None:
-        if state.is_complete:  # its pursuit has moved on, and would never end it
+        if state.stage is Stage.COMPLETE:  # its pursuit has moved on, and would never end it
             async with state._writing:
                 state.end()
         elif state.stored is not None and not state.ended.is_set():

@@ -1,7 +1,6 @@
 """Assess the latest state of each watched grid, and forecasts as they are posted."""
 
 import contextlib
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import sqlalchemy as sa
@@ -11,7 +10,7 @@ from app.background import Signal, Tasks
 from app.catalogue import SHORT_JOB_S, Catalogue
 from app.errors import BusyError, CrashError, NotFoundError
 from app.monitoring import alerts, assessment, rules
-from app.monitoring.rules import FORECAST, Change, Clock, Findings, Status
+from app.monitoring.rules import FORECAST, Findings
 from app.monitoring.watch import Watch
 from app.records import Forecast, Scenario
 from app.settings import Settings
@@ -23,7 +22,8 @@ from app.workers.process import job, staged_job
 from solver import InputError
 from solver.hosting import CASE_TIME_LIMIT_S, require_elements, study_cases
 
-MOST_STEPS = 500
+MOST_STEPS = 500  # a forecast is checked while its request waits
+OVERRUN = 1.5  # of a case's time limit, so that a job is stopped only when it is stuck
 LEASE = 30 * SECOND  # after which another replica may repeat an assessment, to the same effect
 
 
@@ -39,23 +39,17 @@ class Risks:
     async def set_watch(self, name: str, watch: Watch) -> None:
         source = await self.catalogue.source(name)
         await self.catalogue.run(job(require_elements, source, SHORT_JOB_S, watch.outages, "outages"))
-        await self._apply(name, lambda status, clock: rules.on_watch(status, clock, watch))
+        await self._apply(name, rules.on_watch, watch)
 
     async def post_forecast(self, name: str, scenarios: object) -> Forecast:
         grid = await self.database.read(grids.current, name)
-        source, watch, raised = (
-            self.catalogue.source_of(grid.revision),
-            grid.status.watch,
-            FORECAST in grid.status.risks,
-        )
+        source, raised = self.catalogue.source_of(grid.revision), FORECAST in grid.status.risks
         cases = await self.catalogue.run(job(study_cases, source, SHORT_JOB_S, None, None, scenarios))
         if len(cases) > MOST_STEPS:
-            raise InputError(
-                f"has {len(cases):,} steps, and a forecast at most {MOST_STEPS}; a study takes more", field="scenarios"
-            )
-        forecast = await self.catalogue.run(
-            job(assessment.of_forecast, source, _seconds(2 * len(cases)), cases, watch, raised)
-        )
+            why = f"has {len(cases):,} steps, and a forecast at most {MOST_STEPS}; a study takes more"
+            raise InputError(why, field="scenarios")
+        work = job(assessment.of_forecast, source, _seconds(2 * len(cases)), cases, grid.status.watch, raised)
+        forecast = await self.catalogue.run(work)
         await self.record_forecast(name, forecast)
         return forecast
 
@@ -75,8 +69,8 @@ class Risks:
                 self._assessing.add(name)
                 self.tasks.start(self._assess(name))
 
-    async def _apply(self, name: str, rule: Callable[[Status, Clock], Change]) -> None:
-        await self.database.write(alerts.apply, self.settings, name, rule)
+    async def _apply(self, name: str, rule: alerts.Rule[*alerts.News], *news: *alerts.News) -> None:
+        await self.database.write(lambda connection: alerts.apply(connection, self.settings, name, rule, *news))
         self.news.fire()
 
     async def _assess(self, name: str) -> None:
@@ -84,29 +78,17 @@ class Risks:
             with contextlib.suppress(NotFoundError):  # deleted meanwhile
                 if claimed := await self.database.write(_claim, name):
                     grid, scenario = claimed
-                    found = await self._risks(grid, scenario)
-                    await self._apply(
-                        name, lambda status, clock: rules.on_assessment(status, clock, found, grid.status)
-                    )
+                    await self._apply(name, rules.on_assessment, await self._risks(grid, scenario), grid.status)
         finally:
             self._assessing.discard(name)
         self.news.fire()
 
     async def _risks(self, grid: grids.StoredGrid, scenario: Scenario) -> Findings:
         source, watch = self.catalogue.source_of(grid.revision), grid.status.watch
-        every = (
-            grid.revision.description["branches"] + grid.revision.description["generators"]
-            if watch.contingencies
-            else 0
-        )
-        work = staged_job(
-            assessment.of_state,
-            source,
-            _seconds(len(watch.outages) + every + 2),
-            scenario,
-            watch,
-            list(grid.status.risks),
-        )
+        counts = grid.revision.description
+        outages = len(watch.outages) + (counts["branches"] + counts["generators"] if watch.contingencies else 0)
+        seconds = _seconds(outages + 2)  # the margin has a test and a search
+        work = staged_job(assessment.of_state, source, seconds, scenario, watch, list(grid.status.risks))
         try:
             await self.catalogue.run(work, Priority.FOLLOW_UP)
         except (BusyError, CrashError, InputError) as error:  # the next state tries again
@@ -123,4 +105,4 @@ def _claim(connection: sa.Connection, name: str) -> tuple[grids.StoredGrid, Scen
 
 
 def _seconds(cases: int) -> float:
-    return 1.5 * CASE_TIME_LIMIT_S * (cases + 1)
+    return OVERRUN * CASE_TIME_LIMIT_S * (cases + 1)

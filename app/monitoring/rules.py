@@ -1,6 +1,7 @@
 """The alert rules: plain functions from a grid's status and some news to its next status and what to tell."""
 
 from dataclasses import dataclass, field, replace
+from enum import Enum, auto
 from typing import NamedTuple
 
 from app.monitoring.watch import Watch
@@ -8,17 +9,18 @@ from app.records import EventType, Notice, Risk, StaleReason
 from app.times import SECOND, iso
 from solver.records import Result, Verdict
 
-TOP_BOTTLENECKS = 5
-REJECTIONS_IN_A_ROW = 3  # make a feed stale at once
-LONGEST_REJECTION = 2000  # characters
+TOP_BOTTLENECKS = 5  # an event is read at a glance; its state has them all
+REJECTIONS_IN_A_ROW = 3  # make a feed stale at once; one or two may be a glitch
+LONGEST_REJECTION = 2000  # characters, since the reason quotes what was sent
 NEW_REMEDY = 0.25  # a remedy whose shed differs by this share from the last one told is news
 FORECAST, MARGIN, OUTAGE = "forecast", "margin", "outage "
-_EVENT_TYPES: dict[Verdict, EventType] = {
-    "feasible": "regime.restored",
-    "infeasible": "regime.infeasible",
-    "undecided": "regime.undecided",
-}
 Findings = dict[str, Risk | None]  # by cause; None for one that was assessed and is clear
+
+
+class Alarm(Enum):
+    NORMAL = auto()
+    ACTIVE = auto()
+    CLEARING = auto()  # the grid has a regime again, and the off-delay runs
 
 
 @dataclass(frozen=True)
@@ -41,8 +43,10 @@ class Status:
     assess_at: int | None = None  # when its risks are due; moved on while a replica is at it
 
     @property
-    def in_alarm(self) -> bool:
-        return self.verdict in ("infeasible", "undecided")
+    def alarm(self) -> Alarm:
+        if self.verdict in (None, "feasible"):
+            return Alarm.NORMAL
+        return Alarm.ACTIVE if self.clear_at is None else Alarm.CLEARING
 
     def staleness(self, now: int) -> StaleReason | None:
         """Worked out from the time, so that it needs no write."""
@@ -83,7 +87,7 @@ def on_result(status: Status, clock: Clock, state_id: int, at: int, result: Resu
     verdict, latest = result["verdict"], state_id == status.state_id
     if verdict == "feasible":
         return _on_regime(status, clock, state_id, result["summary"]) if latest else Change(status)
-    if not latest and not (status.in_alarm and state_id > (status.feasible_state_id or 0)):
+    if not latest and (status.alarm is Alarm.NORMAL or state_id <= (status.feasible_state_id or 0)):
         return Change(status)
     # What was feared has come; after it, a risk is news again.
     risks = {cause: risk for cause, risk in status.risks.items() if cause == FORECAST}
@@ -93,21 +97,20 @@ def on_result(status: Status, clock: Clock, state_id: int, at: int, result: Resu
         status = replace(status, verdict=verdict, verdict_state_id=state_id)
     about, notices = replace(status, state_id=state_id, state_at=at), []
     if status.verdict != previous:
-        notices.append(notice := _notice(about, _EVENT_TYPES[verdict], result["summary"]))
-        notice["bottlenecks"] = result["bottlenecks"][:TOP_BOTTLENECKS]
-        notice["reason"], notice["previous_verdict"] = result["reason"], previous
+        kind: EventType = "regime.infeasible" if verdict == "infeasible" else "regime.undecided"
+        notice, top = _notice(about, kind, result["summary"]), result["bottlenecks"][:TOP_BOTTLENECKS]
+        notices.append(notice | {"bottlenecks": top, "reason": result["reason"], "previous_verdict": previous})
     if (remedy := result.get("remedy")) and state_id > (status.remedy_state_id or 0):
         status, told = replace(status, remedy_state_id=state_id), status.remedy_mw
         if told is None or abs(remedy["shed_mw"] - told) > NEW_REMEDY * max(told, remedy["shed_mw"]):
             status = replace(status, remedy_mw=remedy["shed_mw"])
-            notices.append(notice := _notice(about, "remedy.ready", remedy["summary"]))
-            notice["remedy"] = remedy
+            notices.append(_notice(about, "remedy.ready", remedy["summary"]) | {"remedy": remedy})
     return Change(status, tuple(notices))
 
 
 def _on_regime(status: Status, clock: Clock, state_id: int, summary: str) -> Change:
     status = replace(status, feasible_state_id=state_id)
-    if status.in_alarm and status.clear_at is None:
+    if status.alarm is Alarm.ACTIVE:
         seconds = clock.clear_after_s if status.watch.clear_after_s is None else status.watch.clear_after_s
         status = replace(status, clear_at=clock.now + int(seconds * SECOND))
     if status.clear_at is not None and status.clear_at > clock.now:
@@ -117,8 +120,7 @@ def _on_regime(status: Status, clock: Clock, state_id: int, summary: str) -> Cha
     status = replace(status, remedy_state_id=None, remedy_mw=None, assess_at=status.assess_at or due)
     if previous in (None, "feasible"):
         return Change(status)
-    notice = _notice(status, "regime.restored", summary)
-    notice["reason"], notice["previous_verdict"] = None, previous
+    notice = _notice(status, "regime.restored", summary) | {"reason": None, "previous_verdict": previous}
     return Change(status, (notice,))
 
 
@@ -135,9 +137,8 @@ def on_rejection(status: Status, clock: Clock, why: str, at_once: bool = False) 
     status = replace(status, rejected=status.rejected + 1, rejection=why[:LONGEST_REJECTION])
     if status.stale_reason == "rejected" or not (at_once or status.rejected >= REJECTIONS_IN_A_ROW):
         return Change(status)
-    return _gone_stale(
-        status, "rejected", f"The feed's states are refused, so there is no present verdict. {status.rejection}"
-    )
+    summary = f"The feed's states are refused, so there is no present verdict. {status.rejection}"
+    return _gone_stale(status, "rejected", summary)
 
 
 def storage_notice(status: Status) -> Notice:
@@ -146,8 +147,7 @@ def storage_notice(status: Status) -> Notice:
 
 
 def _gone_stale(status: Status, reason: StaleReason, summary: str) -> Change:
-    notice = _notice(status, "feed.stale", summary)
-    notice["reason"] = reason
+    notice = _notice(status, "feed.stale", summary) | {"reason": reason}
     return Change(replace(status, stale_reason=reason, stale_at=None), (notice,))
 
 
@@ -158,11 +158,12 @@ def on_risks(status: Status, found: Findings, assessed: Status | None = None) ->
     about, changed = replace(assessed or status, verdict=status.verdict), replace(status, risks=risks)
     if new := [risk for cause, risk in risks.items() if cause not in status.risks]:
         notice = _notice(about, "regime.at_risk", new[0]["summary"])
-        notice["bottlenecks"], notice["risks"] = new[0]["bottlenecks"], list(risks.values())
-        return Change(changed, (notice,))
-    if status.risks and not risks and status.verdict in (None, "feasible"):
-        notice = _notice(about, "regime.restored", "The risk has cleared.")
-        notice["risks"], notice["cleared"] = [], list(status.risks)
+        return Change(changed, (notice | {"bottlenecks": new[0]["bottlenecks"], "risks": list(risks.values())},))
+    if status.risks and not risks and status.alarm is Alarm.NORMAL:
+        notice = _notice(about, "regime.restored", "The risk has cleared.") | {
+            "risks": [],
+            "cleared": list(status.risks),
+        }
         return Change(changed, (notice,))
     return Change(changed)
 

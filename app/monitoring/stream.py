@@ -8,8 +8,8 @@ from app.records import Event, EventType
 from app.storage import events
 from app.storage.database import STORAGE_ERRORS, Database
 
-PAGE = 200
-KEEP_ALIVE_S = 15.0
+PAGE = 200  # events; a client that is far behind holds no more in memory
+KEEP_ALIVE_S = 15.0  # well within the minute after which proxies drop a quiet connection
 
 
 class EventFeed:

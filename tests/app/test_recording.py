@@ -15,19 +15,21 @@ from solver import DefaultLimits
 from tests.support.servers import VALLEY
 
 
-@pytest.mark.parametrize("complete", [False, True])
-def test_an_overtaken_state_ends(tmp_path, complete):
+@pytest.mark.parametrize("stage", recording.Stage)
+def test_an_overtaken_state_ends(tmp_path, stage):
     database = Database(settings := Settings(data_dir=tmp_path))
     database.migrate()
     database.write_now(grids.store, "valley", VALLEY, "key", DefaultLimits(), {})
 
     async def overtaken():
         recorder = recording.Recorder(settings, database, Metrics(database, None), Signal())
-        state = recording.LiveState(states.PostedState.of("valley", None, {}), Question(), None, 1, settled=complete)
+        state = recording.LiveState(states.PostedState.of("valley", None, {}), Question(), None, 1, stage=stage)
         await recorder.first(state)
         await recorder.supersede(state)
         return state
 
     state = asyncio.run(overtaken())
     assert state.ended.is_set()
-    assert database.read_now(states.by_id, "valley", state.stored.id).superseded is not complete
+    assert database.read_now(states.by_id, "valley", state.stored.id).superseded is (
+        stage is not recording.Stage.COMPLETE
+    )
