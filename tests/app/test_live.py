@@ -159,6 +159,22 @@ def test_a_late_state_leaves_an_alarm_as_it_is(play, step, verdict):
     play(story)
 
 
+def test_neither_a_late_state_nor_a_slow_look_overtakes_the_latest(play):
+    async def story(service):
+        slow = service.post(1, held="look")
+        await until(lambda: service.told)
+        latest = service.post(3, held="search", search="infeasible")
+        await until(lambda: service.status.state_id == 2)
+        late = service.post(2, look="feasible")
+        service.workers.gates["look"].set()
+        await until(lambda: latest.done() or (slow.done() and late.done()))
+        await service.release("search")
+        assert not (await latest).about["state"]["superseded"]
+        assert service.told == [("undecided", 1), ("infeasible", 2)]
+
+    play(story)
+
+
 def test_an_old_regime_posted_again_ends_no_alarm(play):
     async def story(service):
         await service.post(1, look="feasible")
