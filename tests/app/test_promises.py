@@ -15,6 +15,7 @@ from tests.support.surface import surface
 
 RELEASED = Path(__file__).parents[1] / "released"
 RELEASES = sorted(file.name.split(".")[0] for file in RELEASED.glob("*.surface.json"))
+SCHEMAS = {"b4e79b5": "0001", "dd636dd": "0003"}
 PROSE = ("title", "description", "summary", "examples", "tags")
 TODAY = surface()
 
@@ -82,11 +83,15 @@ def test_a_loss_would_be_seen():
     assert losses(old, old | {"required": ["title", "more"]}, sent=True)
 
 
-def restore(storage, rows, receiver):
+def restore(storage, schema, rows, receiver):
     """The rows that the release wrote, in the schema that it had."""
     database = Database(Settings(data_dir=storage["folder"], database_url=storage.get("database_url")))
-    database.migrate("0001")
-    rows["webhooks"][0]["url"] = receiver.url
+    with database.engine.begin() as connection:  # the release before may have used it
+        (left := sa.MetaData()).reflect(connection)
+        left.drop_all(connection)
+    database.migrate(schema)
+    for webhook in rows["webhooks"]:
+        webhook["url"] = receiver.url
     with database.engine.begin() as connection:
         connection.execute(sa.text("DELETE FROM counters"))
         for name, listed in rows.items():
@@ -110,25 +115,34 @@ def holds_all_of(old, new):
     return old == new
 
 
+def assert_evidence_verifies(server, path, old):
+    url = f"{path.partition('/states')[0]}/verify?revision={old['state']['revision']}"
+    verified = server.post(url, json={"scenario": old["scenario"], "result": old}).json()
+    assert verified["valid"], (path, verified)
+
+
+def assert_the_trend_is_the_history(server, grid):
+    history = server.get(f"/v1/grids/{grid}/states").json()["states"]
+    points = server.get(f"/v1/grids/{grid}/trend?points=2000").json()["points"]
+    kept = ("at", "verdict", "deficit_mw")
+    assert [[each[key] for key in kept] for each in points[::-1]] == [[each[key] for key in kept] for each in history]
+
+
 @pytest.mark.slow
-def test_a_released_database_opens_whole(storage):
-    rows, answers = recorded("b4e79b5", "database").values()
+@pytest.mark.parametrize("release", RELEASES)
+def test_a_released_database_opens_whole(storage, release):
+    rows, answers = recorded(release, "database").values()
     with Receiver() as receiver:
-        restore(storage, rows, receiver)
+        restore(storage, SCHEMAS[release], rows, receiver)
         with Server(**storage, retention_days=1e6, regime_retention_hours=1e6) as server:
             server.ready().headers["Accept"] = "application/json"
             for path, old in answers.items():
                 assert holds_all_of(old, server.get(path).json()), path
-                if "state" in old:
-                    url = f"{path.partition('/states')[0]}/verify?revision={old['state']['revision']}"
-                    assert server.post(url, json={"scenario": old["scenario"], "result": old}).json()["valid"], path
-            for grid in rows["grids"]:
-                history = server.get(f"/v1/grids/{grid['name']}/states").json()["states"]
-                points = server.get(f"/v1/grids/{grid['name']}/trend?points=2000").json()["points"]
-                kept = ("at", "verdict", "deficit_mw")
-                assert [[each[key] for key in kept] for each in points[::-1]] == [
-                    [each[key] for key in kept] for each in history
-                ]
+            for state in rows["states"]:
+                path = f"/v1/grids/{state['grid']}/states/{state['id']}"
+                assert_evidence_verifies(server, path, answers[path])
+            for grid in rows["grids"] if "measures" not in rows else ():  # a migration makes their trend
+                assert_the_trend_is_the_history(server, grid["name"])
             for revision in rows["revisions"]:
                 stored = server.get(f"/v1/grids/{revision['grid']}/file?revision={revision['revision']}").content
                 assert stored == base64.b64decode(revision["content"]["base64"])
@@ -138,6 +152,7 @@ def test_a_released_database_opens_whole(storage):
             delivered = [
                 Webhook(rows["webhooks"][0]["secret"]).verify(body, headers) for body, headers, _ in receiver.accepted
             ]
-            assert sorted(delivered, key=lambda event: event["id"]) == answers["/v1/events"]["events"]
+            stored = [json.loads(event["body"]) for event in rows["events"]]
+            assert sorted(delivered, key=lambda event: event["id"]) == stored
             assert server.post_state("valley", 20, {})["verdict"] == "feasible"
             assert "regime.restored" in server.event_types("valley")
