@@ -1,7 +1,9 @@
 """Assess the latest state of each watched grid, and forecasts as they are posted."""
 
+import asyncio
 import contextlib
 from dataclasses import dataclass, field, replace
+from weakref import WeakValueDictionary
 
 import sqlalchemy as sa
 
@@ -35,6 +37,7 @@ class Risks:
     news: Signal
     tasks: Tasks
     _assessing: set[str] = field(default_factory=set)
+    _forecasting: WeakValueDictionary[str, asyncio.Lock] = field(default_factory=WeakValueDictionary)
 
     async def set_watch(self, name: str, watch: Watch) -> None:
         source = await self.catalogue.source(name)
@@ -42,6 +45,11 @@ class Risks:
         await self._apply(name, rules.on_watch, watch)
 
     async def post_forecast(self, name: str, scenarios: object) -> Forecast:
+        """One at a time for each grid, so that a slow old all-clear cannot end the risk of a newer one."""
+        async with self._forecasting.setdefault(name, asyncio.Lock()):
+            return await self._forecast(name, scenarios)
+
+    async def _forecast(self, name: str, scenarios: object) -> Forecast:
         grid = await self.database.read(grids.current, name)
         source, raised = self.catalogue.source_of(grid.revision), FORECAST in grid.status.risks
         cases = await self.catalogue.run(job(study_cases, source, SHORT_JOB_S, None, None, scenarios))

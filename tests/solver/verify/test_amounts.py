@@ -11,6 +11,8 @@ from solver.verify import least_imbalance, least_shed_mw, shed_while_energised_m
 from tests.solver.verify.support import changed, network_of, node, zero
 from tests.support.cases import bus, case, gen, line
 
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # as every public function does
+
 FEEDER = case(
     [bus(1, kind=3), bus(2, 40, 20), bus(3, 30), bus(4, 20, 40), bus(5, 10, -30), bus(6, 12), bus(7, 5), bus(8, -2)],
     [gen(1, 25, q=(0, 0)), gen(6, 8, q=(0, 0))],

@@ -14,6 +14,8 @@ from tests.solver.verify import reference
 from tests.solver.verify.support import changed, laboratory, network_of, node, rejection, with_margin, zero
 from tests.support.cases import bus, case, gen, line
 
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # as every public function does
+
 NOT_DEFINITE = "The certificate's matrix is not positive definite."
 NEGATIVE = "A multiplier of a current, an angle, a bound or a voltage gap is negative."
 NO_LEMMA = "A multiplier stands on a bound that no lemma has proved."

@@ -17,6 +17,8 @@ from tests.solver.verify import reference
 from tests.solver.verify.support import changed, laboratory, network_of, node, rejection, zero
 from tests.support.cases import bus, case, gen, line
 
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # as every public function does
+
 FINE = 1e-7  # for power, so that it cannot be taken for the tolerance of voltages and angles
 OUTPUT = np.array([0.5, 0.1, 0.01, 0.1, -0.05, 0.02, 0.2, 0.03, -0.04])
 
