@@ -18,7 +18,7 @@ from solver.verdict.search import Depth
 
 
 @np.errstate(all="ignore")
-def needs_no_curved_loop(grid: solver.Grid, scenario: dict) -> bool:
+def needs_no_barrier_run(grid: solver.Grid, scenario: dict) -> bool:
     network = build_network(apply_scenario(grid, scenario))
     return decide(network, new_effort(60, "G2", None), depth=Depth.GLANCE).certificate is not None
 
@@ -37,7 +37,7 @@ def main() -> None:
             if result.verdict == "undecided":
                 more[f"undecided: {row['name']}, {result.reason}"] += 1
             if result.verdict == "infeasible":
-                more["proofs with no barrier run"] += needs_no_curved_loop(grid, row["scenario"])
+                more["proofs with no barrier run"] += needs_no_barrier_run(grid, row["scenario"])
             if shed_mw is not None and (remedy := result.to_dict("summary")["remedy"]):
                 more["remedies within 2 % + 0.1 MW of Ipopt's"] += remedy["shed_mw"] <= 1.02 * shed_mw + 0.1
                 more["remedies proved to 80 %"] += (remedy["at_least_mw"] or 0) >= 0.8 * remedy["shed_mw"]

@@ -36,6 +36,13 @@ def test_exit_codes_and_output(arguments, code, words):
     assert (ran.exit_code, words in ran.output) == (code, True), ran.output
 
 
+def test_the_trace_goes_to_standard_error_and_leaves_the_json_whole():
+    ran = subprocess.run(
+        [sys.executable, "-m", "app", "check", GRID, "--trace", "--json"], capture_output=True, text=True
+    )
+    assert json.loads(ran.stdout)["verdict"] == "feasible" and "linearization loop, 8 nodes" in ran.stderr
+
+
 def test_verify_takes_what_check_prints(tmp_path):
     (result := tmp_path / "result.json").write_text(run("check", GRID, *STORM, "--remedy", "--json").stdout)
     assert [run("verify", GRID, result, *more).exit_code for more in (STORM, [])] == [0, 1]

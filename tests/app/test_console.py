@@ -13,6 +13,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from benchmarks import pglib
 from tests.support.servers import STORM, VALLEY, Server
+from tests.support.unproved import UNPROVED
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
@@ -183,8 +184,8 @@ def test_a_recorded_margin_is_charted_for_all_and_never_passes_for_a_later_state
 
 @pytest.mark.slow
 def test_the_bus_in_doubt_is_drawn(keyed, open_page):
-    keyed.put("/v1/grids/edge", content=pglib.path("case500_goc").read_bytes())
-    result = keyed.post_state("edge", 0, {"load_scale": 1.191}, time_limit_s=2, remedy=False)
+    keyed.put("/v1/grids/edge", content=UNPROVED)
+    result = keyed.post_state("edge", 0, STORM, time_limit_s=1, remedy=False)
     assert result["verdict"] == "undecided"
     page = open_page("edge")
     expect(page.locator("#labels span.shed")).to_have_text(f"{result['in_doubt']} · in doubt")

@@ -20,8 +20,7 @@ from app.settings import usable_cores
 from benchmarks import pglib
 from tests.app.test_alerts import subscribed
 from tests.support.servers import STORM, VALLEY, Receiver, Server, eventually
-
-HARD_GRID, HARD = "case500_goc", {"load_scale": 1.191}  # no regime, and no proof within minutes
+from tests.support.unproved import UNPROVED
 
 
 def metric(server, name):
@@ -29,10 +28,10 @@ def metric(server, name):
 
 
 def test_a_hard_state_raises_its_alarm_first_and_gives_way_to_a_newer_one(server, name):
-    server.store(name, pglib.path(HARD_GRID).read_bytes())
+    server.store(name, UNPROVED)
     server.store(f"{name}-other")
     with ThreadPoolExecutor(2) as threads:
-        hard = threads.submit(server.post_state, name, 0, HARD, time_limit_s=600)
+        hard = threads.submit(server.post_state, name, 0, STORM, time_limit_s=600)
         assert eventually(lambda: server.event_types(name)) == ["regime.undecided"]
         assert server.post_state(f"{name}-other", 0, STORM, remedy=False)["verdict"] == "infeasible"
         assert not hard.done()
@@ -40,6 +39,13 @@ def test_a_hard_state_raises_its_alarm_first_and_gives_way_to_a_newer_one(server
         assert (hard.result()["verdict"], hard.result()["state"]["superseded"]) == ("undecided", True)
     assert server.event_types(name) == ["regime.undecided", "regime.restored"]
     assert [state["superseded"] for state in server.get(f"/v1/grids/{name}/states").json()["states"]] == [False, True]
+
+
+def test_the_log_line_of_an_undecided_answer_has_its_attempts_in_short(server, name):
+    answer = server.post(f"{server.store(name, UNPROVED)}/check", json=STORM, params={"time_limit_s": 0.3})
+    lines = [json.loads(line) for line in server.log.read_text().splitlines() if answer.headers["x-request-id"] in line]
+    (line,) = (each for each in lines if each["message"] == "undecided")
+    assert line["reason"] == "time_limit" and "x linearization loop, to 8 nodes" in line["tried"]
 
 
 def test_a_steady_overload_is_one_alarm_with_a_remedy_for_those_who_ask(server, name):
@@ -187,11 +193,11 @@ def test_tls_a_full_disk_and_sigterm_to_the_whole_group(tmp_path, name):
         server.post_state(name, 2, {})
         assert server.get("/readyz").is_success and not server.get(grid).json()["live"]["stale"]
 
-        hard = server.store("hard", pglib.path(HARD_GRID).read_bytes())
+        hard = server.store("hard", UNPROVED)
         with ThreadPoolExecutor(3) as threads:
-            state = threads.submit(server.post_state, "hard", 0, HARD)
+            state = threads.submit(server.post_state, "hard", 0, STORM)
             eventually(lambda: server.events("hard"))
-            what_ifs = [threads.submit(server.post, f"{hard}/check", json=HARD) for _ in range(2)]
+            what_ifs = [threads.submit(server.post, f"{hard}/check", json=STORM) for _ in range(2)]
             eventually(lambda: metric(server, 'gridproof_queue_length{priority="what_if"}') >= 1)
             os.killpg(server.process.pid, signal.SIGTERM)
             server.process.wait(9)

@@ -120,6 +120,32 @@ def play(tmp_path):
     return run
 
 
+def test_a_slow_old_forecast_does_not_end_the_risk_of_a_newer_one(play):
+    async def story(service):
+        recorded = []
+
+        async def run(work):
+            if work.function.__name__ == "study_cases":
+                return work.arguments[-1]
+            if work.arguments[0] == ["old"]:
+                await service.workers.hold("old")
+            return work.arguments[0]
+
+        async def record(name, forecast):
+            recorded.extend(forecast)
+
+        service.workers.run, service.risks.record_forecast = run, record
+        posts = [asyncio.ensure_future(service.risks.post_forecast("valley", ["old"]))]
+        await service.workers.reached["old"].wait()
+        posts.append(asyncio.ensure_future(service.risks.post_forecast("valley", ["new"])))
+        await asyncio.wait(posts, timeout=0.2)
+        service.workers.gates["old"].set()
+        await asyncio.gather(*posts)
+        assert recorded == ["old", "new"]
+
+    play(story)
+
+
 @pytest.mark.parametrize("step", ["look", "search"])
 def test_a_regime_found_for_an_overtaken_state_ends_no_alarm(play, step):
     async def story(service):

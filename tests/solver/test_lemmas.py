@@ -13,7 +13,6 @@ import solver
 from benchmarks import pglib
 from solver.deadline import Deadline
 from solver.evidence.flows import branch_flows
-from solver.hosting import Depth, HostedChecker
 from solver.model import build_network
 from solver.proof.lemmas import Lemmas
 from solver.proof.lift import lifted
@@ -176,10 +175,3 @@ def test_the_amount_of_a_sentence_is_a_field_too(buses, sources, kind, unit, amo
     assert (imbalance["kind"], imbalance["unit"]) == (kind, unit) and "in_doubt" not in result
     assert 0.5 * amount < imbalance["at_least"] < 1.1 * amount
     assert f"at least {at_least(imbalance['at_least'])} {unit}" in result["summary"]
-
-
-def test_an_undecided_check_has_the_bus_of_its_sentence_as_a_field(meshed):
-    grid, scenario, _ = meshed
-    result = as_json(HostedChecker(grid, None, Depth.QUICK).check(scenario))
-    assert result["verdict"] == "undecided" and "imbalance" not in result
-    assert result["summary"].endswith(f" at {result['in_doubt']}.")

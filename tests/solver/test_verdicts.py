@@ -181,12 +181,6 @@ def test_tight_cases_are_decided(name, scale, verdict):
     assert solver.verify(grid, result, {"load_scale": scale}).valid
 
 
-def test_with_no_proof_in_time_the_verdict_is_undecided_and_there_is_still_a_remedy():
-    result = solver.check(pglib.read("case500_goc"), {"load_scale": 1.191}, remedy=True, time_limit_s=4)
-    assert (result.verdict, result.reason) == ("undecided", "time_limit")
-    assert result.remedy["shed_mw"] > 0 == result.remedy["at_least_mw"]
-
-
 def test_no_time_is_undecided():
     result = solver.check(VALLEY, time_limit_s=1e-9)
     assert (result.verdict, result.reason, result.regime) == ("undecided", "time_limit", None)

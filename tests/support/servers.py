@@ -50,7 +50,8 @@ class Server(httpx.Client):
             "webhook_hosts": "127.0.0.1",
             "stale_after_s": 3600,
         }
-        self._environment = environment(**usual | settings) | dict(variables)
+        paths = os.pathsep.join(map(str, (Path(__file__).parent / "workers", EXAMPLES.parent)))
+        self._environment = environment(**usual | settings) | {"PYTHONPATH": paths} | dict(variables)
         self.start()
 
     def start(self):

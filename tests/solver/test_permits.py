@@ -1,0 +1,30 @@
+"""What a remedy may touch."""
+
+import solver
+from tests.support.cases import bus, case, gen, line
+
+SURPLUS = case([bus(1, kind=3), bus(2, 30)], [gen(1, 200, 60), gen(2, 100, 20)], [line(1, 2)])
+
+
+def checked(grid, scenario, remedy):
+    result = solver.check(grid, scenario, remedy=remedy)
+    assert solver.verify(grid, result, scenario).valid
+    return result
+
+
+def test_a_plan_never_stops_the_reference_of_a_matpower_grid():
+    remedy = checked(SURPLUS, None, "plan").remedy
+    assert "gen:1" not in remedy["stop"] and ("gen:1", "min_p_mw") in [(w["id"], w["limit"]) for w in remedy["widen"]]
+
+
+def test_a_second_unit_at_the_reference_bus_may_be_stopped():
+    grid = case([bus(1, 30, kind=3)], [gen(1, 200, 10), gen(1, 100, 60)], [])
+    assert checked(grid, None, "plan").remedy["stop"] == ["gen:2"]
+
+
+def test_a_locked_load_is_not_shed_even_when_it_is_cut_off():
+    grid = case([bus(1, 5, kind=3), bus(2, 30)], [gen(1)], [line(1, 2, on=0)])
+    for kind in (True, "plan"):
+        result = checked(grid, {"locked": ["load:2"]}, kind)
+        assert result.remedy is None and result.warnings[-1].endswith("locked and so not to be shed: load:2.")
+        assert checked(grid, {"locked": ["load:2"], "reserve": ["branch:1"]}, kind).remedy["commit"] == ["branch:1"]
