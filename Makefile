@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test test-slow lint benchmarks image
+.PHONY: run test test-slow mutants lint benchmarks image
 
 run: .venv/has-all
 	$(BIN)/gridproof serve
@@ -14,6 +14,12 @@ test: .venv/has-test
 test-slow: .venv/has-test
 	$(BIN)/gridproof compile
 	$(BIN)/pytest -q -n 2 -m slow --dist=load
+
+# Small changes to the verifier and the alert rules, each of which their tests must notice.
+mutants: .venv/has-test
+	rm -rf mutants
+	OPENBLAS_NUM_THREADS=1 $(BIN)/mutmut run > /dev/null
+	$(BIN)/python -m tests.support.mutants
 
 lint: .venv/has-test
 	$(BIN)/ruff check .

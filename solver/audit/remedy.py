@@ -78,6 +78,6 @@ def _bound_holds(network: Network, remedy: Json) -> None:
 def _scenario_holds(found: Network, planned: Network) -> None:
     """It must lead to the very network that the regime is of."""
     ours, theirs = ([*attrgetter(*_MODEL)(each), *each.controls] for each in (planned, found))
-    same = (a.shape == b.shape and np.allclose(a, b, ROUNDING, ROUNDING) for a, b in zip(ours, theirs, strict=True))
+    same = (a.shape == b.shape and np.allclose(a, b, ROUNDING) for a, b in zip(ours, theirs, strict=True))
     if not all(same) or found.grid.freedom._replace(reserve=()) != planned.grid.freedom._replace(reserve=()):
         raise RejectedError("The plan's scenario does not lead to the grid that its actions do.")

@@ -23,7 +23,12 @@ from solver.scenario.apply import apply_scenario
 from solver.verify import least_imbalance, verify_certificate
 from solver.words import some_of
 
-DIRECTIONS = {("shortage", "MW"): 1, ("surplus", "MW"): -1, ("shortage", "Mvar"): 1j, ("surplus", "Mvar"): -1j}
+DIRECTIONS: dict[object, complex] = {
+    ("shortage", "MW"): 1,
+    ("surplus", "MW"): -1,
+    ("shortage", "Mvar"): 1j,
+    ("surplus", "Mvar"): -1j,
+}
 ROUNDING = 1e-6  # of an amount, which a search adds up in another order
 NO_CLAIMS = {"verdict", "stats"}
 
@@ -83,7 +88,7 @@ def _verdict_holds(network: Network, result: Json) -> tuple[str, set[str]]:
 
 
 def _imbalance_holds(network: Network, certificate: Certificate, stated: Any) -> None:
-    kind, unit = (str(stated.get(key)) if isinstance(stated, dict) else "" for key in ("kind", "unit"))
+    kind, unit = (str(stated.get("kind")), str(stated.get("unit"))) if isinstance(stated, dict) else (None, None)
     if (direction := DIRECTIONS.get((kind, unit))) is None:
         raise RejectedError("An imbalance is a shortage or a surplus, in MW or Mvar.")
     proved = least_imbalance(network, certificate, direction)

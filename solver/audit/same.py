@@ -11,7 +11,7 @@ RELATIVE, ABSOLUTE = 1e-6, 1e-3  # a number may be rounded to seven digits, or t
 
 def require_same(right: Mapping[str, Any], stated: Json, what: str) -> None:
     """What is left out claims nothing. Names are no claim."""
-    for key in sorted((right.keys() & stated.keys()) - {"id", "name"}):
+    for key in sorted((right.keys() & stated.keys()) - {"name"}):
         own, given = right[key], stated[key]
         if isinstance(own, list):
             for item, other in zip(own, given, strict=False):

@@ -95,8 +95,8 @@ def _read_multipliers(network: Network, document: Any) -> Certificate:
     at_ends = by_branch[:-2, branches].T.reshape(len(branches), 2, len(END_FIELDS))
     multipliers = Multipliers(
         price=_shared(network, p, "price", 0) + 1j * _shared(network, q, "price", 0),
-        voltage=np.bincount(node, v, network.size).astype(float),
-        voltage_gap=np.bincount(node, gap, network.size).astype(float),
+        voltage=np.bincount(node, v),
+        voltage_gap=np.bincount(node, gap),
         rating=at_ends[..., 0] + 1j * at_ends[..., 1],
         current=at_ends[..., 2],
         implied=at_ends[..., 3],

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from solver.arrays import weighted
+from solver.arrays import sum_by, weighted
 from solver.evidence.certificate import Certificate
 from solver.network.demand import split_demand
 from solver.network.network import Network
@@ -18,7 +18,7 @@ def least_shed_mw(network: Network, certificate: Certificate) -> float:
     loads = network.grid.loads
     touched = network.island[np.append(certificate.nodes, network.ends[certificate.branches])]
     consumed = loads.p_mw.clip(0) * (network.served_loads & loads.consumer)
-    by_island = np.bincount(network.island[network.load_nodes], consumed, network.size)
+    by_island = sum_by(network.island[network.load_nodes], consumed, network.size).real
     can_go_dark = np.unique(touched[~network.anchored[touched]])
     return float(min([shed_while_energised_mw(network, certificate), *by_island[can_go_dark]]))
 

@@ -38,7 +38,7 @@ def verify_claims(network: Network, certificate: Certificate) -> Reals:
     _check_what_they_stand_on(copies)
     copies, of_devices = with_devices_taken_out(network, copies)
     nodes, terms = margin_terms(network, copies)
-    margins, size = (np.bincount(copies.node_claim[nodes], each, count) for each in (terms, np.abs(terms)))
+    margins, size = (np.bincount(copies.node_claim[nodes], each) for each in (terms, np.abs(terms)))
     needed = ROUNDING * size
     np.maximum.at(needed, copies.node_claim, LEAST_MARGIN * np.abs(copies.multipliers.price))
     for claim in np.flatnonzero(~(margins > needed)).tolist():

@@ -73,8 +73,8 @@ def _attached(nodes: Indices, owner: Indices, size: int) -> tuple[Indices, Indic
     """All pairs (i, j) with nodes[i] == owner[j]."""
     wanted = np.zeros(size, bool)
     wanted[nodes] = True
-    found, order = np.flatnonzero(wanted[owner]), np.argsort(nodes, kind="stable")
-    counts = np.bincount(nodes, minlength=size)
+    found, order = np.flatnonzero(wanted[owner]), np.argsort(nodes)
+    counts = np.bincount(nodes)
     first, times = (np.cumsum(counts) - counts)[owner[found]], counts[owner[found]]
     return order[np.repeat(first - np.cumsum(times) + times, times) + np.arange(times.sum())], np.repeat(found, times)
 

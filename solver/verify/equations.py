@@ -19,4 +19,5 @@ def mismatch_at(network: Network, vm: Reals, power: Complexes, output: Reals) ->
     controls, mismatch = network.controls, network.load + (network.current_load + network.shunt.conj() * vm) * vm
     np.add.at(mismatch, network.ends.ravel(), power.ravel())
     np.subtract.at(mismatch, controls.node, controls.gain * output)
-    return mismatch - np.bincount(controls.far_node, controls.far_gain * output, network.size)
+    np.subtract.at(mismatch, controls.far_node, controls.far_gain * output + 0j)
+    return mismatch

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from solver.arrays import sum_by
 from solver.errors import RejectedError
 from solver.network.naming import node_id
 from solver.network.network import Network
@@ -15,7 +16,7 @@ def verify_saturation(network: Network) -> None:
     claimed, dispatch, rounds, _ = network.saturation
     node, fine, side = network.controls.node, network.tolerance, np.zeros(network.size)
     least, most = (
-        np.bincount(node, np.where(dispatch.holds, each, 0), len(side)) for each in (dispatch.least, dispatch.most)
+        sum_by(node, np.where(dispatch.holds, each, 0), len(side)).real for each in (dispatch.least, dispatch.most)
     )
     solved, set_point = dispatch.supplied & ~dispatch.slack, np.full(len(side), np.nan)
     for control in np.flatnonzero(dispatch.holds)[::-1]:  # the first at a node stands

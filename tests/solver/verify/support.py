@@ -83,4 +83,5 @@ class Answer:
 
     def rejection(self, **more):
         valid, detail = self.verified(**more)
+        assert type(valid) is bool
         return None if valid else detail

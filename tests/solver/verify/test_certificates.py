@@ -118,11 +118,11 @@ def lone_bus(load=100.0, **limits):
 
 @pytest.mark.parametrize(
     ("sigma", "drawn", "support"),
-    [(1, 0, 1.21), (-1, 0, -0.81), (-1, -2.1, 1.1025), (-1, -3, 2.09), (-1, 1, -1.71), (0, 1, -0.9), (1, 2.1, -1.08)],
+    [(1, 0, 1.21), (-1, 0, -0.81), (-2, -4.2, 2.205), (-1, -3, 2.09), (-1, 1, -1.71), (0, 1, -0.9), (1, 2.1, -1.08)],
 )
 def test_voltage_limits_cost_the_most_that_they_can(sigma, drawn, support):
     network, given = lone_bus(1000)
-    network, given.voltage[0] = changed(network, current_load=[(0, drawn)], shunt=[(0, 2)]), sigma
+    network, given.voltage[0] = changed(network, current_load=[(0, drawn)], shunt=[(0, 3)]), sigma
     assert verify_certificate(network, Certificate.of(given)) == pytest.approx(9.5 - support)
 
 
@@ -156,11 +156,11 @@ def test_and_the_rounding_of_its_terms(excess, holds):
     ) == holds
 
 
-@pytest.mark.parametrize(("left", "holds"), [(0, False), (7e-14, False), (9e-14, True)])
+@pytest.mark.parametrize(("left", "holds"), [(0, False), (1.9e-14, False), (2.1e-14, True)])
 def test_a_pivot_must_pass_the_rounding_of_its_row(left, holds):
     network, given = lone_bus()
-    given.voltage[0] = -1 + left
-    found = rejection(verify_certificate, changed(network, shunt=[(0, 1)]), Certificate.of(given))
+    given.voltage[0] = -0.25 + left
+    found = rejection(verify_certificate, changed(network, shunt=[(0, 0.25)]), Certificate.of(given))
     assert found == (None if holds else NOT_DEFINITE)
 
 
@@ -168,8 +168,26 @@ def test_a_pivot_of_zero_or_of_no_finite_size_is_no_proof(monkeypatch):
     network, given = lone_bus()
     assert rejection(verify_certificate, changed(network, shunt=[(0, np.inf)]), Certificate.of(given)) == NOT_DEFINITE
     monkeypatch.setattr(sys.modules["solver.verify.matrix"], "ROUNDING", 0)
-    given.voltage[0] = -1
-    assert rejection(verify_certificate, changed(network, shunt=[(0, 1)]), Certificate.of(given)) == NOT_DEFINITE
+    lemma, given = zero(LAB), zero(LAB)
+    lemma.voltage[node(LAB, 1)], given.price[node(LAB, 5)], given.voltage[node(LAB, 5)] = 1, 1, -1
+    chain = Certificate.joined([with_margin(LAB, lemma).as_lemma(0, 0, 1), with_margin(LAB, given)])
+    assert rejection(verify_certificate, changed(LAB, shunt=[(node(LAB, 5), 1)]), chain) == NOT_DEFINITE
+
+
+def test_each_claim_has_a_scale_of_its_own():
+    lemma, conclusion = (with_margin(LAB, zero(LAB), gap) for gap in (1e-100, 1e100))
+    margins = verify_claims(LAB, Certificate.joined([lemma.as_lemma(0, 0, 1), conclusion]))
+    assert margins == pytest.approx([0.23e-100, 0.23e100], rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize("ends", [(1, 2), (2, 1)])
+def test_a_price_at_one_end_of_a_dc_line_is_not_that_of_the_other(ends):
+    link = [*ends, 1, 0, 0, 0, 0, 1, 1, -7, 5, 0, 0, 0, 0, 0, 0]
+    network = network_of(case([bus(1, 30, kind=3), bus(2, 30)], [gen(1, 1)], [], dcline=[link]))
+    for number in ends:
+        given = zero(network)
+        given.price[node(network, number)] = 1
+        assert verify_certificate(network, Certificate.of(given)) == pytest.approx(reference.margin(network, given))
 
 
 @pytest.mark.parametrize("size", [0, np.nan, np.inf, 1e-200, 1e200])
@@ -252,6 +270,7 @@ def test_a_bound_holds_only_after_its_lemma_and_a_disc_needs_all_four():
         ([using(1).as_lemma(2, 0, 0.1)], NO_LEMMA),
         ([using(0).as_lemma(0, 0, 0.1), *three], NO_LEMMA),
         ([easy_lemma(LAB, 2, 0, 0.1), using(0)], NO_LEMMA),
+        ([*three, using([3, 4])], NO_LEMMA),
     ]:
         assert rejection(verify_claims, LAB, Certificate.joined(chain)) == message
 
@@ -314,8 +333,9 @@ def test_a_floor_must_clear_the_rounding_of_its_terms():
     flat = movable._replace(y_self=movable.y_self * 0 + 2, y_mutual=movable.y_mutual * 0 - 1)
     given = zero(LAB)
     given.rating[3], given.current[3], given.voltage[:] = 5, 0.2, 50
+    given.floor[1, :2] = -9
     size = 2 * (15 + 1.8) + 11 + 11 + 5.8
-    for share, message in ((0.9, "The floor of branch:4 is not under every position."), (1.1, None)):
+    for share, message in ((0.99, "The floor of branch:4 is not under every position."), (1.01, None)):
         given.floor[3] = [11 - share * 2e-14 * size] * 2 + [-5.8, 0]
         assert (
             rejection(verify_certificate, dataclasses.replace(MOVABLE, movable=flat), with_margin(LAB, given, 1e4))

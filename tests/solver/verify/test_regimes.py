@@ -163,6 +163,16 @@ def test_a_proof_counts_the_best_corner_of_a_curve(price):
         )
 
 
+def test_each_curve_counts_and_none_beyond_its_box():
+    network = network_of(case([bus(1, 900, 900, kind=3)], [gen(1, 100, 0, (-60, 80))] * 2, []))
+    curves = Curves.of({0: np.array([[0, -0.6, 0.8], [1, -0.6, 0.5]]), 1: np.array([[0, -2, 2], [1, -2, 2]])})
+    capability = Capability(curves, np.array([2, 3]), np.zeros(2, int), np.full(2, -0.6), np.full(2, 0.8))
+    proof = Certificate.of(zero(network)._replace(price=np.array([1 + 1j])))
+    assert verify_certificate(dataclasses.replace(network, capability=capability), proof) == pytest.approx(
+        18 - 1.5 - 1.8
+    )
+
+
 def saturating():
     """gen:2 and gen:5 cannot hold 1.05, nor gen:3 0.97; gen:4 holds its voltage."""
     buses = [bus(1, kind=3), bus(2, 40, 30), bus(3, 20, 5), bus(4, 10, 2)]

@@ -7,8 +7,10 @@ import operator
 import pytest
 
 import solver
+from solver.audit.same import require_same
+from solver.evidence.read import read_regime
 from solver.grid.elements import Labels, Switches
-from tests.solver.verify.support import DC_LINE, Answer
+from tests.solver.verify.support import DC_LINE, Answer, network_of, rejection
 from tests.support.cases import bus, by_id, case, gen, line, overloaded_line
 
 GONE = object()
@@ -270,6 +272,38 @@ def test_outside_a_plan_the_bound_holds_wherever_the_devices_stand():
     answer = Answer(text, tapped, remedy=True)
     remedy = answer.result["remedy"]
     assert remedy["positions"] and remedy["at_least_mw"] > 0 and answer.rejection() is None
+
+
+@pytest.mark.parametrize(
+    ("tolerances", "listed", "holds"), [(0.5, True, True), (0, True, False), (1.9, False, True), (2.1, False, False)]
+)
+def test_a_move_near_the_tolerance_may_be_listed_or_not(tolerances, listed, holds):
+    mw = 50 + 1e-4 * tolerances
+    regime = {
+        "buses": [{"id": "bus:1", "vm_pu": 1, "va_degree": 0}],
+        "generators": [{"id": "gen:1", "p_mw": mw, "q_mvar": 0}],
+    }
+    result = {"verdict": "feasible", "regime": regime, "moves": [{"id": "gen:1"}] * listed}
+    assert solver.verify(case([bus(1, mw, kind=3)], [gen(1, p=50)], []), result).valid == holds
+
+
+def test_a_large_number_may_be_rounded_to_seven_digits_and_a_name_is_no_claim():
+    assert rejection(require_same, {"p": 1e6, "name": "Mill"}, {"p": 1e6 + 0.9, "name": "Hill"}, "load") is None
+    assert rejection(require_same, {"p": -1e6}, {"p": -1e6 + 1.1}, "load")
+
+
+def test_a_long_id_is_cut_short_in_a_message():
+    answer = with_change(short(), "bottlenecks.0", {"id": "x" * 999})
+    assert answer.rejection() == f"The value of {'x' * 60} {NO_NUMBER}"
+
+
+def test_a_regime_is_read_with_every_device_that_has_moved_and_no_other():
+    regime = feasible().result["regime"] | {"positions": [*moved(1), {"id": "branch:2", "position": 3}]}
+    assert read_regime(network_of(TOWN, moving()), regime).positions == {"branch:1": 1}
+    assert read_regime(network_of(TOWN, moving() | {"movable": "all"}), regime).positions == {
+        "branch:1": 1,
+        "branch:2": 3,
+    }
 
 
 def test_a_reserve_is_in_service_for_the_regime_and_for_the_bound():

@@ -17,7 +17,7 @@ class Shifter:
         self.spread = spread
 
     def arcs(self, row):
-        return Arcs(self.y_self[row], self.y_mutual[row], np.array([0.5]), np.array([self.spread]))
+        return Arcs(self.y_self[row], self.y_mutual[row], np.array([0.5]), np.array([[self.spread]][row]))
 
 
 @pytest.mark.parametrize("seed", range(8))
