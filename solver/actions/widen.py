@@ -22,12 +22,7 @@ class Widen(Action[Widening]):
     def read(cls, network: Network, remedy: Json, in_a_plan: bool) -> Self:
         items = list[Widening]()
         for record in objects(remedy, cls.key):
-            earlier = [
-                each["new_value"]
-                for each in items
-                if (each["id"], each["limit"]) == (record.get("id"), record.get("limit"))
-            ]
-            limit = stated_limit(network, record, earlier[-1:])
+            limit = stated_limit(network, record)
             if not any(FIELDS[limit["limit"]].columns.values()) or not may_widen(
                 network.grid, limit["id"], limit["limit"]
             ):

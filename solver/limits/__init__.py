@@ -3,6 +3,8 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from solver.arrays import Json
 from solver.errors import RejectedError, quoted
 from solver.evidence.read import finite
@@ -19,7 +21,10 @@ from solver.network.network import Network
 from solver.records import Limit
 from solver.words import called, short_name
 
-__all__ = ["BRANCH_KINDS", "FIELDS", "KINDS", "Loading", "Passed", "limit_phrase", "passed_limits", "stated_limit"]
+__all__ = [
+    "BRANCH_KINDS", "FIELDS", "KINDS", "Loading", "Passed", "limit_phrase", "own_value", "passed_limits",
+    "stated_limit",
+]  # fmt: skip
 
 WRITTEN = 1e-9  # what a value may lose on its way to per unit and back
 BRANCH_KINDS: tuple[BranchKind, ...] = (Rating(), Current(), Angle())  # in the order of their codes
@@ -28,17 +33,22 @@ FIELDS: dict[str, Field] = {name: field for kind in KINDS for name, field in kin
 
 
 def passed_limits(network: Network, loading: Loading) -> list[Passed]:
-    return [each for kind in KINDS for each in kind.passed(network, loading)]
+    return [each for kind in KINDS[::-1] for each in kind.passed(network, loading)]
 
 
-def stated_limit(network: Network, record: Json, instead: Sequence[float] = ()) -> Limit:
-    """The limit that a record names. Raise RejectedError unless it has that value, or the one given `instead`."""
+def own_value(network: Network, element: str, name: str, near: float) -> float:
+    """The value of an element's limit, or NaN if it has none. Where its ends differ, the one that is nearer."""
+    places = FIELDS[name].places(network.grid, element) if name in FIELDS else ()
+    values = (each for place in places for each in FIELDS[name].values(network, *place).ravel() if np.isfinite(each))
+    return float(min(values, key=lambda each: abs(each - near), default=np.nan))
+
+
+def stated_limit(network: Network, record: Json) -> Limit:
+    """The limit that a record names. Raise RejectedError unless it has that value."""
     element, name, value = str(record.get("id")), str(record.get("limit")), finite(record, "value")
-    for table, rows in FIELDS[name].places(network.grid, element) if name in FIELDS else ():
-        for own in instead or FIELDS[name].values(network, table, rows).ravel():
-            if math.isclose(own, value, rel_tol=WRITTEN, abs_tol=WRITTEN):
-                return {"id": element, "limit": name, "value": float(own)}
-    raise RejectedError(f"{quoted(element)} has no limit {quoted(name)} of {value:g}.")
+    if not math.isclose(own := own_value(network, element, name, value), value, rel_tol=WRITTEN, abs_tol=WRITTEN):
+        raise RejectedError(f"{quoted(element)} has no limit {quoted(name)} of {value:g}.")
+    return {"id": element, "limit": name, "value": own}
 
 
 def limit_phrase(limit: Limit) -> str:

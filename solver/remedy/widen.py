@@ -4,7 +4,7 @@ import numpy as np
 
 from solver.actions import Widen
 from solver.evidence.regime import Regime
-from solver.limits import Loading, passed_limits
+from solver.limits import Loading, own_value, passed_limits
 from solver.limits.kind import limit_of
 from solver.limits.output import output_limit
 from solver.model import build_network
@@ -32,16 +32,19 @@ def least_widening(network: Network, effort: Effort) -> tuple[Widen, Regime] | N
     point = _point_past_the_limits(network, effort)
     if not (point.vm > 0).all():
         return None
-    limits, widened = list[Widening](), network
+    found, widened = dict[tuple[str, str, float], Widening](), network
     for _ in range(ROUNDS):
-        known = {(limit["id"], limit["limit"], limit["new_value"]) for limit in limits}
-        passed: list[Widening] = [
-            {**limit, "new_value": wider}
-            for limit, _, _, wider, _ in passed_limits(widened, Loading.of(widened, point, network.energised, PASSED))
-            if wider is not None and (limit["id"], limit["limit"], limit["value"]) not in known
-        ]
-        limits += [each for each in passed if may_widen(network.grid, each["id"], each["limit"])]
-        widened = build_network(Widen(limits).apply(network.grid))
+        moved = {(limit["id"], limit["limit"], limit["new_value"]) for limit in found.values()}
+        for limit, _, _, wider, _ in passed_limits(widened, Loading.of(widened, point, network.energised, PASSED)):
+            element, name = limit["id"], limit["limit"]
+            if (
+                wider is not None
+                and (element, name, limit["value"]) not in moved
+                and may_widen(network.grid, element, name)
+            ):
+                value = own_value(network, element, name, limit["value"])  # a ramp may have followed a maximum
+                found[element, name, value] = {**limit, "value": value, "new_value": wider}
+        widened = build_network(Widen(limits := list(found.values())).apply(network.grid))
     noticeable = [limit for limit in limits if _is_noticeable(limit)]
     attempts = [[_grown(limit, share) for limit in noticeable] for share in OVERSHOOTS]
     if len(noticeable) < len(limits):

@@ -1,7 +1,9 @@
 """What a remedy may touch."""
 
+from pathlib import Path
+
 import solver
-from tests.support.cases import bus, case, gen, line
+from tests.support.cases import around_a_regime, bus, case, gen, line
 
 SURPLUS = case([bus(1, kind=3), bus(2, 30)], [gen(1, 200, 60), gen(2, 100, 20)], [line(1, 2)])
 
@@ -28,3 +30,16 @@ def test_a_locked_load_is_not_shed_even_when_it_is_cut_off():
         result = checked(grid, {"locked": ["load:2"]}, kind)
         assert result.remedy is None and result.warnings[-1].endswith("locked and so not to be shed: load:2.")
         assert checked(grid, {"locked": ["load:2"], "reserve": ["branch:1"]}, kind).remedy["commit"] == ["branch:1"]
+
+
+def test_each_wider_limit_is_listed_once_with_the_value_that_the_grid_has():
+    scenario = {"load_scale": 1.3, "reach": {"minutes": 2, "ramp_percent_per_min": 0.1}}
+    widen = checked(around_a_regime(18, 0.01), scenario, True).remedy["widen"]
+    assert len({(each["id"], each["limit"]) for each in widen}) == len(widen) > 1
+
+
+def test_a_limit_on_the_angle_between_two_buses_can_be_widened():
+    text = (Path(__file__).parents[1] / "faults" / "operators" / "angle_limit.xiidm").read_bytes()
+    grid = solver.read_grid(text)
+    remedy = checked(grid, {"locked": grid.loads.labels.ids}, True).remedy
+    assert [each["id"].partition(":")[0] for each in remedy["widen"]] == ["angle_limit"]
