@@ -1,7 +1,6 @@
 """The kinds of limit, each in a module of its own. `kind.py` says what a kind must provide."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 

@@ -39,7 +39,7 @@ def test_each_wider_limit_is_listed_once_with_the_value_that_the_grid_has():
 
 
 def test_a_limit_on_the_angle_between_two_buses_can_be_widened():
-    text = (Path(__file__).parents[1] / "faults" / "operators" / "angle_limit.xiidm").read_bytes()
+    text = (Path(__file__).parents[1] / "faults" / "operators" / "angle_limit_on_line.xiidm").read_bytes()
     grid = solver.read_grid(text)
     remedy = checked(grid, {"locked": grid.loads.labels.ids}, True).remedy
     assert [each["id"].partition(":")[0] for each in remedy["widen"]] == ["angle_limit"]

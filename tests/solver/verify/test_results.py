@@ -26,7 +26,8 @@ TOWN = case(
 TROUBLED = case(
     [
         bus(1, kind=3, low=1, high=1), bus(2, 40, 40, low=0.99),
-        bus(3, 30, kind=3), bus(4, 20, kind=3), bus(5, kind=3), bus(6, 80, 10), bus(7, 5), bus(8, -30), bus(9, 1, kind=3),
+        bus(3, 30, kind=3), bus(4, 20, kind=3), bus(5, kind=3), bus(6, 80, 10), bus(7, 5), bus(8, -30),
+        bus(9, 1, kind=3),
     ],
     [gen(1), gen(3, 20), gen(3, 50, on=0), gen(4, 50, 5), gen(4, 90, 60), gen(5), gen(3, 1, on=0), gen(9, 10, -5)],
     [line(1, 2, x=0.1), line(5, 6, 50), line(5, 7), line(8, 9)],
@@ -142,7 +143,10 @@ FALSE = [
     (feasible, "regime.buses.1.id", "bus:9", "`buses` lists 'bus:9' twice, or the grid has no such element."),
     (feasible, "regime.buses.1.id", [], "`buses` lists [] twice, or the grid has no such element."),
     (feasible, "regime.branches.1.id", "x", "`branches` lists 'x' twice, or the grid has no such element."),
-    *((feasible, "regime.buses.1.vm_pu", each, "The vm_pu of bus:2 " + NO_NUMBER) for each in (GONE, "1", True, -1e200)),
+    *(
+        (feasible, "regime.buses.1.vm_pu", each, "The vm_pu of bus:2 " + NO_NUMBER)
+        for each in (GONE, "1", True, -1e200)
+    ),
     (feasible, "regime.buses.1.vm_pu", lambda vm: -vm, "bus:2 has a negative voltage."),
     (feasible, "regime.buses.1.vm_pu", 0, "The active power balance of bus:"),
     (feasible, "regime.buses.2.va_degree", nudged(0.01), "The active power balance of bus:3 is missed"),
@@ -151,7 +155,10 @@ FALSE = [
     (feasible, "regime.generators.2.q_mvar", nudged(0.9e-4), None),
     (feasible, "regime.dc_lines.0.q_to_mvar", nudged(1), "The reactive power balance of bus:4 is missed"),
     (feasible, "regime.dc_lines.0.loss_mw", nudged(1), "The loss_mw of dcline:1 is "),
-    *((feasible, f"regime.branches.1.{each}", nudged(1), f"The {each} of branch:2 is ") for each in ("p_from_mw", "q_from_mvar", "p_to_mw", "q_to_mvar", "loading_percent")),
+    *(
+        (feasible, f"regime.branches.1.{each}", nudged(1), f"The {each} of branch:2 is ")
+        for each in ("p_from_mw", "q_from_mvar", "p_to_mw", "q_to_mvar", "loading_percent")
+    ),
     (feasible, "regime.branches.1.p_to_mw", "1", "The p_to_mw of branch:2 " + NO_NUMBER),
     (feasible, "regime.branches", GONE, None),
     (feasible, "regime.buses", lambda buses: [*buses, {"id": "bus:5", "vm_pu": -1}], None),
@@ -160,7 +167,12 @@ FALSE = [
     (feasible, "regime.positions", moved(2), "The active power balance of bus:"),
     (feasible, "regime.positions", moved(6), "branch:1, position: expected one of its positions, from 1 to 5, got 6"),
     (feasible, "regime.positions", moved(3, exact_position=3.4), "branch:1, position: expected one of its positions"),
-    (feasible, "regime.positions", moved(3, exact_position=3.6), "The position of 'branch:1' is not the one nearest to its exact_position."),
+    (
+        feasible,
+        "regime.positions",
+        moved(3, exact_position=3.6),
+        "The position of 'branch:1' is not the one nearest to its exact_position.",
+    ),
     (feasible, "regime.positions", moved(None), "The position of branch:1 " + NO_NUMBER),
     (feasible, "regime.positions", [{"id": "branch:2", "position": 2}], "'branch:2' is not a device that may move."),
     (feasible, "regime.positions", [{"id": "branch:3", "position": 2}], "'branch:3' is not a device that may move."),
@@ -172,7 +184,10 @@ FALSE = [
     (feasible, "moves", [], "The regime moves gen:"),
     (feasible, "moves", lambda moves: moves * 2, "`moves` lists 'gen:"),
     (feasible, "moves", [{"id": "gen:3"}], "`moves` lists 'gen:3' twice, or the regime does not move it."),
-    *((feasible, f"moves.0.{each}", nudged(1), f"The {each} of the move of gen:") for each in ("from_p_mw", "to_p_mw", "delta_p_mw")),
+    *(
+        (feasible, f"moves.0.{each}", nudged(1), f"The {each} of the move of gen:")
+        for each in ("from_p_mw", "to_p_mw", "delta_p_mw")
+    ),
     (short, "certificate", None, "The result has no certificate. Ask for it with detail=full."),
     (short, "certificate.buses", [], "The margin is -"),
     (short, "certificate.buses.0.p", None, "The p of bus:"),
@@ -180,7 +195,10 @@ FALSE = [
     (short, "certificate.branches.0.floor", {"real": "x"}, "The real of branch:2 " + NO_NUMBER),
     (short, "certificate.lemmas", None, None),
     (short, "certificate.lemmas", 1, NO_LIST + "`lemmas`."),
-    *((short, "certificate.lemmas", lemma(**each), NO_SUBJECT) for each in ({"id": "bus:1"}, {"end": "up"}, {"bound": "p"})),
+    *(
+        (short, "certificate.lemmas", lemma(**each), NO_SUBJECT)
+        for each in ({"id": "bus:1"}, {"end": "up"}, {"bound": "p"})
+    ),
     (short, "certificate.lemmas", lemma(value=None), "In lemma 1: The value of branch:2 " + NO_NUMBER),
     (short, "certificate.lemmas", lemma(buses=[{"id": "bus:1", "v": 1}]), "The margin of lemma 1 is -1.210e+00"),
     (short, "imbalance.at_least", 999, "The certificate proves a shortage of 2"),
@@ -188,9 +206,17 @@ FALSE = [
     (short, "imbalance.at_least", 0.5, None),
     (short, "imbalance.at_least", GONE, "The at_least " + NO_NUMBER),
     (short, "imbalance.kind", "surplus", "The certificate proves a surplus of 0 MW, and not that of `imbalance`."),
-    *((short, path, value, NO_KIND) for path, value in (("imbalance.kind", []), ("imbalance.unit", "kW"), ("imbalance", 1))),
+    *(
+        (short, path, value, NO_KIND)
+        for path, value in (("imbalance.kind", []), ("imbalance.unit", "kW"), ("imbalance", 1))
+    ),
     (widened, "imbalance.at_least", 40.00003, None),
-    (widened, "imbalance.at_least", 40.00005, "The certificate proves a surplus of 40 MW, and not that of `imbalance`."),
+    (
+        widened,
+        "imbalance.at_least",
+        40.00005,
+        "The certificate proves a surplus of 40 MW, and not that of `imbalance`.",
+    ),
     (short, "bottlenecks.0.value", 90, "'branch:2' has no limit 'max_s_mva' of 90."),
     (short, "bottlenecks.0.id", "branch:1", "'branch:1' has no limit 'max_s_mva' of 100."),
     (short, "bottlenecks.0.limit", "size", "'branch:2' has no limit 'size' of 100."),
@@ -208,7 +234,12 @@ FALSE = [
     (short, "remedy.at_least_mw", None, "The remedy's certificate proves only 2"),
     (short, "remedy.at_least_mw", "1", "The at_least_mw " + NO_NUMBER),
     (short, "remedy.certificate", None, NO_LIST + "`buses`."),
-    (short, "remedy.certificate.buses", lambda buses: [each | {"v": 0} for each in buses], "The certificate's matrix is not"),
+    (
+        short,
+        "remedy.certificate.buses",
+        lambda buses: [each | {"v": 0} for each in buses],
+        "The certificate's matrix is not",
+    ),
     (short, "remedy", lambda remedy: remedy | {"at_least_mw": 1, "certificate": None}, NO_LIST),
     (short, "remedy", lambda remedy: remedy | {"at_least_mw": 0, "certificate": None}, None),
     (short, "remedy", lambda remedy: {key: remedy[key] for key in ("shed", "regime")}, None),
@@ -217,10 +248,23 @@ FALSE = [
     (widened, "remedy.widen.0.new_value", 30, "In the remedy's regime: The output limit of gen:1 is missed"),
     (widened, "remedy.widen.0.new_value", None, "The new_value of gen:1 " + NO_NUMBER),
     (plan, "remedy.commit", ["gen:3", "gen:7"], "The remedy's `commit` has 'gen:7', which is not in reserve."),
-    *((plan, "remedy.stop", [each], f"The remedy's `stop` has '{each}', " + NOT_TO_STOP) for each in ("gen:4", "gen:7", "load:7")),
-    (plan, "remedy.stop", GONE, "The remedy's `positions` has 'branch:1', which stands twice, or is no device that may move."),
+    *(
+        (plan, "remedy.stop", [each], f"The remedy's `stop` has '{each}', " + NOT_TO_STOP)
+        for each in ("gen:4", "gen:7", "load:7")
+    ),
+    (
+        plan,
+        "remedy.stop",
+        GONE,
+        "The remedy's `positions` has 'branch:1', which stands twice, or is no device that may move.",
+    ),
     (plan, "remedy.positions.0.from_position", 1, "The from_position of the remedy's branch:1 is 1, and should be 3."),
-    (plan, "remedy.positions.0.from_position", None, "The from_position of the remedy's branch:1 is None, and should be 3."),
+    (
+        plan,
+        "remedy.positions.0.from_position",
+        None,
+        "The from_position of the remedy's branch:1 is None, and should be 3.",
+    ),
     (plan, "remedy.positions", moved(9), "The remedy does not fit the grid: branch:1, position: expected one of"),
     (plan, "remedy.curtail.0.p_mw", 31, "The remedy curtails what load:8 does not have."),
     (plan, "remedy.curtail.0.id", "load:7", "The remedy's `curtail` has 'load:7', " + NOT_TO_CUT),
@@ -238,7 +282,7 @@ FALSE = [
     (plan, "remedy.scenario.set.bus:7", {"min_vm_pu": 0.8}, OTHER_GRID),
     (plan, "remedy.scenario.set.bus:7", {"max_vm_pu": 1.2}, OTHER_GRID),
     (plan, "remedy.scenario.set.gen:1", {"max_q_mvar": 301}, OTHER_GRID),
-]  # fmt: skip
+]
 
 
 @pytest.mark.parametrize(
