@@ -47,9 +47,8 @@ def fingerprint(function: Callable[..., Any]) -> str:
     digest, seen = hashlib.sha256(Path(__file__).read_bytes()), set[int]()
 
     def add(thing: Any, names: tuple[str, ...] = ()) -> None:
-        module = (
-            inspect.getmodule(getattr(thing, "_defn", thing)) if callable(thing) or inspect.ismodule(thing) else None
-        )
+        is_code = callable(thing) or inspect.ismodule(thing)
+        module = inspect.getmodule(getattr(thing, "_defn", thing)) if is_code else None
         if module is None:
             digest.update(repr(thing.tolist() if hasattr(thing, "tolist") else thing).encode())
         elif inspect.ismodule(thing):
@@ -57,7 +56,8 @@ def fingerprint(function: Callable[..., Any]) -> str:
                 add(getattr(thing, name, None))
         elif id(thing) not in seen and module.__name__.startswith(f"{PACKAGE.name}."):
             seen.add(id(thing))
-            if own := getattr(thing, "py_func", thing if thing is function else None):
+            if own := getattr(thing, "py_func", None):
+                add(bool(thing.targetoptions["fastmath"]))
                 add_code(own.__code__, own.__globals__)
                 add_types(*own.__annotations__.values(), *own.__defaults__ or ())
             elif hasattr(thing, "_fields"):
@@ -78,7 +78,7 @@ def fingerprint(function: Callable[..., Any]) -> str:
             add(each)
             add_types(*get_args(each))
 
-    add(function)
+    add(function.__globals__[function.__name__])
     return digest.hexdigest()[:16]
 
 

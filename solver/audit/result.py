@@ -23,14 +23,9 @@ from solver.scenario.apply import apply_scenario
 from solver.verify import least_imbalance, verify_certificate
 from solver.words import some_of
 
-DIRECTIONS: dict[object, complex] = {
-    ("shortage", "MW"): 1,
-    ("surplus", "MW"): -1,
-    ("shortage", "Mvar"): 1j,
-    ("surplus", "Mvar"): -1j,
-}
+KINDS, UNITS = {"shortage": 1, "surplus": -1}, {"MW": 1, "Mvar": 1j}  # their product is a direction of power
 ROUNDING = 1e-6  # of an amount, which a search adds up in another order
-NO_CLAIMS = {"verdict", "stats"}
+ALWAYS_CHECKED = {"verdict", "load_mw", "remedy", "stats"}  # the last claims nothing about the grid
 
 
 class Verification(NamedTuple):
@@ -55,9 +50,7 @@ def verify(grid: Any, result: Any, scenario: Mapping[str, Any] | None = None) ->
         return Verification(False, str(error))
     except InputError as error:
         return Verification(False, f"The remedy does not fit the grid: {error}.")
-    rest = [
-        quoted(key) for key, value in result.items() if value and key not in {*checked, *NO_CLAIMS, "load_mw", "remedy"}
-    ]
+    rest = [quoted(key) for key, value in result.items() if value and key not in checked | ALWAYS_CHECKED]
     rest += ["the remedy's summary"] * bool(result.get("remedy"))
     rest += ["the ranking of the bottlenecks"] * ("bottlenecks" in checked and bool(result.get("bottlenecks")))
     return Verification(result["verdict"] != "undecided", f"{detail} Not checked: {some_of(rest)}." if rest else detail)
@@ -80,18 +73,15 @@ def _verdict_holds(network: Network, result: Json) -> tuple[str, set[str]]:
         _imbalance_holds(network, certificate, result["imbalance"])
     for limit in objects(result, "bottlenecks"):
         stated_limit(network, limit)
-    return f"The certificate proves that no regime exists, with a margin of {margin:.4g}.", {
-        key,
-        "imbalance",
-        "bottlenecks",
-    }
+    detail = f"The certificate proves that no regime exists, with a margin of {margin:.4g}."
+    return detail, {key, "imbalance", "bottlenecks"}
 
 
 def _imbalance_holds(network: Network, certificate: Certificate, stated: Any) -> None:
-    kind, unit = (str(stated.get("kind")), str(stated.get("unit"))) if isinstance(stated, dict) else (None, None)
-    if (direction := DIRECTIONS.get((kind, unit))) is None:
+    kind, unit = (str(stated.get(key) if isinstance(stated, dict) else stated) for key in ("kind", "unit"))
+    if kind not in KINDS or unit not in UNITS:
         raise RejectedError("An imbalance is a shortage or a surplus, in MW or Mvar.")
-    proved = least_imbalance(network, certificate, direction)
+    proved = least_imbalance(network, certificate, direction := KINDS[kind] * UNITS[unit])
     if direction == 1:  # demand that is cut off is missing whole, as it is asked for at 1 per unit
         proved = max(proved, sum(mw.sum() for mw in cut_off_demand_mw(network).values()))
     if not 0 < finite(stated, "at_least") <= proved * (1 + ROUNDING):

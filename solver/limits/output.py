@@ -19,17 +19,14 @@ LEAST_SIZE = 0.1  # of the shortage, which stands in for the size of a limit of 
 CONDENSER = 0.01  # of its weight: a unit with no range of P is hardly to blame for a lack of it
 NEAR = 0.03  # of its range: a limit this near is reached
 INSTANT = 1e-9  # minutes, in place of none
-_WORDS = {"min": "minimum", "max": "maximum"}
+_HELD_P = ("max_p_mw", "min_p_mw", "p_mw")
 
 
 class _Reactive(Field):
     def values(self, network: Network, table: str, rows: list[int]) -> Reals:
         """A capability curve is stated by its widest value."""
-        box = [
-            each[network.layout.q][rows] * network.grid.base_mva
-            for each in (network.controls.lower, network.controls.upper)
-        ]
-        return np.append(super().values(network, table, rows), box[self.phrase.endswith(_WORDS["max"])])
+        box = network.controls.upper if self.columns[table] == ("max_q_mvar",) else network.controls.lower
+        return np.append(super().values(network, table, rows), box[network.layout.q][rows] * network.grid.base_mva)
 
 
 class _Ramp(Field):
@@ -39,45 +36,37 @@ class _Ramp(Field):
 
 class Output(Kind):
     fields: ClassVar = {
-        "p_mw": Field(
-            "{} MW set-point",
-            {"loads": ("p_mw",), **dict.fromkeys(("generators", "dc_lines"), ("max_p_mw", "min_p_mw", "p_mw"))},
-        ),
+        "p_mw": Field("{} MW set-point", {"loads": ("p_mw",), "generators": _HELD_P, "dc_lines": _HELD_P}),
         "q_mvar": Field("{} Mvar set-point", {"generators": ("max_q_mvar", "min_q_mvar", "q_mvar")}),
+        "min_p_mw": Field("{} MW minimum", {"generators": ("min_p_mw",), "dc_lines": ("min_p_mw",)}),
+        "max_p_mw": Field("{} MW maximum", {"generators": ("max_p_mw",), "dc_lines": ("max_p_mw",)}),
+        "min_q_mvar": _Reactive("{} Mvar minimum", {"generators": ("min_q_mvar",)}),
+        "max_q_mvar": _Reactive("{} Mvar maximum", {"generators": ("max_q_mvar",)}),
+        "min_q_from_mvar": Field("{} Mvar minimum", {"dc_lines": ("min_q_mvar",)}, place=0),
+        "max_q_from_mvar": Field("{} Mvar maximum", {"dc_lines": ("max_q_mvar",)}, place=0),
+        "min_q_to_mvar": Field("{} Mvar minimum", {"dc_lines": ("min_q_mvar",)}, place=1),
+        "max_q_to_mvar": Field("{} Mvar maximum", {"dc_lines": ("max_q_mvar",)}, place=1),
         RAMP: _Ramp("{} MW/min ramp", {"generators": (RAMP,)}),
-    } | {
-        name: field
-        for side, word in _WORDS.items()
-        for name, field in {
-            f"{side}_p_mw": Field(f"{{}} MW {word}", dict.fromkeys(("generators", "dc_lines"), (f"{side}_p_mw",))),
-            f"{side}_q_mvar": _Reactive(f"{{}} Mvar {word}", {"generators": (f"{side}_q_mvar",)}),
-            f"{side}_q_from_mvar": Field(f"{{}} Mvar {word}", {"dc_lines": (f"{side}_q_mvar",)}, place=0),
-            f"{side}_q_to_mvar": Field(f"{{}} Mvar {word}", {"dc_lines": (f"{side}_q_mvar",)}, place=1),
-        }.items()
     }
 
     def passed(self, network: Network, loading: Loading) -> Iterator[Passed]:
         controls, output, base = network.controls, loading.point.controls, network.grid.base_mva
-        reach = network.grid.freedom.reach
+        reach, usual = network.grid.freedom.reach, np.abs(network.load).mean() + network.tolerance
+        minutes = max(reach.minutes if reach else 0, INSTANT)
         for upper, sign in SIDES:
             bound = (box := controls.upper if upper else controls.lower).copy()
             if network.capability is not None:
                 bound[network.capability.q_rows] = network.capability.sides(output)[upper]
             excess = sign * (output - bound)
             for row in np.flatnonzero(loading.supplied[controls.node] & (excess > loading.tolerance)).tolist():
-                limit, actual = output_limit(network, row, upper), output[row] * base
+                limit, actual, here = output_limit(network, row, upper), output[row] * base, None
                 wider = with_spare(output[row], sign * (limit["limit"] not in ("p_mw", "q_mvar"))) * base
-                if limit["limit"] == RAMP and reach is not None:
-                    actual, wider = (
-                        limit["value"] + float(excess[row] + each) * base / max(reach.minutes, INSTANT)
-                        for each in (0, SPARE)
-                    )
-                scale = max(abs(bound[row]), np.abs(network.load).mean() + network.tolerance)
-                if bound[row] != box[row]:  # a curve moves along with its widest value
-                    wider = limit["value"] + sign * float(excess[row] + SPARE) * base
-                yield Passed(
-                    limit, actual, excess[row] / scale, wider, bound[row] * base if bound[row] != box[row] else None
-                )
+                over, needed = float(excess[row] * base), float((excess[row] + SPARE) * base)
+                if limit["limit"] == RAMP:
+                    actual, wider = limit["value"] + over / minutes, limit["value"] + needed / minutes
+                elif bound[row] != box[row]:  # a curve moves along with its widest value
+                    here, wider = bound[row] * base, limit["value"] + sign * needed
+                yield Passed(limit, actual, excess[row] / max(abs(bound[row]), usual), wider, here)
 
     def blame(self, network: Network, given: Multipliers, margin: float) -> Iterator[Blame]:
         controls, gens, value = network.controls, network.grid.generators, network.controls.value_at(given.price)
@@ -92,11 +81,8 @@ class Output(Kind):
             if point is None:
                 return np.zeros(len(value), bool)
             room = np.where(value > 0, upper - point.controls, point.controls - lower)
-            return (
-                room
-                > NEAR * np.minimum(upper - lower, np.abs(point.controls) + np.abs(network.load).sum())
-                + network.tolerance
-            )
+            size = np.minimum(upper - lower, np.abs(point.controls) + np.abs(network.load).sum())
+            return room > NEAR * size + network.tolerance
 
         weights = weighted(np.abs(value), size) * network.running_controls
         doubtful = (lower < upper) & (controls.gain.real == 0)

@@ -37,11 +37,8 @@ def least_widening(network: Network, effort: Effort) -> tuple[Widen, Regime] | N
         moved = {(limit["id"], limit["limit"], limit["new_value"]) for limit in found.values()}
         for limit, _, _, wider, _ in passed_limits(widened, Loading.of(widened, point, network.energised, PASSED)):
             element, name = limit["id"], limit["limit"]
-            if (
-                wider is not None
-                and (element, name, limit["value"]) not in moved
-                and may_widen(network.grid, element, name)
-            ):
+            is_new = (element, name, limit["value"]) not in moved
+            if wider is not None and is_new and may_widen(network.grid, element, name):
                 value = own_value(network, element, name, limit["value"])  # a ramp may have followed a maximum
                 found[element, name, value] = {**limit, "value": value, "new_value": wider}
         widened = build_network(Widen(limits := list(found.values())).apply(network.grid))
@@ -63,22 +60,15 @@ def cut_off_demand_withdrawn(network: Network) -> Widen:
     wards = np.flatnonzero(cut_off_loads(network) & ~loads.consumer)
     drawing = np.flatnonzero(network.running_generators & gens.must_draw & cut_off[network.generator_nodes])
     limits = [limit_of(loads.labels, row, "p_mw", loads.p_mw[row]) for row in wards]
-    limits += [
-        output_limit(network, network.layout.p.start + int(row), upper=bool(gens.sign[row] > 0)) for row in drawing
-    ]
+    limits += [output_limit(network, int(row), upper=bool(gens.sign[row] > 0)) for row in drawing]
     return Widen([{**each, "new_value": 0.0} for each in limits if may_widen(network.grid, each["id"], each["limit"])])
 
 
 def _point_past_the_limits(network: Network, effort: Effort) -> Regime:
-    grid, controls, gens, lines = network.grid, network.controls, network.grid.generators, network.grid.dc_lines
-    free_p, free_dc = (
-        np.array([may_widen(grid, element, "p_mw") for element in table.labels.ids], bool)
-        | (table.min_p_mw < table.max_p_mw)
-        for table in (gens, lines)
-    )
-    rows = np.flatnonzero(
-        network.running_controls & network.layout.vector(free_p & np.isnan(gens.q_per_p), True, free_dc, True)
-    )
+    grid, controls, gens = network.grid, network.controls, network.grid.generators
+    free_p, free_dc = (_may_pass_p(grid, table) for table in (gens, grid.dc_lines))
+    free = network.layout.vector(free_p & np.isnan(gens.q_per_p), True, free_dc, True)
+    rows = np.flatnonzero(network.running_controls & free)
     raised = controls.only(rows)._replace(lower=np.zeros(len(rows)), upper=np.full(len(rows), np.inf))
     # Lowering a generator's minimum toward zero is cheap, and spread evenly; turning it into a load is not.
     lowered, active = raised.reversed(), rows < network.layout.p.stop
@@ -94,6 +84,10 @@ def _point_past_the_limits(network: Network, effort: Effort) -> Regime:
     output = point.controls[:own].copy()
     output[rows] += np.array([1, -1, -1]) @ point.controls[own:].reshape(3, -1)
     return point._replace(controls=output)
+
+
+def _may_pass_p(grid: Grid, table: Generators | DcLines) -> Flags:
+    return np.array([may_widen(grid, each, "p_mw") for each in table.labels.ids], bool) | (table.min_p_mw < table.max_p_mw)
 
 
 def _is_noticeable(limit: Widening) -> bool:
