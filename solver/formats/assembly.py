@@ -45,16 +45,20 @@ def branches(labels: Labels, values: Complexes, keep: Flags | None = None, **col
 
 
 def buses(labels: Labels, low: Reals, high: Reals, defaults: DefaultLimits, notes: Notes, **columns: Any) -> Buses:
-    """A limit that is NaN is assumed."""
-    assumed, band = np.isnan([low, high]).T, f"{defaults.min_vm_pu:g} to {defaults.max_vm_pu:g}"
-    notes.warn(
-        labels.ids, assumed.any(axis=1) & columns["in_service"], f"Voltage limits are missing, so {band} was assumed"
-    )
-    limits = {
-        "min_vm_pu": np.where(assumed[:, 0], np.fmin(defaults.min_vm_pu, high), low),
-        "max_vm_pu": np.where(assumed[:, 1], np.fmax(defaults.max_vm_pu, low), high),
-    }
-    return part(Buses, labels, None, internal=False, assumed=assumed, **limits, **columns)
+    """A limit that is NaN is assumed. Beside a stated one, it leaves at least a quarter of the default band."""
+    least, most = defaults.min_vm_pu, defaults.max_vm_pu
+    assumed, room = np.isnan([low, high]).T, (most - least) / 4
+    floor = np.where(assumed[:, 0], np.fmin(least, (high - room).clip(0)), low)
+    ceiling = np.where(assumed[:, 1], np.fmax(most, low + room), high)
+    no_floor, no_ceiling = assumed.T & columns["in_service"]
+    notes.warn(labels.ids, no_floor & no_ceiling, f"Voltage limits are missing, so {least:g} to {most:g} was assumed")
+    for side, lone, is_default, default, otherwise in (
+        ("lower", no_floor & ~no_ceiling, np.isclose(floor, least), least, f"{room:g} per unit below the upper one"),
+        ("upper", no_ceiling & ~no_floor, np.isclose(ceiling, most), most, f"{room:g} per unit above the lower one"),
+    ):
+        notes.warn(labels.ids, lone & is_default, f"The {side} voltage limit is missing, so {default:g} was assumed")
+        notes.warn(labels.ids, lone & ~is_default, f"The {side} voltage limit is missing, and was put {otherwise}")
+    return part(Buses, labels, None, internal=False, assumed=assumed, min_vm_pu=floor, max_vm_pu=ceiling, **columns)
 
 
 def inner_buses(labels: Labels, base_kv: Reals, **columns: Any) -> Buses:
