@@ -31,6 +31,18 @@ def with_limits_unset(gens: Generators, quantity: str, unset: Flags, free: Flags
     return with_range(held(gens, quantity, unset & ~free), quantity, unset & free, -np.inf, np.inf)
 
 
+def is_pumping(p_mw: Reals, min_p_mw: Reals, max_p_mw: Reals) -> Flags:
+    """It draws power, while its limits are those of generating."""
+    return (p_mw < -SOME_OUTPUT) & (min_p_mw >= 0) & (max_p_mw > 0)
+
+
+def with_pumps_held(gens: Generators, pumps: Flags, notes: Notes) -> Generators:
+    """Within its limits, a pump would turn into a generator and relieve the grid."""
+    text = "These draw power while their limits are those of generating, so P is held at the draw"
+    notes.warn(gens.labels.ids, pumps & gens.in_service, text)
+    return held(gens, "p_mw", pumps)
+
+
 def held(gens: Generators, quantity: str, rows: Flags) -> Generators:
     now = np.nan_to_num(getattr(gens, quantity))
     return with_range(gens, quantity, rows, now, now, is_held=True)

@@ -32,6 +32,7 @@ class Rules(NamedTuple):
     percentages: Percentages | None = None
     shares_imbalance: bool = False  # in a power flow, among the generators by their size
     converters_keep_q: Flags | None = None  # by DC line and end, where a link can be blocked (see links.py)
+    borders: Indices | None = None  # the buses that come and go with their lines (see borders.py)
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -7,6 +7,7 @@ import numpy as np
 
 from solver.arrays import Reals
 from solver.errors import InputError, UnknownElementsError, quoted
+from solver.grid.borders import with_borders_following
 from solver.grid.commitment import with_stand_ins_retired, with_status_decided, with_units_following
 from solver.grid.edit import LARGEST_VALUE, Edit, id_list, locate, number, own_id, places
 from solver.grid.freedom import sets_a_device, with_device_set, with_freedom, with_ratings
@@ -62,13 +63,16 @@ def _applied(grid: Grid, scenario: Mapping[str, Any]) -> Grid:
         grid, rest = with_device_set(edit.done(), element, values)
         _set_element(edit := Edit(grid), element, rest)
     named = list[int]()  # generators
+    named_buses = list[int]()
     edit = Edit(grid := with_units_following(before, edit.done()))
     for key, state in (("out_of_service", False), ("in_service", True)):
         for element in id_list(scenario.get(key, []), key):
             for table, rows in locate(grid, element, key):
                 edit.column(table, _service_column(table))[rows] = state
                 named += rows * (table == "generators")
-    changed = with_freedom(with_stand_ins_retired(with_status_decided(edit.done(), named)), scenario)
+                named_buses += rows * (table == "buses")
+    grid = with_borders_following(before, edit.done(), named_buses)
+    changed = with_freedom(with_stand_ins_retired(with_status_decided(grid, named)), scenario)
     validate_limits(changed)
     for element in id_list(scenario.get("reserve", []), "reserve"):
         for table, rows in locate(grid, element, "reserve"):
