@@ -322,3 +322,48 @@ def test_rounding_across_a_tiny_reactance_is_no_imbalance_but_a_wrong_load_is():
 
     assert saved(60) < 0.1
     assert saved(80) > 15
+
+
+def test_a_pump_is_held_at_its_draw():
+    units = [gen(33, 1, -5), gen(33, 2, -80, limits=(10, 60))]
+    content = pair(line=[line(33, 1, 2, rate=100)], gen=units).replace(b"110, 1,", b"110, 2,")
+    result = solver.check(content)
+    assert result.verdict == "infeasible"
+    assert any(each.endswith("held at the draw: gen:2-1.") for each in result.warnings)
+
+
+@pytest.mark.parametrize(
+    ("code", "controlled", "regulates"),
+    [(1, 2, True), (1, -2, True), (1, 0, False), (1, 9, False), (2, 0, True), (3, 0, True)],
+)
+def test_only_the_control_of_a_voltage_needs_a_bus(code, controlled, regulates):
+    first = f"1, 0, 0, 0, 0, 0, {code}, {controlled}, 1.1, 0.9, 1.1, 0.9, 21"
+    grid = solver.read_grid(pair(["1, 2, 0, '1', 1, 1, 1, 0, 0", "0, 0.08, 100", first, "1, 0"]))
+    assert grid.devices["trafo:1-2-1"].regulating == regulates
+    assert any("CONT1 names no bus" in each for each in grid.warnings) != regulates
+
+
+def test_a_converter_that_runs_alone_is_refused_while_it_matters():
+    def link(mdc, mode):
+        ends = ["1, 0, 1, 0, 1, 0, 0, 0, 0, 0, 1, 9, -9", f"2, 1, {mode}, 100, 1, 0, 0, 0, 0, 0, 1, 9, -9"]
+        return pair(line=[line(33, 1, 2)], vsc=[f"'B', {mdc}, 0", *ends])
+
+    with pytest.raises(solver.InputError, match=r"vsc:B.*while the other is out of service"):
+        solver.read_grid(link(1, 1))
+    assert solver.check(link(0, 1)).verdict == solver.check(link(1, 2)).verdict == "feasible"
+
+
+@pytest.mark.parametrize(
+    ("stated", "band", "words"),
+    [
+        ("0, 1.105", (1.105, 1.155), "upper voltage limit is missing, and was put 0.05 per unit above"),
+        ("0.9, 0", (0.85, 0.9), "lower voltage limit is missing, and was put 0.05 per unit below"),
+        ("0, 1.05", (1.05, 1.1), "upper voltage limit is missing, so 1.1 was assumed"),
+    ],
+)
+def test_an_assumed_voltage_limit_leaves_a_band_beside_a_stated_one(stated, band, words):
+    buses = [f"{number}, 'A', 110, {kind}, 1, 1, 1, 1, 0, {stated}" for number, kind in ((1, 3), (2, 1))]
+    grid = solver.read_grid(pair(bus=buses, line=[line(33, 1, 2)]))
+    assert (grid.buses.min_vm_pu[0], grid.buses.max_vm_pu[0]) == pytest.approx(band)
+    assert [words in each for each in grid.warnings if "oltage limit" in each] == [True]
+    assert solver.check(grid).verdict == "feasible"

@@ -16,7 +16,7 @@ SHIFTER = (FAULTS / "shifter_ntp_33_tight.raw").read_bytes()
 TABLED = SHIFTER.replace(b"33,0,0,0,0\n", b"33,1,0,0,0\n").replace(
     b"0 / END OF IMPEDANCE", b"1,-40,1.9,-1.3,0.8,40,1.6\n0 / END OF IMPEDANCE"
 )
-MANY_RATIOS = SHIFTER.replace(b"3,0,30,-30,101,99,33,", b"1,0,1.2,0.8,1.1,0.9,9999,")
+MANY_RATIOS = SHIFTER.replace(b"3,0,30,-30,101,99,33,", b"1,2,1.2,0.8,1.1,0.9,9999,")
 
 
 def least_eigenvalue(values, on_power, on_current, floor):

@@ -43,7 +43,7 @@ def line(version, i, j, r=0.01, x=0.1, b=0.02, rate=0, short=0, circuit=1, on=1)
 
 def winding(version, ratio=1.0, kv=0, degree=0, rate=0, code=0, span=(0.9, 1.1), table=0):
     node = ", 0" if version >= 35 else ""
-    head = f"{ratio}, {kv}, {degree}, {rates(version, rate)}, {code}, 0{node}"
+    head = f"{ratio}, {kv}, {degree}, {rates(version, rate)}, {code}, {2 if code == 1 else 0}{node}"
     return f"{head}, {span[1]}, {span[0]}, 1.1, 0.9, 21, {table}, 0, 0"
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solver.arrays import Reals
+from solver.arrays import Flags, Reals
 from solver.errors import UnsupportedError
 from solver.formats import assembly
 from solver.formats.fields import Table
@@ -67,6 +67,19 @@ def _converter(table: Table, end: str, sign: int, dc_kv: Reals, current: Reals, 
     return power, power * np.where(over - angle > 1e-6, lag, np.tan(angle))
 
 
+def _refuse_lone_converters(case: Case, table: Table, lone: Flags) -> None:
+    """With the other end out it carries nothing, so it matters only by holding a voltage or by its idle losses."""
+    for k, is_lone in enumerate(lone.T, 1):
+        regulates = table.number(f"mode{k}", 1, is_lone) == HOLDS_AC_VOLTAGE
+        loses = (table.number(f"aloss{k}", 0, is_lone) != 0) | (table.number(f"minloss{k}", 0, is_lone) != 0)
+        is_live = ~case["bus"].idle[case.bus_rows(table, f"ibus{k}", is_lone)] if is_lone.any() else is_lone
+        message = (
+            "a converter that runs while the other is out of service is not modelled; "
+            "enter it as a shunt FACTS device, or block the line with an MDC of 0"
+        )
+        table.refuse(is_lone & is_live & (regulates | loses), f"type{k}", message, UnsupportedError)
+
+
 def _voltage_source(case: Case, table: Table, converters: CurrentLimits) -> DcLines:
     """One converter holds the DC voltage, and the other the power that it feeds into the AC grid."""
 
@@ -74,7 +87,9 @@ def _voltage_source(case: Case, table: Table, converters: CurrentLimits) -> DcLi
         return np.column_stack([table.number(f"{field}{k}", default) for k in (1, 2)])
 
     kinds = both("type")
-    in_service = (table.code("mdc", 1, range(2)) > 0) & kinds.all(axis=1)
+    unblocked = table.code("mdc", 1, range(2)) > 0
+    _refuse_lone_converters(case, table, unblocked[:, None] & (kinds != 0) & (kinds[:, ::-1] == 0))
+    in_service = unblocked & kinds.all(axis=1)
     ends, rows = case.connect(table, in_service, "ibus1", "ibus2"), np.arange(len(table))
     usual = (np.sort(kinds, axis=1) == (HOLDS_DC_VOLTAGE, HOLDS_POWER)).all(axis=1)
     table.refuse(~usual, "type1", "expected one converter of type 1 and one of type 2", UnsupportedError)

@@ -8,7 +8,7 @@ from solver.formats import assembly
 from solver.formats.parts import generators, part, stacked
 from solver.formats.psse.case import Case
 from solver.formats.psse.converters import CurrentLimits
-from solver.formats.unset import SOME_OUTPUT, has_zero_limits, with_limits_unset
+from solver.formats.unset import SOME_OUTPUT, has_zero_limits, is_pumping, with_limits_unset, with_pumps_held
 from solver.grid.curves import Curves
 from solver.grid.devices import MOST_POSITIONS, Device
 from solver.grid.elements import Generators, Labels, Loads, Shunts
@@ -70,9 +70,11 @@ def read_generators(case: Case, converters: CurrentLimits) -> tuple[Generators, 
     factor = table.number("wpf", 1, bounded | tied)
     table.refuse((bounded | tied) & ~((np.abs(factor) > 0) & (np.abs(factor) <= 1)), "wpf", "expected a power factor")
     q_per_p = np.nan_to_num(np.sqrt((1 - factor**2).clip(0)) / factor, posinf=0, neginf=0)
+    swings = case.bus_type[bus] == SWING_BUS
+    pumps = is_pumping(p, min_p, max_p) & ~swings  # at a swing bus, PG is only a result
+    min_p, max_p = np.where(pumps, p, [min_p, max_p])
     widest = np.abs(q_per_p) * np.maximum(np.abs(min_p), np.abs(max_p))
     min_q, max_q = np.where(bounded | tied, -widest, min_q), np.where(bounded | tied, widest, max_q)
-    swings = case.bus_type[bus] == SWING_BUS
     remote = ~np.isin(case.bus_numbers(table, "ireg", 0) - np.array([0 * bus, case.numbers[bus]]), 0).any(axis=0)
     machines = generators(
         case.labels_at(table, bus),
@@ -88,6 +90,7 @@ def read_generators(case: Case, converters: CurrentLimits) -> tuple[Generators, 
         q_per_p=np.where(tied & (q_per_p != 0), q_per_p, np.nan),
         forms_grid=True,
     )
+    machines = with_pumps_held(machines, pumps, case.notes)
     # PSS/E's power flow heeds no limit on P, and none on Q at a swing bus.
     machines = with_limits_unset(machines, "p_mw", swings | (p != 0), swings, case.notes)
     shown = case.has_saved_state & (np.abs(machines.q_mvar) > SOME_OUTPUT)

@@ -55,7 +55,8 @@ def _changers(table: Table) -> dict[str, Any]:
     regulates = (table.number("cntrl", 1) != 0) & (shifts | controls_flow | (table.number("icont", 0) != 0))
     steps = np.rint((most - least) / np.where(step > 0, step, RATIO_STEP / 100))  # a step of 0 is next to continuous
     return {
-        "cod1": np.where(shifts, 3, 1) * np.where(regulates, 1, -1),
+        "cod1": np.select([shifts, controls_flow], [3, 2], 1) * np.where(regulates, 1, -1),
+        "cont1": table.number("icont", 0),
         "rma1": most,
         "rmi1": least,
         "ntp1": np.where(shifts, np.nan, steps + 1),

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Complexes, Flags, Reals
+from solver.arrays import Complexes, Flags, Indices, Reals
 from solver.errors import UnsupportedError
 from solver.formats import assembly
 from solver.formats.psse.case import Case, own_labels
@@ -18,6 +18,7 @@ from solver.grid.elements import Branches, Buses, Labels
 
 IN_KV, OF_NOMINAL = 2, 3  # CW
 SYSTEM_BASE, WATTS = 1, 3  # CZ
+HOLDS_VOLTAGE = 1  # COD
 OPENS_WINDING = (4, 2, 3)  # STAT, by winding
 
 
@@ -121,6 +122,18 @@ class _Reader:
         converted = (loss - 1j * np.sqrt((second**2 - loss**2).clip(0))) * own / base / self._nominal(0, in_watts) ** 2
         return np.where(in_watts, converted, first + 1j * second)
 
+    def _control(self, k: int, used: Flags) -> Indices:
+        """COD, which is negative where the control is off. That of a voltage needs a bus; those of flows need none."""
+        case, table = self._case, self._table
+        code = table.code(f"cod{k}", 0, range(-5, 6), used)
+        controlled, blank = table.values(f"cont{k}")
+        is_named = np.isnan(controlled) & ~blank  # a bus's name may stand for its number
+        has_bus = is_named | np.isin(np.abs(controlled), case.numbers[~case["bus"].idle])
+        aimless = used & (code == HOLDS_VOLTAGE) & ~has_bus
+        text = f"COD{k} is 1, but CONT{k} names no bus in service, so the tap does not regulate"
+        case.notes.warn(table.ids, aimless & ~table.idle, text)
+        return np.where(aimless, -code, code)
+
     def _winding(self, winding: int, impedance: Complexes) -> Legs:
         """The second winding of two has only its ratio."""
         table, k, count = self._table, winding + 1, len(self._table)
@@ -149,7 +162,7 @@ class _Reader:
             table=numbers,
             per_written=per_written,
             per_tabled=np.where(code == OF_NOMINAL, per_written, 1),
-            code=table.code(f"cod{k}", 0, range(-5, 6), whole),
+            code=self._control(k, whole),
             least=table.number(f"rmi{k}", 0.9 * unit, False),
             most=table.number(f"rma{k}", 1.1 * unit, False),
             positions=table.number(f"ntp{k}", 33, False).clip(0, 1e6).astype(np.int64),

@@ -98,6 +98,7 @@ class Builder:
         middle, half = (0, 2) if abs(code) == 3 else (unit[f"windv{k}"], 0.03 * unit[f"windv{k}"])
         unit |= {
             f"cod{k}": code,
+            f"cont{k}": unit["jbus"] if abs(code) == 1 else 0,
             f"rmi{k}": middle - half,
             f"rma{k}": middle + half,
             f"ntp{k}": count,
