@@ -12,6 +12,7 @@ from solver.formats.tables.scenarios import read_profile
 from solver.hosting import elements, read_scenario
 from tests.support.raw import town
 from tests.support.servers import VALLEY
+from tests.support.workbooks import xlsx
 
 GRID = solver.read_grid(VALLEY)
 SCENARIO = {"set": {"load:5": {"p_mw": 1060.5, "q_mvar": -12.125}}, "out_of_service": ["branch:5"]}
@@ -125,3 +126,64 @@ def test_a_name_that_could_be_two_is_refused():
         read_scenario(named(Harbour="Č", Oldtown="И"), b"id;p_mw\nload@\xc8;7\n")
     with pytest.raises(solver.InputError, match=r"cell A3.*ambiguous"):
         read_scenario(named(Oldtown="Harbour"), b"id;p_mw\nload:8;1\nload@Harbour;7\n")
+
+
+@pytest.mark.parametrize("rest", ["load:6,500,peak", 'load:6,500,"peak"\nload:8,1,'])
+def test_a_quote_that_is_left_open_swallows_no_rows(rest):
+    with pytest.raises(solver.InputError, match="quote is left open") as refusal:
+        read_scenario(GRID, f'id,p_mw,comment\nload:5,40,"as planned\n{rest}\n'.encode())
+    assert refusal.value.line == 2
+
+
+@pytest.mark.parametrize("remark", ['"two\nlines"', '"so" they say', 'a 12" pipe', 'see; "this', '"the last cell'])
+def test_other_quotes_in_remarks_are_harmless(remark):
+    assert read_scenario(GRID, f"id,p_mw,comment\nload:5,40,{remark}\n".encode()) == {"set": {"load:5": {"p_mw": 40}}}
+
+
+def sheets(hidden=(), **rows):
+    book = openpyxl.Workbook()
+    for name in rows:
+        sheet = book.create_sheet(name)
+        sheet.sheet_state = "hidden" if name in hidden else "visible"
+        for row in rows[name]:
+            sheet.append(row)
+    book.save(file := io.BytesIO())
+    return file.getvalue()
+
+
+LOADS, DAY = [["id", "p_mw"], ["load:5", 40]], [["time", "load:5"], ["noon", 40]]
+OUTAGES = [["Planned"], ["id", "in_service"], ["branch:5", "no"]]
+
+
+def test_hidden_sheets_and_notes_are_passed_over():
+    content = sheets(
+        hidden=("old", "older"),
+        old=[["id", "p_mw"], ["load:5", 1]],
+        loads=LOADS,
+        older=OUTAGES,
+        notes=[["Largest", "load:5"], ["Its MW", 40], ["id", "owner"], ["load:5", 7]],
+        template=[["id", "in_service"], ["branch:5"]],
+    )
+    assert read_scenario(GRID, content) == {"set": {"load:5": {"p_mw": 40}}}
+
+
+@pytest.mark.parametrize(
+    ("read", "first", "second"),
+    [
+        (read_scenario, LOADS, OUTAGES),
+        (read_scenario, LOADS, DAY),
+        (read_profile, DAY, DAY),
+        (read_profile, DAY, OUTAGES),
+    ],
+)
+def test_a_second_table_is_refused_by_the_name_of_its_sheet(read, first, second):
+    with pytest.raises(solver.InputError, match="the sheet 'more' holds a table too, and only 'main'"):
+        read(GRID, sheets(main=first, more=second))
+
+
+def test_a_table_on_a_huge_sheet_is_neither_dropped_nor_read_in_part():
+    huge = [*OUTAGES, ["<c r='XFD1048576'><v>1</v></c>"]]
+    with pytest.raises(solver.InputError, match="the sheet 's1' holds a table too"):
+        read_scenario(GRID, xlsx(LOADS, huge))
+    with pytest.raises(solver.TooLargeError):
+        read_scenario(GRID, xlsx([["A title"]], huge))

@@ -18,6 +18,7 @@ class Reading(NamedTuple):
     lines: Callable[[], Iterator[Line]]
     separator: str = ""
     merged: Sequence[Area] = ()
+    name: str = ""  # of a sheet
 
 
 class Cell(NamedTuple):

@@ -31,6 +31,7 @@ def read_profile(grid: Grid, content: bytes) -> list[Json]:
     require_within(count, limits.MOST_STEPS, "steps in a profile")
     key = _step_column(sheet, used)
     targets = _targets(ids, sheet)
+    sheet.refuse_other_tables()
     require_within(sheet.count(set(targets)), limits.MOST_VALUES, "values in a table")
     sheet.refuse_merged_values(key, targets)
     return _steps(sheet, key, targets)
@@ -73,7 +74,17 @@ def _step(row: Row, targets: dict[int, Target], numbers: Numbers) -> Json:
 
 def _sheet(ids: Ids, content: bytes) -> Sheet:
     expected = "a row of headings: the step, and ids such as load:5 or load:5.q_mvar"
-    return Sheet(content, lambda row: _fit(ids, row), expected)
+    return Sheet(content, lambda row: _fit(ids, row), lambda row: values_under(ids, row), expected)
+
+
+def values_under(ids: Ids, row: Row) -> set[int]:
+    """The columns of values, if the row plainly heads a scenario or a profile."""
+    headings = {column: heading(cell) for column, cell in row.items()}
+    if "id" in headings.values():
+        return {column for column, name in headings.items() if name in FIELDS}
+    known = {column for column, cell in row.items() if _is_target(cell) and _is_known(ids, cell)}
+    # A label beside a single id is a note, unless it is a word for the steps.
+    return known if len(known) > 1 or any(map(_is_step, _others(row))) else set()
 
 
 def _fit(ids: Ids, row: Row) -> Fit:

@@ -13,7 +13,7 @@ from solver.formats.tables.code_pages import in_its_code_page
 from solver.formats.tables.edits import Edits
 from solver.formats.tables.headings import DESCRIPTIVE, FIELDS, REMARKS, heading
 from solver.formats.tables.ids import Ids
-from solver.formats.tables.profiles import read_profile
+from solver.formats.tables.profiles import read_profile, values_under
 from solver.formats.tables.sheet import Fit, Sheet, is_table
 from solver.formats.text import read_json
 from solver.grid.grid import Grid
@@ -26,9 +26,10 @@ def read_scenario(grid: Grid, content: bytes, what: str = "the scenario", is_liv
     if not is_table(content):
         return read_json(content, what) if content.strip() else None
     ids = Ids(grid)
-    sheet = _sheet(in_its_code_page(ids, content, lambda table: _named(ids, _sheet(table))))
+    sheet = _sheet(ids, in_its_code_page(ids, content, lambda table: _named(ids, _sheet(ids, table))))
     _refuse_unknown_columns(sheet)
     key, fields = _columns(sheet)
+    sheet.refuse_other_tables()
     require_within(sheet.count(set(fields)), limits.MOST_VALUES, "values in a table")
     sheet.refuse_merged_values(key, fields)
     headings = {heading(cell): column for column, cell in sheet.header.items()}
@@ -47,8 +48,8 @@ def read_scenario(grid: Grid, content: bytes, what: str = "the scenario", is_liv
     return edits.scenario()
 
 
-def _sheet(content: bytes) -> Sheet:
-    return Sheet(content, _fit, "a column `id`")
+def _sheet(ids: Ids, content: bytes) -> Sheet:
+    return Sheet(content, _fit, lambda row: values_under(ids, row), "a column `id`")
 
 
 def _fit(row: Row) -> Fit:

@@ -8,17 +8,19 @@ import re
 from collections.abc import Callable, Collection, Generator, Iterator
 from enum import IntEnum
 
-from solver.errors import InputError, TooLargeError
+from solver.errors import InputError, TooLargeError, quoted
 from solver.formats import text
 from solver.formats.limits import require_within
 from solver.formats.tables import delimited, limits, workbook
 from solver.formats.tables.cells import Cell, Line, Reading, Row
-from solver.formats.tables.numbers import Numbers
+from solver.formats.tables.numbers import Numbers, could_be_a_value
 
 TITLE_ROWS = 30
 _JSON = re.compile(rb"\s*+(?:\{|\[(?![A-Za-z]))")  # but not a title such as [Draft]
 _WIDE_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 _TO_ASCII = bytes(range(128)) + 128 * b"?"
+
+ValuesUnder = Callable[[Row], set[int]]  # the columns of values, if the row heads a scenario or a profile
 
 
 class Fit(IntEnum):
@@ -45,8 +47,8 @@ def is_table(content: bytes) -> bool:
 
 
 class Sheet:
-    def __init__(self, content: bytes, fit: Callable[[Row], Fit], expected: str) -> None:
-        self._reading, self.header = _with_header(content, fit, expected)
+    def __init__(self, content: bytes, fit: Callable[[Row], Fit], values_under: ValuesUnder, expected: str) -> None:
+        self._reading, self.header, self._other_tables = _with_header(content, fit, values_under, expected)
         self._top = next(iter(self.header.values())).row
 
     def survey(self) -> tuple[int, set[int]]:
@@ -63,6 +65,15 @@ class Sheet:
             if not cell.is_fault:  # with no heading, it stands for nothing
                 raise cell.error("stands in a column with no heading; if it is part of a number, quote that")
         return count, used
+
+    def refuse_other_tables(self) -> None:
+        """Only one sheet is read, and what another would change must not be lost."""
+        if self._other_tables:
+            raise InputError(
+                f"the sheet {quoted(self._other_tables[0])} holds a table too, and only {quoted(self._reading.name)} "
+                "would be read; put all in one sheet, or hide the one that does not apply",
+                field="scenario",
+            )
 
     def count(self, columns: set[int]) -> int:
         return sum(len(columns.intersection(filled)) for _, filled, _ in self._lines())
@@ -96,27 +107,45 @@ def _has_any(ordered: list[int], above: int, up_to: int) -> bool:
     return bisect.bisect(ordered, up_to) > bisect.bisect(ordered, above)
 
 
-def _with_header(content: bytes, fit: Callable[[Row], Fit], expected: str) -> tuple[Reading, Row]:
+def _with_header(
+    content: bytes, fit: Callable[[Row], Fit], values_under: ValuesUnder, expected: str
+) -> tuple[Reading, Row, list[str]]:
+    """Also the names of the other sheets that hold a table."""
     best, found, fault, failure = Fit.NONE, None, None, None
+    tables = list[str]()
     with contextlib.closing(_readings(content)) as readings:
         for reading in readings:
             try:
-                for row in _top_rows(reading):
+                for row in _top_rows(reading) if best < Fit.DAMAGED else ():
                     fault = fault or next((cell for cell in row.values() if cell.is_fault), None)
                     if (own := fit(row)) > best:
                         best, found = own, (reading, row)
                     if best == Fit.SURE:
                         break
-            except TooLargeError as error:
+            except InputError as error:
                 if not reading.separator:
                     raise
-                failure = failure or error  # with the wrong separator, a whole line is one cell
-            if best >= Fit.DAMAGED:
-                break
+                failure = failure or error  # with the wrong separator, a whole line is one cell, and quotes go astray
+            if not reading.separator and _holds_a_table(reading, values_under):
+                tables.append(reading.name)
     if found:
-        return found
+        return *found, [name for name in tables if name != found[0].name]
     hint = f" ({fault.error('')})" if fault else ""
     raise failure or InputError(f"is neither JSON nor a table with {expected}{hint}", field="scenario")
+
+
+def _holds_a_table(reading: Reading, values_under: ValuesUnder) -> bool:
+    """Headings with no value below them change nothing."""
+    columns = set[int]()
+    with contextlib.suppress(TooLargeError):  # the limits of a table are not those of notes
+        for count, line in enumerate(filter(lambda line: any(str(each).strip() for each in line[2]), reading.lines())):
+            if any(cell.is_fault or could_be_a_value(cell) for cell in _row(line, columns).values()):
+                return True
+            if count < TITLE_ROWS:
+                columns |= values_under(_row(line))
+            elif not columns:
+                break
+    return False
 
 
 def _readings(content: bytes) -> Generator[Reading, None, None]:

@@ -6,6 +6,7 @@ its process if there is no room. A file of a few hundred bytes can ask for gigab
 
 import contextlib
 import functools
+import itertools
 import pickle
 import signal
 import subprocess
@@ -20,7 +21,8 @@ from solver.formats.tables import limits
 from solver.formats.tables.cells import Line, Reading
 
 # The decoder is imported as a package of its own, since importing `solver` takes most of a second.
-_START = "import sys; sys.path[:] = sys.argv[4:]; from decoder.main import main; main(*map(int, sys.argv[1:4]))"
+_START = "import sys; sys.path[:] = sys.argv[5:]; from decoder.main import main; main(*map(int, sys.argv[1:5]))"
+TOP_ROWS = 200  # enough to tell a table from notes
 
 
 def is_workbook(content: bytes) -> bool:
@@ -28,12 +30,34 @@ def is_workbook(content: bytes) -> bool:
 
 
 def readings(content: bytes) -> Generator[Reading, None, None]:
-    """A sheet is decoded only once those before it have turned out to be of no use."""
+    """The visible sheets, each decoded only when it is asked for."""
     if archive.is_zip(content):
         # Listing an archive takes ten times the room of its directory, so the entries are counted first.
         require_within(content.count(b"PK\x01\x02"), 10 * archive.MOST_MEMBERS, "entries in one archive")
         archive.members(content, limits.MOST_WORKBOOK_BYTES)
-    bounds = map(str, (limits.DECODER_BYTES, limits.DECODER_SECONDS, limits.MOST_BYTES))
+    count = 0
+    try:
+        with contextlib.closing(_decoded(content)) as sheets:
+            for sheet in sheets:
+                count += 1
+                yield sheet
+    except TooLargeError:
+        if not count:
+            raise
+        # Huge calculations beside the table must stop nothing, and their top rows show what they are.
+        with contextlib.closing(_decoded(content, TOP_ROWS)) as tops:
+            for top in itertools.islice(tops, count, None):
+                yield top._replace(lines=functools.partial(_cut_short, top))
+
+
+def _cut_short(top: Reading) -> Iterator[Line]:
+    """So that a part of a sheet is never taken for the table."""
+    yield from top.lines()
+    raise _too_large()
+
+
+def _decoded(content: bytes, top_rows: int = 0) -> Generator[Reading, None, None]:
+    bounds = map(str, (limits.DECODER_BYTES, limits.DECODER_SECONDS, limits.MOST_BYTES, top_rows))
     command = [sys.executable, "-P", "-c", _START, *bounds, *sys.path, str(Path(__file__).parent)]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as decoder:
         try:
@@ -57,8 +81,8 @@ def _sheets(decoder: "subprocess.Popen[bytes]", content: bytes) -> Iterator[Read
             raise InputError(f"the workbook cannot be read: {details[0][:100]}", field="scenario")
         if kind == "full":
             raise _too_large()
-        rows, is_whole, merged = details
-        yield Reading(functools.partial(_lines, rows, is_whole), merged=merged)
+        name, rows, is_whole, merged = details
+        yield Reading(functools.partial(_lines, rows, is_whole), merged=merged, name=name)
 
 
 def _lines(rows: list[bytes], is_whole: bool) -> Iterator[Line]:

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from datetime import date, time
 from typing import Any
 
-from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum
+from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from . import ods, xls, xlsb, xlsx
 from .marks import span_in
@@ -18,10 +18,14 @@ from .marks import span_in
 Area = tuple[tuple[int, int], tuple[int, int]]
 
 
-def main(memory_bytes: int, seconds: int, sheet_bytes: int) -> None:
+def main(memory_bytes: int, seconds: int, sheet_bytes: int, top_rows: int) -> None:
+    """Unless `top_rows` is 0, the sheets of an xlsx are cut off after so many."""
     _confine(memory_bytes, seconds)
     try:
-        for sheet in _sheets(sys.stdin.buffer.read(), sheet_bytes):
+        content = sys.stdin.buffer.read()
+        if top_rows and content.startswith(b"PK"):
+            content = _rewritten(content, lambda _archive, _name, part: xlsx.top_rows(part, top_rows)) or content
+        for sheet in _sheets(content, sheet_bytes):
             _send("sheet", *sheet)
         _send("end")
     except MemoryError:
@@ -49,20 +53,24 @@ def _send(*message: object) -> None:
     sys.stdout.buffer.flush()
 
 
-def _sheets(content: bytes, most_bytes: int) -> Iterator[tuple[list[bytes], bool, list[Area]]]:
-    """Each one's pickled rows, whether those are all, and its merged cells."""
+def _sheets(content: bytes, most_bytes: int) -> Iterator[tuple[str, list[bytes], bool, list[Area]]]:
+    """Each one's name, its pickled rows, whether those are all, and its merged cells."""
     is_zip = content.startswith(b"PK")
     book = _opened((_rewritten(content, _with_faults_marked) or content) if is_zip else content)
     faults = None if is_zip else xls.faults(content)
     spans = functools.cache(lambda: _spans(content))
-    for index, about in enumerate(book.sheets_metadata):
-        if about.typ == SheetTypeEnum.ChartSheet:
-            continue
+    for index, name in _visible(book):
         sheet = book.get_sheet_by_index(index)
         rows, is_whole = _packed(_rows(sheet, faults[index] if faults else {}), most_bytes)
         merged = sheet.merged_cell_ranges
         del sheet
-        yield rows, is_whole, spans().get(index, []) if merged is None else merged
+        yield name, rows, is_whole, spans().get(index, []) if merged is None else merged
+
+
+def _visible(book: CalamineWorkbook) -> Iterator[tuple[int, str]]:
+    for index, about in enumerate(book.sheets_metadata):
+        if about.typ != SheetTypeEnum.ChartSheet and about.visible == SheetVisibleEnum.Visible:
+            yield index, about.name
 
 
 def _opened(content: bytes) -> CalamineWorkbook:
@@ -105,9 +113,7 @@ def _spans(content: bytes) -> dict[int, list[Area]]:
     if (marked := _rewritten(content, _with_spans_marked)) is None:
         return found
     book = _opened(marked)
-    for index, about in enumerate(book.sheets_metadata):
-        if about.typ == SheetTypeEnum.ChartSheet:
-            continue
+    for index, _ in _visible(book):
         for row, cells in _rows(book.get_sheet_by_index(index), {}):
             for column, value in cells.items():
                 if span := span_in(value):

@@ -1,4 +1,4 @@
-"""Faulty cells in the XML of an xlsx or xlsm sheet."""
+"""Faulty cells in the XML of an xlsx or xlsm sheet, and its top rows."""
 
 import re
 
@@ -14,12 +14,26 @@ _SUSPECT = re.compile(
 )
 _TYPE = re.compile(rb"""\st\s*=\s*["'](\w*)["']""")
 _VALUE = re.compile(rb"<%b(?:v|is)(?:\s[^>]*?)?(?:/>|>(<?[^<]*))" % _PREFIX)
+_ROW_OR_CELL = re.compile(rb"""<%b(row|c)(?=[\s/>])(?:[^<>]*?\sr\s*=\s*["'][A-Za-z]*(\d{1,9}))?""" % _PREFIX)
+_END_OF_ROWS = re.compile(rb"</%bsheetData" % _PREFIX)
 _NEVER_CALCULATED = re.compile(rb"""\sfullCalcOnLoad\s*=\s*["'](?:1|true)["']""")
 
 
 def awaits_calculation(workbook: bytes) -> bool:
     """Libraries that write formulas ask for it. Some save a 0 as the value of each until then."""
     return bool(_NEVER_CALCULATED.search(workbook))
+
+
+def top_rows(sheet: bytes, most: int) -> bytes:
+    if not (end := _END_OF_ROWS.search(sheet)):
+        return sheet
+    count, row_start = 0, end.start()
+    for tag in _ROW_OR_CELL.finditer(sheet, 0, end.start()):
+        if tag[1] == b"row":
+            count, row_start = count + 1, tag.start()
+        if max(count, int(tag[2] or 0)) > most:
+            return sheet[:row_start] + sheet[end.start() :]
+    return sheet
 
 
 def with_faults_marked(sheet: bytes, zero_is_unsaved: bool) -> bytes:
