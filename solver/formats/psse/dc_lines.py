@@ -104,12 +104,8 @@ def _voltage_source(case: Case, table: Table, converters: CurrentLimits) -> DcLi
     table.refuse(
         ~np.isfinite(fed).all(axis=1) | ~(dc_kv > 0), "dcset1", "the power cannot be carried at this DC voltage"
     )
-    fed, regulates, target, rated = (
-        np.nan_to_num(fed),
-        both("mode", 1) == HOLDS_AC_VOLTAGE,
-        both("acset", 1),
-        both("smax", 0),
-    )
+    fed = np.nan_to_num(fed)
+    regulates, target, rated = both("mode", 1) == HOLDS_AC_VOLTAGE, both("acset", 1), both("smax", 0)
     spare = np.where(rated > 0, np.sqrt((rated**2 - fed**2).clip(0)), np.inf)
     at_factor = np.abs(fed) * np.nan_to_num(np.sqrt((1 - target**2).clip(0)) / target, posinf=0)
     low = np.where(regulates, np.maximum(both("minq", -9999), -spare), at_factor)

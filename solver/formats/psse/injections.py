@@ -28,9 +28,8 @@ def read_loads(case: Case) -> Loads:
     case.name_rows(table, "load", "loadid", "ibus")
     in_service = table.code("stat", 1, range(2)) > 0
     bus = case.connect(table, in_service, "ibus")[:, 0]
-    p, q = (
-        np.array([table.number(field, 0) for field in fields]) for fields in (("pl", "ip", "yp"), ("ql", "iq", "yq"))
-    )
+    p = np.array([table.number(field, 0) for field in ("pl", "ip", "yp")])
+    q = np.array([table.number(field, 0) for field in ("ql", "iq", "yq")])
     q[2] *= -1
     # Parts that cancel at 1 per unit still vary with the voltage, so their sum must not be exactly zero.
     totals = [np.where((each.sum(axis=0) == 0) & each.any(axis=0), 1e-9, each.sum(axis=0)) for each in (p, q)]
@@ -63,9 +62,8 @@ def read_generators(case: Case, converters: CurrentLimits) -> tuple[Generators, 
     case.notes.warn(table.ids, ignored, "Out of service, as in PSS/E, since the bus is of type 1")
     table.idle |= ignored
     p, mode = table.number("pg", 0), table.code("wmod", 0, range(5))
-    min_p, max_p, min_q, max_q = (
-        table.number(field, sign * NO_LIMIT) for field, sign in (("pb", -1), ("pt", 1), ("qb", -1), ("qt", 1))
-    )
+    min_p, max_p = table.number("pb", -NO_LIMIT), table.number("pt", NO_LIMIT)
+    min_q, max_q = table.number("qb", -NO_LIMIT), table.number("qt", NO_LIMIT)
     bounded, tied = mode == BY_POWER_FACTOR, mode == AT_POWER_FACTOR
     factor = table.number("wpf", 1, bounded | tied)
     table.refuse((bounded | tied) & ~((np.abs(factor) > 0) & (np.abs(factor) <= 1)), "wpf", "expected a power factor")

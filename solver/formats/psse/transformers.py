@@ -94,11 +94,8 @@ class _Reader:
 
     def _impedance(self, pair: str, used: Flags) -> Complexes:
         table, base = self._table, self._case.base_mva
-        code, r, x = (
-            table.code("cz", 1, range(1, 4)),
-            table.number(f"r{pair}", 0, used),
-            table.number(f"x{pair}", None, used),
-        )
+        code = table.code("cz", 1, range(1, 4))
+        r, x = table.number(f"r{pair}", 0, used), table.number(f"x{pair}", None, used)
         own = table.positive(f"sbase{pair}", base, used & (code != SYSTEM_BASE))
         r = np.where(code == WATTS, r / (1e6 * own), r)
         table.refuse(
