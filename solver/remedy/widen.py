@@ -3,7 +3,10 @@
 import numpy as np
 
 from solver.actions import Widen
+from solver.arrays import Flags
 from solver.evidence.regime import Regime
+from solver.grid.elements import DcLines, Generators
+from solver.grid.grid import Grid
 from solver.limits import Loading, own_value, passed_limits
 from solver.limits.kind import limit_of
 from solver.limits.output import output_limit
@@ -87,7 +90,9 @@ def _point_past_the_limits(network: Network, effort: Effort) -> Regime:
 
 
 def _may_pass_p(grid: Grid, table: Generators | DcLines) -> Flags:
-    return np.array([may_widen(grid, each, "p_mw") for each in table.labels.ids], bool) | (table.min_p_mw < table.max_p_mw)
+    return np.array([may_widen(grid, each, "p_mw") for each in table.labels.ids], bool) | (
+        table.min_p_mw < table.max_p_mw
+    )
 
 
 def _is_noticeable(limit: Widening) -> bool:

@@ -8,7 +8,7 @@ from solver.formats import assembly
 from solver.formats.parts import generators, part, stacked
 from solver.formats.psse.case import Case
 from solver.formats.psse.converters import CurrentLimits
-from solver.formats.unset import SOME_OUTPUT, has_zero_limits, with_limits_unset
+from solver.formats.unset import SOME_OUTPUT, has_zero_limits, is_pumping, with_limits_unset, with_pumps_held
 from solver.grid.curves import Curves
 from solver.grid.devices import MOST_POSITIONS, Device
 from solver.grid.elements import Generators, Labels, Loads, Shunts
@@ -28,9 +28,8 @@ def read_loads(case: Case) -> Loads:
     case.name_rows(table, "load", "loadid", "ibus")
     in_service = table.code("stat", 1, range(2)) > 0
     bus = case.connect(table, in_service, "ibus")[:, 0]
-    p, q = (
-        np.array([table.number(field, 0) for field in fields]) for fields in (("pl", "ip", "yp"), ("ql", "iq", "yq"))
-    )
+    p = np.array([table.number(field, 0) for field in ("pl", "ip", "yp")])
+    q = np.array([table.number(field, 0) for field in ("ql", "iq", "yq")])
     q[2] *= -1
     # Parts that cancel at 1 per unit still vary with the voltage, so their sum must not be exactly zero.
     totals = [np.where((each.sum(axis=0) == 0) & each.any(axis=0), 1e-9, each.sum(axis=0)) for each in (p, q)]
@@ -63,16 +62,17 @@ def read_generators(case: Case, converters: CurrentLimits) -> tuple[Generators, 
     case.notes.warn(table.ids, ignored, "Out of service, as in PSS/E, since the bus is of type 1")
     table.idle |= ignored
     p, mode = table.number("pg", 0), table.code("wmod", 0, range(5))
-    min_p, max_p, min_q, max_q = (
-        table.number(field, sign * NO_LIMIT) for field, sign in (("pb", -1), ("pt", 1), ("qb", -1), ("qt", 1))
-    )
+    min_p, max_p = table.number("pb", -NO_LIMIT), table.number("pt", NO_LIMIT)
+    min_q, max_q = table.number("qb", -NO_LIMIT), table.number("qt", NO_LIMIT)
     bounded, tied = mode == BY_POWER_FACTOR, mode == AT_POWER_FACTOR
     factor = table.number("wpf", 1, bounded | tied)
     table.refuse((bounded | tied) & ~((np.abs(factor) > 0) & (np.abs(factor) <= 1)), "wpf", "expected a power factor")
     q_per_p = np.nan_to_num(np.sqrt((1 - factor**2).clip(0)) / factor, posinf=0, neginf=0)
+    swings = case.bus_type[bus] == SWING_BUS
+    pumps = is_pumping(p, min_p, max_p) & ~swings  # at a swing bus, PG is only a result
+    min_p, max_p = np.where(pumps, p, [min_p, max_p])
     widest = np.abs(q_per_p) * np.maximum(np.abs(min_p), np.abs(max_p))
     min_q, max_q = np.where(bounded | tied, -widest, min_q), np.where(bounded | tied, widest, max_q)
-    swings = case.bus_type[bus] == SWING_BUS
     remote = ~np.isin(case.bus_numbers(table, "ireg", 0) - np.array([0 * bus, case.numbers[bus]]), 0).any(axis=0)
     machines = generators(
         case.labels_at(table, bus),
@@ -88,6 +88,7 @@ def read_generators(case: Case, converters: CurrentLimits) -> tuple[Generators, 
         q_per_p=np.where(tied & (q_per_p != 0), q_per_p, np.nan),
         forms_grid=True,
     )
+    machines = with_pumps_held(machines, pumps, case.notes)
     # PSS/E's power flow heeds no limit on P, and none on Q at a swing bus.
     machines = with_limits_unset(machines, "p_mw", swings | (p != 0), swings, case.notes)
     shown = case.has_saved_state & (np.abs(machines.q_mvar) > SOME_OUTPUT)
