@@ -10,6 +10,7 @@ from solver.records import Format
 
 SIDES = ("ONE", "TWO", "THREE")
 NO_SIDE = "NONE"  # of a boundary line
+FAR_SIDE = ""  # its end at the boundary
 NO_LIMIT = 1e30  # Java's largest number stands for infinity
 
 
@@ -36,6 +37,7 @@ class Facts:
     voltage_limits: list[VoltageLimit] = field(default_factory=list)
     boundary_q_limits: dict[str, Reals] = field(default_factory=dict)  # rows of P, least Q and greatest Q
     out_of_service: set[str] = field(default_factory=set)
+    operating_modes: dict[str, str] = field(default_factory=dict)  # by machine: generator, condenser or motor
     clocks: dict[str, tuple[float, ...]] = field(default_factory=dict)  # by transformer and winding
     places: dict[str, tuple[float, float]] = field(default_factory=dict)  # by substation: east and north
 

@@ -5,6 +5,7 @@ import re
 
 import numpy as np
 
+from solver.errors import InputError, quoted
 from solver.formats import limits, xml
 from solver.formats.accounts.notes import refuse_unknown
 from solver.formats.accounts.schema import Kind, names_a_limit, schema
@@ -15,6 +16,9 @@ MOST_UNKNOWN = 200_000  # elements, with all that is inside them
 _CONNECTS = re.compile(r"(?:bus|connectableBus|node|voltageLevelId)\d?")
 _RATING = re.compile(r"(?:current|apparentPower)Limits(\d?)")
 _SELECTS = re.compile(r"selectedOperationalLimitsGroupId(s?)(\d?)")
+_BOOLEANS = frozenset(
+    ("open", "retained", "regulating", "voltageRegulatorOn", "voltageRegulationOn", "isCondenser", "enabled")
+)
 _BRANCHES = {
     "line": "branch", "twoWindingsTransformer": "trafo", "threeWindingsTransformer": "trafo3w",
     "boundaryLine": "boundary_line", "danglingLine": "boundary_line",
@@ -63,6 +67,8 @@ class Scanner:
         else:
             whole = f"extension:{self._open[self._extension + 1][0]}"
             self._account_for_fields(whole, self._kinds[whole], {name: "1", **attributes})
+        if self._skipped is None:
+            self._require_plain_booleans(name, attributes)
         return True
 
     def end(self) -> bool:
@@ -74,6 +80,13 @@ class Scanner:
         if self._extension == depth:
             self._extension = None
         return stays
+
+    def _require_plain_booleans(self, name: str, attributes: Attributes) -> None:
+        """XML Schema allows 1 and blanks, but pypowsybl reads all but the bare word as false."""
+        for field in _BOOLEANS.intersection(attributes):
+            if (value := attributes[field]).lower() != "true" and value.strip().lower() not in ("false", "0"):
+                message = f"is {quoted(value)}, which PowSyBl reads as false; write true or false"
+                raise InputError(message, self._place(), f"{name}.{field}")
 
     def _place(self) -> str:
         groups = "operationalLimitsGroup"

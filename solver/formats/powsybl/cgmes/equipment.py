@@ -16,6 +16,7 @@ class Equipment:
     def __init__(self, objects: Objects) -> None:
         self.objects = objects
         self.terminals = objects.referring("Terminal.ConductingEquipment", "Terminal")
+        self.windings = objects.referring("PowerTransformerEnd.PowerTransformer", "PowerTransformerEnd")
         self._units = objects.referring("PowerElectronicsUnit.PowerElectronicsConnection", *UNITS)
 
     def is_in_service(self, each: Object) -> bool:
@@ -84,7 +85,10 @@ def _account_for_attributes(listed: list[Object], owner: Treatment, notes: Notes
     kinds = schema("cgmes")
     for name, count in Counter(name for each in listed for name in each.values).items():
         declared, _, field = name.partition(".")
-        if declared in kinds and field in kinds[declared].fields:
+        if declared in kinds and (treatment := kinds[declared].fields.get(field)):
+            if owner == MODELLED and treatment.use == "noted":
+                for each in (each for each in listed if says_something(each.values.get(name))):
+                    notes.account_for(name, treatment, each.id)
             continue
         holders = [each for each in listed if name in each.values]
         numbers = [

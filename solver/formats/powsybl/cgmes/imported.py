@@ -19,6 +19,10 @@ class Imported(Tables):
         self.types = dict(zip(everything.ids, everything.text("type"), strict=True))
         self.owners = dict(zip(aliases.text("alias"), aliases.ids, strict=True))
         self._roles = dict(zip(aliases.text("alias"), aliases.text("alias_type"), strict=True))
+        self._at_boundaries = set(self["boundary_lines"].text("CGMES.Terminal_Boundary"))
+
+    def is_at_a_boundary(self, terminal: str) -> bool:
+        return terminal in self._at_boundaries
 
     def side_of(self, terminal: str) -> str:
         role = self._roles.get(terminal, "")
@@ -84,6 +88,7 @@ def count_equipment(equipment: Equipment, imported: Imported, facts: Facts) -> N
         segment = objects.follow(terminal, "DCTerminal.DCConductingEquipment")
         if segment and segment.kind == "DCLineSegment" and not terminal.truth("ACDCTerminal.connected", True):
             facts.out_of_service.add(segment.id)
+    _compare_terminals(equipment, imported)
     _compare_taps(equipment, imported, facts)
     _compare_sections(equipment, imported, facts)
 
@@ -99,7 +104,7 @@ def _count(equipment: Equipment, imported: Imported, facts: Facts, each: Object)
         fields, power = classes.LOADS.get(each.kind) or classes.GENERATORS[each.kind], _power(each)
         for field in (field for field in fields if is_connected and math.isnan(each.number(field))):
             raise InputError("the steady-state hypothesis (SSH) gives it no number", each.id, field)
-        if is_connected and each.kind in classes.LOADS:
+        if is_connected and imported.types[each.id] == "LOAD":
             totals.loads[f"load:{each.id}"] = power
         elif is_connected:
             totals.generators[f"gen:{each.id}"] = -power
@@ -181,6 +186,15 @@ class _Borders:
             facts.totals.generators[f"boundary_line:{fed[0]}"] = -_power(equivalent)
         elif fed:  # several lines share it evenly
             facts.totals.loads |= {f"boundary_line:{line}": _power(equivalent) / len(lines) for line in fed}
+
+
+def _compare_terminals(equipment: Equipment, imported: Imported) -> None:
+    """In node-breaker topology, pypowsybl opens a switch of its own for a terminal that it takes for disconnected."""
+    frame = imported["switches"]
+    for own, is_open in zip(frame.text("CGMES.Terminal"), frame.flag("open"), strict=True):
+        terminal = equipment.objects.by_id.get(own)
+        if is_open and terminal and terminal.truth("ACDCTerminal.connected", True):
+            raise UnsupportedError("is true, and could only be imported as false", own, "ACDCTerminal.connected")
 
 
 def _compare_taps(equipment: Equipment, imported: Imported, facts: Facts) -> None:

@@ -6,7 +6,7 @@ from solver.errors import InputError, UnsupportedError
 from solver.formats.powsybl.cgmes.equipment import Equipment
 from solver.formats.powsybl.cgmes.imported import Imported
 from solver.formats.powsybl.cgmes.objects import Object
-from solver.formats.powsybl.facts import NO_LIMIT, NO_SIDE, SIDES, Facts, LoadingLimit, VoltageLimit
+from solver.formats.powsybl.facts import FAR_SIDE, NO_LIMIT, NO_SIDE, SIDES, Facts, LoadingLimit, VoltageLimit
 
 _LOADING = {"CurrentLimit": "CURRENT", "ApparentPowerLimit": "APPARENT_POWER", "ActivePowerLimit": "ACTIVE_POWER"}
 _PERMANENT = {"patl": True, "stability": True, "tatl": False}
@@ -69,23 +69,41 @@ def _loading_limits(
     value, called, permanent = _value(limit, is_used), _kind_of(kind), _is_permanent(kind)
     is_floor = kind is not None and kind.choice("OperationalLimitType.direction") == "low"
     if sides is None:
-        if is_used and 0 < value < NO_LIMIT:
-            facts.notes.leave_unread(f"{limit.kind} on a {owner.kind}", owner.id, "not_on_a_branch")
+        is_container = owner.id not in equipment.terminals
+        if (is_used or is_container) and 0 < value < NO_LIMIT:
+            reason = "on_a_container" if is_container else "not_on_a_branch"
+            facts.notes.leave_unread(f"{limit.kind} on a {owner.kind}", owner.id, reason)
         return []
     if is_floor and limit.kind == "ActivePowerLimit" and is_used:
         raise UnsupportedError("limits on active power alone are not modelled", owner.id, limit.kind)
     if permanent is None or (is_floor and called != "patl"):
         facts.notes.leave_unread(f"{limit.kind} of the kind {'low' if is_floor else called}", owner.id, "limit_kind")
         return []
-    if terminal is not None:
+    if terminal is not None and owner.kind == "PowerTransformer" and imported.is_at_a_boundary(terminal.id):
+        sides = (FAR_SIDE,)
+        value *= _turns_ratio(equipment, owner, terminal) if limit.kind == "CurrentLimit" else 1
+    elif terminal is not None:
         sides = (imported.side_of(terminal.id) if len(sides) > 1 else NO_SIDE,)
-    elif owner.kind == "PowerTransformer" and limit.kind == "CurrentLimit" and len(sides) > 1:
+    elif owner.kind == "PowerTransformer" and limit.kind == "CurrentLimit":
         if is_used:
             raise UnsupportedError(
                 "is on a whole transformer, whose windings carry different currents", owner.id, limit.kind
             )
         return []
     return [LoadingLimit(owner.id, side, _LOADING[limit.kind], permanent, value) for side in sides]
+
+
+def _turns_ratio(equipment: Equipment, transformer: Object, far: Object) -> float:
+    """pypowsybl makes a line of a transformer at a boundary, with both ends at the voltage of the near one."""
+    rated = {
+        end.values.get("TransformerEnd.Terminal") == f"#{far.id}": end.number("PowerTransformerEnd.ratedU")
+        for end in equipment.windings.get(transformer.id, ())
+    }
+    if len(rated) < 2 or not all(kv > 0 for kv in rated.values()):
+        raise InputError(
+            "is needed at both ends, to read its current limit", transformer.id, "PowerTransformerEnd.ratedU"
+        )
+    return rated[True] / rated[False]
 
 
 def _is_permanent(kind: Object | None) -> bool | None:

@@ -36,7 +36,7 @@ class Object:
         return as_number(self.values.get(attribute, ""))
 
     def truth(self, attribute: str, default: bool) -> bool:
-        return self.values[attribute].lower() in ("true", "1") if attribute in self.values else default
+        return self.values[attribute].strip().lower() in ("true", "1") if attribute in self.values else default
 
     def choice(self, attribute: str) -> str:
         """Of an enumeration, without its type."""

@@ -10,6 +10,7 @@ from solver.formats.powsybl.cgmes.imported import Imported, count_equipment, let
 from solver.formats.powsybl.cgmes.limits import gather_limits
 from solver.formats.powsybl.cgmes.objects import Objects
 from solver.formats.powsybl.cgmes.translation import files_for_pypowsybl
+from solver.formats.powsybl.cgmes.values import require_readable
 from solver.formats.powsybl.facts import Facts, Loaded
 from solver.formats.powsybl.load import network_of, require_pypowsybl
 
@@ -23,6 +24,7 @@ def load_cgmes(files: list[tuple[str, bytes]]) -> Loaded:
     documents = documents_of(files, facts.notes)
     equipment = Equipment(objects := Objects(documents))
     require_whole(objects)
+    require_readable(objects)
     account_for_objects(equipment, facts.notes)
     network = network_of(files_for_pypowsybl(documents, equipment), "CGMES", _OPTIONS)
     open_switches(equipment, network)
@@ -30,6 +32,9 @@ def load_cgmes(files: list[tuple[str, bytes]]) -> Loaded:
     count_equipment(equipment, imported := Imported(network), facts)
     gather_limits(equipment, imported, facts)
     facts.clocks, facts.places = _clocks(objects), _places(objects)
+    facts.operating_modes = {
+        each.id: each.choice("SynchronousMachine.operatingMode") for each in objects.of("SynchronousMachine")
+    }
     if imported["boundary_lines_generation"].flag("voltage_regulator_on").any():
         facts.boundary_q_limits = iidm.of_network(network).facts.boundary_q_limits
     return Loaded("cgmes", network, facts)

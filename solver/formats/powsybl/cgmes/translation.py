@@ -12,9 +12,10 @@ from xml.sax.saxutils import escape, quoteattr
 import numpy as np
 
 from solver.formats.accounts.schema import MODELLED, schema
-from solver.formats.powsybl.cgmes.classes import CONSUMERS, SWITCHES
+from solver.formats.powsybl.cgmes.classes import CONSUMERS, GENERATORS, SWITCHES
 from solver.formats.powsybl.cgmes.equipment import Equipment
 from solver.formats.powsybl.cgmes.objects import RDF, Document, Object, Objects
+from solver.formats.powsybl.cgmes.values import with_plain_booleans
 
 Addition = tuple[str, str, str]  # its tag, what it is about, and its inside
 
@@ -24,16 +25,17 @@ _RENAMED = {
     "PowerElectronicsConnection": "ExternalNetworkInjection",
 }
 _NAMELESS = ("Sv", "FullModel", "CurveData", "Terminal", "NonlinearShuntCompensatorPoint")  # or in no need of a name
+_SIDES = {"min": repr(-sys.float_info.max), "max": repr(sys.float_info.max)}  # where there is no limit
+_ANY_KIND = "<c:AsynchronousMachine.asynchronousMachineType>motor</c:AsynchronousMachine.asynchronousMachineType>"
 _UNREGULATED = {"RegulatingCondEq.controlEnabled": "false"}
 _FILLERS = {
     "ACLineSegment": {"ACLineSegment.bch": "0"},
     "SynchronousMachine": {**_UNREGULATED, "SynchronousMachine.referencePriority": "0"},
-    "AsynchronousMachine": _UNREGULATED,
+    "AsynchronousMachine": {**_UNREGULATED, "AsynchronousMachine.asynchronousMachineType": "motor"},
     "PowerElectronicsConnection": _UNREGULATED,
     "ExternalNetworkInjection": {
         **_UNREGULATED,
-        "ExternalNetworkInjection.minP": repr(-sys.float_info.max),
-        "ExternalNetworkInjection.maxP": repr(sys.float_info.max),
+        **{f"ExternalNetworkInjection.{side}P": none for side, none in _SIDES.items()},
     },
     "LinearShuntCompensator": {**_UNREGULATED, "LinearShuntCompensator.gPerSection": "0"},
     "NonlinearShuntCompensator": _UNREGULATED,
@@ -50,17 +52,36 @@ def files_for_pypowsybl(documents: list[Document], equipment: Equipment) -> list
                 if each.about and (missing := _missing(equipment, each)):
                     values = "".join(f"<c:{field}>{escape(value)}</c:{field}>" for field, value in missing.items())
                     added[each.document].append(("r:Description", each.about, values))
+    for each in objects.of("SynchronousMachine"):
+        added[each.document] += _in_place_of_a_unit(objects, each)
     hypothesis = next(place for place, document in enumerate(documents) if "SSH" in document.profiles)
     added[hypothesis] += _steps_of_symmetrical_shifters(objects)
     renamed = [name for name in _RENAMED if next(objects.of(name), None)]
     return [
         (
             f"grid_{document.profiles[0]}_{place}.xml",
-            _with_added(_with_renamed(document.content, renamed), added[place]),
+            _with_added(_with_renamed(with_plain_booleans(document.content), renamed), added[place]),
         )
         for place, document in enumerate(documents)
         if document.profiles
     ]
+
+
+def _in_place_of_a_unit(objects: Objects, machine: Object) -> Iterator[Addition]:
+    """A motor has no generating unit, without which pypowsybl imports only a condenser."""
+    is_motor = machine.choice("SynchronousMachine.type") in ("motor", "motorOrCondenser")
+    if not is_motor or "RotatingMachine.GeneratingUnit" in machine.values:
+        return
+    control = objects.follow(machine, "RegulatingCondEq.RegulatingControl")
+    if not (control and machine.truth("RegulatingCondEq.controlEnabled", False)):
+        yield "c:AsynchronousMachine", machine.about, _ANY_KIND  # which becomes a load
+        return
+    # A load could not regulate. Limits of 0 and 0 are read as unset, so its P is held.
+    unit = f"{machine.about}-unit"
+    fields = (f"GeneratingUnit.{each}P" for each in ("minOperating", "maxOperating", "initial"))
+    limits = "".join(f"<c:{field}>0</c:{field}>" for field in fields)
+    yield "c:GeneratingUnit", unit, f"<c:IdentifiedObject.name>unit</c:IdentifiedObject.name>{limits}"
+    yield "r:Description", machine.about, f"<c:RotatingMachine.GeneratingUnit r:resource={quoteattr(unit)}/>"
 
 
 def _steps_of_symmetrical_shifters(objects: Objects) -> Iterator[Addition]:
@@ -80,6 +101,10 @@ def _missing(equipment: Equipment, each: Object) -> dict[str, str]:
         wanted = {**wanted, "EnergyConsumer.q": "0"} if each.number("EnergyConsumer.p") == 0 else wanted
     if each.kind == "PowerElectronicsConnection":
         wanted = wanted | _range_of_units(equipment, each)
+    if each.kind in GENERATORS:  # pypowsybl drops one limit on Q with the other
+        for side, other in (("min", "max"), ("max", "min")):
+            if f"{each.kind}.{other}Q" in each.values and f"{each.kind}.{side}Q" not in each.values:
+                wanted = {**wanted, f"{_RENAMED.get(each.kind, each.kind)}.{side}Q": _SIDES[side]}
     return {field: value for field, value in wanted.items() if field not in each.values}
 
 
