@@ -30,7 +30,7 @@ def with_ratings(grid: Grid, ratings: object) -> Grid:
     for name, short_term in grid.emergency._asdict().items():
         column = edit.column("buses" if name.endswith("vm_pu") else "branches", name)
         column[:] = (np.fmin if name.startswith("min") else np.fmax)(column, short_term)
-    return edit.done()
+    return dataclasses.replace(edit.done(), faults={**grid.emergency_faults, **grid.faults})
 
 
 def with_freedom(grid: Grid, scenario: Mapping[str, Any]) -> Grid:

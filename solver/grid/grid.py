@@ -34,6 +34,35 @@ class Rules(NamedTuple):
     converters_keep_q: Flags | None = None  # by DC line and end, where a link can be blocked (see links.py)
 
 
+class Feeder(NamedTuple):
+    """A row that open switches keep from the grid. A branch has one for each such end."""
+
+    table: str
+    id: str
+    buses: tuple[int, ...]  # it is connected once all of these are
+    follows: bool  # and then comes into service
+
+
+class DormantLimit(NamedTuple):
+    """An angle limit with an open terminal. It holds once these buses are connected, and these elements in service."""
+
+    id: str
+    window: tuple[float, float]
+    buses: tuple[int, ...]
+    elements: tuple[str, ...]
+
+
+class Switchgear(NamedTuple):
+    """Where the switches decide what is in service (see switchgear.py)."""
+
+    feeders: tuple[Feeder, ...]
+    terminals: Indices  # by bus, a row each: of busbar sections, of branches, and of all but busbar sections
+    breakers: Flags  # by switch
+    unstarted: frozenset[str]  # the generators that will not start by being connected
+    grounds: Mapping[str, int]  # their buses
+    angle_limits: tuple[DormantLimit, ...]
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class Grid:
     """Made by `read_grid`, and never changed. Keep it: checks of one Grid share its ordering."""
@@ -61,6 +90,8 @@ class Grid:
     not_started: Flags | None = None  # by generator, where a set-point of 0 stops a unit (see commitment.py)
     # By id, what is left of an element that is out of service: an open leg's charging, or an idle converter's Q.
     stand_ins: Mapping[str, str] = field(default_factory=dict)
+    switchgear: Switchgear | None = None
+    emergency_faults: Mapping[str, InputError] = field(default_factory=dict)  # further faults, under those ratings
     # What scenarios of one grid have in common, keyed by the state of its bus couplers and ties.
     topologies: dict[bytes, Any] = field(default_factory=dict)
 

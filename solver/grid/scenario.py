@@ -11,6 +11,7 @@ from solver.grid.commitment import with_stand_ins_retired, with_status_decided, 
 from solver.grid.edit import LARGEST_VALUE, Edit, id_list, locate, number, own_id, places
 from solver.grid.freedom import sets_a_device, with_device_set, with_freedom, with_ratings
 from solver.grid.grid import Grid, rated_side, validate_limits
+from solver.grid.switchgear import with_feeders_connected
 
 KEYS = ("load_scale", "set", "out_of_service", "in_service", "reserve", "movable", "locked", "reach", "ratings")
 WITH_IDS = ("set", "out_of_service", "in_service", "reserve", "movable", "locked")
@@ -68,7 +69,8 @@ def _applied(grid: Grid, scenario: Mapping[str, Any]) -> Grid:
             for table, rows in locate(grid, element, key):
                 edit.column(table, _service_column(table))[rows] = state
                 named += rows * (table == "generators")
-    changed = with_freedom(with_stand_ins_retired(with_status_decided(edit.done(), named)), scenario)
+    grid = with_feeders_connected(edit.done(), scenario)
+    changed = with_freedom(with_stand_ins_retired(with_status_decided(grid, named)), scenario)
     validate_limits(changed)
     for element in id_list(scenario.get("reserve", []), "reserve"):
         for table, rows in locate(grid, element, "reserve"):

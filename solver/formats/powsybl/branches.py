@@ -30,6 +30,7 @@ class Legs(NamedTuple):
     keys: list[tuple[str, str]]  # by leg and end, flattened: the id and the side that its limits are listed under
     bus: Indices
     connected: Flags
+    waits: Flags  # a switch would connect one of its ends
     impedance: Complexes
     ratio: Complexes
     shunt: Complexes  # by end
@@ -110,7 +111,8 @@ class Wiring:
     def open_legs(self, halved: bool, solved: bool = False) -> tuple[Shunts, dict[str, str]]:
         """An open winding or half of a tie line stays charged. Also the legs that these shunts stand in for."""
         legs, values = self._legs, self._present(halved, solved)
-        is_fed = np.isin(legs.bus[:, 1], legs.bus[self._in_service, 1]) & (legs.bus[:, 1] >= len(self._model.kv))
+        inner, feeds = legs.bus[:, 1], self._in_service | legs.waits
+        is_fed = (np.bincount(inner, feeds)[inner] > feeds) & (inner >= len(self._model.kv))  # by another leg
         is_out = np.array([key[0] in self._model.facts.out_of_service for key in legs.keys[::2]], bool)
         charged = ~self._in_service & is_fed & ~is_out & legs.shunt.any(axis=1)
         y = charging_admittance(values[:, 0], values[:, 1], np.array([False, True]))[:, 1]
@@ -120,9 +122,8 @@ class Wiring:
 
     def open_ends(self) -> Switches:
         legs = self._legs
-        row, end = np.nonzero(
-            ~legs.connected & legs.connected[:, ::-1] & (legs.bus < len(self._model.kv)).all(axis=1, keepdims=True)
-        )
+        may_be_fed = (legs.connected.any(axis=1) | legs.waits) & (legs.bus < len(self._model.kv)).all(axis=1)
+        row, end = np.nonzero(~legs.connected & may_be_fed[:, None])
         ids = [f"switch:{legs.labels.ids[k].partition(':')[2]}#{side + 1}" for k, side in zip(row, end, strict=True)]
         return part(Switches, Labels(ids), closed=False, bus=legs.bus[row, end], other_bus=-1, branch_end=2 * row + end)
 
@@ -168,6 +169,8 @@ class Wiring:
             keys,
             bus,
             connected,
+            (self._model.is_cut_off(frame, "1") | self._model.is_cut_off(frame, "2"))
+            & self._model.is_in_service(frame),
             frame["r"] + 1j * frame["x"],
             ratio + 0j,
             shunt,
@@ -197,6 +200,7 @@ class Wiring:
             keys=[(each, end) for each in frame.ids for end in (listed, "")],
             bus=np.column_stack([bus, far]),
             connected=np.column_stack([connected, connected | True]),
+            waits=self._model.is_cut_off(frame, side) & self._model.is_in_service(frame),
             impedance=frame[f"r{side}"] + 1j * frame[f"x{side}"],
             ratio=ratio + 0j,
             shunt=np.outer(frame[f"g{side}"] + 1j * frame[f"b{side}"], [1, 0]),

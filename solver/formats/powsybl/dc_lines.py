@@ -85,7 +85,8 @@ def idle_converters(model: Model, solved: bool = False) -> tuple[Generators, dic
     """A VSC whose link is open or missing is a source of Q. Also the links that these stand in for."""
     frame, ends, links = model["vsc_converter_stations"], _Ends(model), model["hvdc_lines"].labels("dcline").ids
     (bus, connected), labels, regulates = model.terminal(frame), frame.labels("vsc"), frame.flag("voltage_regulator_on")
-    idle = connected & ~np.isin(np.arange(len(frame)), ends.rows[ends.in_service])
+    waits = model.is_cut_off(frame) & model.is_in_service(frame)
+    idle = (connected | waits) & ~np.isin(np.arange(len(frame)), ends.rows[ends.in_service])
     low, high, q = (
         otherwise(frame["min_q"], -np.inf),
         otherwise(frame["max_q"], np.inf),
@@ -98,7 +99,7 @@ def idle_converters(model: Model, solved: bool = False) -> tuple[Generators, dic
     sources = generators(
         labels,
         idle,
-        in_service=True,
+        in_service=connected,
         bus=bus,
         **dict.fromkeys(("p_mw", "min_p_mw", "max_p_mw"), 0.0),
         q_mvar=otherwise(-frame["q"], wanted) if solved else wanted,

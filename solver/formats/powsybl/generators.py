@@ -6,11 +6,12 @@ import numpy as np
 
 from solver.arrays import Flags, Reals
 from solver.formats import unset
+from solver.formats.accounts.notes import Notes
 from solver.formats.parts import generators, stacked
 from solver.formats.powsybl.branches import Wiring
 from solver.formats.powsybl.dc_lines import idle_converters
 from solver.formats.powsybl.model import Frame, Model, otherwise
-from solver.grid.commitment import has_not_started
+from solver.grid.commitment import NO_OUTPUT_MW, has_not_started
 from solver.grid.curves import MOST_POINTS, Curves
 from solver.grid.elements import Generators, Labels
 from solver.grid.grid import Grid
@@ -94,8 +95,11 @@ def _binding(curves: Curves | None, gens: Generators) -> Curves | None:
     return curves.only(free)
 
 
-def as_the_owner_runs_them(model: Model, grid: Grid) -> Grid:
-    """With equivalents held, unset limits read as such, and the units stopped that have not started."""
+def as_the_owner_runs_them(model: Model, grid: Grid) -> tuple[Grid, frozenset[str]]:
+    """With equivalents, pumps and condensers held, unset limits read as such, and units stopped that have not started.
+
+    Also the units that would not start if a switch connected them.
+    """
     frame, stated, notes = model["generators"], grid.generators, model.notes
 
     def by_row(values: Reals) -> Reals:
@@ -118,14 +122,67 @@ def as_the_owner_runs_them(model: Model, grid: Grid) -> Grid:
     )
     gens = unset.with_limits_unset(gens, "p_mw", p_is_unset, np.zeros(len(gens.bus), bool), notes)
 
-    # Open Load Flow lets a condenser or a fictitious unit regulate at 0 MW.
-    condensing = has_not_started(gens) & regulates & by_row(frame.flag("condenser") | frame.flag("fictitious"))
-    grid = dataclasses.replace(
-        grid, generators=unset.held(gens, "p_mw", condensing), curves=_binding(grid.curves, gens)
+    is_unit = np.arange(len(gens.bus)) < len(frame) + len(model["batteries"])
+    pumping = is_unit & ~gens.held_p & (gens.p_mw < -unset.SOME_OUTPUT) & (gens.min_p_mw >= 0)
+    notes.warn(
+        gens.labels.ids, pumping & gens.in_service, "These draw power while their range is positive, so P is held"
     )
-    grid = unset.with_units_stopped(grid, target_q, notes)
+    condensing = by_row(_condensers(model, has_not_started(gens)[: len(frame)])) & ~pumping
+    has_range = gens.min_p_mw < gens.max_p_mw
+    notes.warn(gens.labels.ids, condensing & has_range & gens.in_service, "These run as condensers, so P is held")
+    gens = unset.held(gens, "p_mw", pumping | condensing)
+
+    # XIIDM must state its limits on P, so an infinite one is meant.
+    p_is_missing = by_row(frame.was("ExternalNetworkInjection")) & np.isinf([gens.min_p_mw, gens.max_p_mw]).any(axis=0)
+    gens = _with_missing_limits(gens, "p_mw", p_is_missing, regulates, notes)
+    q_is_missing = is_unit & np.isinf([stated.min_q_mvar, stated.max_q_mvar]).any(axis=0) & ~gens.held_q
+    gens = _with_missing_limits(gens, "q_mvar", q_is_missing, regulates, notes)
+
+    grid = dataclasses.replace(grid, generators=gens, curves=_binding(grid.curves, gens))
+    waiting = by_row(model.is_cut_off(frame) & model.is_in_service(frame))
+    grid, unstarted = _with_units_stopped(grid, target_q, waiting, notes)
 
     alone = unset.in_an_area_without(grid, grid.generators.min_p_mw < grid.generators.max_p_mw)
-    has_range = equivalent & (stated.min_p_mw < stated.max_p_mw)
-    low, high = np.where(has_range, stated.min_p_mw, -np.inf), np.where(has_range, stated.max_p_mw, np.inf)
-    return unset.with_losses_taken_by(grid, alone & regulates & (equivalent | p_is_unset), low, high, notes)
+    has_range = (equivalent | p_is_missing) & (stated.min_p_mw < stated.max_p_mw)
+    low = np.where(has_range, stated.min_p_mw, -np.inf)
+    high = np.where(has_range, stated.max_p_mw, np.where(pumping, 0, np.inf))
+    takers = alone & ((regulates & (equivalent | p_is_unset | pumping)) | p_is_missing)
+    return unset.with_losses_taken_by(grid, takers, low, high, notes), unstarted
+
+
+def _condensers(model: Model, not_started: Flags) -> Flags:
+    """The flag says that a unit can run as one. CGMES also says whether it does."""
+    frame = model["generators"]
+    mode = np.array([model.facts.operating_modes.get(each, "") for each in frame.ids], str)
+    is_idle = frame.flag("condenser") & (np.abs(frame["target_p"]) < NO_OUTPUT_MW) & (mode != "generator")
+    runs_as_one = is_idle | (mode == "condenser")
+    # Open Load Flow lets a condenser or a fictitious unit regulate at 0 MW, under a positive minimum too.
+    regulates = frame.flag("voltage_regulator_on") & (runs_as_one | frame.flag("condenser") | frame.flag("fictitious"))
+    return np.where(not_started, regulates, runs_as_one)
+
+
+def _with_missing_limits(gens: Generators, quantity: str, rows: Flags, regulates: Flags, notes: Notes) -> Generators:
+    """A stated side stays. The other is at the set-point, unless the unit regulates."""
+    low, high, now = (getattr(gens, f"{side}{quantity}") for side in ("min_", "max_", ""))
+    letter, now = quantity[0].upper(), np.nan_to_num(now)
+    for these, outcome in ((regulates, "that side is free"), (~regulates, "the set-point stands in")):
+        notes.warn(gens.labels.ids, rows & these & gens.in_service, f"A limit on {letter} is missing, and {outcome}")
+    assumed, first = gens.assumed.copy(), 2 * (letter == "Q")
+    assumed[:, first : first + 2] |= np.isinf([low, high]).T & rows[:, None]
+    least = np.where(np.isinf(low) & ~regulates, np.minimum(now, high), low)
+    most = np.where(np.isinf(high) & ~regulates, np.maximum(now, low), high)
+    gens = unset.with_range(dataclasses.replace(gens, assumed=assumed), quantity, rows, least, most)
+    return unset.held(gens, quantity, rows & ~regulates & np.isinf(low) & np.isinf(high))
+
+
+def _with_units_stopped(grid: Grid, q_mvar: Reals, waiting: Flags, notes: Notes) -> tuple[Grid, frozenset[str]]:
+    """Those that are `waiting` behind a switch get their stand-ins too, which are out of service with them."""
+    gens, stopped = grid.generators, unset.with_units_stopped(grid, q_mvar, notes)
+    if not (waiting := waiting & has_not_started(gens)).any():
+        return stopped, frozenset()
+    connected = dataclasses.replace(gens, in_service=gens.in_service | waiting)
+    later = unset.with_units_stopped(dataclasses.replace(grid, generators=connected), q_mvar, Notes())
+    unstarted = frozenset(gens.labels.ids[row] for row in np.flatnonzero(waiting & ~later.generators.in_service))
+    is_out = np.array([later.stand_ins.get(each) in unstarted for each in later.loads.labels.ids], bool)
+    loads = dataclasses.replace(later.loads, in_service=later.loads.in_service & ~is_out)
+    return dataclasses.replace(stopped, loads=loads, stand_ins=later.stand_ins), unstarted

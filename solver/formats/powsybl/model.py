@@ -18,6 +18,21 @@ _ATTRIBUTES = {
         "voltage_level_id", "bus_breaker_bus_id", "connected",
     ],
 }  # fmt: skip
+# By table: the kind in our ids, and the sides.
+WITH_TERMINALS = {
+    "lines": ("branch", ("1", "2")),
+    "2_windings_transformers": ("trafo", ("1", "2")),
+    "3_windings_transformers": ("trafo3w", ("1", "2", "3")),
+    "boundary_lines": ("boundary_line", ("",)),
+    "busbar_sections": ("busbar", ("",)),
+    "generators": ("gen", ("",)),
+    "batteries": ("battery", ("",)),
+    "loads": ("load", ("",)),
+    "shunt_compensators": ("shunt", ("",)),
+    "static_var_compensators": ("svc", ("",)),
+    "vsc_converter_stations": ("vsc", ("",)),
+    "lcc_converter_stations": ("lcc", ("",)),
+}
 
 
 def otherwise(values: Reals, default: Reals | float) -> Reals:
@@ -83,6 +98,7 @@ class Model(Tables):
     def __init__(self, network: Any, facts: Facts) -> None:
         super().__init__(network)
         self.facts, self.notes = facts, facts.notes
+        self.emergency_faults = dict[str, InputError]()
         self.buses, self.levels = self["bus_breaker_view_buses"], self["voltage_levels"]
         if not len(self.buses):
             raise InputError("the grid has no buses")
@@ -106,6 +122,14 @@ class Model(Tables):
         any_bus[self.level] = np.arange(len(self.level))
         stand_in = any_bus[self.levels.rows_of(frame.text(f"voltage_level{side}_id"))]
         return np.where(bus < 0, stand_in, bus), frame.flag(f"connected{side}") & (bus >= 0) & self.is_in_service(frame)
+
+    def is_cut_off(self, frame: Frame, side: str = "") -> Flags:
+        """Disconnected in a node-breaker voltage level, where the switches alone decide that."""
+        by_switches = np.array(self.levels.text("topology_kind"), str) == "NODE_BREAKER"
+        level = self.levels.rows_of(frame.text(f"voltage_level{side}_id"))
+        has_bus = np.array(frame.text(f"bus_breaker_bus{side}_id"), str) != ""
+        cut_off: Flags = by_switches[level] & has_bus & ~frame.flag(f"connected{side}")
+        return cut_off
 
     def refuse(self, labels: Labels, bad: Flags, field: str | None, message: str) -> None:
         """When it is in service, or comes into service."""

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from solver.arrays import Flags, Reals
+from solver.errors import UnsupportedError
 from solver.formats.powsybl.facts import NO_SIDE, LoadingLimit
 from solver.formats.powsybl.model import BASE_MVA, Frame, Model
 from solver.grid.elements import Labels
@@ -12,6 +13,7 @@ from solver.grid.elements import Labels
 KINDS = ("APPARENT_POWER", "CURRENT", "ACTIVE_POWER")
 HIGHEST_VM_PU = 1.5  # at which a current limit is taken to cover one on active power
 SAME = 1e-9
+NOT_MODELLED = "limits on active power alone are not modelled"
 
 
 def read_ratings(model: Model, labels: Labels, keys: list[tuple[str, str]], kv: Reals, in_use: Flags) -> Reals:
@@ -33,9 +35,17 @@ def read_ratings(model: Model, labels: Labels, keys: list[tuple[str, str]], kv: 
     found = lowest.reshape(2, len(KINDS), -1, 2)
     found[0] = np.where(np.isnan(found[0]), np.inf, found[0])
     found[:, 1] *= np.sqrt(3) * kv / (1000 * BASE_MVA)
-    binding = found[0, 2] < np.minimum(found[0, 0], found[0, 1] * BASE_MVA * HIGHEST_VM_PU)
-    model.refuse(labels, binding.any(axis=1), "ACTIVE_POWER", "limits on active power alone are not modelled")
+    model.refuse(labels, _active_power_binds(found[0]), "ACTIVE_POWER", NOT_MODELLED)
+    for row in np.flatnonzero(_active_power_binds(np.fmax(*found))):
+        message = f"could bind under emergency ratings, and {NOT_MODELLED}"
+        model.emergency_faults[labels.ids[row]] = UnsupportedError(message, labels.ids[row], "ACTIVE_POWER")
     return found
+
+
+def _active_power_binds(limits: Reals) -> Flags:
+    mva, current, mw = limits
+    binds: Flags = (mw < np.minimum(mva, current * BASE_MVA * HIGHEST_VM_PU)).any(axis=1)
+    return binds
 
 
 def _listed(model: Model) -> Iterator[LoadingLimit]:

@@ -20,8 +20,9 @@ from solver.formats.powsybl.loads import read_loads
 from solver.formats.powsybl.model import BASE_MVA, Model
 from solver.formats.powsybl.saved import as_solved
 from solver.formats.powsybl.shunts import read_shunts
+from solver.formats.powsybl.switchgear import read_couplers, with_switchgear
 from solver.grid.devices import Emergency, Freedom
-from solver.grid.elements import Buses, Switches, whole_of
+from solver.grid.elements import Buses, whole_of
 from solver.grid.grid import Grid, Rules
 
 Value = TypeVar("Value")
@@ -45,9 +46,10 @@ def grid_of(loaded: Loaded, defaults: DefaultLimits) -> Grid:
         generators=generators,
         shunts=read_shunts(model, wiring, halved=False).shunts,
         dc_lines=(links := read_dc_lines(model)),
-        switches=stacked([_couplers(model), wiring.open_ends()]),
+        switches=stacked([read_couplers(model), wiring.open_ends()]),
         rules=Rules(shares_imbalance=True, converters_keep_q=keeps_its_q(model) if len(links.bus) else None),
         faults=model.notes.faults,
+        emergency_faults=model.emergency_faults,
         emergency=None if np.isnan(wiring.short_term).all() else Emergency._make([*wiring.short_term, none, none]),
         curves=curves,
         coordinates=_coordinates(model, len(none)),
@@ -55,10 +57,10 @@ def grid_of(loaded: Loaded, defaults: DefaultLimits) -> Grid:
     )
     require_agreement(_under_the_models_ids(loaded.facts.totals, grid, wiring), grid)
     solved = as_solved(model, wiring, grid)
-    halved, grid = solved is not None and solved.halved, as_the_owner_runs_them(model, grid)
+    halved, (grid, unstarted) = solved is not None and solved.halved, as_the_owner_runs_them(model, grid)
     compensators = read_shunts(model, wiring, halved)
     return dataclasses.replace(
-        grid,
+        with_switchgear(model, wiring, grid, unstarted),
         buses=solved.grid.buses if solved else buses,
         branches=wiring.branches(halved),
         shunts=compensators.shunts,
@@ -145,15 +147,6 @@ def _references(model: Model) -> Flags:
         return reference
     slack = set(model.extension("slackTerminal").text("bus_id")) - {""}
     return np.array([each in slack for each in model.buses.text("bus_id")], bool)
-
-
-def _couplers(model: Model) -> Switches:
-    """Those that are not retained are inside a bus."""
-    frame = model["switches"]
-    ends = np.column_stack([model.buses.rows_of(frame.text(f"bus_breaker_bus{side}_id")) for side in "12"])
-    return assembly.couplers(
-        frame.labels("switch"), ~frame.flag("open"), ends, (ends >= 0).all(axis=1) & (ends[:, 0] != ends[:, 1])
-    )
 
 
 def _coordinates(model: Model, count: int) -> Reals | None:

@@ -1,5 +1,6 @@
 """Shunts and SVCs. With `solved`, each is where the file's results have it."""
 
+import itertools
 from functools import partial
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ from solver.formats.parts import part, stacked
 from solver.formats.powsybl.branches import Wiring
 from solver.formats.powsybl.model import BASE_MVA, Frame, Model, otherwise
 from solver.grid.devices import MOST_POSITIONS, Device, Unlisted, evenly_spread
-from solver.grid.elements import Labels, Shunts
+from solver.grid.elements import Labels, Loads, Shunts
 
 WIDEST = 1e6  # of an SVC's range, per unit
 
@@ -27,7 +28,8 @@ def read_shunts(model: Model, wiring: Wiring, halved: bool, solved: bool = False
     banks, stepped = _banks(model, solved)
     static, continuous = static_compensators(model, solved, first_row=len(banks.bus))
     automatic = frozenset(each.element["id"] for each in continuous if each.regulating)
-    return Compensators(stacked([banks, static, wiring.open_legs(halved, solved)[0]]), stepped + continuous, automatic)
+    movable = stepped + list(itertools.compress(continuous, ~_holds_a_q(model["static_var_compensators"])))
+    return Compensators(stacked([banks, static, wiring.open_legs(halved, solved)[0]]), movable, automatic)
 
 
 def _banks(model: Model, solved: bool) -> tuple[Shunts, list[Device]]:
@@ -86,21 +88,36 @@ def holds_a_voltage(compensators: Frame) -> Flags:
     return compensators.flag("regulating") & (np.array(compensators.text("regulation_mode"), str) == "VOLTAGE")
 
 
+def _holds_a_q(compensators: Frame) -> Flags:
+    has_target: Flags = np.nan_to_num(compensators["target_q"]) != 0
+    return compensators.flag("regulating") & ~holds_a_voltage(compensators) & has_target
+
+
+def compensators_at_a_set_q(model: Model, solved: bool = False) -> Loads:
+    """Their Q does not vary with the voltage, as that of a shunt would. So each is a load, beside an empty shunt."""
+    frame = model["static_var_compensators"]
+    (bus, connected), q = model.terminal(frame), frame["target_q"]
+    power = {"p_mw": 0.0, "q_mvar": otherwise(frame["q"], q) if solved else q}
+    return assembly.loads(
+        frame.labels("svc"), _holds_a_q(frame), in_service=connected, bus=bus, consumer=False, **power
+    )
+
+
 def static_compensators(model: Model, solved: bool = False, first_row: int = 0) -> tuple[Shunts, list[Device]]:
     """A standby automaton adds a fixed susceptance to one that regulates the voltage."""
     frame, standby = model["static_var_compensators"], model.extension("standbyAutomaton")
-    (bus, connected), labels, acts = model.terminal(frame), frame.labels("svc"), frame.flag("regulating")
+    (bus, connected), labels = model.terminal(frame), frame.labels("svc")
     per_unit, vm = model.kv[bus] ** 2 / BASE_MVA, otherwise(model.buses["v_mag"] / model.kv, 1)[bus]
     of_voltage = holds_a_voltage(frame)
     fixed = np.append(np.nan_to_num(standby["b0"]), 0)[standby.rows_of(frame.ids)] * per_unit * of_voltage
     ranges = np.column_stack([frame["b_min"], frame["b_max"]]) * per_unit[:, None]
-    model.refuse(labels, acts & ~(np.abs(ranges) < WIDEST).all(axis=1), "b_max", "needs a finite range")
+    model.refuse(labels, of_voltage & ~(np.abs(ranges) < WIDEST).all(axis=1), "b_max", "needs a finite range")
     low, high = np.nan_to_num(ranges).clip(-WIDEST, WIDEST).T + fixed
-    wanted = np.nan_to_num(-frame["target_q"]) * (acts & ~of_voltage) / (BASE_MVA * vm**2) + fixed
-    b = otherwise(-frame["q"] / (BASE_MVA * vm**2), wanted * acts)
-    shunts = part(Shunts, labels, in_service=connected, bus=bus, y=1j * (b if solved else np.clip(b, low, high) * acts))
+    b = otherwise(-frame["q"] / (BASE_MVA * vm**2), fixed)
+    b = b * ~_holds_a_q(frame) if solved else np.clip(b, low, high) * of_voltage
+    shunts = part(Shunts, labels, in_service=connected, bus=bus, y=1j * b)
     return shunts, [
-        _compensator(labels, row, first_row, low[row], high[row], shunts.y[row], bool(acts[row]))
+        _compensator(labels, row, first_row, low[row], high[row], shunts.y[row], bool(of_voltage[row]))
         for row in range(len(frame))
     ]
 

@@ -77,9 +77,9 @@ def _own(element: str) -> str:
 
 
 def _write_compensators(model: Model, positions: list[Json], kv_at: Callable[[str], float]) -> None:
-    """An SVC that holds a voltage goes on doing so. Any other gets its Q, since the mode decides on its fixed part."""
+    """An SVC that holds a voltage goes on doing so. Another that moved gets its Q: its mode has no fixed part."""
     frame, update = model["static_var_compensators"], model.network.update_static_var_compensators
-    (bus, connected), (shunts, devices) = model.terminal(frame), static_compensators(model)
+    (bus, connected), devices = model.terminal(frame), static_compensators(model)[1]
     moved = {each["id"]: each.get("exact_position", each["position"]) for each in positions}
     with_automaton, of_voltage = model.extension("standbyAutomaton").ids, holds_a_voltage(frame)
     for row in np.flatnonzero(connected).tolist():
@@ -88,10 +88,8 @@ def _write_compensators(model: Model, positions: list[Json], kv_at: Callable[[st
             update(id=own, regulated_element_id=own, target_v=kv_at(own))
             if own in with_automaton:  # on standby it would wait for a threshold
                 model.network.update_extensions("standbyAutomaton", id=own, standby=False)
-        elif device.regulating or device.element["id"] in moved:
-            b = shunts.y[row].imag
-            if (position := moved.get(device.element["id"])) is not None:
-                b = np.interp(position, device.numbers, device.values[:, 0].imag)
+        elif (position := moved.get(device.element["id"])) is not None:
+            b = np.interp(position, device.numbers, device.values[:, 0].imag)
             q = b * BASE_MVA * (kv_at(own) / model.kv[bus[row]]) ** 2
             update(id=own, regulated_element_id=own, target_q=-q, regulation_mode="REACTIVE_POWER")
             update(id=own, regulating=True)
