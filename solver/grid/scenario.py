@@ -12,6 +12,7 @@ from solver.grid.commitment import with_stand_ins_retired, with_status_decided, 
 from solver.grid.edit import LARGEST_VALUE, Edit, id_list, locate, number, own_id, places
 from solver.grid.freedom import sets_a_device, with_device_set, with_freedom, with_ratings
 from solver.grid.grid import Grid, rated_side, validate_limits
+from solver.grid.switchgear import with_feeders_connected
 
 KEYS = ("load_scale", "set", "out_of_service", "in_service", "reserve", "movable", "locked", "reach", "ratings")
 WITH_IDS = ("set", "out_of_service", "in_service", "reserve", "movable", "locked")
@@ -71,7 +72,7 @@ def _applied(grid: Grid, scenario: Mapping[str, Any]) -> Grid:
                 edit.column(table, _service_column(table))[rows] = state
                 named += rows * (table == "generators")
                 named_buses += rows * (table == "buses")
-    grid = with_borders_following(before, edit.done(), named_buses)
+    grid = with_feeders_connected(with_borders_following(before, edit.done(), named_buses), scenario)
     changed = with_freedom(with_stand_ins_retired(with_status_decided(grid, named)), scenario)
     validate_limits(changed)
     for element in id_list(scenario.get("reserve", []), "reserve"):
