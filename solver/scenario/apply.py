@@ -12,6 +12,7 @@ from solver.grid.grid import Grid, flexible_loads, rated_side, validate_limits
 from solver.scenario.borders import with_borders_following
 from solver.scenario.commitment import with_stand_ins_retired, with_status_decided, with_units_following
 from solver.scenario.freedom import sets_a_device, with_device_set, with_freedom, with_ratings
+from solver.scenario.switchgear import with_feeders_connected
 
 KEYS = ("load_scale", "set", "out_of_service", "in_service", "reserve", "movable", "locked", "reach", "ratings")
 SERVICE_KEYS = {"out_of_service": False, "in_service": True}
@@ -70,7 +71,7 @@ def _applied(grid: Grid, scenario: Mapping[str, Any]) -> Grid:
                 edit.column(table, _service_column(table))[rows] = state
                 named += rows * (table == "generators")
                 named_buses += rows * (table == "buses")
-    grid = with_borders_following(before, edit.done(), named_buses)
+    grid = with_feeders_connected(with_borders_following(before, edit.done(), named_buses), scenario)
     changed = with_freedom(with_stand_ins_retired(with_status_decided(grid, named)), scenario)
     validate_limits(changed)
     for element in id_list(scenario.get("reserve", []), "reserve"):
