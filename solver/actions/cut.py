@@ -43,6 +43,8 @@ class Cut(Action[records.Shed]):
         places: list[tuple[Loads | Generators, Flags]] = [(grid.loads, of_loads), (grid.generators, of_generators)]
         unused = {table.labels.ids[row]: (table, row) for table, rows in places for row in np.flatnonzero(rows)}
         for record in objects(remedy, cls.key):
+            if not (cls.in_every_record or in_a_plan):
+                raise RejectedError(f"Only a plan may {cls.key}.")
             if (place := unused.pop(element := str(record.get("id")), None)) is None:
                 raise cls.forbidden(grid, element, "stands twice, or has nothing that may be taken off")
             items.append(_item(*place, finite(record, "p_mw")))

@@ -20,15 +20,22 @@ class Widen(Action[Widening]):
 
     @classmethod
     def read(cls, network: Network, remedy: Json, in_a_plan: bool) -> Self:
-        items = list[Widening]()
+        items = dict[tuple[str, str, float], Widening]()
         for record in objects(remedy, cls.key):
-            limit = stated_limit(network, record)
-            if not any(FIELDS[limit["limit"]].columns.values()) or not may_widen(
-                network.grid, limit["id"], limit["limit"]
-            ):
-                raise cls.forbidden(network.grid, limit["id"], f"has no {limit['limit']} to move")
-            items.append({**limit, "new_value": finite(record, "new_value")})
-        return cls(items)
+            limit: Widening = {**stated_limit(network, record), "new_value": finite(record, "new_value")}
+            if (key := (limit["id"], limit["limit"], limit["value"])) in items or not cls.permits(network.grid, limit):
+                raise cls.forbidden(
+                    network.grid, limit["id"], f"stands twice, or whose {limit['limit']} may not move so"
+                )
+            items[key] = limit
+        return cls(list(items.values()))
+
+    @staticmethod
+    def permits(grid: Grid, limit: Widening) -> bool:
+        """A set-point may move either way."""
+        name, change = limit["limit"], limit["new_value"] - limit["value"]
+        is_wider = change < 0 if name.startswith("min_") else change > 0 if name.startswith(("max_", "ramp_")) else True
+        return is_wider and any(FIELDS[name].columns.values()) and may_widen(grid, limit["id"], name)
 
     def apply(self, grid: Grid) -> Grid:
         edit = Edit(grid)

@@ -1,6 +1,5 @@
 """Check a remedy: that each action is permitted and stated truly, its bound, its regime and its scenario."""
 
-from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -18,19 +17,6 @@ from solver.scenario.apply import apply_scenario
 from solver.verify import least_shed_mw, shed_while_energised_mw, verify_certificate, verify_flows, verify_regime
 
 ROUNDING = 1e-9  # of an amount or an admittance that was worked out twice
-_MODEL = (
-    "energised",
-    "load",
-    "current_load",
-    "shunt",
-    "vm_min",
-    "vm_max",
-    "y_self",
-    "y_mutual",
-    "max_s",
-    "max_i",
-    "angle_limits",
-)
 
 
 def remedy_holds(unchanged: Grid, network: Network, remedy: Any) -> str:
@@ -39,7 +25,7 @@ def remedy_holds(unchanged: Grid, network: Network, remedy: Any) -> str:
         raise RejectedError("The remedy is no object.")
     in_a_plan, actions, given = "stop" in remedy, list[Action[Any]](), network.grid
     for kind in ORDER:
-        if kind is Shed and remedy.get("at_least_mw", 0) != 0:
+        if kind is Shed and (remedy.get("at_least_mw", 0) != 0 or remedy.get("certificate") is not None):
             # Outside a plan, devices are the regime's to move, and the bound holds wherever they stand.
             earlier = [each for each in actions if in_a_plan or not isinstance(each, Move)]
             _bound_holds(build_network(applied(given, *earlier)), remedy)
@@ -67,17 +53,20 @@ def regime_holds(network: Network, document: Any) -> Regime:
 def _bound_holds(network: Network, remedy: Json) -> None:
     certificate = read_certificate(network, remedy.get("certificate"))
     verify_certificate(network, certificate)
-    if remedy["at_least_mw"] is None:
+    if (stated := {"at_least_mw": 0} | remedy)["at_least_mw"] is None:
         proved, claimed = shed_while_energised_mw(network, certificate), np.inf
     else:
-        proved, claimed = least_shed_mw(network, certificate), finite(remedy, "at_least_mw")
+        proved, claimed = least_shed_mw(network, certificate), finite(stated, "at_least_mw")
     if claimed > proved * (1 + ROUNDING):
         raise RejectedError(f"The remedy's certificate proves only {proved:.6g} MW, less than at_least_mw.")
 
 
 def _scenario_holds(found: Network, planned: Network) -> None:
     """It must lead to the very network that the regime is of."""
-    ours, theirs = ([*attrgetter(*_MODEL)(each), *each.controls] for each in (planned, found))
+    ours, theirs = (
+        [each for each in (*vars(network).values(), *network.controls) if isinstance(each, np.ndarray)]
+        for network in (planned, found)
+    )
     same = (a.shape == b.shape and np.allclose(a, b, ROUNDING) for a, b in zip(ours, theirs, strict=True))
     if not all(same) or found.grid.freedom._replace(reserve=()) != planned.grid.freedom._replace(reserve=()):
         raise RejectedError("The plan's scenario does not lead to the grid that its actions do.")

@@ -52,7 +52,7 @@ def verify(grid: Any, result: Any, scenario: Mapping[str, Any] | None = None) ->
         return Verification(False, f"The remedy does not fit the grid: {error}.")
     rest = [quoted(key) for key, value in result.items() if value and key not in checked | ALWAYS_CHECKED]
     rest += ["the remedy's summary"] * bool(result.get("remedy"))
-    rest += ["the ranking of the bottlenecks"] * ("bottlenecks" in checked and bool(result.get("bottlenecks")))
+    rest += ["the bottlenecks' shares and labels"] * ("bottlenecks" in checked and bool(result.get("bottlenecks")))
     return Verification(result["verdict"] != "undecided", f"{detail} Not checked: {some_of(rest)}." if rest else detail)
 
 

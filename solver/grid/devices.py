@@ -115,7 +115,7 @@ class Reach(NamedTuple):
 
 class Freedom(NamedTuple):
     movable: Literal["none", "regulating", "all"] | frozenset[str] = "none"
-    locked: frozenset[str] = frozenset()
+    locked: frozenset[str] = frozenset()  # whole elements, even where one part was named
     reach: Reach | None = None
     automatic: frozenset[str] = frozenset()  # SVCs, which move whatever `movable` says
     reserve: tuple[str, ...] = ()  # out of service, and a remedy may bring it in

@@ -19,7 +19,7 @@ CUT_OFF = "connection"
 
 class _Demand(Field):
     def values(self, network: Network, table: str, rows: list[int]) -> Reals:
-        return cut_off_demand_mw(network)[table][rows]
+        return np.trim_zeros(cut_off_demand_mw(network)[table][rows])
 
 
 class Connection(Kind):

@@ -27,6 +27,17 @@ def may_stop(network: Network) -> Flags:
     return has_minimum & ~references_of(network) & _unlocked(network.grid, gens.labels)
 
 
+def leaves_a_source(network: Network, stopped: list[str]) -> bool:
+    """Whether each of these generators' islands keeps one that can form a grid."""
+    gens, island = network.grid.generators, network.island[network.generator_nodes]
+    rows, left = (
+        [row for each in stopped for row in gens.labels.rows[each]],
+        network.running_generators & gens.forms_grid,
+    )
+    left[rows] = False
+    return bool(np.isin(island[rows], island[left]).all())
+
+
 def may_curtail(network: Network) -> tuple[Flags, Flags]:
     """By load and by generator: fixed injections of either sign, negative loads among them."""
     grid, loads, gens = network.grid, network.grid.loads, network.grid.generators
@@ -44,12 +55,17 @@ def may_shed(network: Network) -> Flags:
 
 
 def may_widen(grid: Grid, element: str, field: str) -> bool:
-    """To move a set-point of active power is to curtail or to shed."""
-    return field != "p_mw" or not is_locked(grid, element)
+    """To move a fixed active power is to curtail or to shed, so it is no way around a lock, or around `shed`."""
+    if not field.endswith("p_mw"):
+        return True
+    if rows := grid.loads.labels.rows.get(element):
+        return not (grid.loads.consumer[rows].any() or is_locked(grid, element))
+    table = grid.generators if element in grid.generators.labels.rows else grid.dc_lines
+    return not is_locked(grid, element) or bool((table.min_p_mw < table.max_p_mw)[table.labels.rows[element]].all())
 
 
 def is_locked(grid: Grid, element: str) -> bool:
-    return not grid.freedom.locked.isdisjoint((element, whole_of(element)))
+    return whole_of(element) in grid.freedom.locked
 
 
 def _unlocked(grid: Grid, labels: Labels) -> Flags:

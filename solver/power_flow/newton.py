@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solver import trace
 from solver.arrays import Reals
 from solver.evidence.regime import Regime
 from solver.linalg.system import FIXED
@@ -37,11 +38,16 @@ class PowerFlow(NamedTuple):
 
 
 def power_flow(network: Network, similar: Sequence[State] = ()) -> PowerFlow:
-    found = _run(network, dispatch_of(network), similar)
+    end, found = trace.attempt("power flow", network.size), _run(network, dispatch_of(network), similar)
     for _ in range(SHARINGS if network.grid.rules.shares_imbalance else 0):
         if found.point is None or (shared := _with_imbalance_shared(network, found.dispatch, found.point)) is None:
             break
         found = _run(network, shared, found.rounds)
+    end(
+        "no solution"
+        if found.point is None
+        else f"converged, with {np.count_nonzero(found.side)} nodes at a reactive limit"
+    )
     return found
 
 

@@ -117,7 +117,7 @@ def restricted(patch: Patch, multipliers: Multipliers, nodes: Flags) -> Multipli
 
 def accepted(network: Network, certificate: Certificate) -> Certificate | None:
     """The certificate, if the verifier takes it."""
-    end = trace.attempt("verifier", len(certificate.nodes))
+    end = trace.attempt("verifier", len(np.unique(certificate.nodes)))
     try:
         verify_certificate(network, certificate)
     except RejectedError as error:

@@ -8,7 +8,7 @@ from solver.grid.grid import Grid
 from solver.model import build_network
 from solver.network.build import loosened
 from solver.network.network import Network
-from solver.network.permits import may_stop
+from solver.network.permits import leaves_a_source, may_stop
 from solver.regime.barrier import PRICES, Barrier, Goal
 from solver.regime.effort import Effort
 from solver.regime.start import cold_start, with_places
@@ -53,9 +53,8 @@ def _most_in_the_way(network: Network, effort: Effort) -> list[str]:
     passed = loop.point.controls[-len(rows) :]
     order = np.argsort(-passed)[: np.count_nonzero(passed > NOTICEABLE * least[rows])]
     count = np.searchsorted(np.cumsum(least[rows][order]), passed[order].sum()) + 1
-    sources = np.bincount(network.island[network.generator_nodes], network.running_generators & gens.forms_grid)
-    ids = []
+    ids = list[str]()
     for row in rows[order[:count]]:
-        sources[island := network.island[network.generator_nodes[row]]] -= gens.forms_grid[row]
-        ids += [gens.labels.ids[row]] if sources[island] > 0 else []
+        if leaves_a_source(network, [*ids, gens.labels.ids[row]]):
+            ids.append(gens.labels.ids[row])
     return ids

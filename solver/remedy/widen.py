@@ -1,12 +1,11 @@
 """The smallest widening of limits that restores a regime, for when shedding cannot."""
 
+from typing import cast
+
 import numpy as np
 
 from solver.actions import Widen
-from solver.arrays import Flags
 from solver.evidence.regime import Regime
-from solver.grid.elements import DcLines, Generators
-from solver.grid.grid import Grid
 from solver.limits import Loading, own_value, passed_limits
 from solver.limits.kind import limit_of
 from solver.limits.output import output_limit
@@ -40,10 +39,10 @@ def least_widening(network: Network, effort: Effort) -> tuple[Widen, Regime] | N
         moved = {(limit["id"], limit["limit"], limit["new_value"]) for limit in found.values()}
         for limit, _, _, wider, _ in passed_limits(widened, Loading.of(widened, point, network.energised, PASSED)):
             element, name = limit["id"], limit["limit"]
-            is_new = (element, name, limit["value"]) not in moved
-            if wider is not None and is_new and may_widen(network.grid, element, name):
+            if wider is not None and (element, name, limit["value"]) not in moved:
                 value = own_value(network, element, name, limit["value"])  # a ramp may have followed a maximum
-                found[element, name, value] = {**limit, "value": value, "new_value": wider}
+                if Widen.permits(network.grid, item := cast(Widening, {**limit, "value": value, "new_value": wider})):
+                    found[element, name, value] = item
         widened = build_network(Widen(limits := list(found.values())).apply(network.grid))
     noticeable = [limit for limit in limits if _is_noticeable(limit)]
     attempts = [[_grown(limit, share) for limit in noticeable] for share in OVERSHOOTS]
@@ -69,12 +68,19 @@ def cut_off_demand_withdrawn(network: Network) -> Widen:
 
 def _point_past_the_limits(network: Network, effort: Effort) -> Regime:
     grid, controls, gens = network.grid, network.controls, network.grid.generators
-    free_p, free_dc = (_may_pass_p(grid, table) for table in (gens, grid.dc_lines))
+    tables = (gens, grid.dc_lines)
+    free_p, free_dc = (np.array([may_widen(grid, each, "p_mw") for each in table.labels.ids], bool) for table in tables)
     free = network.layout.vector(free_p & np.isnan(gens.q_per_p), True, free_dc, True)
     rows = np.flatnonzero(network.running_controls & free)
-    raised = controls.only(rows)._replace(lower=np.zeros(len(rows)), upper=np.full(len(rows), np.inf))
+    # A source that has given way stays at that limit, wherever the limit is moved.
+    side = (
+        np.zeros(len(rows))
+        if (found := network.saturation) is None
+        else (found.side[controls.node] * found.dispatch.holds)[rows]
+    )
+    raised = controls.only(rows)._replace(lower=np.zeros(len(rows)), upper=np.where(side < 0, 0, np.inf))
     # Lowering a generator's minimum toward zero is cheap, and spread evenly; turning it into a load is not.
-    lowered, active = raised.reversed(), rows < network.layout.p.stop
+    lowered, active = raised.reversed()._replace(upper=np.where(side > 0, 0, np.inf)), rows < network.layout.p.stop
     to_zero = np.where(active, controls.lower[rows].clip(0), 0)
     own, ones = len(controls.node), np.ones(len(rows))
     cost = np.r_[np.zeros(own), ones, np.where(active, REVERSAL_PRICE, 1), ones]
@@ -87,12 +93,6 @@ def _point_past_the_limits(network: Network, effort: Effort) -> Regime:
     output = point.controls[:own].copy()
     output[rows] += np.array([1, -1, -1]) @ point.controls[own:].reshape(3, -1)
     return point._replace(controls=output)
-
-
-def _may_pass_p(grid: Grid, table: Generators | DcLines) -> Flags:
-    return np.array([may_widen(grid, each, "p_mw") for each in table.labels.ids], bool) | (
-        table.min_p_mw < table.max_p_mw
-    )
 
 
 def _is_noticeable(limit: Widening) -> bool:

@@ -10,7 +10,7 @@ from solver.arrays import Complexes, Reals
 from solver.errors import InputError, quoted
 from solver.grid.devices import MOST_POSITIONS, Device, Reach
 from solver.grid.edit import Edit, id_list, known_id, locate, number, own_id, with_positions
-from solver.grid.elements import Labels, Shunts
+from solver.grid.elements import Labels, Shunts, whole_of
 from solver.grid.grid import Grid
 from solver.network.permits import may_move
 
@@ -37,7 +37,7 @@ def with_ratings(grid: Grid, ratings: object) -> Grid:
 def with_freedom(grid: Grid, scenario: Mapping[str, Any]) -> Grid:
     freedom = grid.freedom
     if "locked" in scenario:
-        locked = frozenset(known_id(grid, each, "locked") for each in id_list(scenario["locked"], "locked"))
+        locked = frozenset(whole_of(known_id(grid, each, "locked")) for each in id_list(scenario["locked"], "locked"))
         freedom = freedom._replace(locked=locked)
     if "reach" in scenario:
         freedom = freedom._replace(reach=None if scenario["reach"] is None else _reach(scenario["reach"]))

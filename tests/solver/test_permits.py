@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import pandapower as pp
+
 import solver
 from tests.support.cases import around_a_regime, bus, case, gen, line
 
@@ -43,3 +45,16 @@ def test_a_limit_on_the_angle_between_two_buses_can_be_widened():
     grid = solver.read_grid(text)
     remedy = checked(grid, {"locked": grid.loads.labels.ids}, True).remedy
     assert [each["id"].partition(":")[0] for each in remedy["widen"]] == ["angle_limit"]
+
+
+def test_a_source_at_its_reactive_limit_has_that_limit_widened_and_never_narrowed():
+    net = pp.create_empty_network()
+    pp.create_buses(net, 3, 110, min_vm_pu=0.97, max_vm_pu=1.1)
+    pp.create_ext_grid(net, 0, 1.05)
+    pp.create_gen(net, 1, 0, 0.98, min_q_mvar=-1, max_q_mvar=2, controllable=False)
+    for first in (0, 1):
+        pp.create_line_from_parameters(net, first, first + 1, 1, 1, 10 + 30 * first, 0, 2)
+    pp.create_load(net, 2, 10, 25)
+    pp.set_user_pf_options(net, enforce_q_lims=True)
+    remedy = checked(net, {"locked": ["load:0"]}, "plan").remedy
+    assert remedy["widen"] and all(each["new_value"] < -1 for each in remedy["widen"] if each["limit"] == "min_q_mvar")

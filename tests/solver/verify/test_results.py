@@ -7,9 +7,13 @@ import operator
 import pytest
 
 import solver
+from solver.actions import Stop
 from solver.audit.same import require_same
 from solver.evidence.read import read_regime
 from solver.grid.elements import Labels, Switches
+from solver.model import build_network
+from solver.network.permits import is_locked, may_shed
+from solver.scenario.apply import apply_scenario
 from tests.solver.verify.support import DC_LINE, Answer, network_of, rejection
 from tests.support.cases import bus, by_id, case, gen, line, overloaded_line
 
@@ -74,7 +78,7 @@ def test_true_results_hold_and_say_what_was_not_checked():
     margin = (
         f"The certificate proves that no regime exists, with a margin of {answer.result['certificate']['margin']:.4g}."
     )
-    rest = "Not checked: 'summary', the remedy's summary and the ranking of the bottlenecks."
+    rest = "Not checked: 'summary', the remedy's summary and the bottlenecks' shares and labels."
     assert answer.verified() == (True, f"{margin} The remedy gives a regime within limits. {rest}")
     answer.result = {"verdict": "infeasible", "certificate": answer.result["certificate"]}
     assert answer.verified() == (True, margin)
@@ -131,6 +135,7 @@ NO_KIND = "An imbalance is a shortage or a surplus, in MW or Mvar."
 OTHER_GRID = "The plan's scenario does not lead to the grid that its actions do."
 NOT_TO_STOP = "which is a reference, or no running generator with a minimum."
 NOT_TO_CUT = "which stands twice, or has nothing that may be taken off."
+NOT_WIDER = "The remedy's `widen` has '{}', which stands twice, or whose {} may not move so."
 FALSE = [
     (feasible, "regime", None, "The result has no regime. Ask for it with detail=full."),
     (feasible, "regime", 7, NO_LIST + "`buses`."),
@@ -220,6 +225,25 @@ FALSE = [
     (short, "bottlenecks.0.value", 90, "'branch:2' has no limit 'max_s_mva' of 90."),
     (short, "bottlenecks.0.id", "branch:1", "'branch:1' has no limit 'max_s_mva' of 100."),
     (short, "bottlenecks.0.limit", "size", "'branch:2' has no limit 'size' of 100."),
+    (short, "bottlenecks.0.value", 100.000001, "'branch:2' has no limit 'max_s_mva' of 100."),
+    (short, "bottlenecks.0", {"id": "load:3", "limit": "connection", "value": 0}, "'load:3' has no limit 'connection'"),
+    (short, "remedy.curtail", [{"id": "load:3", "p_mw": 1}], "Only a plan may curtail."),
+    (short, "remedy", lambda remedy: remedy | {"at_least_mw": 0, "certificate": {}}, "The multipliers are all zero"),
+    (short, "remedy.at_least_mw", GONE, None),
+    (widened, "remedy.widen", lambda widen: widen * 2, NOT_WIDER.format("gen:1", "min_p_mw")),
+    *(
+        (
+            widened,
+            "remedy.widen",
+            [{"id": element, "limit": name, "value": old, "new_value": new}],
+            NOT_WIDER.format(element, name),
+        )
+        for element, name, old, new in (
+            ("bus:1", "max_vm_pu", 1.1, 1.05),
+            ("bus:1", "min_vm_pu", 0.9, 0.9),
+            ("load:1", "p_mw", 20, 70),
+        )
+    ),
     (short, "remedy", 1, "The remedy is no object."),
     (short, "remedy.regime", None, "In the remedy's regime: " + NO_LIST + "`buses`."),
     (short, "remedy.regime.buses.2.vm_pu", nudged(0.01), "In the remedy's regime: The active power balance"),
@@ -301,14 +325,31 @@ def test_no_action_may_touch_what_is_locked(key, element):
     assert answer.rejection(locked=[element]) == f"The remedy's `{key}` has '{element}', which is locked."
 
 
-def test_nor_may_a_remedy_take_its_load_away_as_a_limit():
-    answer = with_change(short(), "remedy.at_least_mw", 0)
-    answer.result["remedy"] |= {
-        "shed": [],
-        "shed_mw": 0,
-        "widen": [{"id": "load:3", "limit": "p_mw", "value": 120, "new_value": 1}],
-    }
-    assert answer.rejection(locked=["load:3"]) == "The remedy's `widen` has 'load:3', which is locked."
+@pytest.mark.parametrize("field", ["p_mw", "min_p_mw"])
+def test_nor_may_a_fixed_output_that_is_locked_be_moved_as_a_limit(field):
+    answer = Answer(case([bus(1, 20, kind=3)], [gen(1, 60, 60, p=60)], []), remedy=True)
+    answer.result["remedy"]["widen"][0] |= {"limit": field, "new_value": 20}
+    assert answer.rejection() is None
+    assert answer.rejection(locked=["gen:1"]) == "The remedy's `widen` has 'gen:1', which is locked."
+    assert widened().rejection(locked=["gen:1"]) is None  # its output is free, so its minimum is a mere limit
+
+
+def test_a_lock_on_a_part_or_on_its_whole_holds_both():
+    grid = solver.read_grid(overloaded_line())
+    parts = dataclasses.replace(grid.loads, labels=Labels(["xward:0/a", "xward:0/load", "xward:0/more"]))
+    for element in ("xward:0", "xward:0/more"):
+        network = build_network(apply_scenario(dataclasses.replace(grid, loads=parts), {"locked": [element]}))
+        assert not may_shed(network).any() and all(
+            is_locked(network.grid, each) for each in ("xward:0", "xward:0/load")
+        )
+
+
+def test_the_last_generator_of_an_island_is_not_stopped():
+    grid = solver.read_grid(case([bus(1, 5, kind=3), bus(2, 5)], [gen(1), gen(2, 90, 60), gen(2, 90, 60)], []))
+    network = build_network(dataclasses.replace(grid, rules=grid.rules._replace(needs_forming_source=True)))
+    assert rejection(Stop.read, network, {"stop": ["gen:3"]}, True) is None
+    found = rejection(Stop.read, network, {"stop": ["gen:2", "gen:3"]}, True)
+    assert found == "The remedy stops the last generator of an island."
 
 
 def test_outside_a_plan_the_bound_holds_wherever_the_devices_stand():
