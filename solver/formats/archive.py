@@ -24,9 +24,8 @@ def members(content: bytes, most: int | None = None) -> list[tuple[str, bytes]]:
     """An archive inside it is refused."""
     found = _members(content, most or limits.MAX_BYTES)
     for name in (name for name, member in found if _PACKED.match(member)):
-        raise UnsupportedError(
-            f"{quoted(name)} is an archive inside the archive; put the files themselves into one ZIP"
-        )
+        message = f"{quoted(name)} is an archive inside the archive; put the files themselves into one ZIP"
+        raise UnsupportedError(message)
     return found
 
 
@@ -64,10 +63,8 @@ def _members(content: bytes, most: int, spent: int = 0) -> list[tuple[str, bytes
 
 
 def _read(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
-    if member.compress_type not in (
-        zipfile.ZIP_STORED,
-        zipfile.ZIP_DEFLATED,
-    ):  # others cannot be read in bounded pieces
+    # Others cannot be read in bounded pieces.
+    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
         raise UnsupportedError(f"{quoted(member.filename)} is not packed in the usual way; zip it again with Deflate")
     with archive.open(member) as file:
         return file.read(member.file_size + 1)

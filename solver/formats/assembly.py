@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from solver.arrays import Complexes, Flags, Indices, Reals
+from solver.formats import parts
 from solver.formats.accounts.notes import Notes
 from solver.formats.defaults import DefaultLimits
 from solver.formats.parts import part
@@ -34,14 +35,9 @@ def two_port(
 
 
 def branches(labels: Labels, values: Complexes, keep: Flags | None = None, **columns: Any) -> Branches:
-    unlimited = np.full((len(labels), 2), np.inf)
-    unless_given = {
-        **dict.fromkeys(("max_s_mva", "max_i_pu", "rated_s_mva", "rated_i_pu"), unlimited),
-        **dict.fromkeys(("assumed", "outlives_bus", "tie"), False),
-        **{name: values[:, place].copy() for place, name in enumerate(("y_self", "y_mutual", "y_shunt"))},
-        "angle_degree": unlimited * [-1, 1],
-    }
-    return part(Branches, labels, keep, **(unless_given | columns))
+    """`values` are as `two_port` gives them."""
+    admittances = {name: values[:, place].copy() for place, name in enumerate(("y_self", "y_mutual", "y_shunt"))}
+    return parts.branches(labels, keep, **admittances, **columns)
 
 
 def buses(labels: Labels, low: Reals, high: Reals, defaults: DefaultLimits, notes: Notes, **columns: Any) -> Buses:
@@ -125,8 +121,7 @@ def continuous_shunt(
 
 
 def evenly_stepped(at_zero: complex, step: complex, positions: Reals) -> Complexes:
-    values: Complexes = (at_zero + step * positions)[:, None]
-    return values
+    return (at_zero + step * positions)[:, None]
 
 
 def repeated(ids: list[str]) -> Flags:

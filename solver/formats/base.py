@@ -18,12 +18,11 @@ def with_working_base(grid: Grid) -> Grid:
         return grid
     factor = float(2 ** np.rint(np.log2(grid.base_mva / typical)).clip(-40, 40))
     per_unit = ("y_self", "y_mutual", "y_shunt", "max_i_pu", "rated_i_pu")
+    scaled = {name: getattr(grid.branches, name) * factor for name in per_unit}
     return dataclasses.replace(
         grid,
         base_mva=grid.base_mva / factor,
-        branches=dataclasses.replace(
-            grid.branches, **{name: getattr(grid.branches, name) * factor for name in per_unit}
-        ),
+        branches=dataclasses.replace(grid.branches, **scaled),
         shunts=dataclasses.replace(grid.shunts, y=grid.shunts.y * factor),
         devices={element: device.scaled(factor) for element, device in grid.devices.items()},
         emergency=grid.emergency and grid.emergency._replace(max_i_pu=grid.emergency.max_i_pu * factor),

@@ -26,8 +26,7 @@ class Changer(NamedTuple):
     solved: float = np.nan  # where the file's results have it
 
     def at(self, position: float) -> Complexes:
-        step: Complexes = self.steps[np.argmax(self.numbers == position)]
-        return step
+        return self.steps[np.argmax(self.numbers == position)]
 
     @property
     def present(self) -> Complexes:

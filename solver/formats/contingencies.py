@@ -65,9 +65,8 @@ def _of_powsybl_element(element: Json, ids: dict[str, set[str]]) -> list[str]:
         return [f"{own}, at one end only"]
     if kind == "BUS":
         return [f"bus:{own}"]
-    own = (
-        own.removesuffix({"GENERATOR": "_generator", "LOAD": "_load"}.get(kind, "")).strip() if own not in ids else own
-    )
+    if own not in ids:
+        own = own.removesuffix({"GENERATOR": "_generator", "LOAD": "_load"}.get(kind, "")).strip()
     found = sorted(ids.get(own, ()))
     wanted = [each for each in found if each.startswith({"GENERATOR": "gen:", "LOAD": "load:"}.get(kind, ""))]
     return wanted or found or [own]
@@ -105,19 +104,15 @@ def _change(line: str, grid: Grid) -> list[str]:
         kind, own, bus = _KINDS[found[2].upper()], "".join(filter(None, found.groups()[2:5])).strip().upper(), found[6]
         labels = {"gen": grid.generators.labels, "load": grid.loads.labels, "shunt": grid.shunts.labels}[kind]
         start = f"{kind}:{bus}-"
-        every = (
-            [each for each in labels.ids if each.startswith(start) or each == start[:-1]]
-            if not own or kind == "shunt"
-            else [start + own]
-        )
+        if own and kind != "shunt":
+            return [start + own]
+        every = [each for each in labels.ids if each.startswith(start) or each == start[:-1]]
         if kind == "shunt":
             every = _shunts(grid, every, start + own if own else "", found[2].upper() == "SWSHUNT")
         return every or [start + (own or "1")]
     if found := _BRANCH.fullmatch(line):
-        buses, circuit = (
-            list(filter(None, found.groups()[1:4])),
-            "".join(filter(None, found.groups()[4:])).strip().upper() or "1",
-        )
+        buses = list(filter(None, found.groups()[1:4]))
+        circuit = "".join(filter(None, found.groups()[4:])).strip().upper() or "1"
         if grid.format != "psse":
             return [f"branch@{'-'.join(buses)}-{circuit}"]
         kinds = ("branch", "trafo", "switch") if len(buses) == 2 else ("trafo3w",)
@@ -128,6 +123,5 @@ def _change(line: str, grid: Grid) -> list[str]:
 
 def _shunts(grid: Grid, at_bus: list[str], wanted: str, switched: bool) -> list[str]:
     found = [each for each in at_bus if (each in grid.devices or each.endswith("-switched")) == switched]
-    return [each for each in found if not wanted or each.removesuffix("-switched") == wanted] or [
-        "a shunt that the grid lacks"
-    ]
+    found = [each for each in found if not wanted or each.removesuffix("-switched") == wanted]
+    return found or ["a shunt that the grid lacks"]

@@ -67,9 +67,8 @@ def refuse_foreign_text(text: bytes) -> None:
 def refuse_foreign_json(document: object) -> None:
     keys = document.keys() if isinstance(document, dict) else set()
     if {"bus", "branch", "baseMVA"} <= keys:
-        _refuse(
-            "a PowerModels or MATPOWER case as JSON", "Write it as a MATPOWER file, as with PowerModels.export_matpower"
-        )
+        advice = "Write it as a MATPOWER file, as with PowerModels.export_matpower"
+        _refuse("a PowerModels or MATPOWER case as JSON", advice)
     if {"type", "is_batch", "data"} <= keys or {"node", "line", "source"} <= keys:
         _refuse("power-grid-model data", "Convert it to pandapower JSON, or send the file that it was made from")
     if {"data_format_version", "data"} <= keys:

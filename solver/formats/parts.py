@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from solver.arrays import Flags
-from solver.grid.elements import Generators, Labels
+from solver.grid.elements import Branches, Generators, Labels
 
 Part = TypeVar("Part")
 
@@ -21,12 +21,15 @@ def part(kind: type[Part], labels: Labels, keep: Flags | None = None, **columns:
     return kind(labels=labels, **full)  # type: ignore[call-arg]
 
 
+def joined(labels: list[Labels]) -> Labels:
+    return Labels([own for each in labels for own in each.ids], [name for each in labels for name in each.names])
+
+
 def generators(labels: Labels, keep: Flags | None = None, **columns: Any) -> Generators:
     """Unless the columns say otherwise: sources with no limits and no set-points."""
     unless_given = {
-        **dict.fromkeys(
-            ("p_mw", "q_mvar", "vm_pu", "held_vm_pu", "held_va_degree", "q_per_p", "ramp_mw_per_min"), np.nan
-        ),
+        **dict.fromkeys(("p_mw", "q_mvar", "vm_pu", "held_vm_pu", "held_va_degree"), np.nan),
+        **dict.fromkeys(("q_per_p", "ramp_mw_per_min"), np.nan),
         **dict.fromkeys(("min_p_mw", "min_q_mvar"), -np.inf),
         **dict.fromkeys(("max_p_mw", "max_q_mvar", "max_vm_pu"), np.inf),
         **dict.fromkeys(("held_p", "held_q", "reference", "forms_grid"), False),
@@ -38,10 +41,19 @@ def generators(labels: Labels, keep: Flags | None = None, **columns: Any) -> Gen
     return part(Generators, labels, keep, **(unless_given | columns))
 
 
+def branches(labels: Labels, keep: Flags | None = None, **columns: Any) -> Branches:
+    """Unless the columns say otherwise: with no limits."""
+    unlimited = np.full((len(labels), 2), np.inf)
+    unless_given = {
+        **dict.fromkeys(("max_s_mva", "max_i_pu", "rated_s_mva", "rated_i_pu"), unlimited),
+        **dict.fromkeys(("assumed", "outlives_bus", "tie"), False),
+        "angle_degree": unlimited * [-1, 1],
+    }
+    return part(Branches, labels, keep, **(unless_given | columns))
+
+
 def stacked(parts: list[Part]) -> Part:
     tables: list[Any] = parts
-    labels = Labels([i for each in tables for i in each.labels.ids], [n for each in tables for n in each.labels.names])
     names = [field.name for field in dataclasses.fields(tables[0]) if field.name != "labels"]
-    return part(
-        type(parts[0]), labels, **{name: np.concatenate([getattr(each, name) for each in tables]) for name in names}
-    )
+    columns = {name: np.concatenate([getattr(each, name) for each in tables]) for name in names}
+    return part(type(parts[0]), joined([each.labels for each in tables]), **columns)

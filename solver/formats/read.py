@@ -98,9 +98,8 @@ def _of_archive(files: list[tuple[str, bytes]], defaults: DefaultLimits) -> Grid
         parts = files if len(files) == 1 else [(name, content) for name, content, head in heads if _is_a_grid(head)]
         if len(parts) != 1:
             foreign.refuse_foreign_archive([name for name, _ in files])
-            raise UnsupportedError(
-                f"This ZIP archive holds {len(files)} files and no CGMES set. Send the grid file alone."
-            )
+            message = f"This ZIP archive holds {len(files)} files and no CGMES set. Send the grid file alone."
+            raise UnsupportedError(message)
         foreign.refuse_foreign_binary(content := text.unpacked(parts[0][1]))
         grid = _of_file(content, defaults)
     notes, read = Notes(), {name for name, _ in parts}

@@ -57,10 +57,8 @@ def saved_state(grid: Grid) -> Saved | None:
     voltage = np.full(network.size, np.nan + 0j)
     voltage[network.topology.node_of_bus[stated]] = (buses.vm_pu * np.exp(1j * np.radians(buses.va_degree)))[stated]
     voltage[~network.energised] = 1
-    output, blur = (
-        _outputs(network),
-        np.abs(network.y_mutual[:, 0]) * _rounding(network, stated)[network.ends].max(axis=1),
-    )
+    output = _outputs(network)
+    blur = np.abs(network.y_mutual[:, 0]) * _rounding(network, stated)[network.ends].max(axis=1)
     blur[is_breaker(grid.branches) | (blur * grid.base_mva > UNTOLD_MVA)] = np.inf
     blur[~network.connected.all(axis=1) | np.isnan(voltage[network.ends]).any(axis=1)] = 0
     voltage = _with_hidden_nodes(network, voltage, output)
@@ -101,9 +99,8 @@ def _imbalance(network: Network, voltage: Complexes, output: Reals, blur: Reals)
     alone = _with_open_outputs_set(network, output, by_node, np.arange(network.size))[1]
     allowed = np.bincount(network.ends[blurred].ravel(), 2 * blur[blurred].repeat(2), network.size)
     output, together = _with_open_outputs_set(network, output, sum_by(group, by_node, network.size), group)
-    return output, np.nan_to_num(
-        np.clip(np.abs(together)[group], np.abs(alone) - allowed, np.abs(alone)), posinf=0, neginf=0
-    )
+    size = np.clip(np.abs(together)[group], np.abs(alone) - allowed, np.abs(alone))
+    return output, np.nan_to_num(size, posinf=0, neginf=0)
 
 
 def _outputs(network: Network) -> Reals:
@@ -147,10 +144,8 @@ def _with_open_outputs_set(
     """Those of a node share by their ranges."""
     controls, output, rows = network.controls, output.copy(), np.flatnonzero(np.isnan(output))
     reactive, by_row = controls.gain.real[rows] == 0, mismatch.view(np.float64).copy()
-    row, gain = (
-        2 * group[controls.node[rows]] + reactive,
-        np.where(reactive, controls.gain.imag[rows], controls.gain.real[rows]),
-    )
+    row = 2 * group[controls.node[rows]] + reactive
+    gain = np.where(reactive, controls.gain.imag[rows], controls.gain.real[rows])
     needed = np.nan_to_num(by_row[row])
     low, high = np.sort(np.array([controls.lower[rows], controls.upper[rows]]) * gain, axis=0)
     output[rows] = shared_by_range(needed, low, high, row) / gain

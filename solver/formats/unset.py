@@ -18,8 +18,7 @@ SOME_OUTPUT = 0.01  # MW or Mvar
 
 
 def has_zero_limits(gens: Generators, quantity: str) -> Flags:
-    zero: Flags = (getattr(gens, f"min_{quantity}") == 0) & (getattr(gens, f"max_{quantity}") == 0)
-    return zero
+    return (getattr(gens, f"min_{quantity}") == 0) & (getattr(gens, f"max_{quantity}") == 0)
 
 
 def with_limits_unset(gens: Generators, quantity: str, unset: Flags, free: Flags, notes: Notes) -> Generators:

@@ -39,11 +39,8 @@ class Notes:
         self._assumptions.append(text)
 
     def warn(self, ids: Sequence[str], rows: Flags, text: str) -> None:
-        self.warn_of([ids[row] for row in np.flatnonzero(rows).tolist()], text)
-
-    def warn_of(self, ids: list[str], text: str) -> None:
-        if ids:
-            self.say(f"{text}: {some_of(ids, NAMED)}.")
+        if marked := [ids[row] for row in np.flatnonzero(rows).tolist()]:
+            self.say(f"{text}: {some_of(marked, NAMED)}.")
 
     def leave_unread(self, name: str, place: str, reason: str, count: int = 1) -> None:
         """`reason` is a key of reasons.toml."""

@@ -46,11 +46,8 @@ def reasons() -> dict[str, Treatment]:
 @functools.cache
 def schema(name: Literal["cgmes", "xiidm", "psse", "ucte"]) -> dict[str, Kind]:
     known, document = reasons(), _document(name)
-    kinds = {
-        kind: Kind(known[key], {}, is_opaque=True)
-        for key, text in document.pop("wholly").items()
-        for kind in text.split()
-    }
+    wholly = document.pop("wholly")
+    kinds = {kind: Kind(known[key], {}, is_opaque=True) for key, text in wholly.items() for kind in text.split()}
     for kind, listed in document.items():
         whole = known[listed.pop("whole", "modelled")]
         kinds[kind] = Kind(whole, {each: known[key] for key, text in listed.items() for each in _expanded(text)})

@@ -39,9 +39,8 @@ def _compare_powers(what: str, by_id: Mapping[str, complex], table: Loads | Gene
             stated = np.where(np.isnan(read), np.nan, stated)
         if (differs := ~(np.abs(stated - read) <= SAME * (1 + np.abs(stated))) & ~np.isnan(stated)).any():
             both = (f"{np.nansum(each[~np.isnan(stated)]):,.7g} {unit}" for each in (stated, read))
-            _refuse(
-                f"{next(both)} of {what}", next(both), [each for each, bad in zip(by_id, differs, strict=True) if bad]
-            )
+            differing = [each for each, bad in zip(by_id, differs, strict=True) if bad]
+            _refuse(f"{next(both)} of {what}", next(both), differing)
 
 
 def _compare_service(stated: Mapping[str, bool | None], grid: Grid) -> None:

@@ -4,6 +4,7 @@ import numpy as np
 
 from solver.arrays import Flags, Indices, Reals
 from solver.errors import InputError, UnsupportedError, quoted
+from solver.formats import assembly, parts
 from solver.formats.defaults import DefaultLimits
 from solver.formats.matpower.columns import Matrix
 from solver.formats.matpower.fields import account_for_extra_columns, account_for_other_fields
@@ -97,17 +98,9 @@ class _Reader:
         )
 
     def loads(self, buses: Buses) -> Loads:
-        return part(
-            Loads,
-            Labels(["load" + bus[3:] for bus in buses.labels.ids], buses.labels.names),
-            in_service=True,
-            bus=np.arange(len(self.bus)),
-            p_mw=self.bus.finite("PD"),
-            q_mvar=self.bus.finite("QD"),
-            current_share=0j,
-            impedance_share=0j,
-            consumer=True,
-        )
+        labels = Labels(["load" + bus[3:] for bus in buses.labels.ids], buses.labels.names)
+        p, q = self.bus.finite("PD"), self.bus.finite("QD")
+        return assembly.loads(labels, in_service=True, bus=np.arange(len(self.bus)), p_mw=p, q_mvar=q)
 
     def shunts(self, buses: Buses, base_mva: float) -> Shunts:
         power = self.bus.finite("GS") + 1j * self.bus.finite("BS")
@@ -132,23 +125,15 @@ class _Reader:
         charging = 0.5j * branch.finite("BR_B")[:, None]
         rating = branch.limit("RATE_A")
         branch.refuse(rating < 0, "RATE_A", "expected a positive rating, or 0 for none")
-        unlimited = np.full((len(branch), 2), np.inf)
-        return part(
-            Branches,
+        return parts.branches(
             self._labels(branch),
             in_service=in_service,
             bus=ends,
             y_self=(series[:, None] + charging) * by_end,
             y_mutual=np.column_stack([-series / tap.conj(), -series / tap]),
             y_shunt=charging * by_end,
-            max_s_mva=np.where(rating[:, None] > 0, rating[:, None], unlimited),
-            max_i_pu=unlimited,
-            rated_s_mva=unlimited,
-            rated_i_pu=unlimited,
-            assumed=False,
+            max_s_mva=np.where(rating[:, None] > 0, rating[:, None], np.full((len(branch), 2), np.inf)),
             angle_degree=self._angle_limits(branch),
-            outlives_bus=False,
-            tie=False,
         )
 
     def emergency(self) -> Emergency | None:
@@ -161,9 +146,8 @@ class _Reader:
         if self._version_1 and branch.as_written.shape[1] == 13:
             low, high = branch.as_written[:, 11:].T
             text = "In a case of version 1, as MATPOWER reads this one, columns 12 and 13 are no angle limits"
-            self._warn(
-                branch, (low < high) & ((low > -360) | (high < 360)), f"{text}; add mpc.version = '2' if they are"
-            )
+            looks_limited = (low < high) & ((low > -360) | (high < 360))
+            self._warn(branch, looks_limited, f"{text}; add mpc.version = '2' if they are")
         low, high = branch.limit("ANGMIN"), branch.limit("ANGMAX")
         unlimited = (low == 0) & (high == 0)
         low = np.where(unlimited | (np.abs(low) >= 360), -np.inf, low)
@@ -186,15 +170,11 @@ class _Reader:
         # A dispatchable load keeps the power factor that its one non-zero Q limit has at full demand.
         dispatchable = (min_p < 0) & (max_p == 0) & ~no_q
         tied = dispatchable & ((min_q == 0) | (max_q == 0)) & np.isfinite([min_p, min_q, max_q]).all(axis=0)
-        self._warn(
-            gen, dispatchable & ~tied, "A dispatchable load's limits give no power factor, so Q is free within them"
-        )
-        gen.refuse(
-            tied & np.isin(np.arange(len(gen)), list(curves)),
-            "PC1",
-            "a dispatchable load's sloped curve is not modelled",
-            UnsupportedError,
-        )
+        text = "A dispatchable load's limits give no power factor, so Q is free within them"
+        self._warn(gen, dispatchable & ~tied, text)
+        is_curved = np.isin(np.arange(len(gen)), list(curves))
+        gen.refuse(tied & is_curved, "PC1", "a dispatchable load's sloped curve is not modelled", UnsupportedError)
+        regulates = np.isin(self.bus.raw("BUS_TYPE"), (_PV, _REFERENCE))[at[:, 0]]
         self.curves = Curves.of(curves)
         return generators(
             self._labels(gen),
@@ -202,9 +182,7 @@ class _Reader:
             bus=at[:, 0],
             p_mw=np.where(np.isfinite(gen.raw("PG")), gen.raw("PG"), np.nan),
             q_mvar=np.where(np.isfinite(gen.raw("QG")), gen.raw("QG"), np.nan),
-            vm_pu=np.where(
-                np.isin(self.bus.raw("BUS_TYPE"), (_PV, _REFERENCE))[at[:, 0]], _first_positive(gen.raw("VG")), np.nan
-            ),
+            vm_pu=np.where(regulates, _first_positive(gen.raw("VG")), np.nan),
             ramp_mw_per_min=_first_positive(gen.raw("RAMP_10") / 10, gen.raw("RAMP_30") / 30, gen.raw("RAMP_AGC")),
             min_p_mw=min_p,
             max_p_mw=max_p,
@@ -217,7 +195,6 @@ class _Reader:
     def dc_lines(self) -> DcLines:
         dcline = self._matrix("dcline")
         in_service, ends = self._connect(dcline, "BR_STATUS", "F_BUS", "T_BUS")
-        free = np.full((len(dcline), 2), np.nan)
         return DcLines(
             labels=self._labels(dcline),
             in_service=in_service,
@@ -230,7 +207,7 @@ class _Reader:
             min_q_mvar=np.column_stack([dcline.limit("QMINF"), dcline.limit("QMINT")]),
             max_q_mvar=np.column_stack([dcline.limit("QMAXF"), dcline.limit("QMAXT")]),
             vm_pu=np.column_stack([_first_positive(dcline.raw(name)) for name in ("VF", "VT")]),
-            held_vm_pu=free,
+            held_vm_pu=np.full((len(dcline), 2), np.nan),
         )
 
     def warn_of_several_references(self, buses: Buses, branches: Branches) -> None:
@@ -281,9 +258,8 @@ def _sloped_curves(gen: Matrix, box: list[Reals]) -> dict[int, Reals]:
         min_p, max_p, min_q, max_q = (float(np.clip(each[row], -1e9, 1e9)) for each in box)
         starts, ends = (np.array([gen.raw(f"QC{k}{side}")[row] for side in ("MIN", "MAX")]) for k in (1, 2))
         slopes = (ends - starts) / (p2[row] - p1[row])
-        bends = p1[row] + np.append(
-            ([min_q, max_q] - starts) / slopes, (starts[0] - starts[1]) / (slopes[1] - slopes[0])
-        )
+        crossing = (starts[0] - starts[1]) / (slopes[1] - slopes[0])
+        bends = p1[row] + np.append(([min_q, max_q] - starts) / slopes, crossing)
         p = np.unique(np.clip([min_p, max_p, *bends[np.isfinite(bends)]], min_p, max_p))
         low, high = starts[:, None] + slopes[:, None] * (p - p1[row])
         if (low > min_q).any() or (high < max_q).any():

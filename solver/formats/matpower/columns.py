@@ -33,10 +33,7 @@ INDEX_FUNCTIONS = {
     "idx_gen": _columns("gen", range(10), range(21, 25), range(10, 21)),
     "idx_cost": {"PW_LINEAR": 1, "POLYNOMIAL": 2, "MODEL": 1, "STARTUP": 2, "SHUTDOWN": 3, "NCOST": 4, "COST": 5},
 }
-
-
-def dc_line_columns() -> dict[str, int]:
-    return _columns("dcline")
+DC_LINE_COLUMNS = _columns("dcline")
 
 
 class Matrix:
@@ -74,8 +71,7 @@ class Matrix:
         return [self.row_id(int(row)) for row in np.flatnonzero(rows & ~self.idle)]
 
     def raw(self, name: str) -> Reals:
-        column: Reals = self._cells[self._names.index(name)].copy()
-        return column
+        return self._cells[self._names.index(name)].copy()
 
     def finite(self, name: str) -> Reals:
         column = self.raw(name)

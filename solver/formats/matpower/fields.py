@@ -45,9 +45,8 @@ def account_for_other_fields(case: Struct, isolated_buses: Reals, warnings: list
         elif isinstance(value, np.ndarray | dict | Unknown) and not _is_harmless(name):
             unread.append(name[:60])
     if unread:
-        warnings.append(
-            f"Any equipment or limits in these fields are left out, as MATPOWER leaves them: {some_of(unread)}."
-        )
+        text = "Any equipment or limits in these fields are left out, as MATPOWER leaves them"
+        warnings.append(f"{text}: {some_of(unread)}.")
 
 
 def _is_harmless(name: str) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 
 from solver.errors import InputError, TooLargeError, quoted
 from solver.formats import limits
-from solver.formats.matpower.values import NotUnderstoodError, Struct, Unknown, Value, known
+from solver.formats.matpower.values import VERSION_1_OUTPUTS, NotUnderstoodError, Struct, Unknown, Value, known
 
 _LOOKS_LIKE = re.compile(
     rb"^def \w+ *\(|^(?:from numpy import|import numpy)|^\w+ *= *\{\s*[\"']\w+[\"'] *:", re.MULTILINE
@@ -22,7 +22,6 @@ _OPERATORS: dict[type, Callable[[float, float], float]] = {
     ast.Div: operator.truediv,
     ast.Pow: operator.pow,
 }
-_VERSION_1_OUTPUTS = ("baseMVA", "bus", "gen", "branch")
 
 
 def is_pypower(source: bytes) -> bool:
@@ -47,9 +46,8 @@ class _Reader:
         functions = [each for each in module.body if isinstance(each, ast.FunctionDef)]
         if len(functions) > 1:
             raise InputError("expected one function that returns the case", line=functions[1].lineno)
-        for statement in [each for each in module.body if each not in functions] + (
-            functions[0].body if functions else []
-        ):
+        outside = [each for each in module.body if each not in functions]
+        for statement in outside + (functions[0].body if functions else []):
             if isinstance(statement, ast.Return) and statement.value:
                 return self._returned(statement.value)
             self._run(statement)
@@ -60,9 +58,8 @@ class _Reader:
 
     def _returned(self, node: ast.expr) -> Struct:
         if isinstance(node, ast.Tuple):
-            return {"version": "1"} | dict(
-                zip(_VERSION_1_OUTPUTS, map(self._value_or_unknown, node.elts), strict=False)
-            )
+            outputs = zip(VERSION_1_OUTPUTS, map(self._value_or_unknown, node.elts), strict=False)
+            return {"version": "1"} | dict(outputs)
         case = self._value(node)
         if not isinstance(case, dict):
             raise InputError("expected a dict with baseMVA, bus, gen and branch", line=node.lineno)
@@ -81,9 +78,8 @@ class _Reader:
             ):
                 case[key] = self._value_or_unknown(value)
             case _:  # arrays may be shared, so a change in place could reach any table
-                raise InputError(
-                    "a PYPOWER case is read as plain data, and this statement is not", line=statement.lineno
-                )
+                message = "a PYPOWER case is read as plain data, and this statement is not"
+                raise InputError(message, line=statement.lineno)
 
     def _value_or_unknown(self, node: ast.expr) -> Value:
         try:
@@ -105,11 +101,8 @@ class _Reader:
             case ast.Name(name) if name in self._variables:
                 return known(self._variables[name])
             case ast.Dict(keys, values) if all(isinstance(key, ast.Constant) for key in keys):
-                return {
-                    str(ast.literal_eval(key)): self._value_or_unknown(value)
-                    for key, value in zip(keys, values, strict=True)
-                    if key
-                }
+                pairs = zip(keys, values, strict=True)
+                return {str(ast.literal_eval(key)): self._value_or_unknown(value) for key, value in pairs if key}
             case ast.Call(ast.Name("dict"), [], keywords) if all(each.arg for each in keywords):
                 return {str(each.arg): self._value_or_unknown(each.value) for each in keywords}
             case ast.Call(

@@ -19,6 +19,7 @@ class Unknown(NamedTuple):
 # A two-dimensional array of numbers or truth values, a string, a cell array's entries, or a struct.
 Value = Reals | str | list["Value"] | dict[str, "Value"] | Unknown
 Struct = dict[str, Value]
+VERSION_1_OUTPUTS = ("baseMVA", "bus", "gen", "branch")
 
 
 def known(value: Value) -> Value:

@@ -58,16 +58,10 @@ def _by_pandapower(net: Net, name: str, frame: Any) -> Complexes | None:
     bus[:, BASE_KV] = np.r_[kv, stars]
     options = net.options._asdict() | {"mode": "pf", "tdpf": False}
     bare = ADict({table: pd.DataFrame() for table in (*_TABLES, "xward", "switch")})
-    bare.update(
-        {
-            name: frame.reset_index(drop=True),
-            "sn_mva": net.setting("sn_mva", 1),
-            "f_hz": net.setting("f_hz", 50),
-            "_options": options,
-            "_pd2ppc_lookups": {"bus": np.arange(len(bus)), "aux": {"trafo3w": np.arange(len(kv), len(bus))}},
-            "_impedance_bb_switches": np.zeros(0, bool),
-        }
-    )
+    bare[name] = frame.reset_index(drop=True)
+    bare.update(sn_mva=net.setting("sn_mva", 1), f_hz=net.setting("f_hz", 50), _options=options)
+    bare["_pd2ppc_lookups"] = {"bus": np.arange(len(bus)), "aux": {"trafo3w": np.arange(len(kv), len(bus))}}
+    bare["_impedance_bb_switches"] = np.zeros(0, bool)
     if "id_characteristic_table" in frame:  # each transformer has a row of its own, for its present tap
         present = frame[frame["tap_dependency_table"]]
         bare["trafo_characteristic_table"] = present.assign(
@@ -111,35 +105,28 @@ def _impedances(net: Net, table: Table) -> Json:
 def _transformers(net: Net, table: Table) -> Json:
     columns = _buses(net, table, "hv_bus", "lv_bus") | _windings(net, table, [""], ("hv", "lv"))
     columns |= {"shift_degree": table.number("shift_degree", 0), "parallel": table.positive("parallel", 1), "df": 1.0}
-    columns |= {
-        f"leakage_{part}_ratio_hv": table.number(f"leakage_{part}_ratio_hv", 0.5, used=net.options.trafo_model == "t")
-        for part in ("resistance", "reactance")
-    }
+    for name in ("leakage_resistance_ratio_hv", "leakage_reactance_ratio_hv"):
+        columns[name] = table.number(name, 0.5, used=net.options.trafo_model == "t")
     if "tap2_dependency_table" in table.columns:
         second = table.flag("tap2_dependency_table", False)
-        table.refuse(
-            second, "tap2_dependency_table", "a table for the second tap changer is not modelled", UnsupportedError
-        )
+        message = "a table for the second tap changer is not modelled"
+        table.refuse(second, "tap2_dependency_table", message, UnsupportedError)
     return columns | (_tap_changer(net, table, "tap2", ("hv", "lv")) if "tap2_pos" in table.columns else {})
 
 
 def _three_windings(net: Net, table: Table) -> Json:
-    columns = _buses(net, table, "hv_bus", "mv_bus", "lv_bus") | _windings(
-        net, table, [f"_{side}" for side in SIDES], SIDES
-    )
+    columns = _buses(net, table, "hv_bus", "mv_bus", "lv_bus")
+    columns |= _windings(net, table, [f"_{side}" for side in SIDES], SIDES)
     columns |= {f"shift_{side}_degree": table.number(f"shift_{side}_degree", 0) for side in ("mv", "lv")}
-    if "loss_side" in table.columns:
-        columns["loss_side"] = table.choice(
-            "loss_side", SIDES, used=False
-        )  # with any other, runpp leaves the losses out
+    if "loss_side" in table.columns:  # with any other, runpp leaves the losses out
+        columns["loss_side"] = table.choice("loss_side", SIDES, used=False)
     return columns | {"tap_at_star_point": table.flag("tap_at_star_point", False)}
 
 
 def _windings(net: Net, table: Table, pairs: list[str], sides: tuple[str, ...]) -> Json:
     voltages = [f"{kind}{pair}_percent" for pair in pairs for kind in ("vk", "vkr")]
-    columns: Json = {
-        name: table.positive(name) for name in [f"sn{pair}_mva" for pair in pairs] + [f"vn_{side}_kv" for side in sides]
-    }
+    ratings = [f"sn{pair}_mva" for pair in pairs] + [f"vn_{side}_kv" for side in sides]
+    columns: Json = {name: table.positive(name) for name in ratings}
     columns |= {name: table.number(name) for name in ("pfe_kw", "i0_percent")} | _tap_changer(net, table, "tap", sides)
     tabled = table.flag("tap_dependency_table", False)
     source = "trafo_characteristic_table"
@@ -155,29 +142,21 @@ def _windings(net: Net, table: Table, pairs: list[str], sides: tuple[str, ...]) 
 
 def _tap_changer(net: Net, table: Table, tap: str, sides: tuple[str, ...]) -> Json:
     """runpp passes over a changer whose side or type it does not know, so the other cells of that one do not matter."""
-    side, kind = (
-        table.choice(f"{tap}_side", sides, used=False),
-        table.choice(f"{tap}_changer_type", _CHANGERS, used=False),
-    )
+    side = table.choice(f"{tap}_side", sides, used=False)
+    kind = table.choice(f"{tap}_changer_type", _CHANGERS, used=False)
     tabled = table.flag("tap_dependency_table", False) & (tap == "tap")
     acts = ~pd.isna(side) & ~pd.isna(kind) & ~tabled
-    columns: Json = {
-        name: table.optional(f"{tap}_{name}", used=acts) for name in ("pos", "neutral", "step_percent", "step_degree")
-    }
+    names = ("pos", "neutral", "step_percent", "step_degree")
+    columns: Json = {name: table.optional(f"{tap}_{name}", used=acts) for name in names}
     by_percent, by_degree = (np.nan_to_num(columns[name]) != 0 for name in ("step_percent", "step_degree"))
     message = "an ideal phase shifter takes a step in percent or in degrees, not both"
     table.refuse(acts & (kind == "Ideal") & by_percent & by_degree, f"{tap}_step_percent", message)
     moved = (np.nan_to_num(columns["pos"] - columns["neutral"]) != 0) & (by_percent | by_degree)
     incomplete = ~acts | (table.flag("tap_at_star_point", False) & np.isnan(columns["step_degree"]))
-    net.assume(
-        table,
-        moved & incomplete & ~tabled,
-        f"As in runpp, {tap}_pos has no effect on an incompletely described changer",
-    )
-    return {
-        f"{tap}_{name}": values
-        for name, values in (columns | {"side": side, "changer_type": np.where(moved, kind, None)}).items()
-    }
+    text = f"As in runpp, {tap}_pos has no effect on an incompletely described changer"
+    net.assume(table, moved & incomplete & ~tabled, text)
+    columns |= {"side": side, "changer_type": np.where(moved, kind, None)}
+    return {f"{tap}_{name}": values for name, values in columns.items()}
 
 
 def _warn_of_shared_tables(net: Net, table: Table, tabled: Any, positions: Reals) -> None:

@@ -9,7 +9,7 @@ from solver.formats.defaults import DefaultLimits
 from solver.formats.pandapower.admittances import SIDES, Admittances, admittances
 from solver.formats.pandapower.net import Net
 from solver.formats.pandapower.table import Table
-from solver.formats.parts import part, stacked
+from solver.formats.parts import branches, stacked
 from solver.grid.elements import Branches, Generators, Labels, Switches
 
 
@@ -44,9 +44,8 @@ class _Reader:
         rated = rated_ka[:, None] * np.sqrt(3) * self.kv[bus] / self.base
         share, assumed = self._share(table.only(np.isfinite(rated_ka)))
         limits = {"max_i_pu": rated * share, "rated_i_pu": rated, "assumed": assumed}
-        return _branches(
-            table.labels(), table.flag("in_service"), bus, admittances(self.net, "line"), outlives_bus=True, **limits
-        )
+        in_service, y = table.flag("in_service"), admittances(self.net, "line")
+        return _branches(table.labels(), in_service, bus, y, outlives_bus=True, **limits)
 
     def transformers(self) -> Branches:
         table = self.net["trafo"]
@@ -87,12 +86,12 @@ class _Reader:
         ends = np.column_stack([bus, ward_sources(self.net)])
         return _branches(table.labels("/impedance"), table.flag("in_service"), ends, self._series(ohm, bus))
 
-    def switches(self, branches: Branches) -> tuple[Switches, Branches]:
+    def switches(self, wired: Branches) -> tuple[Switches, Branches]:
         """A coupler with an impedance is also a branch, which the switch opens at its from end."""
         net, table = self.net, self.net["switch"]
         kind, closed = table.choice("et", ("b", "l", "t", "t3")), table.flag("closed")
         coupler = kind == "b"
-        end = self._switched_ends(table, kind, closed, branches)
+        end = self._switched_ends(table, kind, closed, wired)
         table.idle = coupler & ~closed
         bus, other = table.rows_in(net["bus"], "bus", coupler).clip(0), table.rows_in(net["bus"], "element", coupler)
         ohm, rating = table.number("z_ohm", 0, used=coupler), table.optional("in_ka", np.inf, used=coupler)
@@ -100,17 +99,16 @@ class _Reader:
         both_on = ~net["bus"].idle[bus] & ~net["bus"].idle[other]
         unlike = coupler & ~lossy & both_on & ~np.isclose(self.kv[bus], self.kv[other])
         table.refuse(unlike, "element", "joins buses of different vn_kv")
-        net.assume(
-            table, ~lossy & (rating > 0) & (rating < np.inf), "The rating in_ka of an ideal switch is not checked"
-        )
-        end[lossy] = 2 * (len(branches.labels) + np.arange(lossy.sum()))
+        text = "The rating in_ka of an ideal switch is not checked"
+        net.assume(table, ~lossy & (rating > 0) & (rating < np.inf), text)
+        end[lossy] = 2 * (len(wired.labels) + np.arange(lossy.sum()))
         direction, ends = net.options.switch_rx_ratio + 1j, np.column_stack([bus, other])
         y = self._series(np.where(lossy, ohm, 1) * direction / abs(direction), bus)
         rated = np.where(rating > 0, rating, np.inf)[:, None] * np.sqrt(3) * self.kv[ends] / self.base
         as_branches = _branches(table.labels(), True, ends, y, keep=lossy, max_i_pu=rated, rated_i_pu=rated)
         return Switches(table.labels(), closed, bus, other_bus=np.where(lossy, -1, other), branch_end=end), as_branches
 
-    def _switched_ends(self, table: Table, kind: Any, closed: Flags, branches: Branches) -> Indices:
+    def _switched_ends(self, table: Table, kind: Any, closed: Flags, wired: Branches) -> Indices:
         """A closed switch at a branch changes nothing, so it may point nowhere. So may one at a branch that is out."""
         bus = table.found_in(self.net["bus"], "bus")
         end, first, matters = np.full(len(table), -1), 0, kind != "b"
@@ -119,8 +117,8 @@ class _Reader:
             for winding in range(count if (rows >= 0).any() else 0):
                 branch = np.where(rows >= 0, first + winding * len(self.net[name]) + rows, 0)
                 for side in (0, 1):
-                    end = np.where((rows >= 0) & (branches.bus[branch, side] == bus), 2 * branch + side, end)
-                matters &= (rows < 0) | branches.in_service[branch]
+                    end = np.where((rows >= 0) & (wired.bus[branch, side] == bus), 2 * branch + side, end)
+                matters &= (rows < 0) | wired.in_service[branch]
             first += count * len(self.net[name])
         table.idle = closed
         table.refuse(matters & (end < 0), "element", "expected a line or transformer that ends at its bus")
@@ -158,10 +156,4 @@ def _ties(generators: Generators) -> Branches:
 def _branches(
     labels: Labels, in_service: Flags | bool, bus: Indices, y: Admittances, keep: Flags | None = None, **given: Any
 ) -> Branches:
-    unlimited = np.full((len(labels), 2), np.inf)
-    unless_given = {
-        **dict.fromkeys(("max_s_mva", "max_i_pu", "rated_s_mva", "rated_i_pu"), unlimited),
-        **dict.fromkeys(("assumed", "outlives_bus", "tie"), False),
-        "angle_degree": unlimited * [-1, 1],
-    }
-    return part(Branches, labels, keep, in_service=in_service, bus=bus, **y._asdict(), **(unless_given | given))
+    return branches(labels, keep, in_service=in_service, bus=bus, **y._asdict(), **given)

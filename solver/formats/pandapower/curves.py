@@ -38,7 +38,6 @@ def _points(net: Net, pointer: float) -> Reals | None:
         return None
     sides = [characteristic(made.columns[name][row], f"q_capability_characteristic:{int(pointer)}") for name in names]
     points, between = np.column_stack([p, *(side(p) for side in sides)]), np.linspace(p[0] - 1, p[-1] + 1, 8 * len(p))
-    linear = all(
-        np.allclose(side(between), np.interp(between, p, q)) for side, q in zip(sides, points.T[1:], strict=True)
-    )
+    bounds = zip(sides, points.T[1:], strict=True)
+    linear = all(np.allclose(side(between), np.interp(between, p, q)) for side, q in bounds)
     return points if linear else None

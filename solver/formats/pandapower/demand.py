@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 
 from solver.arrays import Complexes, Flags, Indices, Reals
+from solver.formats import assembly
 from solver.formats.pandapower.branches import star_points
 from solver.formats.pandapower.net import Net
 from solver.formats.pandapower.table import Table
@@ -18,16 +19,11 @@ def read_percentages(net: Net, loads: Loads, generators: Generators) -> Percenta
     table, buses = net["load"], net["bus"]
     if not net.options.voltage_depend_loads:
         return None
-    percent = [
-        table.number(f"const_{kind}_p_percent", 0) + 1j * table.number(f"const_{kind}_q_percent", 0) for kind in "iz"
-    ]
-    shares = np.array(percent) / 100
+    columns = [(f"const_{kind}_p_percent", f"const_{kind}_q_percent") for kind in "iz"]
+    shares = np.array([table.number(of_p, 0) + 1j * table.number(of_q, 0) for of_p, of_q in columns]) / 100
     total = shares.sum(axis=0)
-    table.refuse(
-        np.maximum(total.real, total.imag) > 1 + 1e-9,
-        None,
-        "its constant-current and constant-impedance shares pass 100 %",
-    )
+    message = "its constant-current and constant-impedance shares pass 100 %"
+    table.refuse(np.maximum(total.real, total.imag) > 1 + 1e-9, None, message)
     if not shares.any():
         return None
     row_of = {element: row for row, element in enumerate(loads.labels.ids + generators.labels.ids)}
@@ -38,8 +34,7 @@ def read_percentages(net: Net, loads: Loads, generators: Generators) -> Percenta
 
 
 def scaled(table: Table, *columns: str, used: Flags | bool = True) -> Reals:
-    total: Reals = np.sum([table.number(column, used=used) for column in columns], axis=0) * table.number("scaling", 1)
-    return total
+    return np.sum([table.number(column, used=used) for column in columns], axis=0) * table.number("scaling", 1)
 
 
 def three_phase(net: Net, table: Table) -> tuple[Reals, Reals]:
@@ -49,18 +44,8 @@ def three_phase(net: Net, table: Table) -> tuple[Reals, Reals]:
 
 def read_loads(net: Net) -> Loads:
     def loads(table: Table, p: Reals, q: Reals, consumer: bool = True, keep: Flags | None = None) -> Loads:
-        return part(
-            Loads,
-            table.labels(),
-            keep,
-            in_service=table.flag("in_service"),
-            bus=table.rows_in(net["bus"], "bus"),
-            p_mw=p,
-            q_mvar=q,
-            current_share=0j,
-            impedance_share=0j,
-            consumer=consumer,
-        )
+        in_service, bus = table.flag("in_service"), table.rows_in(net["bus"], "bus")
+        return assembly.loads(table.labels(), keep, in_service=in_service, bus=bus, p_mw=p, q_mvar=q, consumer=consumer)
 
     load, unbalanced, motor = net["load"], net["asymmetric_load"], net["motor"]
     fixed, cos_phi = ~load.flag("controllable", False), motor.positive("cos_phi")
@@ -71,10 +56,8 @@ def read_loads(net: Net) -> Loads:
         loads(unbalanced, *three_phase(net, unbalanced)),
         loads(motor, drawn, np.abs(drawn) * np.sqrt(1 / np.minimum(cos_phi, 1) ** 2 - 1)),
     ]
-    parts += [
-        loads(each, each.number("ps_mw"), each.number("qs_mvar"), consumer=False)
-        for each in (net["ward"], net["xward"])
-    ]
+    for ward in (net["ward"], net["xward"]):
+        parts.append(loads(ward, ward.number("ps_mw"), ward.number("qs_mvar"), consumer=False))
     return stacked(parts)
 
 
@@ -87,22 +70,17 @@ def shunt_admittances(net: Net) -> Complexes:
         ratio * np.where(tabled, present[name], table.number(name, used=~tabled) * table.number("step", 1))
         for name in ("p_mw", "q_mvar")
     )
-    admittance: Complexes = (p - 1j * q) / net.setting("sn_mva", 1)
-    return admittance
+    return (p - 1j * q) / net.setting("sn_mva", 1)
 
 
 def svc_mvar(net: Net, firing_degree: Reals) -> Reals:
     """What each draws at 1 per unit."""
     table, angle = net["svc"], np.radians(firing_degree)
-    kv, reactor, capacitor = (
-        net["bus"].positive("vn_kv")[table.rows_in(net["bus"], "bus")],
-        table.positive("x_l_ohm"),
-        table.number("x_cvar_ohm"),
-    )
+    kv = net["bus"].positive("vn_kv")[table.rows_in(net["bus"], "bus")]
+    reactor, capacitor = table.positive("x_l_ohm"), table.number("x_cvar_ohm")
     table.refuse(capacitor == 0, "x_cvar_ohm", "expected a reactance")
-    return kv**2 * (
-        (2 * (np.pi - angle) + np.sin(2 * angle)) / (np.pi * reactor) + 1 / np.where(capacitor == 0, 1, capacitor)
-    )
+    of_reactor = (2 * (np.pi - angle) + np.sin(2 * angle)) / (np.pi * reactor)
+    return kv**2 * (of_reactor + 1 / np.where(capacitor == 0, 1, capacitor))
 
 
 def read_shunts(net: Net) -> Shunts:

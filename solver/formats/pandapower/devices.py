@@ -13,8 +13,7 @@ from solver.formats.assembly import CONTINUOUS_POSITIONS, switched_shunt
 from solver.formats.pandapower.admittances import admittances
 from solver.formats.pandapower.demand import shunt_admittances, svc_mvar
 from solver.formats.pandapower.net import Net
-from solver.formats.pandapower.table import Table, scalar
-from solver.formats.text import parse_json
+from solver.formats.pandapower.table import Table, class_and_fields, scalar
 from solver.grid.devices import MOST_POSITIONS, Device, faulty
 
 UNTYPED = "The tap changer has no tap_changer_type, so runpp ignores it; it was moved as a Ratio changer"
@@ -65,7 +64,6 @@ def _tap_changers(net: Net, table: Table, first_row: int, controlled: set[str]) 
 def _switched_shunts(net: Net, table: Table, controlled: set[str]) -> Iterator[Device]:
     """From off to max_step."""
     high, position = table.optional("max_step", used=False), table.optional("step", 1, used=False)
-    regulating = np.array([element in controlled for element in table.ids()], bool)
     present = np.flatnonzero(~np.isnan(high) & (high != 0))
     low, labels = np.zeros(len(table)), table.labels()
 
@@ -77,13 +75,11 @@ def _switched_shunts(net: Net, table: Table, controlled: set[str]) -> Iterator[D
         return (shunt_admittances(each) * ~off)[:, None]
 
     for row, numbers, found in _at_every_position(net, table, present, low, high, "step", {}, values):
-        element = labels.record(row)
+        element, regulating = labels.record(row), labels.ids[row] in controlled
         if isinstance(found, InputError):
-            yield faulty(element, "shunts", found, bool(regulating[row]))
+            yield faulty(element, "shunts", found, regulating)
         else:
-            yield Device(
-                element, "shunts", np.array([row]), numbers, found, float(position[row]), bool(regulating[row])
-            )
+            yield Device(element, "shunts", np.array([row]), numbers, found, float(position[row]), regulating)
 
 
 def _at_every_position(
@@ -99,17 +95,13 @@ def _at_every_position(
     numbers = [np.arange(int(low[row]), int(high[row]) + 1) for row in rows]
     source = np.repeat(rows, [len(each) for each in numbers]).tolist()
     columns = {name: [cells[row] for row in source] for name, cells in (table.columns | more).items()}
-    copies = Table(
-        table.name, list(range(len(source))), columns | {column: np.concatenate(numbers).astype(float).tolist()}
-    )
+    columns[column] = np.concatenate(numbers).astype(float).tolist()
+    copies = Table(table.name, list(range(len(source))), columns)
     copies.idle[:] = True
     scratch = copy.copy(net)
     scratch.warnings, scratch._tables = [], net._tables | {table.name: copies}
-    found, faults, first = (
-        values(scratch),
-        {int(key.partition(":")[2]): fault for key, fault in copies.faults.items()},
-        0,
-    )
+    found = values(scratch)
+    faults, first = {int(key.partition(":")[2]): fault for key, fault in copies.faults.items()}, 0
     for row, own in zip(rows.tolist(), numbers, strict=True):
         bad = next((place for place in range(len(own)) if first + place in faults), None)
         if bad is None:
@@ -132,10 +124,7 @@ def _controlled(net: Net) -> set[str]:
 
 
 def _stepped_by(cell: Any) -> list[str]:
-    kind, fields = type(cell).__name__, getattr(cell, "__dict__", None)
-    if isinstance(cell, dict):
-        kind, fields = str(cell.get("_class")), cell.get("_object")
-        fields = parse_json(fields.encode(errors="replace"), "a controller") if isinstance(fields, str) else fields
+    kind, fields = class_and_fields(cell, "a controller")
     if not isinstance(fields, dict) or not any(word in kind for word in ("TapControl", "ShuntControl", "USetTap")):
         return []
     name = "shunt" if "Shunt" in kind else fields.get("element", fields.get("trafotable", "trafo"))

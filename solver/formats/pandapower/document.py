@@ -40,9 +40,8 @@ def net_of_json(document: Any) -> Net:
     if isinstance(document, dict) and document.get("_class") == "pandapowerNet":
         document = _inner(document, "the net")
     if not isinstance(document, dict) or "bus" not in document or "baseMVA" in document:
-        raise UnsupportedError(
-            "This JSON is not a pandapower net: expected what pandapower.to_json writes, with a `bus` table."
-        )
+        message = "This JSON is not a pandapower net: expected what pandapower.to_json writes, with a `bus` table."
+        raise UnsupportedError(message)
     parameters = document.get("parameters")  # where files before 1.5 keep their settings
     settings = parameters.get("parameter") if isinstance(parameters, dict) else None
     names = [name for name, value in document.items() if isinstance(value, dict) or name in (*MODELLED, *UNMODELLED)]

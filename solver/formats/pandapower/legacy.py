@@ -22,9 +22,8 @@ _OLD_TRANSFORMER_NAMES = (("tp_", "tap_"), ("_st_", "_step_"), ("_mid", "_neutra
 def modernise(net: Net) -> None:
     version = _version(net)
     if version > NEWEST_FORMAT:
-        raise UnsupportedError(
-            "is newer than any that gridproof knows; save the net with pandapower 3.5", field="format_version"
-        )
+        message = "is newer than any that gridproof knows; save the net with pandapower 3.5"
+        raise UnsupportedError(message, field="format_version")
     for name, renamed in _RENAMED.items():
         for old in renamed.keys() & net[name].columns.keys():
             for new in renamed[old]:
@@ -40,9 +39,8 @@ def modernise(net: Net) -> None:
         for name in MODELLED:
             _to_megawatts(net[name], generates=name in ("gen", "sgen", "ext_grid"))
         net.settings = {"sn_mva": net.setting("sn_kva", 1000) / 1000, **net.settings}
-        net.warnings.append(
-            "The file is from before pandapower 2.0: powers were read as kW, and generation as negative."
-        )
+        text = "The file is from before pandapower 2.0: powers were read as kW, and generation as negative."
+        net.warnings.append(text)
 
 
 def _version(net: Net) -> tuple[int, int]:
@@ -74,7 +72,6 @@ def _to_megawatts(table: Table, generates: bool) -> None:
         if column != "pfe_kw" and (match := re.fullmatch(r"(min|max)?(.*)_k(w|var|va)", column)):
             side, turned = match[1] or "", generates and match[3] != "va"
             side = {"min": "max", "max": "min"}.get(side, side) if turned else side
-            converted[f"{side}{match[2]}_m{match[3]}"] = (
-                table.optional(column, used=column.startswith(("p", "q", "min", "max"))) / (-1000 if turned else 1000)
-            ).tolist()
+            values = table.optional(column, used=column.startswith(("p", "q", "min", "max")))
+            converted[f"{side}{match[2]}_m{match[3]}"] = (values / (-1000 if turned else 1000)).tolist()
     table.columns |= converted

@@ -51,9 +51,8 @@ def _checked(name: str, value: Any) -> Any:
     if name in _CHOICES:
         value = value.lower() if name == "trafo3w_losses" and isinstance(value, str) else value
         if value not in _CHOICES[name]:
-            raise InputError(
-                f"expected one of {', '.join(_CHOICES[name])}, got {quoted(value)}", "user_pf_options", name
-            )
+            message = f"expected one of {', '.join(_CHOICES[name])}, got {quoted(value)}"
+            raise InputError(message, "user_pf_options", name)
         return value
     if name == "switch_rx_ratio":
         if type(value) not in (int, float) or not 0 <= value < 1e12:

@@ -8,6 +8,7 @@ import numpy as np
 
 from solver.arrays import Reals
 from solver.errors import InputError, UnsupportedError
+from solver.formats.assembly import inner_buses
 from solver.formats.defaults import DefaultLimits
 from solver.formats.pandapower.branches import read_branches
 from solver.formats.pandapower.demand import read_loads, read_percentages, read_shunts
@@ -81,14 +82,11 @@ def _account_for_the_rest(net: Net) -> None:
         active = table.flag("in_service", True) & ~at_dead_bus
         table.refuse(active, None, f"is in service, and `{name}` is not modelled", UnsupportedError)
     if net.options.tdpf:
-        lines = net["line"]
-        lines.refuse(
-            lines.flag("tdpf", False), "tdpf", "temperature-dependent power flow is not modelled", UnsupportedError
-        )
+        lines, message = net["line"], "temperature-dependent power flow is not modelled"
+        lines.refuse(lines.flag("tdpf", False), "tdpf", message, UnsupportedError)
     if names := unread_equipment(net):
-        net.warnings.append(
-            f"These tables look like equipment, and are left out as runpp leaves them: {some_of(names)}."
-        )
+        text = "These tables look like equipment, and are left out as runpp leaves them"
+        net.warnings.append(f"{text}: {some_of(names)}.")
     with contextlib.suppress(InputError):
         controllers = net["controller"]
         text = "Controllers are not run; set-points stay as saved, and so do taps unless they are `movable`"
@@ -133,23 +131,9 @@ def _buses(net: Net, defaults: DefaultLimits) -> Buses:
         vm_pu=vm,
         va_degree=va,
     )
-    internal = [
-        part(
-            Buses,
-            net[name].labels(suffix),
-            in_service=True,
-            reference=False,
-            internal=True,
-            base_kv=kv[net[name].rows_in(table, column)],
-            min_vm_pu=0.0,
-            max_vm_pu=np.inf,
-            assumed=np.zeros((len(net[name]), 2), bool),
-            vm_pu=np.nan,
-            va_degree=np.nan,
-        )
-        for name, suffix, column in (("trafo3w", "/star", "hv_bus"), ("xward", "/source", "bus"))
-    ]
-    return stacked([own, *internal])
+    stars, wards = net["trafo3w"], net["xward"]
+    star_points = inner_buses(stars.labels("/star"), kv[stars.rows_in(table, "hv_bus")])
+    return stacked([own, star_points, inner_buses(wards.labels("/source"), kv[wards.rows_in(table, "bus")])])
 
 
 def _coordinates(net: Net, count: int) -> Reals | None:

@@ -25,12 +25,10 @@ class _Range(NamedTuple):
 
 
 def read_generators(net: Net) -> tuple[Generators, Curves | None]:
-    gens, sgens = net["gen"], net["sgen"]
-    points = {
-        len(net["ext_grid"]) + row: each for row, each in _with_curves(net, gens, np.ones(len(gens), bool)).items()
-    }
-    first = len(net["ext_grid"]) + len(gens)
-    points |= {first + row: each for row, each in _with_curves(net, sgens, sgens.flag("controllable", False)).items()}
+    gens, sgens, first = net["gen"], net["sgen"], len(net["ext_grid"])
+    points = {first + row: each for row, each in _with_curves(net, gens, np.ones(len(gens), bool)).items()}
+    of_sgens = _with_curves(net, sgens, sgens.flag("controllable", False))
+    points |= {first + len(gens) + row: each for row, each in of_sgens.items()}
     return _all_generators(net), Curves.of(points)
 
 
@@ -97,13 +95,8 @@ def _range(net: Net, table: Table, quantity: str, set_point: Reals, free: Flags)
         net.assume(table, open_ended[:, side] & ~held, f"{name} is blank, which is no limit, as in runopp")
         net.assume(table, assumed[:, side], f"No {name} is given, so {taken} was assumed")
     low, high = np.where(open_ended[:, 0], -np.inf, low), np.where(open_ended[:, 1], np.inf, high)
-    low, high = (
-        np.where(np.isnan(low), np.fmin(floor, high), low),
-        np.where(np.isnan(high), np.fmax(set_point, low), high),
-    )
-    low, high = (
-        np.nan_to_num(np.where(held, set_point, bound), posinf=np.inf, neginf=-np.inf) for bound in (low, high)
-    )
+    bounds = np.where(np.isnan(low), np.fmin(floor, high), low), np.where(np.isnan(high), np.fmax(set_point, low), high)
+    low, high = (np.nan_to_num(np.where(held, set_point, bound), posinf=np.inf, neginf=-np.inf) for bound in bounds)
     return _Range(low, high, held, assumed)
 
 
@@ -126,15 +119,12 @@ def _external_grids(net: Net, table: Table) -> Generators:
 
 def _gens(net: Net, table: Table) -> Generators:
     free, slack = table.flag("controllable", True), table.flag("slack", False)
-    p, voltage = (
-        _set_point(table, "p_mw", ~free & ~slack, net.options.enforce_p_lims),
-        table.positive("vm_pu", used=~free),
-    )
+    p = _set_point(table, "p_mw", ~free & ~slack, net.options.enforce_p_lims)
+    voltage = table.positive("vm_pu", used=~free)
     active, of_slack = _range(net, table.only(~slack), "p_mw", p, free & ~slack), _open_range(table, "p_mw", slack)
-    limits = _open_range(table, "q_mvar") | {
-        "min_p_mw": np.where(slack, of_slack["min_p_mw"], active.low),
-        "max_p_mw": np.where(slack, of_slack["max_p_mw"], active.high),
-    }
+    limits = _open_range(table, "q_mvar")
+    limits["min_p_mw"] = np.where(slack, of_slack["min_p_mw"], active.low)
+    limits["max_p_mw"] = np.where(slack, of_slack["max_p_mw"], active.high)
     _warn_of_unset_limits(net, table, limits, slack | (p != 0))
     return _generators(
         net,

@@ -8,6 +8,7 @@ import numpy as np
 from solver.arrays import Flags, Indices, Reals
 from solver.errors import InputError, quoted
 from solver.formats import limits
+from solver.formats.text import parse_json
 from solver.grid.elements import Labels
 
 LARGEST = 1e15
@@ -24,6 +25,15 @@ def scalar(cell: Any) -> Any:
         return float(value) if isinstance(value, str) else value
     except ValueError:
         return cell
+
+
+def class_and_fields(cell: Any, what: str, element: str | None = None) -> tuple[str, Any]:
+    """Of a controller or a characteristic, whether it is live or saved as JSON."""
+    if not isinstance(cell, dict):
+        return type(cell).__name__, getattr(cell, "__dict__", None)
+    if isinstance(fields := cell.get("_object"), str):
+        fields = parse_json(fields.encode(errors="replace"), what, element)
+    return str(cell.get("_class")), fields
 
 
 class Table:
@@ -67,9 +77,8 @@ class Table:
     def refuse(self, bad: Flags, column: str | None, message: str, error: type[InputError] = InputError) -> None:
         for row in np.flatnonzero(bad & self._matters).tolist():
             element, shown = f"{self.name}:{self.index[row]}", column in self.columns and "expected" in message
-            fault = error(
-                f"{message}, got {quoted(self.columns[str(column)][row])}" if shown else message, element, column
-            )
+            text = f"{message}, got {quoted(self.columns[str(column)][row])}" if shown else message
+            fault = error(text, element, column)
             if not self.idle[row]:
                 raise fault
             self.faults.setdefault(element, fault)
@@ -113,9 +122,8 @@ class Table:
         cells = self.columns.get(column, [None] * len(self))
         cells = [None if cell != cell or cell in ("", "None", "nan", "<NA>") else cell for cell in cells]
         expected = ", ".join(str(each) for each in allowed if each)
-        self.refuse(
-            np.array([cell not in allowed for cell in cells], bool) & used, column, f"expected one of {expected}"
-        )
+        bad = np.array([cell not in allowed for cell in cells], bool) & used
+        self.refuse(bad, column, f"expected one of {expected}")
         return np.array([cell if cell in allowed else None for cell in cells], object)
 
     def found_in(self, other: "Table", column: str) -> Indices:

@@ -8,8 +8,7 @@ from scipy.interpolate import PchipInterpolator, interp1d
 from solver.arrays import Flags, Reals
 from solver.errors import InputError, UnsupportedError
 from solver.formats.pandapower.net import Net
-from solver.formats.pandapower.table import Table, scalar
-from solver.formats.text import parse_json
+from solver.formats.pandapower.table import Table, class_and_fields, scalar
 
 MOST_POINTS = 10_000
 
@@ -55,12 +54,7 @@ def at_present_tap(net: Net, table: Table, column: str, used: Flags) -> Reals:
 
 
 def characteristic(cell: Any, element: str) -> Any:
-    kind, fields = type(cell).__name__, getattr(cell, "__dict__", None)
-    if isinstance(cell, dict):
-        kind, fields = str(cell.get("_class")), cell.get("_object")
-        fields = (
-            parse_json(fields.encode(errors="replace"), "its content", element) if isinstance(fields, str) else fields
-        )
+    kind, fields = class_and_fields(cell, "its content", element)
     if kind not in ("Characteristic", "SplineCharacteristic") or not isinstance(fields, dict):
         raise UnsupportedError("expected a Characteristic or a SplineCharacteristic", element)
     try:

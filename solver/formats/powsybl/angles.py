@@ -33,9 +33,8 @@ def read_angle_limits(model: Model) -> Branches:
             model.notes.leave_unread("voltageAngleLimit", frame.ids[row], "open_terminal")
             window[row] = -np.inf, np.inf
     values = assembly.two_port(np.full(len(frame), 1 / ADMITTANCE + 0j))
-    return assembly.branches(
-        frame.labels("angle_limit"), values, kept, in_service=True, bus=ends, angle_degree=window, tie=True
-    )
+    labels = frame.labels("angle_limit")
+    return assembly.branches(labels, values, kept, in_service=True, bus=ends, angle_degree=window, tie=True)
 
 
 def dormant_angle_limits(model: Model, boundary_ids: Mapping[str, str]) -> tuple[DormantLimit, ...]:

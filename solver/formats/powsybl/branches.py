@@ -12,7 +12,7 @@ import numpy as np
 from solver.arrays import Complexes, Flags, Indices, Reals
 from solver.formats import assembly
 from solver.formats.changers import Changer, tap_changer
-from solver.formats.parts import part, stacked
+from solver.formats.parts import joined, part, stacked
 from solver.formats.powsybl.angles import read_angle_limits
 from solver.formats.powsybl.facts import NO_SIDE, SIDES
 from solver.formats.powsybl.model import BASE_MVA, Frame, Model
@@ -61,9 +61,7 @@ class Wiring:
         self.inner: list[Buses] = []
         self._count = len(model.kv)
         parts = [self._lines(), self._two_windings(), *self._three_windings(), self._boundary_lines()]
-        labels = Labels(
-            [i for each in parts for i in each.labels.ids], [n for each in parts for n in each.labels.names]
-        )
+        labels = joined([each.labels for each in parts])
         arrays = (np.concatenate(each) for each in list(zip(*parts, strict=True))[2:])
         self._legs = Legs(labels, [key for each in parts for key in each.keys], *arrays)
         self._kv = np.concatenate([model.kv, *(each.base_kv for each in self.inner)])[self._legs.bus]
@@ -77,9 +75,8 @@ class Wiring:
         """`halved` puts half the shunt of a transformer or a boundary line at each end of its impedance."""
         legs, limits = self._legs, {"max_s_mva": self._limits[0, 0], "max_i_pu": self._limits[0, 1]}
         values = self._present(halved, solved)
-        return stacked(
-            [assembly.branches(legs.labels, values, in_service=self._in_service, bus=legs.bus, **limits), self._ties]
-        )
+        own = assembly.branches(legs.labels, values, in_service=self._in_service, bus=legs.bus, **limits)
+        return stacked([own, self._ties])
 
     @property
     def has_shunts_to_halve(self) -> bool:
@@ -96,11 +93,8 @@ class Wiring:
         two, three = (self._model.extension(f"{count}WindingsTransformerPhaseAngleClock") for count in ("two", "three"))
         clocks = {each: (0.0, hours) for each, hours in zip(two.ids, two["phase_angle_clock"].tolist(), strict=True)}
         legs = zip(*(three[f"phase_angle_clock_leg{k}"].tolist() for k in "23"), strict=True)
-        stated = (
-            clocks
-            | {each: (0.0, *hours) for each, hours in zip(three.ids, legs, strict=True)}
-            | self._model.facts.clocks
-        )
+        of_three = {each: (0.0, *hours) for each, hours in zip(three.ids, legs, strict=True)}
+        stated = clocks | of_three | self._model.facts.clocks
         lags = np.zeros(len(self._legs.bus))
         for row in np.flatnonzero(self._legs.is_transformer).tolist():
             (element, side), (_, far) = self._legs.keys[2 * row : 2 * row + 2]
@@ -160,22 +154,13 @@ class Wiring:
         return self._windings(halved).admittances(steps)
 
     def _between(self, frame: Frame, kind: str, ratio: Reals, shunt: Complexes) -> Legs:
-        bus, connected = (
-            np.column_stack(each) for each in zip(*(self._model.terminal(frame, side) for side in "12"), strict=True)
-        )
+        model = self._model
+        terminals = zip(model.terminal(frame, "1"), model.terminal(frame, "2"), strict=True)
+        bus, connected = (np.column_stack(each) for each in terminals)
         keys = [(each, side) for each in frame.ids for side in SIDES[:2]]
-        return Legs(
-            frame.labels(kind),
-            keys,
-            bus,
-            connected,
-            (self._model.is_cut_off(frame, "1") | self._model.is_cut_off(frame, "2"))
-            & self._model.is_in_service(frame),
-            frame["r"] + 1j * frame["x"],
-            ratio + 0j,
-            shunt,
-            np.full(len(frame), kind == "trafo"),
-        )
+        waits = (model.is_cut_off(frame, "1") | model.is_cut_off(frame, "2")) & model.is_in_service(frame)
+        impedance, is_transformer = frame["r"] + 1j * frame["x"], np.full(len(frame), kind == "trafo")
+        return Legs(frame.labels(kind), keys, bus, connected, waits, impedance, ratio + 0j, shunt, is_transformer)
 
     def _lines(self) -> Legs:
         frame = self._model["lines"]
@@ -184,9 +169,8 @@ class Wiring:
 
     def _two_windings(self) -> Legs:
         frame = self._model["2_windings_transformers"]
-        return self._between(
-            frame, "trafo", frame["rated_u2"] / frame["rated_u1"], np.outer(frame["g"] + 1j * frame["b"], [1, 0])
-        )
+        shunt = np.outer(frame["g"] + 1j * frame["b"], [1, 0])
+        return self._between(frame, "trafo", frame["rated_u2"] / frame["rated_u1"], shunt)
 
     def _new_buses(self, buses: Buses) -> Indices:
         self.inner.append(buses)
@@ -217,11 +201,8 @@ class Wiring:
 
     def _boundary_lines(self) -> Legs:
         model, frame, ties = self._model, self._model["boundary_lines"], self._model["tie_lines"]
-        (bus, connected), labels, far = (
-            model.terminal(frame),
-            frame.labels("boundary_line"),
-            np.zeros(len(frame), np.int64),
-        )
+        (bus, connected), labels = model.terminal(frame), frame.labels("boundary_line")
+        far = np.zeros(len(frame), np.int64)
         halves = [frame.rows_of(ties.text(f"boundary_line{k}_id")) for k in "12"]
         middle = self._new_buses(assembly.inner_buses(ties.labels("tie_line", "/middle"), model.kv[bus[halves[0]]]))
         for k, rows in enumerate(halves):
@@ -229,10 +210,8 @@ class Wiring:
             for row, element in zip(rows, ties.labels("tie_line", f"/{k + 1}").ids, strict=True):
                 labels.ids[row] = element
         self.unpaired = alone = ~np.isin(np.arange(len(frame)), halves)
-        ends = Labels(
-            [f"bus:{frame.ids[row]}" for row in np.flatnonzero(alone)],
-            [labels.names[row] for row in np.flatnonzero(alone)],
-        )
+        lone = np.flatnonzero(alone)
+        ends = Labels([f"bus:{frame.ids[row]}" for row in lone], [labels.names[row] for row in lone])
         band = dict(zip(("min_vm_pu", "max_vm_pu"), BOUNDARY_BAND, strict=True))
         far[alone] = self._new_buses(assembly.inner_buses(ends, model.kv[bus[alone]], internal=False, **band))
         equivalents = frame.text("CGMES.EquivalentInjection")

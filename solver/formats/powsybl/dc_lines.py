@@ -18,12 +18,10 @@ class _Ends:
         self._stations, frame = (model["vsc_converter_stations"], model["lcc_converter_stations"]), model["hvdc_lines"]
         self.ids = self._stations[0].ids + self._stations[1].ids
         row_of = {each: row for row, each in enumerate(self.ids)}
-        self.rows: Indices = np.array(
-            [[row_of[each] for each in frame.text(f"converter_station{k}_id")] for k in "12"], np.int64
-        ).T
-        self.bus, connected = (
-            np.concatenate(each)[self.rows] for each in zip(*map(model.terminal, self._stations), strict=True)
-        )
+        stations = [[row_of[each] for each in frame.text(f"converter_station{k}_id")] for k in "12"]
+        self.rows: Indices = np.array(stations, np.int64).T
+        terminals = zip(*map(model.terminal, self._stations), strict=True)
+        self.bus, connected = (np.concatenate(each)[self.rows] for each in terminals)
         self.in_service: Flags = connected.all(axis=1) & model.is_in_service(frame)
 
     def __getitem__(self, column: str) -> Reals:
@@ -69,10 +67,8 @@ def read_dc_lines(model: Model, solved: bool = False) -> DcLines:
 
 
 def _check_controls(model: Model, labels: Labels, rectifier: Indices, in_service: Flags) -> None:
-    frame, droop, ranges = (
-        model["hvdc_lines"],
-        *map(model.extension, ("hvdcAngleDroopActivePowerControl", "hvdcOperatorActivePowerRange")),
-    )
+    frame, droop = model["hvdc_lines"], model.extension("hvdcAngleDroopActivePowerControl")
+    ranges = model.extension("hvdcOperatorActivePowerRange")
     emulating = np.append(droop.flag("enabled") & (droop["droop"] != 0), False)[droop.rows_of(frame.ids)]
     model.refuse(labels, emulating, "droop", "AC emulation is not modelled; disable it, and give the set-point")
     allowed = np.vstack([np.column_stack([ranges["opr_from_cs1_to_cs2"], ranges["opr_from_cs2_to_cs1"]]), [np.nan] * 2])
@@ -87,11 +83,8 @@ def idle_converters(model: Model, solved: bool = False) -> tuple[Generators, dic
     (bus, connected), labels, regulates = model.terminal(frame), frame.labels("vsc"), frame.flag("voltage_regulator_on")
     waits = model.is_cut_off(frame) & model.is_in_service(frame)
     idle = (connected | waits) & ~np.isin(np.arange(len(frame)), ends.rows[ends.in_service])
-    low, high, q = (
-        otherwise(frame["min_q"], -np.inf),
-        otherwise(frame["max_q"], np.inf),
-        np.nan_to_num(frame["target_q"]),
-    )
+    low, high = otherwise(frame["min_q"], -np.inf), otherwise(frame["max_q"], np.inf)
+    q = np.nan_to_num(frame["target_q"])
     for row in np.flatnonzero(idle):
         if (points := model.curve_points.get(frame.ids[row])) is not None:
             low[row], high[row] = (np.interp(0, points[:, 0], side) for side in points.T[1:])

@@ -40,10 +40,8 @@ def _machines(model: Model, frame: Frame, kind: str, solved: bool) -> Generators
     else:
         control = model.extension("voltageRegulation")
         rows = control.rows_of(frame.ids)
-        regulates, target = (
-            np.append(control.flag("voltage_regulator_on"), False)[rows],
-            np.append(control["target_v"], np.nan)[rows],
-        )
+        regulates = np.append(control.flag("voltage_regulator_on"), False)[rows]
+        target = np.append(control["target_v"], np.nan)[rows]
         local = np.array([*control.text("regulated_element_id"), ""], str)[rows] == np.array(frame.ids, str)
     # One that regulates from afar keeps its own bus where the file has it.
     remote = otherwise(otherwise(frame["equivalent_local_target_v"], model.buses["v_mag"][bus]), model.kv[bus])
@@ -117,9 +115,8 @@ def as_the_owner_runs_them(model: Model, grid: Grid) -> tuple[Grid, frozenset[st
     gens = unset.with_limits_unset(gens, "q_mvar", is_unset, regulates, notes)
     doubtful = own & regulates & gens.in_service & unset.has_zero_limits(gens, "q_mvar")
     notes.warn(gens.labels.ids, doubtful, "Both limits on Q are 0, so they cannot regulate")
-    p_is_unset = (
-        is_machine & ~equivalent & unset.has_zero_limits(gens, "p_mw") & (np.abs(gens.p_mw) > unset.SOME_OUTPUT)
-    )
+    gives_p = np.abs(gens.p_mw) > unset.SOME_OUTPUT
+    p_is_unset = is_machine & ~equivalent & unset.has_zero_limits(gens, "p_mw") & gives_p
     gens = unset.with_limits_unset(gens, "p_mw", p_is_unset, np.zeros(len(gens.bus), bool), notes)
 
     is_unit = np.arange(len(gens.bus)) < len(frame) + len(model["batteries"])

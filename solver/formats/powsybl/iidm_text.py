@@ -16,16 +16,12 @@ MOST_UNKNOWN = 200_000  # elements, with all that is inside them
 _CONNECTS = re.compile(r"(?:bus|connectableBus|node|voltageLevelId)\d?")
 _RATING = re.compile(r"(?:current|apparentPower)Limits(\d?)")
 _SELECTS = re.compile(r"selectedOperationalLimitsGroupId(s?)(\d?)")
-_BOOLEANS = frozenset(
-    ("open", "retained", "regulating", "voltageRegulatorOn", "voltageRegulationOn", "isCondenser", "enabled")
-)
+_BOOLEANS = {"open", "retained", "regulating", "voltageRegulatorOn", "voltageRegulationOn", "isCondenser", "enabled"}
 _BRANCHES = {
     "line": "branch", "twoWindingsTransformer": "trafo", "threeWindingsTransformer": "trafo3w",
     "boundaryLine": "boundary_line", "danglingLine": "boundary_line",
 }  # fmt: skip
-_OTHERS = {
-    "shunt": "shunt", "shuntCompensator": "shunt", "staticVarCompensator": "svc", "hvdcLine": "dcline",
-}  # fmt: skip
+_OTHERS = {"shunt": "shunt", "shuntCompensator": "shunt", "staticVarCompensator": "svc", "hvdcLine": "dcline"}
 
 Attributes = dict[str, str]
 

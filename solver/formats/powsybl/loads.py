@@ -19,11 +19,9 @@ def read_loads(model: Model, wiring: Wiring, solved: bool = False) -> Loads:
     exchange = {"bus": wiring.boundary_bus, "p_mw": borders["p0"], "q_mvar": borders["q0"], "consumer": False}
     own_p, own_q = np.nan_to_num([buses["fictitious_p0"], buses["fictitious_q0"]])
     unlisted = {"bus": np.arange(len(buses)), "p_mw": own_p, "q_mvar": own_q, "consumer": False}
-    return stacked(
-        [
-            assembly.loads(frame.labels("load"), in_service=connected, bus=bus, p_mw=p, q_mvar=q, consumer=~is_source),
-            assembly.loads(borders.labels("boundary_line"), wiring.unpaired, in_service=wiring.exchanges, **exchange),
-            assembly.loads(buses.labels("load"), (own_p != 0) | (own_q != 0), in_service=True, **unlisted),
-            compensators_at_a_set_q(model, solved),
-        ]
-    )
+    parts = [
+        assembly.loads(frame.labels("load"), in_service=connected, bus=bus, p_mw=p, q_mvar=q, consumer=~is_source),
+        assembly.loads(borders.labels("boundary_line"), wiring.unpaired, in_service=wiring.exchanges, **exchange),
+        assembly.loads(buses.labels("load"), (own_p != 0) | (own_q != 0), in_service=True, **unlisted),
+    ]
+    return stacked([*parts, compensators_at_a_set_q(model, solved)])

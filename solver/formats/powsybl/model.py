@@ -128,8 +128,7 @@ class Model(Tables):
         by_switches = np.array(self.levels.text("topology_kind"), str) == "NODE_BREAKER"
         level = self.levels.rows_of(frame.text(f"voltage_level{side}_id"))
         has_bus = np.array(frame.text(f"bus_breaker_bus{side}_id"), str) != ""
-        cut_off: Flags = by_switches[level] & has_bus & ~frame.flag(f"connected{side}")
-        return cut_off
+        return by_switches[level] & has_bus & ~frame.flag(f"connected{side}")
 
     def refuse(self, labels: Labels, bad: Flags, field: str | None, message: str) -> None:
         """When it is in service, or comes into service."""

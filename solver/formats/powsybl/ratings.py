@@ -44,8 +44,7 @@ def read_ratings(model: Model, labels: Labels, keys: list[tuple[str, str]], kv: 
 
 def _active_power_binds(limits: Reals) -> Flags:
     mva, current, mw = limits
-    binds: Flags = (mw < np.minimum(mva, current * BASE_MVA * HIGHEST_VM_PU)).any(axis=1)
-    return binds
+    return (mw < np.minimum(mva, current * BASE_MVA * HIGHEST_VM_PU)).any(axis=1)
 
 
 def _listed(model: Model) -> Iterator[LoadingLimit]:

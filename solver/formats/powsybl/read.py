@@ -77,10 +77,8 @@ def _with_limits_of(solved: Grid, grid: Grid) -> Grid:
     gens, limits = grid.generators, dict[str, Reals]()
     for name in ("p_mw", "q_mvar"):
         is_open = getattr(gens, f"held_{name[0]}") | ~gens.in_service
-        limits |= {
-            f"{side}_{name}": np.where(is_open, none, getattr(gens, f"{side}_{name}"))
-            for side, none in (("min", -np.inf), ("max", np.inf))
-        }
+        for limit, none in ((f"min_{name}", -np.inf), (f"max_{name}", np.inf)):
+            limits[limit] = np.where(is_open, none, getattr(gens, limit))
     return dataclasses.replace(solved, generators=dataclasses.replace(solved.generators, **limits))  # type: ignore[arg-type]
 
 
@@ -93,9 +91,8 @@ def _under_the_models_ids(totals: Totals, grid: Grid, wiring: Wiring) -> Totals:
     def renamed(stated: dict[str, Value]) -> dict[str, Value]:
         return {each if each in known else by_own.get(each.partition(":")[2], each): stated[each] for each in stated}
 
-    return Totals(
-        renamed(totals.loads), renamed(totals.generators), renamed(totals.in_service), renamed(totals.rated_ends)
-    )
+    powers = renamed(totals.loads), renamed(totals.generators)
+    return Totals(*powers, renamed(totals.in_service), renamed(totals.rated_ends))
 
 
 def _refuse_the_unmodelled(model: Model) -> None:
@@ -135,11 +132,8 @@ def _voltage_limits(model: Model) -> Reals:
 
 def _references(model: Model) -> Flags:
     """The bus of the generator of the highest priority, or else the slack terminals."""
-    priorities, gens, reference = (
-        model.extension("referencePriorities"),
-        model["generators"],
-        np.zeros(len(model.kv), bool),
-    )
+    priorities, gens = model.extension("referencePriorities"), model["generators"]
+    reference = np.zeros(len(model.kv), bool)
     rows, (bus, connected) = gens.rows_of(priorities.ids), model.terminal(gens)
     usable = (rows >= 0) & (priorities["priority"] > 0) & np.append(connected, False)[rows]
     if usable.any():
@@ -151,10 +145,8 @@ def _references(model: Model) -> Flags:
 
 def _coordinates(model: Model, count: int) -> Reals | None:
     listed = model.extension("substationPosition")
-    places = (
-        dict(zip(listed.ids, zip(listed["longitude"], listed["latitude"], strict=True), strict=True))
-        | model.facts.places
-    )
+    points = zip(listed["longitude"], listed["latitude"], strict=True)
+    places = dict(zip(listed.ids, points, strict=True)) | model.facts.places
     if not places:
         return None
     by_level = np.array([places.get(each, (np.nan, np.nan)) for each in model.levels.text("substation_id")])

@@ -13,7 +13,7 @@ from solver.formats.parts import part, stacked
 from solver.formats.powsybl.branches import Wiring
 from solver.formats.powsybl.model import BASE_MVA, Frame, Model, otherwise
 from solver.grid.devices import MOST_POSITIONS, Device, Unlisted, evenly_spread
-from solver.grid.elements import Labels, Loads, Shunts
+from solver.grid.elements import Loads, Shunts
 
 WIDEST = 1e6  # of an SVC's range, per unit
 
@@ -33,15 +33,10 @@ def read_shunts(model: Model, wiring: Wiring, halved: bool, solved: bool = False
 
 
 def _banks(model: Model, solved: bool) -> tuple[Shunts, list[Device]]:
-    frame, linear, listed = (
-        model[name]
-        for name in ("shunt_compensators", *(f"{kind}_shunt_compensator_sections" for kind in ("linear", "non_linear")))
-    )
-    (bus, connected), labels, regulating = (
-        model.terminal(frame),
-        frame.labels("shunt"),
-        frame.flag("voltage_regulation_on"),
-    )
+    frame = model["shunt_compensators"]
+    linear, listed = model["linear_shunt_compensator_sections"], model["non_linear_shunt_compensator_sections"]
+    (bus, connected), labels = model.terminal(frame), frame.labels("shunt")
+    regulating = frame.flag("voltage_regulation_on")
     counts = otherwise(frame["solved_section_count"], frame["section_count"]) if solved else frame["section_count"]
     steps = dict(zip(linear.ids, np.nan_to_num(linear["g_per_section"]) + 1j * linear["b_per_section"], strict=True))
     totals, sections, most = np.nan_to_num(listed["g"]) + 1j * listed["b"], listed.groups(), frame["max_section_count"]
@@ -56,18 +51,8 @@ def _banks(model: Model, solved: bool) -> tuple[Shunts, list[Device]]:
         y[row], values = values_at(np.array([count]))[0, 0], values_at(numbers)
         if values.any():
             unlisted = Unlisted(values_at) if len(numbers) <= most[row] else None
-            devices.append(
-                Device(
-                    labels.record(row),
-                    "shunts",
-                    np.array([row]),
-                    numbers,
-                    values,
-                    float(count),
-                    bool(regulating[row]),
-                    unlisted=unlisted,
-                )
-            )
+            record, rows, regulates = labels.record(row), np.array([row]), bool(regulating[row])
+            devices.append(Device(record, "shunts", rows, numbers, values, float(count), regulates, unlisted=unlisted))
     return part(Shunts, labels, in_service=connected, bus=bus, y=y), devices
 
 
@@ -97,10 +82,8 @@ def compensators_at_a_set_q(model: Model, solved: bool = False) -> Loads:
     """Their Q does not vary with the voltage, as that of a shunt would. So each is a load, beside an empty shunt."""
     frame = model["static_var_compensators"]
     (bus, connected), q = model.terminal(frame), frame["target_q"]
-    power = {"p_mw": 0.0, "q_mvar": otherwise(frame["q"], q) if solved else q}
-    return assembly.loads(
-        frame.labels("svc"), _holds_a_q(frame), in_service=connected, bus=bus, consumer=False, **power
-    )
+    labels, q = frame.labels("svc"), otherwise(frame["q"], q) if solved else q
+    return assembly.loads(labels, _holds_a_q(frame), in_service=connected, bus=bus, consumer=False, p_mw=0.0, q_mvar=q)
 
 
 def static_compensators(model: Model, solved: bool = False, first_row: int = 0) -> tuple[Shunts, list[Device]]:
@@ -115,14 +98,8 @@ def static_compensators(model: Model, solved: bool = False, first_row: int = 0) 
     low, high = np.nan_to_num(ranges).clip(-WIDEST, WIDEST).T + fixed
     b = otherwise(-frame["q"] / (BASE_MVA * vm**2), fixed)
     b = b * ~_holds_a_q(frame) if solved else np.clip(b, low, high) * of_voltage
-    shunts = part(Shunts, labels, in_service=connected, bus=bus, y=1j * b)
-    return shunts, [
-        _compensator(labels, row, first_row, low[row], high[row], shunts.y[row], bool(of_voltage[row]))
-        for row in range(len(frame))
-    ]
-
-
-def _compensator(labels: Labels, row: int, first_row: int, low: float, high: float, y: complex, acts: bool) -> Device:
-    return assembly.continuous_shunt(labels, row, 1j * low, 1j * high, y, acts)._replace(
-        rows=np.array([first_row + row])
-    )
+    y, devices = 1j * b, []
+    for row, acts in enumerate(of_voltage.tolist()):
+        device = assembly.continuous_shunt(labels, row, 1j * low[row], 1j * high[row], y[row], acts)
+        devices.append(device._replace(rows=np.array([first_row + row])))
+    return part(Shunts, labels, in_service=connected, bus=bus, y=y), devices

@@ -30,9 +30,8 @@ def read_couplers(model: Model) -> Switches:
         finally:
             model.network.update_switches(id=ids, retained=[False] * len(ids))
         ends[hidden] = _ends(model, shown)[shown.rows_of(ids)]
-    return assembly.couplers(
-        frame.labels("switch"), ~frame.flag("open"), ends, (ends >= 0).all(axis=1) & (ends[:, 0] != ends[:, 1])
-    )
+    joins_two = (ends >= 0).all(axis=1) & (ends[:, 0] != ends[:, 1])
+    return assembly.couplers(frame.labels("switch"), ~frame.flag("open"), ends, joins_two)
 
 
 def _ends(model: Model, switches: Frame) -> Indices:

@@ -19,15 +19,11 @@ def is_network(net: object) -> bool:
 
 def write_regime(network: Any, regime: Json, remedy: Json) -> None:
     """Each source then regulates its own bus."""
-    model, vm = (
-        Model(network, Facts()),
-        {_own(bus["id"]): bus for bus in regime["buses"] if bus["id"].startswith("bus:")},
-    )
+    model = Model(network, Facts())
+    vm = {_own(bus["id"]): bus for bus in regime["buses"] if bus["id"].startswith("bus:")}
     known = set(network.get_identifiables().index)
-    cuts, switched = (
-        [*remedy.get("shed", []), *remedy.get("curtail", [])],
-        [*remedy.get("commit", []), *remedy.get("stop", [])],
-    )
+    cuts = [*remedy.get("shed", []), *remedy.get("curtail", [])]
+    switched = [*remedy.get("commit", []), *remedy.get("stop", [])]
     for element in [each["id"] for each in (*regime["generators"], *regime.get("positions", []), *cuts)] + switched:
         if _own(element) not in known:
             raise InputError("the network has no such element", element)
@@ -51,9 +47,8 @@ def write_regime(network: Any, regime: Json, remedy: Json) -> None:
         if record["id"].startswith("battery:"):
             network.update_batteries(id=own, **output)
             if own in model.extension("voltageRegulation").ids:
-                network.update_extensions(
-                    "voltageRegulation", id=own, regulated_element_id=own, target_v=kv_at("batteries", own)
-                )
+                kv = kv_at("batteries", own)
+                network.update_extensions("voltageRegulation", id=own, regulated_element_id=own, target_v=kv)
         elif record["id"].startswith("vsc:"):
             regulate_converter(own)
         elif record["id"].startswith("boundary_line:"):
@@ -62,9 +57,8 @@ def write_regime(network: Any, regime: Json, remedy: Json) -> None:
         elif record["id"].startswith("gen:"):
             network.update_generators(id=own, regulated_element_id=own, target_v=kv_at("generators", own), **output)
     for record in regime.get("dc_lines", []):
-        for station in network.get_hvdc_lines().loc[
-            _own(record["id"]), ["converter_station1_id", "converter_station2_id"]
-        ]:
+        link = network.get_hvdc_lines().loc[_own(record["id"])]
+        for station in (link["converter_station1_id"], link["converter_station2_id"]):
             if station in model["vsc_converter_stations"].ids:
                 regulate_converter(station)
     for record in regime.get("positions", []):
@@ -110,8 +104,7 @@ def _write_position(model: Model, record: Json) -> None:
     if changers:
         _, kind, side = min(changers)
         if side:
-            model.network.update_3_windings_transformers(
-                id=own, **{f"{kind}_tap_position{SIDES.index(side) + 1}": position}
-            )
+            column = f"{kind}_tap_position{SIDES.index(side) + 1}"
+            model.network.update_3_windings_transformers(id=own, **{column: position})
         else:
             getattr(model.network, f"update_{kind}_tap_changers")(id=own, tap=position)

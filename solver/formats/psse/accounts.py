@@ -72,8 +72,7 @@ def totals_of(case: Case) -> Totals:
 
 
 def _sum(table: Table, *fields: str) -> Reals:
-    total: Reals = np.nansum([table.values(field)[0] for field in fields], axis=0)
-    return total
+    return np.nansum([table.values(field)[0] for field in fields], axis=0)
 
 
 def _by_id(table: Table, powers: Complexes) -> dict[str, complex]:

@@ -72,9 +72,8 @@ class Case:
             seen[table.ids[row]] += 1
             table.ids[row] += f"#{seen[table.ids[row]] + 1}"
         table.refuse(again & repeated(table.ids) if seen else again, None, "an earlier record has the same id")
-        self.notes.warn(
-            table.ids, again, "These repeat an earlier record's id, and were read as equipment of their own"
-        )
+        text = "These repeat an earlier record's id, and were read as equipment of their own"
+        self.notes.warn(table.ids, again, text)
 
     def labels_at(self, table: Table, buses: Indices) -> Labels:
         """What has no name of its own takes that of its bus."""

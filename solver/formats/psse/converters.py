@@ -29,18 +29,9 @@ class CurrentLimits(NamedTuple):
         moved, near = bus.copy(), bus[rows]
         moved[rows] = first + np.arange(len(rows))
         ceiling = 2 * self.own.max_vm_pu[near]  # it excludes no regime, and proofs need one
-        self.buses.append(
-            assembly.inner_buses(
-                sources, self.own.base_kv[near], in_service=self.own.in_service[near], max_vm_pu=ceiling
-            )
-        )
-        self.branches.append(
-            assembly.branches(
-                through,
-                assembly.two_port(1j * REACTANCE / current[rows]),
-                in_service=on[rows],
-                bus=np.column_stack([near, moved[rows]]),
-                max_i_pu=np.column_stack([current[rows], np.full(len(rows), np.inf)]),
-            )
-        )
+        kv, in_service = self.own.base_kv[near], self.own.in_service[near]
+        self.buses.append(assembly.inner_buses(sources, kv, in_service=in_service, max_vm_pu=ceiling))
+        values, ends = assembly.two_port(1j * REACTANCE / current[rows]), np.column_stack([near, moved[rows]])
+        limit = np.column_stack([current[rows], np.full(len(rows), np.inf)])
+        self.branches.append(assembly.branches(through, values, in_service=on[rows], bus=ends, max_i_pu=limit))
         return moved

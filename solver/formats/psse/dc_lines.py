@@ -41,9 +41,8 @@ def _two_terminal(case: Case, table: Table) -> DcLines:
     inverter_kv = scheduled - compounding * current
     sent, drawn = _converter(table, "r", 1, inverter_kv + resistance * current, current, vm[:, 0])
     received, also_drawn = _converter(table, "i", -1, inverter_kv, current, vm[:, 1])
-    case.notes.warn(
-        table.ids, ~table.idle, "The converters keep the reactive demand that they have at the saved voltages"
-    )
+    text = "The converters keep the reactive demand that they have at the saved voltages"
+    case.notes.warn(table.ids, ~table.idle, text)
     q = -np.column_stack([drawn, also_drawn])
     return assembly.scheduled_dc_lines(
         Labels(table.ids), sent, received, in_service=mode > 0, bus=ends, min_q_mvar=q, max_q_mvar=q
@@ -52,9 +51,8 @@ def _two_terminal(case: Case, table: Table) -> DcLines:
 
 def _converter(table: Table, end: str, sign: int, dc_kv: Reals, current: Reals, vm: Reals) -> tuple[Reals, Reals]:
     """The size of its P on the AC side, and the Q that it draws."""
-    table.refuse(
-        table.number(f"xcap{end}", 0) != 0, f"xcap{end}", "commutating capacitors are not modelled", UnsupportedError
-    )
+    has_capacitor = table.number(f"xcap{end}", 0) != 0
+    table.refuse(has_capacitor, f"xcap{end}", "commutating capacitors are not modelled", UnsupportedError)
     bridges, resistance, reactance = table.positive(f"nb{end}"), table.number(f"rc{end}", 0), table.number(f"xc{end}")
     valve_kv = vm * table.positive(f"ebas{end}") * table.positive(f"tr{end}", 1) / table.positive(f"tap{end}", 1)
     drop = (3 * reactance / np.pi + sign * 2 * resistance) * current
@@ -101,9 +99,8 @@ def _voltage_source(case: Case, table: Table, converters: CurrentLimits) -> DcLi
         current = (wanted + losses[rows, feeder]) / (dc_kv - resistance * current)
     fed = np.empty((len(rows), 2))
     fed[rows, feeder], fed[rows, 1 - feeder] = wanted, -dc_kv * current - losses[rows, 1 - feeder]
-    table.refuse(
-        ~np.isfinite(fed).all(axis=1) | ~(dc_kv > 0), "dcset1", "the power cannot be carried at this DC voltage"
-    )
+    too_much = ~np.isfinite(fed).all(axis=1) | ~(dc_kv > 0)
+    table.refuse(too_much, "dcset1", "the power cannot be carried at this DC voltage")
     fed = np.nan_to_num(fed)
     regulates, target, rated = both("mode", 1) == HOLDS_AC_VOLTAGE, both("acset", 1), both("smax", 0)
     spare = np.where(rated > 0, np.sqrt((rated**2 - fed**2).clip(0)), np.inf)

@@ -33,19 +33,11 @@ def read_loads(case: Case) -> Loads:
     q[2] *= -1
     # Parts that cancel at 1 per unit still vary with the voltage, so their sum must not be exactly zero.
     totals = [np.where((each.sum(axis=0) == 0) & each.any(axis=0), 1e-9, each.sum(axis=0)) for each in (p, q)]
-    of_p, of_q = (
-        np.divide(each, total, out=0 * each, where=total != 0) for each, total in zip((p, q), totals, strict=True)
-    )
-    labels, shares = case.labels_at(table, bus), of_p + 1j * of_q
-    own = assembly.loads(
-        labels,
-        in_service=in_service,
-        bus=bus,
-        p_mw=totals[0],
-        q_mvar=totals[1],
-        current_share=shares[1],
-        impedance_share=shares[2],
-    )
+    of_p = np.divide(p, totals[0], out=0 * p, where=totals[0] != 0)
+    of_q = np.divide(q, totals[1], out=0 * q, where=totals[1] != 0)
+    labels, (_, by_current, by_impedance) = case.labels_at(table, bus), of_p + 1j * of_q
+    shares = {"current_share": by_current, "impedance_share": by_impedance}
+    own = assembly.loads(labels, in_service=in_service, bus=bus, p_mw=totals[0], q_mvar=totals[1], **shares)
     if not (generating := table.number("dgenm", 0) != 0).any():
         return own
     fed = {name: -table.number(field, 0) for name, field in (("p_mw", "dgenp"), ("q_mvar", "dgenq"))}
@@ -111,23 +103,16 @@ def _facts_devices(case: Case, converters: CurrentLimits) -> Generators:
     names, in_service = table.text("name"), table.number("mode", 1) != 0
     table.ids = [f"facts:{name}" for name in names]
     table.idle = ~in_service
-    table.refuse(
-        case.bus_numbers(table, "jbus", 0) > 0, "jbus", "series FACTS devices are not modelled", UnsupportedError
-    )
+    in_series = case.bus_numbers(table, "jbus", 0) > 0
+    table.refuse(in_series, "jbus", "series FACTS devices are not modelled", UnsupportedError)
     bus, most = case.connect(table, in_service, "ibus")[:, 0], np.abs(table.number("shmx", NO_LIMIT))
     limited = (most > 0) & (most < NO_LIMIT)
     labels, current = case.labels_at(table, bus), most / case.base_mva
     # The current is the limit. This one only lets a power flow give up a voltage that is far out of reach.
     most = most * np.where(limited, np.fmax(converters.own.max_vm_pu[bus], HIGHEST_VM_PU), 1)
     limits = {"p_mw": 0.0, "min_p_mw": 0.0, "max_p_mw": 0.0, "min_q_mvar": -most, "max_q_mvar": most}
-    return generators(
-        labels,
-        None,
-        in_service=in_service,
-        bus=converters.put_behind(table.ids, "", bus, limited, current, in_service),
-        vm_pu=table.positive("vset", 1, False),
-        **limits,
-    )
+    bus = converters.put_behind(table.ids, "", bus, limited, current, in_service)
+    return generators(labels, None, in_service=in_service, bus=bus, vm_pu=table.positive("vset", 1, False), **limits)
 
 
 def read_shunts(case: Case) -> tuple[Shunts, list[Device]]:
@@ -135,13 +120,8 @@ def read_shunts(case: Case) -> tuple[Shunts, list[Device]]:
     buses, fixed, switched, base = case["bus"], case["fixshunt"], case["swshunt"], case.base_mva
     at_bus = (buses.number("gl", 0) + 1j * buses.number("bl", 0)) / base
     rows = np.flatnonzero(at_bus)
-    old = part(
-        Shunts,
-        Labels([f"shunt:{number}-1" for number in case.numbers[rows]]),
-        in_service=True,
-        bus=rows,
-        y=at_bus[rows],
-    )
+    labels = Labels([f"shunt:{number}-1" for number in case.numbers[rows]])
+    old = part(Shunts, labels, in_service=True, bus=rows, y=at_bus[rows])
     for table in (fixed, switched):
         case.name_rows(table, "shunt", "shntid", "ibus")
     taken = {*old.labels.ids, *fixed.ids}

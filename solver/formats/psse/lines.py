@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Complexes, Flags, Reals
+from solver.arrays import Flags, Reals
 from solver.formats import assembly
 from solver.formats.fields import Table
 from solver.formats.parts import part
 from solver.formats.psse.case import Case, own_labels
-from solver.grid.elements import Branches, Labels, Shunts, Switches
+from solver.grid.elements import Branches, Shunts, Switches
 
 
 class Ratings(NamedTuple):
@@ -25,7 +25,7 @@ class Lines(NamedTuple):
     branches: Branches
     ratings: Ratings
     couplers: Switches
-    shunts: Shunts  # of the couplers
+    shunts: Shunts  # of the couplers, whose ids they share, so that they go out with them
 
 
 def rates_of(table: Table, prefix: str = "rate", used: Flags | bool = True) -> Reals:
@@ -37,9 +37,8 @@ def rates_of(table: Table, prefix: str = "rate", used: Flags | bool = True) -> R
 
 def ratings_of(case: Case, rates: Reals, as_current: bool, ends: Flags | bool = True) -> Ratings:
     """A rating in current is written as MVA at 1 per unit."""
-    normal, short = (
-        np.where((rates[:, [k, k]] > 0) & ends, rates[:, [k]], none) for k, none in enumerate((np.inf, np.nan))
-    )
+    normal = np.where((rates[:, [0, 0]] > 0) & ends, rates[:, [0]], np.inf)
+    short = np.where((rates[:, [1, 1]] > 0) & ends, rates[:, [1]], np.nan)
     if as_current:
         return Ratings(normal + np.inf, normal / case.base_mva, short * np.nan, short / case.base_mva)
     return Ratings(normal, normal + np.inf, short, short * np.nan)
@@ -66,19 +65,13 @@ def _lines(case: Case, table: Table) -> Lines:
     ratings = ratings_of(case, rates, case.rates_current("nxfrat"))
     values = assembly.two_port(np.where(shorted, 0, impedance), outer=shunts)
     limits = {"max_s_mva": ratings.max_s_mva, "max_i_pu": ratings.max_i_pu}
+    kept, closed, y = ~fused if fused.any() else None, in_service & ~table.idle, shunts[0] + shunts[1]
     return Lines(
-        branches=assembly.branches(
-            labels, values, ~fused if fused.any() else None, in_service=in_service, bus=ends, **limits
-        ),
+        branches=assembly.branches(labels, values, kept, in_service=in_service, bus=ends, **limits),
         ratings=Ratings._make(each[~fused] for each in ratings),
         couplers=assembly.couplers(labels, in_service, ends, fused),
-        shunts=_shunts_of_couplers(labels, fused, in_service & ~table.idle, ends[:, 0], shunts[0] + shunts[1]),
+        shunts=part(Shunts, labels, fused & (y != 0), in_service=closed, bus=ends[:, 0], y=y),
     )
-
-
-def _shunts_of_couplers(labels: Labels, fused: Flags, closed: Flags, bus: Reals, y: Complexes) -> Shunts:
-    """They share the coupler's id, and so go out with it."""
-    return part(Shunts, labels, fused & (y != 0), in_service=closed, bus=bus, y=y)
 
 
 def _rates(case: Case, table: Table) -> Reals:
@@ -86,8 +79,7 @@ def _rates(case: Case, table: Table) -> Reals:
     rates, sets = rates_of(table), case["swdratings"]
     if table.name == "sysswd" and any(names := table.text("rsetnam")):
         known = dict(zip(sets.text("rsetnam"), rates_of(sets), strict=True))
-        table.refuse(
-            np.array([bool(name) and name not in known for name in names]), "rsetnam", "the file has no such set"
-        )
+        unknown = np.array([bool(name) and name not in known for name in names])
+        table.refuse(unknown, "rsetnam", "the file has no such set")
         return np.array([known.get(name, own) for name, own in zip(names, rates, strict=True)])
     return rates

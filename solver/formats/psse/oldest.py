@@ -1,5 +1,6 @@
 """Versions 23 to 26 in today's tables. There a transformer is a branch with a ratio, and a bus may hold its load."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -34,9 +35,8 @@ def _transformers(branches: Table, tapped: Flags, adjustments: Table | None, not
     columns: dict[str, Any] = {"windv1": np.where(ratio == 0, 1, ratio)}
     if adjustments is not None and len(adjustments):
         place = {key: row for row, key in enumerate(_keys(adjustments))}
-        rows = np.array(
-            [place.pop(key, -1) for key, kept in zip(_keys(branches), tapped, strict=True) if kept], np.int64
-        )
+        keys = itertools.compress(_keys(branches), tapped)
+        rows = np.array([place.pop(key, -1) for key in keys], np.int64)
         for row in place.values():
             notes.leave_unread("adjustment", f"line {adjustments.line(row, None)}", "no_transformer")
         columns |= {name: np.append(values, np.nan)[rows] for name, values in _changers(adjustments).items()}

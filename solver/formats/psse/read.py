@@ -26,9 +26,8 @@ def grid_of(case: Case, defaults: DefaultLimits) -> Grid:
     (generators, curves), (shunts, switched) = read_generators(case, converters), read_shunts(case)
     loads, dc_lines = read_loads(case), read_dc_lines(case, converters)
     buses = stacked([converters.own, *converters.buses])
-    ratings = Ratings._make(
-        map(np.concatenate, zip(transformers.ratings, *(each.ratings for each in lines), strict=True))
-    )
+    by_kind = zip(transformers.ratings, *(each.ratings for each in lines), strict=True)
+    ratings = Ratings._make(map(np.concatenate, by_kind))
     branches = stacked([transformers.branches, *(each.branches for each in lines), *converters.branches])
     accounts.account_for_tables(case)
     grid = Grid(
@@ -82,7 +81,6 @@ def _emergency(case: Case, ratings: Ratings, buses: int, branches: int) -> Emerg
     stars = np.full(buses - len(case.numbers), np.nan)
     low, high = (np.append(_limit(case, field), stars) for field in ("evlo", "evhi"))
     converters = np.full((branches - len(ratings.short_s_mva), 2), np.nan)
-    found = Emergency(
-        np.vstack([ratings.short_s_mva, converters]), np.vstack([ratings.short_i_pu, converters]), low, high
-    )
+    mva, current = np.vstack([ratings.short_s_mva, converters]), np.vstack([ratings.short_i_pu, converters])
+    found = Emergency(mva, current, low, high)
     return None if all(np.isnan(each).all() for each in found) else found

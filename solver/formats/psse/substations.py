@@ -41,9 +41,8 @@ def refuse_split_buses(case: Case, grid: Grid) -> None:
     bus, first = case.bus_rows(terminals, "ibus"), dict[int, int]()
     terminals.ids = [case["bus"].ids[row] for row in bus]
     used = ~case["bus"].idle[bus] & ~_out_of_service(case, grid)
-    split = np.array(
-        [uses and first.setdefault(at, own) != own for uses, at, own in zip(used, bus, section, strict=True)]
-    )
+    sections = zip(used, bus, section, strict=True)
+    split = np.array([uses and first.setdefault(at, own) != own for uses, at, own in sections])
     message = "open switches divide this bus; solve the case in PSS/E, which makes a bus of each section, and save it"
     terminals.refuse(split, None, message, UnsupportedError)
 
@@ -51,10 +50,8 @@ def refuse_split_buses(case: Case, grid: Grid) -> None:
 def _out_of_service(case: Case, grid: Grid) -> Reals:
     tables, terminals = (grid.loads, grid.generators, grid.shunts, grid.branches), case["subterm"]
     out = {table.labels.ids[row] for table in tables for row in np.flatnonzero(~table.in_service)}
-    found = []
-    for kind, near, far, own in zip(
-        *(terminals.text(field) for field in ("type", "ibus", "jbus", "eqid")), strict=True
-    ):
+    found, columns = [], map(terminals.text, ("type", "ibus", "jbus", "eqid"))
+    for kind, near, far, own in zip(*columns, strict=True):
         places = (f"{near}-{far}", f"{far}-{near}") if kind in ("B", "2") else (near,)
         found.append(any(f"{_KINDS.get(kind)}:{place}-{own}" in out for place in places))
     return np.array(found)

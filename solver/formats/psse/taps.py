@@ -60,9 +60,8 @@ class Legs(NamedTuple):
     def admittances(self, corrections: Corrections) -> Complexes:
         into = 1 / (self.ratio * np.exp(1j * np.radians(self.degree)))
         impedance = self.impedance * self.factors(corrections)
-        return assembly.two_port(
-            impedance, into, 1 / self.far_ratio, (self.charging, self.charging), self.magnetising.T
-        )
+        charging = (self.charging, self.charging)
+        return assembly.two_port(impedance, into, 1 / self.far_ratio, charging, self.magnetising.T)
 
 
 def read_corrections(case: Case) -> Corrections:
@@ -83,9 +82,8 @@ def tap_changers(legs: Legs, corrections: Corrections, labels: Labels, records: 
     """
     shifts = legs.shifts
     legs = legs._replace(positions=np.where(shifts & (legs.positions < 2), USUAL_POSITIONS, legs.positions))
-    rows = np.flatnonzero(
-        (legs.code != 0) & (legs.positions > 1) & (legs.most > legs.least) & (shifts | (legs.least > 0))
-    )
+    has_range = (legs.positions > 1) & (legs.most > legs.least) & (shifts | (legs.least > 0))
+    rows = np.flatnonzero((legs.code != 0) & has_range)
     counts = np.minimum(legs.positions[rows], MOST_POSITIONS)
     owner, place = assembly.spread(counts)
     every = legs.rows(rows[owner])
@@ -93,13 +91,9 @@ def tap_changers(legs: Legs, corrections: Corrections, labels: Labels, records: 
     present = (np.where(shifts, legs.degree, legs.ratio / legs.per_written) - legs.least)[rows]
     present = 1 + present * ((legs.positions - 1)[rows] / (legs.most - legs.least)[rows])
     alone = np.bincount(legs.record[rows], minlength=len(records)) == 1
-    found = zip(
-        rows.tolist(),
-        present.tolist(),
-        assembly.by_device(every.at(listed).admittances(corrections), counts),
-        assembly.by_device(listed, counts),
-        strict=True,
-    )
+    by_position = assembly.by_device(every.at(listed).admittances(corrections), counts)
+    found = zip(rows.tolist(), present.tolist(), by_position, assembly.by_device(listed, counts), strict=True)
+    has_unlisted = shifts | (legs.positions > MOST_POSITIONS)
     return [
         Device(
             element=records.record(legs.record[row]) if alone[legs.record[row]] else labels.record(row),
@@ -109,9 +103,7 @@ def tap_changers(legs: Legs, corrections: Corrections, labels: Labels, records: 
             values=values,
             position=float(round(position)) if abs(position - round(position)) < 0.02 else position,
             regulating=legs.code[row] in REGULATING,
-            unlisted=_unlisted(legs.rows(np.array([row])), corrections)
-            if shifts[row] or legs.positions[row] > MOST_POSITIONS
-            else None,
+            unlisted=_unlisted(legs.rows(np.array([row])), corrections) if has_unlisted[row] else None,
         )
         for row, position, values, numbers in found
     ]

@@ -58,9 +58,8 @@ class _Reader:
         ]
         rows = Labels(ids, [labels.names[record] for record in legs.record])
         status, far = self._status[legs.record], np.where(starred, star[legs.record], self._buses[legs.record, 1])
-        ratings = ratings_of(
-            case, legs.rates, case.rates_current("xfrrat"), np.column_stack([starred | True, ~starred])
-        )
+        rated_ends = np.column_stack([starred | True, ~starred])
+        ratings = ratings_of(case, legs.rates, case.rates_current("xfrrat"), rated_ends)
         branches = assembly.branches(
             rows,
             legs.admittances(self._corrections),
@@ -98,9 +97,8 @@ class _Reader:
         r, x = table.number(f"r{pair}", 0, used), table.number(f"x{pair}", None, used)
         own = table.positive(f"sbase{pair}", base, used & (code != SYSTEM_BASE))
         r = np.where(code == WATTS, r / (1e6 * own), r)
-        table.refuse(
-            used & (code == WATTS) & (np.abs(x) < r), f"x{pair}", "is less than the load loss makes its resistance"
-        )
+        message = "is less than the load loss makes its resistance"
+        table.refuse(used & (code == WATTS) & (np.abs(x) < r), f"x{pair}", message)
         x = np.where(code == WATTS, np.sign(x) * np.sqrt((x**2 - r**2).clip(0)), x)
         return (r + 1j * x) * np.where(code == SYSTEM_BASE, 1, base / own)
 
@@ -138,15 +136,11 @@ class _Reader:
         code, kv = table.code("cw", 1, range(1, 4)), self._case.kv[self._buses[:, winding]]
         table.refuse(present & (code == IN_KV) & ~(kv > 0), "cw", "a ratio in kV needs the BASKV of each bus")
         kv = np.where(kv > 0, kv, 1)
-        per_written = np.select(
-            [code == IN_KV, code == OF_NOMINAL], [1 / kv, self._nominal(winding, present & (code == OF_NOMINAL))], 1
-        )
+        nominal = self._nominal(winding, present & (code == OF_NOMINAL))
+        per_written = np.select([code == IN_KV, code == OF_NOMINAL], [1 / kv, nominal], 1)
         unit, numbers = np.where(code == IN_KV, kv, 1), table.code(f"tab{k}", 0, range(10**6), whole) * whole
-        self._case.notes.warn(
-            table.ids,
-            ~table.idle & (numbers > 0) & ~np.isin(numbers, list(self._corrections)),
-            "The correction table is not in the file, so none was applied",
-        )
+        missing = ~table.idle & (numbers > 0) & ~np.isin(numbers, list(self._corrections))
+        self._case.notes.warn(table.ids, missing, "The correction table is not in the file, so none was applied")
         return Legs(
             record=np.arange(count),
             winding=np.full(count, winding),

@@ -33,9 +33,8 @@ def version_of(tokens: Tokens, header: int, sections: list[Indices], notes: Note
         )
         return told
     if not version < 100 or int(version) not in VERSIONS:
-        raise UnsupportedError(
-            f"is {version:g}; save the case in one of the versions {READ}", field="REV", line=header + 1
-        )
+        message = f"is {version:g}; save the case in one of the versions {READ}"
+        raise UnsupportedError(message, field="REV", line=header + 1)
     return int(version)
 
 
@@ -45,9 +44,8 @@ def _by_its_records(tokens: Tokens, sections: list[Indices]) -> int | None:
     bus, line = tokens.fields(sections[0][0]), tokens.line(sections[0][0])
     is_named_second = re.match(rb"""\s*+\d++[\s,]++['"]""", line) or (len(bus) > 1 and np.isnan(as_number(bus[1])))
     if not is_named_second:
-        return (
-            23 if OLDEST_BUS_FIELDS - 3 <= len(bus) <= OLDEST_BUS_FIELDS + 1 and re.search(rb"""['"]""", line) else None
-        )
+        has_oldest_width = OLDEST_BUS_FIELDS - 3 <= len(bus) <= OLDEST_BUS_FIELDS + 1
+        return 23 if has_oldest_width and re.search(rb"""['"]""", line) else None
     if len(bus) != OLD_BUS_FIELDS or len(sections) < 4:
         return None
     branches = [tokens.fields(each) for each in sections[3][:1000].tolist()]

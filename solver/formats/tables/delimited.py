@@ -41,9 +41,8 @@ def _lines(content: bytes, separator: str) -> Iterator[Line]:
     try:
         for fields in csv.reader(pieces(), delimiter=separator, skipinitialspace=True):
             # Only an open quote makes the csv module look past the last line for the rest of a row.
-            if (has_ended and separator in fields[-1]) or (
-                len(written) > 1 and not _is_well_quoted(written, separator)
-            ):
+            is_left_open = has_ended and separator in fields[-1]
+            if is_left_open or (len(written) > 1 and not _is_well_quoted(written, separator)):
                 message = "a quote is left open in this row, and would swallow what follows; close it, or remove it"
                 raise InputError(message, field="scenario", line=number + 1)
             written.clear()

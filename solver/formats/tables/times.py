@@ -19,10 +19,8 @@ _TIME = re.compile(r"(?i)\d{1,2}:\d\d(?::\d\d)?(?: ?[ap]m)?")
 def step_names(cells: list[Cell]) -> list[str]:
     day_first = _is_day_first(cells)
     moments = [_moment(cell, day_first) for cell in cells]
-    if (
-        len(moments) > 2
-        and [isinstance(each, str) for each in moments].count(True) == isinstance(moments[-1], str) == 1
-    ):
+    is_name = [isinstance(each, str) for each in moments]
+    if len(moments) > 2 and is_name[-1] and sum(is_name) == 1:
         raise cells[-1].error("is no time like those above it; remove a row of totals")
     return [_spelt(each) for each in moments]
 

@@ -51,9 +51,8 @@ Lines = list[tuple[int, str]]
 class Block(ListTable):
     def __init__(self, name: str, lines: Lines) -> None:
         spans = COLUMNS[name]
-        super().__init__(
-            f"##{name}", list(spans), [[line[a:b].strip() for a, b in spans.values()] for _, line in lines]
-        )
+        rows = [[line[a:b].strip() for a, b in spans.values()] for _, line in lines]
+        super().__init__(f"##{name}", list(spans), rows)
         self._numbers = [number for number, _ in lines]
 
     def line(self, row: int, field: str | None) -> int | None:
@@ -107,9 +106,8 @@ def _records(text: bytes) -> dict[str, Lines]:
     for number, line in _filled_lines(text):
         if header := _HEADER.match(line):
             if not header[1]:
-                raise InputError(
-                    "expected a block such as ##N, ##L, ##T or ##R; the file may be cut short", line=number
-                )
+                message = "expected a block such as ##N, ##L, ##T or ##R; the file may be cut short"
+                raise InputError(message, line=number)
             blocks.setdefault(block := {"Z": "N", "C": "C"}.get(header[1][0], header[1]), [])
         elif block != "C":
             blocks[block].append((number, line))

@@ -37,9 +37,8 @@ def read_generators(
         }
     voltage = nodes.number("voltage", 0) / kv
     vm = np.where(regulates & (voltage > 0), voltage, np.nan)
-    gens = generators(
-        labels, present, in_service=in_service, bus=np.arange(len(nodes)), vm_pu=vm, forms_grid=True, **columns
-    )
+    bus = np.arange(len(nodes))
+    gens = generators(labels, present, in_service=in_service, bus=bus, vm_pu=vm, forms_grid=True, **columns)
     border, slack, regulates = border[present], slack[present], regulates[present]
     gens = unset.with_limits_unset(gens, "p_mw", ~border & (slack | (gens.p_mw != 0)), slack, notes)
     gens = unset.with_limits_unset(gens, "q_mvar", regulates | (~border & (gens.q_mvar != 0)), regulates, notes)
@@ -59,8 +58,7 @@ def _output_and_limits(nodes: Block, letter: str) -> tuple[Reals, Reals, Reals]:
 def _states_a_unit(nodes: Block, letter: str) -> Flags:
     """An output does, or a pair of limits. A single limit would make a boundless source of any node."""
     now, low, high = _output_and_limits(nodes, letter)
-    stated: Flags = (now != 0) | (np.abs(low) + np.abs(high) > 0)
-    return stated
+    return (now != 0) | (np.abs(low) + np.abs(high) > 0)
 
 
 def with_losses_taken(grid: Grid, nodes: Block, kind: Indices, is_border: Flags, notes: Notes) -> Grid:

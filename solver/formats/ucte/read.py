@@ -56,23 +56,14 @@ class _Reader:
         in_service = ~self._is_border | (linked > 0)
         kind = nodes.code("type", 0, range(4))
         left_out = self._leftover_exchanges(kind, (listed == 2) | (linked == 2))
-        buses = assembly.buses(
-            self._labels,
-            none,
-            none,
-            defaults,
-            self._notes,
-            in_service=in_service,
-            reference=kind == SLACK,
-            base_kv=self._kv,
-            vm_pu=none,
-            va_degree=none,
-        )
+        columns = {"in_service": in_service, "reference": kind == SLACK, "base_kv": self._kv}
+        buses = assembly.buses(self._labels, none, none, defaults, self._notes, vm_pu=none, va_degree=none, **columns)
         demand = {"p_mw": nodes.number("p_load", 0), "q_mvar": nodes.number("q_load", 0)}
         loads = assembly.loads(
             self._at_nodes("load"), in_service=~left_out, bus=np.arange(len(nodes)), consumer=~self._is_border, **demand
         )
         sources = read_generators(nodes, self._at_nodes("gen"), self._kv, kind, self._is_border, ~left_out, self._notes)
+        borders = np.flatnonzero(self._is_border) if self._is_border.any() else None
         grid = Grid(
             format="ucte",
             file_base_mva=BASE_MVA,
@@ -84,9 +75,7 @@ class _Reader:
             shunts=part(Shunts, Labels([]), in_service=True, bus=0, y=0j),
             dc_lines=assembly.no_dc_lines(),
             switches=assembly.couplers(lines.labels("switch"), closed, ends, coupler),
-            rules=Rules(
-                shares_imbalance=True, borders=np.flatnonzero(self._is_border) if self._is_border.any() else None
-            ),
+            rules=Rules(shares_imbalance=True, borders=borders),
             faults=self._notes.faults,
             devices={device.element["id"]: device for device in devices},
             freedom=Freedom("regulating"),
@@ -123,9 +112,8 @@ class _Reader:
         block.refuse(~np.isin(status, STATUSES), "status", "expected 0, 1, 2, 7, 8 or 9")
         block.idle = ~np.isin(status, IN_SERVICE)
         block.refuse(assembly.repeated(block.ids), None, "an earlier record has the same nodes and order code")
-        ends = np.array(
-            [[self._row_of.get(code, -1) for code in block.text(end)] for end in ("node1", "node2")], np.int64
-        ).T
+        rows = [[self._row_of.get(code, -1) for code in block.text(end)] for end in ("node1", "node2")]
+        ends = np.array(rows, np.int64).T
         for end in (0, 1):
             block.refuse(ends[:, end] < 0, f"node{end + 1}", "the file has no such node")
         return status, ends.clip(0).copy()
@@ -146,26 +134,16 @@ class _Reader:
         charging = 0.5e-6j * block.number("b", 0, ~coupler)
         first, second = self._kv[ends].T / np.sqrt(BASE_MVA)
         values = assembly.two_port(ohms, first, second, inner=(charging, charging))
-        return assembly.branches(
-            block.labels("branch"),
-            values,
-            ~coupler,
-            in_service=closed,
-            bus=ends,
-            max_i_pu=self._per_unit_limits(block, ends),
-        )
+        labels, limits = block.labels("branch"), self._per_unit_limits(block, ends)
+        return assembly.branches(labels, values, ~coupler, in_service=closed, bus=ends, max_i_pu=limits)
 
     def _transformers(self) -> tuple[Branches, list[Device]]:
         """The impedance and the limit are those at node 1, and the taps are at node 2."""
         block, special = self._blocks["T"], self._blocks["TT"]
         _, ends = self._connect(block, "trafo")
         labels, limits = block.labels("trafo"), self._per_unit_limits(block, ends) * [1, np.inf]
-        block.refuse(
-            np.isin(np.array(block.text("id"), str), special.text("id")),
-            None,
-            schema("ucte")["TT"].treatment.why,
-            UnsupportedError,
-        )
+        is_special = np.isin(np.array(block.text("id"), str), special.text("id"))
+        block.refuse(is_special, None, schema("ucte")["TT"].treatment.why, UnsupportedError)
         ohms = block.number("r") + 1j * block.number("x")
         shunt = 1e-6 * (block.number("g", 0) + 1j * block.number("b", 0))
         first, second = self._kv[ends].T / np.sqrt(BASE_MVA)

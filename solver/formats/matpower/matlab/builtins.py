@@ -8,7 +8,7 @@ import numpy as np
 
 from solver.arrays import Reals
 from solver.errors import quoted
-from solver.formats.matpower.columns import INDEX_FUNCTIONS, dc_line_columns
+from solver.formats.matpower.columns import DC_LINE_COLUMNS, INDEX_FUNCTIONS
 from solver.formats.matpower.matlab.matrices import Matrices, as_matrix, fail, numbers, scalar
 from solver.formats.matpower.values import Struct, Value, known
 
@@ -215,5 +215,5 @@ _FUNCTIONS: dict[str, tuple[Callable[..., Value], tuple[int, ...] | range]] = {
     "struct": (_struct, range(0, 200, 2)),
     "isfield": (_has_field, (2,)),
     "rmfield": (_without_fields, (2,)),
-    "idx_dcline": (lambda _: {name: as_matrix(column) for name, column in dc_line_columns().items()}, (0,)),
+    "idx_dcline": (lambda _: {name: as_matrix(column) for name, column in DC_LINE_COLUMNS.items()}, (0,)),
 }

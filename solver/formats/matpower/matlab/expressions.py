@@ -68,7 +68,8 @@ class Scope:
         selector = selectors[0]
         try:
             if selector.bracket == ".":
-                name, struct = self._field_name(selector), {} if old is None or _is_empty(old) else old
+                is_empty = old is None or (isinstance(old, np.ndarray) and not old.size)
+                name, struct = self._field_name(selector), {} if is_empty else old
                 if not isinstance(struct, dict):
                     fail(f"only a struct can have the field {quoted(name)}")
                 self._matrices.charge(len(struct))
@@ -156,7 +157,3 @@ class Scope:
             if outer is not None:
                 self.variables["end"] = outer
         return subscripts
-
-
-def _is_empty(value: Value) -> bool:
-    return isinstance(value, np.ndarray) and not value.size

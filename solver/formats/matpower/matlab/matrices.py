@@ -152,9 +152,8 @@ class Matrices:
             if value.size != math.prod(cells) or (value.size and not (1 in cells and 1 in value.shape)):
                 fail(f"cannot put a matrix of shape {value.shape} into cells of shape {cells}")
             value = value.reshape(cells)
-        shape = tuple(
-            max(size, int(index.max(initial=-1)) + 1) for size, index in zip(matrix.shape, (rows, columns), strict=True)
-        )
+        sizes = zip(matrix.shape, (rows, columns), strict=True)
+        shape = tuple(max(size, int(index.max(initial=-1)) + 1) for size, index in sizes)
         result = self._grown(matrix, shape, value)
         result[rows[:, None], columns] = value
         return result

@@ -226,12 +226,10 @@ class _Parser:
         tokens, name, selectors = self.tokens, self.tokens.name(), []
         while tokens.token.text in (".", "(", "{") and not (self._in_matrix and tokens.token.spaced):
             bracket = tokens.take().text
-            if bracket != ".":
-                selectors.append(Selector(bracket, self._arguments(")" if bracket == "(" else "}")))
+            if bracket == "." and not tokens.accept("("):
+                selectors.append(Selector(".", [Literal(tokens.name())]))
             else:
-                selectors.append(
-                    Selector(".", self._arguments(")") if tokens.accept("(") else [Literal(tokens.name())])
-                )
+                selectors.append(Selector(bracket, self._arguments("}" if bracket == "{" else ")")))
         return Reference(name, selectors)
 
     def _arguments(self, closing: str) -> list[Expression]:

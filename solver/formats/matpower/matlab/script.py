@@ -28,9 +28,8 @@ from solver.formats.matpower.matlab.syntax import (
     Statement,
 )
 from solver.formats.matpower.matlab.tokens import Tokens
-from solver.formats.matpower.values import NotUnderstoodError, Struct, Unknown, Value, known
+from solver.formats.matpower.values import VERSION_1_OUTPUTS, NotUnderstoodError, Struct, Unknown, Value, known
 
-_VERSION_1_OUTPUTS = ("baseMVA", "bus", "gen", "branch")
 _JUMPS = ("return", "break", "continue")
 # These show, save or solve something, and cannot change a variable.
 _WITHOUT_EFFECT = re.compile(
@@ -56,15 +55,15 @@ class _Interpreter:
     def case(self) -> Struct:
         main = self._program.main
         variables = self._variables_after(main, [], max(len(main.outputs), 1))
-        if len(main.outputs) >= len(_VERSION_1_OUTPUTS):
-            given = zip(_VERSION_1_OUTPUTS, main.outputs, strict=False)
+        if len(main.outputs) >= len(VERSION_1_OUTPUTS):
+            given = zip(VERSION_1_OUTPUTS, main.outputs, strict=False)
             return {"version": "1"} | {key: variables[name] for key, name in given if name in variables}
         structs = [name for name, value in variables.items() if isinstance(value, dict) and "bus" in value]
         names = main.outputs[:1] or (["mpc"] if "mpc" in variables else structs)
         if len(names) == 1 and isinstance(case := known(variables.get(names[0], "")), dict):
             return case
         if not names and "bus" in variables:
-            return {"version": "1"} | {key: variables[key] for key in _VERSION_1_OUTPUTS if key in variables}
+            return {"version": "1"} | {key: variables[key] for key in VERSION_1_OUTPUTS if key in variables}
         for value in variables.values():
             known(value)
         raise InputError("expected one case struct with baseMVA, bus, gen and branch")
@@ -156,11 +155,8 @@ class _Interpreter:
 
     def _has_no_effect(self, command: Command, scope: Scope) -> bool:
         """A variable alone is displayed, and a helper works on copies."""
-        return (
-            bool(_WITHOUT_EFFECT.fullmatch(command.name))
-            or command.name in scope.variables
-            or command.name in self._program.helpers
-        )
+        name = command.name
+        return bool(_WITHOUT_EFFECT.fullmatch(name)) or name in scope.variables or name in self._program.helpers
 
     def _may_or_may_not_run(self, block: list[Statement], scope: Scope, unknown: Unknown, in_loop: bool) -> None:
         """Make all that these statements could set unknown."""

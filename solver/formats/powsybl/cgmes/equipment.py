@@ -29,10 +29,8 @@ class Equipment:
 
     def units_of(self, connection: Object) -> list[Object]:
         listed = connection.values.get("PowerElectronicsConnection.PowerElectronicsUnit", "")
-        ids = [
-            *(each.strip() for each in listed.split("#")[1:]),
-            *(each.id for each in self._units.get(connection.id, ())),
-        ]
+        ids = [each.strip() for each in listed.split("#")[1:]]
+        ids += [each.id for each in self._units.get(connection.id, ())]
         return [self.objects.by_id[each] for each in dict.fromkeys(ids) if each in self.objects.by_id]
 
     def is_connected(self, each: Object) -> bool:
@@ -74,10 +72,9 @@ def _account_for_unknown(equipment: Equipment, name: str, listed: list[Object], 
 def _is_limit_on_equipment(equipment: Equipment, each: Object) -> bool:
     """By its name, with a number, and a reference to a terminal or to what has one."""
     targets = [equipment.objects.follow(each, name) for name, value in each.values.items() if value.startswith("#")]
-    has_number = any(each.number(name) == each.number(name) for name in each.values if "IdentifiedObject" not in name)
-    on_equipment = any(
-        one and (one.id in equipment.terminals or one.kind in ("Terminal", "OperationalLimitSet")) for one in targets
-    )
+    has_number = any(each.has_number(name) for name in each.values if "IdentifiedObject" not in name)
+    holders = ("Terminal", "OperationalLimitSet")
+    on_equipment = any(one and (one.id in equipment.terminals or one.kind in holders) for one in targets)
     return has_number and on_equipment and names_a_limit(each.kind.rpartition(":")[2])
 
 
@@ -91,9 +88,7 @@ def _account_for_attributes(listed: list[Object], owner: Treatment, notes: Notes
                     notes.account_for(name, treatment, each.id)
             continue
         holders = [each for each in listed if name in each.values]
-        numbers = [
-            each for each in holders if says_something(each.values[name]) and each.number(name) == each.number(name)
-        ]
+        numbers = [each for each in holders if says_something(each.values[name]) and each.has_number(name)]
         if owner == MODELLED and numbers:
             notes.account_for(name, None, numbers[0].id, count)
         else:

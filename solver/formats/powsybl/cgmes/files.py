@@ -78,18 +78,13 @@ def _require_profiles(documents: list[Document]) -> None:
 
 def require_whole(objects: Objects) -> None:
     stated = {"EnergyConsumer.p", "RotatingMachine.p", "Equipment.inService"}
-    if unset := sorted(
-        each.id for each in objects.of(*CONSUMERS, "SynchronousMachine") if stated.isdisjoint(each.values)
-    ):
+    injections = objects.of(*CONSUMERS, "SynchronousMachine")
+    if unset := sorted(each.id for each in injections if stated.isdisjoint(each.values)):
         raise InputError(f"the CGMES set lacks the steady-state hypothesis (SSH) of {some_of(unset, 3)}")
     defined = {each.id for each in objects.of(*NODES, "BaseVoltage")}
-    wanted = {
-        each.values[name][1:]
-        for kind, names in _TO_NODE.items()
-        for each in objects.of(kind)
-        for name in names
-        if name in each.values
-    }
+    wanted = set[str]()
+    for kind, names in _TO_NODE.items():
+        wanted |= {each.values[name][1:] for each in objects.of(kind) for name in names if name in each.values}
     if unknown := sorted(wanted - defined):
         raise InputError(
             f"the CGMES set lacks its boundary set (EQ_BD and TP_BD), or has another one: nothing defines"

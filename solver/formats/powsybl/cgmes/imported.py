@@ -35,32 +35,20 @@ def open_switches(equipment: Equipment, network: Any) -> None:
     """pypowsybl ignores `inService`, and the state of a jumper."""
     switches = network.get_switches(attributes=["open"])
     closed = set(switches.index[~switches["open"]])
-    opened = [
-        each.id
-        for each in equipment.objects.of(*classes.SWITCHES)
-        if each.id in closed and (each.truth("Switch.open", False) or not equipment.is_in_service(each))
-    ]
-    if opened:
+    listed = (each for each in equipment.objects.of(*classes.SWITCHES) if each.id in closed)
+    if opened := [each.id for each in listed if each.truth("Switch.open", False) or not equipment.is_in_service(each)]:
         network.update_switches(id=opened, open=[True] * len(opened))
-    closing = [
-        each.id
-        for each in equipment.objects.of("Jumper")
-        if each.id in switches.index and not each.truth("Switch.open", True) and _is_through(equipment, each)
-    ]
-    if closing := [each for each in closing if each not in closed]:
+    jumpers = (each for each in equipment.objects.of("Jumper") if each.id in switches.index and each.id not in closed)
+    if closing := [each.id for each in jumpers if not each.truth("Switch.open", True) and _is_through(equipment, each)]:
         network.update_switches(id=closing, open=[False] * len(closing))
 
 
 def let_equivalents_regulate(equipment: Equipment, network: Any) -> None:
     """pypowsybl does so only for those on a boundary node."""
     targets = network.get_generators(attributes=["target_v"])["target_v"]
-    regulating = [
-        each.id
-        for each in equipment.objects.of("EquivalentInjection")
-        if targets.get(each.id, 0) > 0
-        and all(each.truth(f"EquivalentInjection.regulation{name}", False) for name in ("Capability", "Status"))
-    ]
-    if regulating:
+    flags = ("EquivalentInjection.regulationCapability", "EquivalentInjection.regulationStatus")
+    with_target = (each for each in equipment.objects.of("EquivalentInjection") if targets.get(each.id, 0) > 0)
+    if regulating := [each.id for each in with_target if all(each.truth(flag, False) for flag in flags)]:
         network.update_generators(id=regulating, voltage_regulator_on=[True] * len(regulating))
 
 
@@ -119,10 +107,8 @@ def _changes_nothing(equipment: Equipment, each: Object) -> bool:
         return _power(each) == 0 and not each.truth("EquivalentInjection.regulationStatus", False)
     if each.kind in classes.SWITCHES and (each.truth("Switch.open", False) or not _is_through(equipment, each)):
         return True
-    nodes = [
-        {one.values.get(name) for one in terminals}
-        for name in ("Terminal.ConnectivityNode", "Terminal.TopologicalNode")
-    ]
+    names = ("Terminal.ConnectivityNode", "Terminal.TopologicalNode")
+    nodes = [{one.values.get(name) for one in terminals} for name in names]
     is_loop = len(terminals) > 1 and any(len(found) == 1 and None not in found for found in nodes)
     is_charged = any(abs(each.number(f"ACLineSegment.{field}")) > 0 for field in ("bch", "gch"))
     return is_loop and each.kind != "PowerTransformer" and not is_charged
@@ -130,17 +116,15 @@ def _changes_nothing(equipment: Equipment, each: Object) -> bool:
 
 def _refuse_if_connected(equipment: Equipment, facts: Facts, each: Object) -> None:
     terminals = equipment.terminals.get(each.id, [])
-    if not equipment.is_connected(each) and (
-        terminals or not equipment.is_in_service(each) or each.kind not in classes.LOADS
-    ):
+    is_adrift = not terminals and equipment.is_in_service(each) and each.kind in classes.LOADS
+    if not (equipment.is_connected(each) or is_adrift):
         facts.notes.leave_unread(each.kind, each.id, "disconnected")
         return
     if each.kind in classes.CONVERTERS:
         raise UnsupportedError("this converter's DC link is of a shape that is not modelled", f"converter:{each.id}")
     if loose := [one.id for one in terminals if equipment.node_of(one) is None]:
-        raise InputError(
-            f"is connected, but no file of the set gives its terminal {some_of(loose)} a node", each.id, each.kind
-        )
+        message = f"is connected, but no file of the set gives its terminal {some_of(loose)} a node"
+        raise InputError(message, each.id, each.kind)
     cause = "it lacks a value that CGMES requires, or stands on a boundary node" if terminals else "it has no terminal"
     raise UnsupportedError(f"is in service, and could not be imported: {cause}", each.id, each.kind)
 
@@ -151,12 +135,9 @@ class _Borders:
     def __init__(self, equipment: Equipment, imported: Imported) -> None:
         self._equipment, frame = equipment, imported["boundary_lines"]
         self._lines = dict[str, list[tuple[str, str]]]()  # by node: those that end there alone, and their equivalents
-        rows = zip(
-            frame.ids, frame.text("CGMES.Terminal_Boundary"), frame.text("CGMES.EquivalentInjection"), strict=True
-        )
-        for (line, terminal, equivalent), alone in zip(
-            rows, frame.flag("connected") & ~frame.flag("paired"), strict=True
-        ):
+        terminals, equivalents = frame.text("CGMES.Terminal_Boundary"), frame.text("CGMES.EquivalentInjection")
+        unpaired = frame.flag("connected") & ~frame.flag("paired")
+        for line, terminal, equivalent, alone in zip(frame.ids, terminals, equivalents, unpaired, strict=True):
             if alone and (node := self._node(equipment.objects.by_id.get(terminal))):
                 self._lines.setdefault(node.id, []).append((line, equivalent))
         self._generates, self._types = set(imported["boundary_lines_generation"].ids), imported.types
@@ -215,23 +196,20 @@ def _compare_taps(equipment: Equipment, imported: Imported, facts: Facts) -> Non
 def _compare_changers(equipment: Equipment, facts: Facts, listed: list[Object], taps: list[float]) -> None:
     def regulates(each: Object) -> bool:
         control = equipment.objects.follow(each, "TapChanger.TapChangerControl")
-        return bool(control and control.truth("RegulatingControl.enabled", False)) and each.truth(
-            "TapChanger.controlEnabled", False
-        )
+        is_enabled = control is not None and control.truth("RegulatingControl.enabled", False)
+        return is_enabled and each.truth("TapChanger.controlEnabled", False)
 
     if sum(map(regulates, listed)) > max(len(taps), 1):
-        raise UnsupportedError(
-            "regulates beside another of its kind, which is not modelled", listed[-1].id, listed[-1].kind
-        )
+        message = "regulates beside another of its kind, which is not modelled"
+        raise UnsupportedError(message, listed[-1].id, listed[-1].kind)
     for each in listed:
         step, low, high = (each.number(f"TapChanger.{name}") for name in ("step", "lowStep", "highStep"))
         if step < low or step > high:
             raise InputError(f"is {step:g}, and its steps run from {low:g} to {high:g}", each.id, "TapChanger.step")
         is_lost = len(taps) == len(listed) and not any(abs(tap - step) < 1 for tap in taps) and not math.isnan(step)
         if is_lost or (not taps and high > low):
-            raise UnsupportedError(
-                "could not be imported at its step: it lacks a value that CGMES requires", each.id, each.kind
-            )
+            message = "could not be imported at its step: it lacks a value that CGMES requires"
+            raise UnsupportedError(message, each.id, each.kind)
         if step % 1 > 0:
             facts.notes.leave_unread("the fraction of TapChanger.step", each.id, "between_steps")
 
@@ -242,8 +220,7 @@ def _compare_sections(equipment: Equipment, imported: Imported, facts: Facts) ->
         each = equipment.objects.by_id.get(shunt)
         if each is not None and equipment.is_connected(each):
             if abs((stated := each.number("ShuntCompensator.sections")) - count) >= 1:
-                raise InputError(
-                    f"is {stated:g}, and could only be imported as {count:g}", shunt, "ShuntCompensator.sections"
-                )
+                message = f"is {stated:g}, and could only be imported as {count:g}"
+                raise InputError(message, shunt, "ShuntCompensator.sections")
             if stated % 1 > 0:
                 facts.notes.leave_unread("the fraction of ShuntCompensator.sections", shunt, "between_steps")

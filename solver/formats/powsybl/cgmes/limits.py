@@ -51,7 +51,7 @@ def _kind_of(kind: Object | None) -> str:
 
 def _value(limit: Object, is_used: bool) -> float:
     field = next((name for name in (f"{limit.kind}.value", f"{limit.kind}.normalValue") if name in limit.values), None)
-    if is_used and field is not None and limit.number(field) != limit.number(field):
+    if is_used and field is not None and not limit.has_number(field):
         raise InputError("expected a number", limit.id, field)
     return limit.number(field) if field else 0.0
 
@@ -86,9 +86,8 @@ def _loading_limits(
         sides = (imported.side_of(terminal.id) if len(sides) > 1 else NO_SIDE,)
     elif owner.kind == "PowerTransformer" and limit.kind == "CurrentLimit":
         if is_used:
-            raise UnsupportedError(
-                "is on a whole transformer, whose windings carry different currents", owner.id, limit.kind
-            )
+            message = "is on a whole transformer, whose windings carry different currents"
+            raise UnsupportedError(message, owner.id, limit.kind)
         return []
     return [LoadingLimit(owner.id, side, _LOADING[limit.kind], permanent, value) for side in sides]
 
@@ -100,9 +99,8 @@ def _turns_ratio(equipment: Equipment, transformer: Object, far: Object) -> floa
         for end in equipment.windings.get(transformer.id, ())
     }
     if len(rated) < 2 or not all(kv > 0 for kv in rated.values()):
-        raise InputError(
-            "is needed at both ends, to read its current limit", transformer.id, "PowerTransformerEnd.ratedU"
-        )
+        message = "is needed at both ends, to read its current limit"
+        raise InputError(message, transformer.id, "PowerTransformerEnd.ratedU")
     return rated[True] / rated[False]
 
 

@@ -1,5 +1,6 @@
 """The objects of a CGMES set, from all its files, with their attributes as text."""
 
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -34,6 +35,9 @@ class Object:
 
     def number(self, attribute: str) -> float:
         return as_number(self.values.get(attribute, ""))
+
+    def has_number(self, attribute: str) -> bool:
+        return not math.isnan(self.number(attribute))
 
     def truth(self, attribute: str, default: bool) -> bool:
         return self.values[attribute].strip().lower() in ("true", "1") if attribute in self.values else default
@@ -86,9 +90,8 @@ class Objects:
             depth += 1
             if depth == 3:
                 text.clear()
-                resource = (
-                    next((value for key, value in attributes.items() if " resource " in key), "") if attributes else ""
-                )
+                references = (value for key, value in attributes.items() if " resource " in key)
+                resource = next(references, "") if attributes else ""
             elif depth == 2:
                 current = self._object(names.get(tag) or self._name(tag), attributes, place)
             elif depth > limits.MAX_NESTING:
@@ -97,15 +100,10 @@ class Objects:
         def end(tag: str) -> None:
             nonlocal depth
             if depth == 3:
-                name, value = (
-                    names.get(tag) or self._name(tag),
-                    f"#{own_id(resource)}" if resource else "".join(text).strip(),
-                )
-                if (
-                    stated is not None
-                    and not _is_same(stated.setdefault((current.id, name), value), value)
-                    and "Model" not in name
-                ):
+                name = names.get(tag) or self._name(tag)
+                value = f"#{own_id(resource)}" if resource else "".join(text).strip()
+                differs = stated is not None and not _is_same(stated.setdefault((current.id, name), value), value)
+                if differs and "Model" not in name:
                     message = f"the set holds two {STATES[document.profiles[0]]} that differ; send one moment's files"
                     raise InputError(message, current.id, name)
                 if name in SEVERAL and name in current.values:

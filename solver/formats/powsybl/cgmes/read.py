@@ -32,9 +32,8 @@ def load_cgmes(files: list[tuple[str, bytes]]) -> Loaded:
     count_equipment(equipment, imported := Imported(network), facts)
     gather_limits(equipment, imported, facts)
     facts.clocks, facts.places = _clocks(objects), _places(objects)
-    facts.operating_modes = {
-        each.id: each.choice("SynchronousMachine.operatingMode") for each in objects.of("SynchronousMachine")
-    }
+    machines = objects.of("SynchronousMachine")
+    facts.operating_modes = {each.id: each.choice("SynchronousMachine.operatingMode") for each in machines}
     if imported["boundary_lines_generation"].flag("voltage_regulator_on").any():
         facts.boundary_q_limits = iidm.of_network(network).facts.boundary_q_limits
     return Loaded("cgmes", network, facts)
@@ -54,16 +53,11 @@ def _places(objects: Objects) -> dict[str, tuple[float, float]]:
     found = {}
     for point in objects.of("PositionPoint"):
         location = objects.follow(point, "PositionPoint.Location")
-        station, system = (
-            objects.follow(location, f"Location.{each}") for each in ("PowerSystemResources", "CoordinateSystem")
-        )
+        station = objects.follow(location, "Location.PowerSystemResources")
+        system = objects.follow(location, "Location.CoordinateSystem")
         name = system.values.get("CoordinateSystem.crsUrn", "").upper() if system else ""
         east, north = (point.number(f"PositionPoint.{axis}Position") for axis in "xy")
-        if (
-            station
-            and station.kind == "Substation"
-            and ("4326" in name or "WGS" in name)
-            and math.isfinite(east + north)
-        ):
+        in_degrees = "4326" in name or "WGS" in name
+        if station and station.kind == "Substation" and in_degrees and math.isfinite(east + north):
             found[station.id] = east, north
     return found

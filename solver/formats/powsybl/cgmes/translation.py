@@ -57,14 +57,12 @@ def files_for_pypowsybl(documents: list[Document], equipment: Equipment) -> list
     hypothesis = next(place for place, document in enumerate(documents) if "SSH" in document.profiles)
     added[hypothesis] += _steps_of_symmetrical_shifters(objects)
     renamed = [name for name in _RENAMED if next(objects.of(name), None)]
-    return [
-        (
-            f"grid_{document.profiles[0]}_{place}.xml",
-            _with_added(_with_renamed(with_plain_booleans(document.content), renamed), added[place]),
-        )
-        for place, document in enumerate(documents)
-        if document.profiles
-    ]
+    files = []
+    for place, document in enumerate(documents):
+        if document.profiles:
+            content = _with_renamed(with_plain_booleans(document.content), renamed)
+            files.append((f"grid_{document.profiles[0]}_{place}.xml", _with_added(content, added[place])))
+    return files
 
 
 def _in_place_of_a_unit(objects: Objects, machine: Object) -> Iterator[Addition]:

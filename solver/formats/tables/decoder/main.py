@@ -39,11 +39,8 @@ def _confine(memory_bytes: int, seconds: int) -> None:
     if sys.platform != "win32":
         import resource
 
-        for kind, most in (
-            (resource.RLIMIT_DATA, memory_bytes),
-            (resource.RLIMIT_CPU, seconds),
-            (resource.RLIMIT_CORE, 0),
-        ):
+        bounds = {resource.RLIMIT_DATA: memory_bytes, resource.RLIMIT_CPU: seconds, resource.RLIMIT_CORE: 0}
+        for kind, most in bounds.items():
             with contextlib.suppress(ValueError, OSError):  # it is lower already, or the system has no such limit
                 resource.setrlimit(kind, (most, most))
 
@@ -124,9 +121,8 @@ def _spans(content: bytes) -> dict[int, list[Area]]:
 def _rewritten(content: bytes, change: Callable[[zipfile.ZipFile, str, bytes], bytes]) -> bytes | None:
     """None if nothing changes."""
     with zipfile.ZipFile(io.BytesIO(content)) as source:
-        changed = {
-            name: new for name in source.namelist() if (new := change(source, name, old := source.read(name))) != old
-        }
+        parts = ((name, source.read(name)) for name in source.namelist())
+        changed = {name: new for name, old in parts if (new := change(source, name, old)) != old}
         if not changed:
             return None
         with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED, compresslevel=1) as target:

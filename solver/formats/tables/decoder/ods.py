@@ -12,10 +12,8 @@ _SPANS = (b"table:number-rows-spanned", b"table:number-columns-spanned")
 
 
 def _cells_with(attribute: bytes) -> re.Pattern[bytes]:
-    return re.compile(
-        rb"<(table:(?:covered-)?table-cell)(?=[^<]*?(?:%b))(%b)(?:/>|>(.*?)</\1\s*>)" % (attribute, _ATTRIBUTES),
-        re.DOTALL,
-    )
+    cell = rb"<(table:(?:covered-)?table-cell)(?=[^<]*?(?:%b))(%b)(?:/>|>(.*?)</\1\s*>)"
+    return re.compile(cell % (attribute, _ATTRIBUTES), re.DOTALL)
 
 
 _SUSPECT = _cells_with(rb"""table:formula|value-type\s*=\s*["']error""")
