@@ -52,9 +52,8 @@ class Inventory:
 class _Values:
     def __init__(self, grid: Grid, name: str) -> None:
         self._columns = {field: values.tolist() for field, values in _columns(grid, name).items()}
-        self._devices = {
-            int(each.rows[0]): each for each in grid.devices.values() if each.table == name and each.fault is None
-        }
+        own = (each for each in grid.devices.values() if each.table == name and each.fault is None)
+        self._devices = {int(each.rows[0]): each for each in own}
 
     def settable(self, row: int) -> dict[str, float]:
         values = {field: column[row] for field, column in self._columns.items() if abs(column[row]) < np.inf}
@@ -73,13 +72,9 @@ class _Values:
 def _listed(grid: Grid, name: str) -> Iterator[ListedElement]:
     table, buses = getattr(grid, name), grid.buses
     count = len(table.labels)
-    at = (
-        np.arange(count)
-        if name == "buses"
-        else np.column_stack([table.bus, table.other_bus])
-        if name == "switches"
-        else table.bus
-    )
+    at = np.arange(count) if name == "buses" else table.bus
+    if name == "switches":
+        at = np.column_stack([table.bus, table.other_bus])
     hidden = buses.internal if name == "buses" else table.tie if name == "branches" else np.zeros(count, bool)
     values = _Values(grid, name)
     for row in np.flatnonzero(~hidden).tolist():

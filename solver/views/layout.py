@@ -58,9 +58,8 @@ def _stress_layout(graph: sp.csr_matrix) -> Complexes:
     squares -= squares.mean(axis=1, keepdims=True)
     start = squares @ np.linalg.eigh(squares.T @ squares)[1][:, -2:]
     points = start[:, 1] + 1j * start[:, 0]
-    points = points * hops.mean() / np.abs(points[:, None] - points[pivots]).mean() + 0.3 * np.exp(
-        2.4j * np.arange(count)
-    )
+    points = points * hops.mean() / np.abs(points[:, None] - points[pivots]).mean()
+    points = points + 0.3 * np.exp(2.4j * np.arange(count))
     weights = np.bincount(hops.argmin(axis=1), minlength=len(pivots)) ** 0.5 * (hops > 0) / np.maximum(hops, 1) ** 2
     near, far = graph.nonzero()
     total = weights.sum(axis=1) + np.bincount(near, minlength=count)

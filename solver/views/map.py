@@ -12,15 +12,11 @@ from solver.views.layout import positions
 
 def grid_map(grid: Grid) -> GridMap:
     buses, branches, switches, lines = grid.buses, grid.branches, grid.switches, grid.dc_lines
+    switch_ends = np.column_stack([switches.bus, switches.other_bus])
     kinds = (
         (branches.labels, branches.bus, np.logical_and(*connected_ends(grid).T), ~branches.tie),
         (lines.labels, lines.bus, lines.in_service, np.ones(len(lines.bus), bool)),
-        (
-            switches.labels,
-            np.column_stack([switches.bus, switches.other_bus]),
-            switches.closed,
-            switches.other_bus >= 0,
-        ),
+        (switches.labels, switch_ends, switches.closed, switches.other_bus >= 0),
     )
     links = [
         cast(MapLink, {**labels.record(row), "ends": ends[row].tolist(), "closed": bool(closed[row])})
@@ -30,20 +26,10 @@ def grid_map(grid: Grid) -> GridMap:
     points, located = positions(grid, np.array([link["ends"] for link in links], np.int64).reshape(-1, 2))
     points = points - points.mean()
     points = np.round(points * 1000 / max(np.abs(points).max(), 1e-12), 3)
-    drawn = [
-        cast(
-            MapBus,
-            {
-                **buses.labels.record(row),
-                "x": point.real,
-                "y": point.imag,
-                "kv": kv,
-                "generates": False,
-                "elements": [],
-            },
-        )
-        for row, (point, kv) in enumerate(zip(points.tolist(), buses.base_kv.tolist(), strict=True))
-    ]
+    drawn = list[MapBus]()
+    for row, (point, kv) in enumerate(zip(points.tolist(), buses.base_kv.tolist(), strict=True)):
+        place = {"x": point.real, "y": point.imag, "kv": kv}
+        drawn.append(cast(MapBus, {**buses.labels.record(row), **place, "generates": False, "elements": []}))
     for table in (grid.loads, grid.generators, grid.shunts):
         for row, bus in enumerate(table.bus.tolist()):
             drawn[bus]["elements"].append(table.labels.record(row))
