@@ -103,11 +103,9 @@ class Catalogue:
         try:
             answer = await self._pool.run(work, priority)
         except OverrunError:
-            answer = (
-                work.stages[-1].with_warning(f"Only the verdict is known. {STOPPED}")
-                if work.stages
-                else Answer.undecided(STOPPED)
-            )
+            if not work.stages:
+                return Answer.undecided(STOPPED)
+            answer = work.stages[-1].with_warning(f"Only the verdict is known. {STOPPED}")
         except CrashError as crash:
             if not work.stages:
                 raise

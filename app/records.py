@@ -1,6 +1,6 @@
 """What the service answers, beside the solver's records. The OpenAPI schemas are built from these."""
 
-from typing import Any, Literal, NotRequired
+from typing import Any, Literal, NotRequired, get_args
 
 from app.monitoring.watch import Watch
 from solver.records import (
@@ -16,22 +16,9 @@ from solver.records import (
     Verdict,
 )
 
-EventType = Literal[
-    "regime.infeasible",
-    "regime.undecided",
-    "regime.at_risk",
-    "regime.restored",
-    "feed.stale",
-    "remedy.ready",
-    "alarm.acknowledged",
-]
-USUAL_EVENTS: tuple[EventType, ...] = (
-    "regime.infeasible",
-    "regime.undecided",
-    "regime.at_risk",
-    "regime.restored",
-    "feed.stale",
-)
+UsualEvent = Literal["regime.infeasible", "regime.undecided", "regime.at_risk", "regime.restored", "feed.stale"]
+EventType = Literal[UsualEvent, "remedy.ready", "alarm.acknowledged"]
+USUAL_EVENTS: tuple[EventType, ...] = get_args(UsualEvent)
 StaleReason = Literal["silent", "rejected", "storage"]
 StudyStatus = Literal["running", "done", "cancelled", "failed"]
 Scenario = dict[str, Any]  # as it was sent: the solver checks it, since it can name the element at fault

@@ -44,9 +44,8 @@ class Service:
         self.feed = EventFeed(database)
         self.health = StorageHealth(settings, database, self.metrics, self.dispatcher, self.feed, self.tasks)
         recorder = Recorder(settings, database, self.metrics, self.news)
-        self.live = LiveStates(
-            recorder, self.catalogue, self.health, Pursuits(recorder, self.catalogue, self.pool, self.tasks)
-        )
+        pursuits = Pursuits(recorder, self.catalogue, self.pool, self.tasks)
+        self.live = LiveStates(recorder, self.catalogue, self.health, pursuits)
 
     async def wind_down(self) -> None:
         """Give every request that waits an answer, so that stopping takes a moment."""

@@ -21,13 +21,7 @@ ELEMENTS = (
 
 def of_study(records: list[CaseResult]) -> str:
     columns = (*STUDY, "security", "violations") if any("security" in each for each in records) else STUDY
-    passed = (
-        [f"{each['id']} {each['limit']} {each['actual']:.5g}" for each in record.get("violations", [])]
-        for record in records
-    )
-    return _csv(
-        columns, ({**_with_limits(record), "violations": own} for record, own in zip(records, passed, strict=True))
-    )
+    return _csv(columns, ({**_with_limits(record), "violations": _violations(record)} for record in records))
 
 
 def of_history(states: list[BriefState]) -> str:
@@ -44,6 +38,10 @@ def of_regime(result: Result) -> str | None:
         return None
     rest = (*regime["branches"], *regime.get("dc_lines", []), *regime.get("positions", []))
     return _csv(REGIME, (*regime["buses"], *regime["generators"], *rest))
+
+
+def _violations(record: CaseResult) -> list[str]:
+    return [f"{each['id']} {each['limit']} {each['actual']:.5g}" for each in record.get("violations", [])]
 
 
 def _with_limits(record: CaseResult | BriefState) -> Mapping[str, object]:

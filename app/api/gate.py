@@ -32,10 +32,8 @@ _SAFE_HEADERS = {
 class Gate:
     def __init__(self, app: ASGIApp, settings: Settings) -> None:
         self._app = app
-        self._keys = {
-            key.get_secret_value().encode(): key in settings.api_keys
-            for key in (*settings.read_keys, *settings.api_keys)
-        }
+        keys = (*settings.read_keys, *settings.api_keys)
+        self._keys = {key.get_secret_value().encode(): key in settings.api_keys for key in keys}
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -59,19 +57,11 @@ class Gate:
                 raise
             await problem(error)(scope, receive, send_with_headers)
         finally:
-            scope["app"].state.service.metrics.requests.labels(
-                getattr(scope.get("route"), "path", "other"), status
-            ).inc()
-            if scope["path"] not in OPEN_PATHS[1:]:
-                took = round(1e3 * (time.perf_counter() - started), 1)
-                logs.info(
-                    "request",
-                    method=scope["method"],
-                    path=scope["path"][:200],
-                    status=status,
-                    ms=took,
-                    key=scope.get(KEY),
-                )
+            route = getattr(scope.get("route"), "path", "other")
+            scope["app"].state.service.metrics.requests.labels(route, status).inc()
+            if (path := scope["path"]) not in OPEN_PATHS[1:]:
+                ms = round(1e3 * (time.perf_counter() - started), 1)
+                logs.info("request", method=scope["method"], path=path[:200], status=status, ms=ms, key=scope.get(KEY))
 
     def _admit(self, scope: Scope, headers: Headers) -> None:
         if scope["path"] in OPEN_PATHS or scope["path"].startswith("/static/"):

@@ -22,8 +22,7 @@ LARGEST_ID = 2**62
 
 
 async def _service(request: Request) -> Service:
-    service: Service = request.app.state.service
-    return service
+    return request.app.state.service
 
 
 Parts = Annotated[Service, Depends(_service)]
@@ -138,9 +137,8 @@ def _parts(body: bytes, boundary: bytes, names: tuple[str, ...]) -> dict[str, by
         disposition = next((value for key, _, value in lines if key.lower() == b"content-disposition"), b"")
         name = parse_options_header(disposition)[1].get(b"name", b"").decode("latin-1")
         if name in parts or name not in names:
-            raise InputError(
-                f"expected each of the parts {', '.join(names)} at most once, and no other", field=name[:60]
-            )
+            message = f"expected each of the parts {', '.join(names)} at most once, and no other"
+            raise InputError(message, field=name[:60])
         parts[name] = bytes(content)
         headers.clear()
         content.clear()

@@ -38,26 +38,16 @@ def takes(model: type[BaseModel], required: bool = True) -> dict[str, Any]:
 def takes_grid(*others: str) -> dict[str, Any]:
     form = {"type": "object", "required": ["grid"], "properties": dict.fromkeys(("grid", "boundary", *others), _FILE)}
     content = {"application/octet-stream": {"schema": _FILE}, "multipart/form-data": {"schema": form}}
-    return {
-        "requestBody": {
-            "required": True,
-            "description": "MATPOWER, pandapower JSON, PSS/E, UCTE, CGMES or XIIDM; gzip, bzip2 and ZIP too.",
-            "content": content,
-        }
-    }
+    formats = "MATPOWER, pandapower JSON, PSS/E, UCTE, CGMES or XIIDM; gzip, bzip2 and ZIP too."
+    return {"requestBody": {"required": True, "description": formats, "content": content}}
 
 
 def complete(app: FastAPI) -> None:
     document = app.openapi()
     components = document["components"]
-    described = TypeAdapter.json_schemas(
-        [(model, "validation", TypeAdapter(model)) for model in dict.fromkeys(_bodies)], ref_template=_REFERENCE
-    )[1]
-    components["schemas"] = {
-        name: schema
-        for name, schema in (described["$defs"] | components["schemas"]).items()
-        if "ValidationError" not in name
-    }
+    bodies: list[Any] = [(model, "validation", TypeAdapter(model)) for model in dict.fromkeys(_bodies)]
+    schemas = TypeAdapter.json_schemas(bodies, ref_template=_REFERENCE)[1]["$defs"] | components["schemas"]
+    components["schemas"] = {name: schema for name, schema in schemas.items() if "ValidationError" not in name}
     components["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
     # A generated client sends the default that it reads here, and so gets a page and not an endless stream.
     (stream,) = (each for each in document["paths"]["/v1/events"]["get"]["parameters"] if each["name"] == "stream")
@@ -69,7 +59,5 @@ def complete(app: FastAPI) -> None:
             operation["responses"]["503"] = {"description": "Busy or not ready; see Retry-After.", **refused}
             if path not in OPEN_PATHS:
                 operation["security"] = [{"key": []}, {}]
-                operation["responses"]["4XX"] = {
-                    "description": "Refused, naming the element, field or line at fault.",
-                    **refused,
-                }
+                why = "Refused, naming the element, field or line at fault."
+                operation["responses"]["4XX"] = {"description": why, **refused}

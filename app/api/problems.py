@@ -17,14 +17,7 @@ from app.storage.database import STORAGE_ERRORS, UNREACHABLE
 from solver import InputError, TooLargeError
 
 MEDIA_TYPE = "application/problem+json"
-HANDLED = (
-    InputError,
-    ServiceError,
-    HTTPException,
-    RequestValidationError,
-    *STORAGE_ERRORS,
-    ClientDisconnect,
-)
+HANDLED = (InputError, ServiceError, HTTPException, RequestValidationError, *STORAGE_ERRORS, ClientDisconnect)
 _HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "1"}}
 
 
@@ -40,9 +33,8 @@ def problem(error: Exception) -> Response:
     if isinstance(error, ServiceError):
         return _response(error.status, error.code, str(error), error.title)
     if isinstance(error, HTTPException):
-        return _response(
-            error.status_code, HTTPStatus(error.status_code).name.lower(), error.detail, headers=error.headers
-        )
+        code = HTTPStatus(error.status_code).name.lower()
+        return _response(error.status_code, code, error.detail, headers=error.headers)
     if isinstance(error, ClientDisconnect):
         return _response(400, "disconnected", "The body ended early.")
     logs.exception("unhandled error")

@@ -17,7 +17,7 @@ from app.errors import CRASH, CrashError
 
 if TYPE_CHECKING:
     from app.settings import Settings
-    from solver import DefaultLimits, Grid, Result
+    from solver import Grid, Result
 
 EXIT_CODES = {"feasible": 0, "infeasible": 1, "undecided": 3}
 BAD_INPUT = 2
@@ -36,11 +36,13 @@ LoadScale = Annotated[float | None, typer.Option(help="Multiply every load; this
 AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 AsDispatched = Annotated[bool, typer.Option("--as-dispatched", help="Add a power flow at the present set-points.")]
 TimeLimit = Annotated[float, typer.Option("--time-limit-s", help="Seconds until the answer is `undecided`.")]
+Plan = Annotated[bool, typer.Option("--plan", help="A fix that may also move taps, stop units and curtail.")]
+Objective = Annotated[Literal["any", "nearest"], typer.Option(help="`nearest` redispatches as little as it can.")]
+ContingencyFile = Annotated[Path | None, typer.Option(help="A PSS/E .con file or PowSyBl's JSON, in place of outages.")]
+ScenariosFile = Annotated[Path | None, typer.Option(help="A JSON list of scenarios or a profile, in place of outages.")]
+DataDir = Annotated[Path | None, typer.Option(help="Where SQLite keeps its file; by default ./gridproof-data.")]
 MIN_VM_PU, MAX_VM_PU, MAX_LOADING = 0.9, 1.1, 100  # as in DefaultLimits, which --help should not wait for
-_ASSUMED = "Limits for a file that states none"
-MinVoltage = Annotated[float, typer.Option(rich_help_panel=_ASSUMED)]
-MaxVoltage = Annotated[float, typer.Option(rich_help_panel=_ASSUMED)]
-MaxLoading = Annotated[float, typer.Option(rich_help_panel=_ASSUMED)]
+AssumedLimit = Annotated[float, typer.Option(rich_help_panel="Limits for a file that states none")]
 
 
 def _show_attempts(wanted: bool) -> None:
@@ -58,21 +60,17 @@ def check(
     scenario: ScenarioFile = None,
     load_scale: LoadScale = None,
     remedy: Annotated[bool, typer.Option("--remedy", help="Also find the smallest fix.")] = False,
-    plan: Annotated[
-        bool, typer.Option("--plan", help="A fix that may also move taps, stop units and curtail.")
-    ] = False,
+    plan: Plan = False,
     as_dispatched: AsDispatched = False,
-    objective: Annotated[
-        Literal["any", "nearest"], typer.Option(help="`nearest` redispatches as little as it can.")
-    ] = "any",
+    objective: Objective = "any",
     csv: Annotated[Path | None, typer.Option(help="Write the regime, or the remedy's, to this file.")] = None,
     algorithm: Literal["F1", "F2", "G1", "G2"] = "G2",
     time_limit_s: TimeLimit = 60,
     as_json: AsJson = False,
     trace: Trace = False,
-    min_vm_pu: MinVoltage = MIN_VM_PU,
-    max_vm_pu: MaxVoltage = MAX_VM_PU,
-    max_loading_percent: MaxLoading = MAX_LOADING,
+    min_vm_pu: AssumedLimit = MIN_VM_PU,
+    max_vm_pu: AssumedLimit = MAX_VM_PU,
+    max_loading_percent: AssumedLimit = MAX_LOADING,
 ) -> None:
     """Check a grid. Exits 0 for feasible, 1 for infeasible, 2 for bad input, 3 for undecided, 4 for a crash."""
     import solver
@@ -80,7 +78,7 @@ def check(
     from solver.hosting import UNBALANCED
 
     with _reporting_errors():
-        model = solver.read_grid(grid, _defaults(min_vm_pu, max_vm_pu, max_loading_percent))
+        model = solver.read_grid(grid, solver.DefaultLimits(min_vm_pu, max_vm_pu, max_loading_percent))
         changes = _scenario(model, scenario, load_scale)
         if model.warnings and model.warnings[0].startswith(UNBALANCED) and not as_json:
             print(report.printable(f"warning: {model.warnings[0]}"), file=sys.stderr, flush=True)
@@ -103,9 +101,9 @@ def check(
 def describe(
     grid: GridFile,
     as_json: AsJson = False,
-    min_vm_pu: MinVoltage = MIN_VM_PU,
-    max_vm_pu: MaxVoltage = MAX_VM_PU,
-    max_loading_percent: MaxLoading = MAX_LOADING,
+    min_vm_pu: AssumedLimit = MIN_VM_PU,
+    max_vm_pu: AssumedLimit = MAX_VM_PU,
+    max_loading_percent: AssumedLimit = MAX_LOADING,
 ) -> None:
     """Say what was read and assumed, and whether the file's own state balances and keeps its limits."""
     import solver
@@ -113,7 +111,8 @@ def describe(
     from solver import hosting
 
     with _reporting_errors():
-        found = hosting.describe(solver.read_grid(grid, _defaults(min_vm_pu, max_vm_pu, max_loading_percent)))
+        model = solver.read_grid(grid, solver.DefaultLimits(min_vm_pu, max_vm_pu, max_loading_percent))
+        found = hosting.describe(model)
         print(json.dumps(found) if as_json else report.of_description(found))
 
 
@@ -142,16 +141,16 @@ def verify(
     result: Annotated[Path, typer.Argument(metavar="RESULT", help="What `check --json` printed.")],
     scenario: ScenarioFile = None,
     load_scale: LoadScale = None,
-    min_vm_pu: MinVoltage = MIN_VM_PU,
-    max_vm_pu: MaxVoltage = MAX_VM_PU,
-    max_loading_percent: MaxLoading = MAX_LOADING,
+    min_vm_pu: AssumedLimit = MIN_VM_PU,
+    max_vm_pu: AssumedLimit = MAX_VM_PU,
+    max_loading_percent: AssumedLimit = MAX_LOADING,
 ) -> None:
     """Check a result's evidence with the verifier alone. Exits 0 if it holds, 1 if not, 2 for bad input."""
     import solver
     from app.cli import report
 
     with _reporting_errors():
-        model = solver.read_grid(grid, _defaults(min_vm_pu, max_vm_pu, max_loading_percent))
+        model = solver.read_grid(grid, solver.DefaultLimits(min_vm_pu, max_vm_pu, max_loading_percent))
         valid, detail = solver.verify(model, _document(result), _scenario(model, scenario, load_scale))
         print(report.printable(f"{'VALID' if valid else 'NOT VALID'}  {detail}"))
     raise typer.Exit(0 if valid else 1)
@@ -166,16 +165,16 @@ def margin(
     time_limit_s: TimeLimit = 60,
     as_json: AsJson = False,
     trace: Trace = False,
-    min_vm_pu: MinVoltage = MIN_VM_PU,
-    max_vm_pu: MaxVoltage = MAX_VM_PU,
-    max_loading_percent: MaxLoading = MAX_LOADING,
+    min_vm_pu: AssumedLimit = MIN_VM_PU,
+    max_vm_pu: AssumedLimit = MAX_VM_PU,
+    max_loading_percent: AssumedLimit = MAX_LOADING,
 ) -> None:
     """Find how far load can grow. Exits as `check` would for the present load."""
     import solver
     from app.cli import progress, report
 
     with _reporting_errors():
-        model = solver.read_grid(grid, _defaults(min_vm_pu, max_vm_pu, max_loading_percent))
+        model = solver.read_grid(grid, solver.DefaultLimits(min_vm_pu, max_vm_pu, max_loading_percent))
         with progress.bar("Narrowing the bracket", None):
             found = solver.margin(model, _scenario(model, scenario, load_scale), loads=load, time_limit_s=time_limit_s)
         print(json.dumps(found.to_dict()) if as_json else report.of_margin(found))
@@ -190,12 +189,8 @@ def study(
     outage: Annotated[
         list[str] | None, typer.Option(help="An id, or several joined by +; may be repeated. By default, N-1.")
     ] = None,
-    contingencies: Annotated[
-        Path | None, typer.Option(help="A PSS/E .con file or PowSyBl's JSON, in place of outages.")
-    ] = None,
-    scenarios: Annotated[
-        Path | None, typer.Option(help="A JSON list of scenarios or a profile, in place of outages.")
-    ] = None,
+    contingencies: ContingencyFile = None,
+    scenarios: ScenariosFile = None,
     csv: Annotated[Path | None, typer.Option(help="Write every case to this file.")] = None,
     as_dispatched: AsDispatched = False,
     workers: Annotated[
@@ -205,17 +200,18 @@ def study(
         float, typer.Option("--time-limit-s", min=0.001, max=3600, help="Seconds for each case.")
     ] = 3,
     as_json: AsJson = False,
-    min_vm_pu: MinVoltage = MIN_VM_PU,
-    max_vm_pu: MaxVoltage = MAX_VM_PU,
-    max_loading_percent: MaxLoading = MAX_LOADING,
+    min_vm_pu: AssumedLimit = MIN_VM_PU,
+    max_vm_pu: AssumedLimit = MAX_VM_PU,
+    max_loading_percent: AssumedLimit = MAX_LOADING,
 ) -> None:
     """Check many outages or scenarios. Exits 1 if any is infeasible, else 2 for bad input, else 3 for undecided."""
     from app.cli import report
     from app.cli.study import run
+    from solver import DefaultLimits
 
     with _reporting_errors():
         outages = [each.split("+") for each in outage] if outage else None if scenarios else "n-1"
-        defaults = _defaults(min_vm_pu, max_vm_pu, max_loading_percent)
+        defaults = DefaultLimits(min_vm_pu, max_vm_pu, max_loading_percent)
         records = run(
             grid,
             defaults,
@@ -231,18 +227,15 @@ def study(
     if any(record["summary"] == str(CrashError()) for record in records):
         raise typer.Exit(CRASH)
     verdicts = {record["verdict"] for record in records}
-    raise typer.Exit(
-        next((code for verdict, code in (("infeasible", 1), ("error", 2), ("undecided", 3)) if verdict in verdicts), 0)
-    )
+    worst_first = (("infeasible", 1), ("error", 2), ("undecided", 3))
+    raise typer.Exit(next((code for verdict, code in worst_first if verdict in verdicts), 0))
 
 
 @command.command()
 def serve(
     host: Annotated[str | None, typer.Option(help="By default 127.0.0.1. Any other needs GRIDPROOF_API_KEYS.")] = None,
     port: Annotated[int | None, typer.Option(help="By default 8000.")] = None,
-    data_dir: Annotated[
-        Path | None, typer.Option(help="Where SQLite keeps its file; by default ./gridproof-data.")
-    ] = None,
+    data_dir: DataDir = None,
 ) -> None:
     """Run the service and its console."""
     from app.cli.serve import run
@@ -303,12 +296,6 @@ def _write_regime(path: Path, result: "Result") -> None:
         path.write_text(tables.of_regime(result.to_dict()) or "", encoding="utf-8-sig", newline="")
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
-
-
-def _defaults(*limits: float) -> "DefaultLimits":
-    from solver import DefaultLimits
-
-    return DefaultLimits(*limits)
 
 
 def _document(path: Path) -> Any:

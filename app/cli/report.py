@@ -27,64 +27,40 @@ def of_description(found: Description) -> str:
         ]
     else:
         lines.append("The file holds no solved state.")
-    return "\n".join(
-        map(
-            printable,
-            [
-                *lines,
-                *(["", "Read and assumed:"] if found["warnings"] else []),
-                *(f"  {each}" for each in found["warnings"]),
-            ],
-        )
-    )
+    if found["warnings"]:
+        lines += ["", "Read and assumed:", *(f"  {each}" for each in found["warnings"])]
+    return _text(lines)
 
 
 def of_result(result: Result) -> str:
     brief, stats = result.to_dict("summary"), result.stats
     lines = [f"{result.verdict.upper()}  {result.summary}", *_bottlenecks(result.bottlenecks)]
     if result.regime:
-        loaded = sorted(
-            (each for each in result.regime["branches"] if each["loading_percent"]),
-            key=lambda each: -(each["loading_percent"] or 0),
-        )
+        rated = [each for each in result.regime["branches"] if each["loading_percent"]]
+        loaded = sorted(rated, key=lambda each: -(each["loading_percent"] or 0))
         lines += _table("Most loaded", [(called(each), f"{each['loading_percent']:.1f} %") for each in loaded[:3]])
-    lines += _table(
-        "Moves", [(called(move), f"{move['from_p_mw']:.5g} -> {move['to_p_mw']:.5g} MW") for move in result.moves or []]
-    )
+    moves = [(called(move), f"{move['from_p_mw']:.5g} -> {move['to_p_mw']:.5g} MW") for move in result.moves or []]
+    lines += _table("Moves", moves)
     if flow := result.as_dispatched:
         outcome = _passed(flow["violations"]) if flow["converged"] else "the power flow does not converge"
         lines += ["", f"As dispatched: {outcome}.", *violations(flow["violations"])]
     if remedy := brief["remedy"]:
-        bound = (
-            f" At least {at_least(remedy['at_least_mw'])} MW must be shed."
-            if remedy["shed"] and remedy["at_least_mw"]
-            else ""
-        )
+        least = remedy["at_least_mw"]
+        bound = f" At least {at_least(least)} MW must be shed." if remedy["shed"] and least else ""
         lines += ["", f"Remedy: {remedy['summary']}{bound}"]
-        lines += _table(
-            "Positions",
-            [
-                (called(each), f"{each['from_position']} -> {each.get('exact_position', each['position'])}")
-                for each in remedy.get("positions", [])
-            ],
-        )
+        positions = [
+            (called(each), f"{each['from_position']} -> {each.get('exact_position', each['position'])}")
+            for each in remedy.get("positions", [])
+        ]
+        lines += _table("Positions", positions)
         for title, cuts in (("Curtail", remedy.get("curtail", [])), ("Shed", remedy["shed"])):
             lines += _table(title, [(called(item), f"{item['p_mw']:.4g} MW", f"{item['share']:.1%}") for item in cuts])
-        lines += _table(
-            "Widen",
-            [
-                (called(item), item["limit"], f"{item['value']:.5g} -> {item['new_value']:.5g}")
-                for item in remedy["widen"]
-            ],
-        )
+        widened = remedy["widen"]
+        rows = [(called(each), each["limit"], f"{each['value']:.5g} -> {each['new_value']:.5g}") for each in widened]
+        lines += _table("Widen", rows)
     lines += _table("Warnings", [(warning,) for warning in result.warnings], most=len(result.warnings))
-    return _text(
-        [
-            *lines,
-            "",
-            f"{stats['linearizations']} linearizations, {stats['iterations']} iterations, {stats['solve_ms']:.1f} ms",
-        ]
-    )
+    effort = f"{stats['linearizations']} linearizations, {stats['iterations']} iterations, {stats['solve_ms']:.1f} ms"
+    return _text([*lines, "", effort])
 
 
 def of_margin(margin: Margin) -> str:
@@ -95,10 +71,8 @@ def of_margin(margin: Margin) -> str:
 
 def of_study(records: list[CaseResult]) -> str:
     kinds = ["radial" if record["radial"] else record.get("security", record["verdict"]) for record in records]
-    counts = ", ".join(
-        f"{count} {'only cut off a radial load' if kind == 'radial' else kind}"
-        for kind, count in Counter(kinds).items()
-    )
+    words = {"radial": "only cut off a radial load"}
+    counts = ", ".join(f"{count} {words.get(kind, kind)}" for kind, count in Counter(kinds).items())
     rows = [
         (record["name"], kind, record["summary"])
         for record, kind in zip(records, kinds, strict=True)
@@ -108,10 +82,8 @@ def of_study(records: list[CaseResult]) -> str:
 
 
 def violations(limits: list[Violation]) -> list[str]:
-    return _table(
-        "Violations",
-        [(_with_ends(each), each["limit"], f"{each['value']:.5g}", f"at {each['actual']:.5g}") for each in limits],
-    )
+    rows = [(_with_ends(each), each["limit"], f"{each['value']:.5g}", f"at {each['actual']:.5g}") for each in limits]
+    return _table("Violations", rows)
 
 
 def _passed(limits: list[Violation]) -> str:
@@ -123,10 +95,8 @@ def _with_ends(limit: Limit) -> str:
 
 
 def _bottlenecks(limits: list[Bottleneck]) -> list[str]:
-    return _table(
-        "Bottlenecks",
-        [(_with_ends(each), each["limit"], f"{each['value']:.5g}", f"{each['share']:.0%}") for each in limits],
-    )
+    rows = [(_with_ends(each), each["limit"], f"{each['value']:.5g}", f"{each['share']:.0%}") for each in limits]
+    return _table("Bottlenecks", rows)
 
 
 def _table(title: str, rows: Sequence[Sequence[str]], most: int = ROWS) -> list[str]:

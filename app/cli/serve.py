@@ -2,6 +2,7 @@
 
 import gc
 import socket
+from typing import cast
 
 import sqlalchemy as sa
 import uvicorn
@@ -33,9 +34,8 @@ def run(settings: Settings) -> None:
         raise InputError(f"the database cannot be opened: {getattr(error, 'orig', error)}") from None
     except CommandError as error:
         raise InputError(f"the database is from a newer gridproof, and was left as it is ({error})") from None
-    app = create_app(settings, database)
     config = uvicorn.Config(
-        app,
+        create_app(settings, database),
         settings.host,
         settings.port,
         log_config=None,
@@ -43,14 +43,10 @@ def run(settings: Settings) -> None:
         timeout_graceful_shutdown=SHUTDOWN_S,
         timeout_keep_alive=75,
     )
-    _Server(config, app).run()
+    _Server(config).run()
 
 
 class _Server(uvicorn.Server):
-    def __init__(self, config: uvicorn.Config, app: FastAPI) -> None:
-        super().__init__(config)
-        self._app = app
-
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
         await super().startup(sockets)
         if self.started:
@@ -59,5 +55,5 @@ class _Server(uvicorn.Server):
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         for server in self.servers:
             server.close()
-        await self._app.state.service.wind_down()
+        await cast(FastAPI, self.config.app).state.service.wind_down()
         await super().shutdown(sockets)

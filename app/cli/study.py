@@ -33,12 +33,8 @@ def run(
     content = file_bytes(path)
     scenario = scenario_for(grid := read_grid(content, defaults))
     cases = study_cases(grid, scenario, contingencies, scenarios)
-    plan = Plan(
-        GridSource(key_of(content, defaults), defaults, lambda: content),
-        json.dumps(scenario),
-        time_limit_s,
-        as_dispatched,
-    )
+    source = GridSource(key_of(content, defaults), defaults, lambda: content)
+    plan = Plan(source, json.dumps(scenario), time_limit_s, as_dispatched)
     try:
         if csv:
             csv.touch()  # fail now, not after the work

@@ -31,10 +31,8 @@ def replay(url: str) -> None:
         with contextlib.suppress(httpx.TransportError):
             for hour in itertools.count():
                 at = datetime.now(UTC) - timedelta(hours=max(PEAK - hour, 0))
-                scenario = {
-                    "load_scale": LOAD_BY_HOUR[min(hour, PEAK)],
-                    "out_of_service": ["branch:5"] if hour >= STORM_FROM else [],
-                }
+                outages = ["branch:5"] if hour >= STORM_FROM else []
+                scenario = {"load_scale": LOAD_BY_HOUR[min(hour, PEAK)], "out_of_service": outages}
                 service.post(f"{GRID}/states?remedy=plan", json={"at": at.isoformat(), "scenario": scenario})
                 time.sleep(0 if hour < len(NIGHT) else SECONDS_AN_HOUR if hour < PEAK else SECONDS_AT_THE_PEAK)
 

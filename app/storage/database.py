@@ -23,6 +23,7 @@ from solver import InputError
 
 Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")
+Work = Callable[Concatenate[sa.Connection, Arguments], Value]
 OLDEST_SQLITE = (3, 35)  # the first with RETURNING
 THREADS = 24
 PATIENCE = 20  # times the time-out
@@ -54,37 +55,17 @@ class Database:
         if self._sqlite:
             sa.event.listen(self.engine, "connect", _prepare_sqlite)
 
-    async def read(
-        self,
-        work: Callable[Concatenate[sa.Connection, Arguments], Value],
-        *args: Arguments.args,
-        **kwargs: Arguments.kwargs,
-    ) -> Value:
+    async def read(self, work: Work[Arguments, Value], *args: Arguments.args, **kwargs: Arguments.kwargs) -> Value:
         return await self._in_thread(lambda: self.read_now(work, *args, **kwargs))
 
-    async def write(
-        self,
-        work: Callable[Concatenate[sa.Connection, Arguments], Value],
-        *args: Arguments.args,
-        **kwargs: Arguments.kwargs,
-    ) -> Value:
+    async def write(self, work: Work[Arguments, Value], *args: Arguments.args, **kwargs: Arguments.kwargs) -> Value:
         return await self._in_thread(lambda: self.write_now(work, *args, **kwargs))
 
-    def read_now(
-        self,
-        work: Callable[Concatenate[sa.Connection, Arguments], Value],
-        *args: Arguments.args,
-        **kwargs: Arguments.kwargs,
-    ) -> Value:
+    def read_now(self, work: Work[Arguments, Value], *args: Arguments.args, **kwargs: Arguments.kwargs) -> Value:
         with self._connection() as connection:
             return work(connection, *args, **kwargs)
 
-    def write_now(
-        self,
-        work: Callable[Concatenate[sa.Connection, Arguments], Value],
-        *args: Arguments.args,
-        **kwargs: Arguments.kwargs,
-    ) -> Value:
+    def write_now(self, work: Work[Arguments, Value], *args: Arguments.args, **kwargs: Arguments.kwargs) -> Value:
         with self._writing, self._connection() as connection:
             if self._sqlite:  # it has no row locks, so take the whole database's before reading
                 connection.exec_driver_sql("BEGIN IMMEDIATE")

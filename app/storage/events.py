@@ -29,10 +29,8 @@ def publish(connection: sa.Connection, grid: str, notice: Notice, evidence: str)
     kind, row = notice["type"], {"id": number, "grid": grid, "created": moment, "state_id": notice["state_id"]}
     connection.execute(events.insert().values(**row, body=body, on_request=None if kind in USUAL_EVENTS else kind))
     if receivers := [each.id for each in receivers_of(connection, kind)]:
-        connection.execute(
-            deliveries.insert(),
-            [{"webhook": each, "event": number, "grid": grid, "attempts": 0, "due": moment} for each in receivers],
-        )
+        owed = [{"webhook": each, "event": number, "grid": grid, "attempts": 0, "due": moment} for each in receivers]
+        connection.execute(deliveries.insert(), owed)
 
 
 def acknowledge(connection: sa.Connection, taken: Acknowledgement) -> Event:
@@ -79,11 +77,8 @@ def page(
     before: int | None = None,
     types: Collection[EventType] = USUAL_EVENTS,
 ) -> list[Event]:
-    query = (
-        sa.select(events.c.body)
-        .where(events.c.id > after)
-        .order_by(events.c.id.desc() if newest_first else events.c.id)
-    )
+    order = events.c.id.desc() if newest_first else events.c.id
+    query = sa.select(events.c.body).where(events.c.id > after).order_by(order)
     query = query if grid is None else query.where(events.c.grid == grid)
     query = query if before is None else query.where(events.c.id < before)
     # A type is one of our own words, and the body is compact JSON in which users' quotes are escaped.

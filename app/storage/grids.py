@@ -17,11 +17,9 @@ from solver import DefaultLimits
 from solver.records import Description
 
 _REVISION = (revisions.c.grid, revisions.c.key, revisions.c.defaults, revisions.c.description, revisions.c.created)
-_CURRENT = sa.select(grids, *_REVISION, states.c.summary).select_from(
-    grids.join(revisions, (revisions.c.grid == grids.c.name) & (revisions.c.revision == grids.c.revision)).outerjoin(
-        states, states.c.id == grids.c.verdict_state_id
-    )
-)
+_LATEST = grids.join(revisions, (revisions.c.grid == grids.c.name) & (revisions.c.revision == grids.c.revision))
+_WITH_VERDICT = _LATEST.outerjoin(states, states.c.id == grids.c.verdict_state_id)
+_CURRENT = sa.select(grids, *_REVISION, states.c.summary).select_from(_WITH_VERDICT)
 
 
 class Revision(NamedTuple):

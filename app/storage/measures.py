@@ -27,11 +27,8 @@ def update(connection: sa.Connection, state_id: int, result: Result) -> None:
 
 
 def _of(result: Result) -> dict[str, float | None]:
-    return {
-        "severity": BY_SEVERITY.index(result["verdict"]),
-        "load_mw": result.get("load_mw"),
-        "deficit_mw": deficit_mw(result),
-    }
+    severity = BY_SEVERITY.index(result["verdict"])
+    return {"severity": severity, "load_mw": result.get("load_mw"), "deficit_mw": deficit_mw(result)}
 
 
 def add_margin(connection: sa.Connection, margin: records.StateMargin) -> None:

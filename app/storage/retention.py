@@ -24,12 +24,11 @@ def forget_some(connection: sa.Connection, settings: Settings) -> bool:
         ~sa.exists().where(name == revisions.c.grid, table.c.revision == revisions.c.revision)
         for table, name in ((grids, grids.c.name), (states, states.c.grid), (studies, studies.c.grid))
     ]
+    trimmed = some(states, states.c.trim_from < old_regime, ~needed)
     steps = (
         events.delete().where(some(events, events.c.created < old, ~owed)),
         states.delete().where(some(states, states.c.created < old, ~needed)),
-        states.update()
-        .where(some(states, states.c.trim_from < old_regime, ~needed))
-        .values(result=None, trim_from=None),
+        states.update().where(trimmed).values(result=None, trim_from=None),
         studies.delete().where(some(studies, studies.c.created < old, studies.c.status != "running")),
         revisions.delete().where(revisions.c.created < old, *unused),
     )

@@ -29,9 +29,8 @@ class PostedState(NamedTuple):
     @classmethod
     def of(cls, grid: str, at: datetime | None, scenario: records.Scenario) -> "PostedState":
         text = json.dumps(scenario, sort_keys=True, separators=(",", ":")).encode()
-        return cls(
-            grid, stamp(at or datetime.now(UTC)), scenario, hashlib.sha256(text).hexdigest(), zlib.compress(text, 1)
-        )
+        fingerprint = hashlib.sha256(text).hexdigest()
+        return cls(grid, stamp(at or datetime.now(UTC)), scenario, fingerprint, zlib.compress(text, 1))
 
 
 class StoredState(NamedTuple):

@@ -70,9 +70,8 @@ def view(connection: sa.Connection, study: str) -> Study:
         raise NotFoundError(f"There is no study {study}.")
     counts, radial = Counter(feasible=0, infeasible=0, undecided=0), 0
     kind = (study_results.c.verdict, study_results.c.rank)
-    for verdict, order, count in connection.execute(
-        sa.select(*kind, sa.func.count()).where(study_results.c.study == study).group_by(*kind)
-    ):
+    query = sa.select(*kind, sa.func.count()).where(study_results.c.study == study).group_by(*kind)
+    for verdict, order, count in connection.execute(query):
         counts[verdict] += count
         radial += count if order == RANKS["radial"] else 0
     done = counts.total()
@@ -102,15 +101,8 @@ def results(connection: sa.Connection, study: str, offset: int = 0, limit: int |
     """Worst first."""
     view(connection, study)
     order = (study_results.c.rank, study_results.c.shortage_mw.desc(), study_results.c.position)
-    return list(
-        connection.scalars(
-            sa.select(study_results.c.record)
-            .where(study_results.c.study == study)
-            .order_by(*order)
-            .offset(offset)
-            .limit(limit)
-        )
-    )
+    query = sa.select(study_results.c.record).where(study_results.c.study == study).order_by(*order)
+    return list(connection.scalars(query.offset(offset).limit(limit)))
 
 
 def cancel(connection: sa.Connection, study: str) -> Study:
@@ -119,32 +111,18 @@ def cancel(connection: sa.Connection, study: str) -> Study:
 
 
 def unattended(connection: sa.Connection) -> list[str]:
-    return list(
-        connection.scalars(sa.select(studies.c.id).where(_RUNNING, studies.c.lease < now()).order_by(studies.c.created))
-    )
+    query = sa.select(studies.c.id).where(_RUNNING, studies.c.lease < now()).order_by(studies.c.created)
+    return list(connection.scalars(query))
 
 
 def claim(connection: sa.Connection, study: str, owner: str) -> ClaimedStudy | None:
-    taken = (
-        studies.update()
-        .where(studies.c.id == study, _RUNNING, studies.c.lease < now())
-        .values(owner=owner, lease=now() + LEASE)
-    )
-    row = connection.execute(taken.returning(studies)).first()
+    free = studies.update().where(studies.c.id == study, _RUNNING, studies.c.lease < now())
+    row = connection.execute(free.values(owner=owner, lease=now() + LEASE).returning(studies)).first()
     finished = set(connection.scalars(sa.select(study_results.c.position).where(study_results.c.study == study)))
     if row is None:
         return None
     cases = [Case(*case) for case in row.cases if case[0] not in finished]
-    return ClaimedStudy(
-        study,
-        owner,
-        row.grid,
-        row.revision,
-        row.scenario,
-        row.time_limit_s,
-        cases=cases,
-        as_dispatched=row.as_dispatched,
-    )
+    return ClaimedStudy(study, owner, row.grid, row.revision, row.scenario, row.time_limit_s, cases, row.as_dispatched)
 
 
 def hold(connection: sa.Connection, study: ClaimedStudy) -> bool:

@@ -52,18 +52,9 @@ def one(connection: sa.Connection, webhook: str) -> Webhook:
 def every(connection: sa.Connection, *conditions: sa.ColumnElement[bool]) -> list[Webhook]:
     owed = (deliveries.c.webhook == webhooks.c.id) & _PENDING
     pending = sa.select(sa.func.count()).where(owed).scalar_subquery()
-    error = (
-        sa.select(deliveries.c.error)
-        .where(owed, deliveries.c.error.is_not(None))
-        .order_by(deliveries.c.event)
-        .limit(1)
-        .scalar_subquery()
-    )
-    query = (
-        sa.select(webhooks, pending.label("pending"), error.label("error"))
-        .where(*conditions)
-        .order_by(webhooks.c.created)
-    )
+    errors = sa.select(deliveries.c.error).where(owed, deliveries.c.error.is_not(None))
+    error = errors.order_by(deliveries.c.event).limit(1).scalar_subquery()
+    query = sa.select(webhooks, pending.label("pending"), error.label("error")).where(*conditions)
     return [
         {
             "id": row.id,
@@ -74,15 +65,14 @@ def every(connection: sa.Connection, *conditions: sa.ColumnElement[bool]) -> lis
             "types": row.types or list(USUAL_EVENTS),
             "disabled": row.disabled,
         }
-        for row in connection.execute(query)
+        for row in connection.execute(query.order_by(webhooks.c.created))
     ]
 
 
 def deliveries_of(connection: sa.Connection, webhook: str, before: int | None, limit: int) -> list[Delivery]:
     one(connection, webhook)
-    query = (
-        sa.select(deliveries).where(deliveries.c.webhook == webhook).order_by(deliveries.c.event.desc()).limit(limit)
-    )
+    query = sa.select(deliveries).where(deliveries.c.webhook == webhook)
+    query = query if before is None else query.where(deliveries.c.event < before)
     return [
         {
             "event": row.event,
@@ -93,7 +83,7 @@ def deliveries_of(connection: sa.Connection, webhook: str, before: int | None, l
             "delivered_at": iso(row.delivered),
             "last_error": row.error,
         }
-        for row in connection.execute(query if before is None else query.where(deliveries.c.event < before))
+        for row in connection.execute(query.order_by(deliveries.c.event.desc()).limit(limit))
     ]
 
 
@@ -102,23 +92,16 @@ def due(connection: sa.Connection) -> list[DueDelivery]:
     heads = sa.select(deliveries.c.webhook, sa.func.min(deliveries.c.event).label("event")).where(_PENDING)
     head = heads.group_by(deliveries.c.webhook, deliveries.c.grid).subquery()
     joined = deliveries.join(head, (head.c.webhook == deliveries.c.webhook) & (head.c.event == deliveries.c.event))
-    query = sa.select(deliveries, webhooks.c.url, webhooks.c.secret, events.c.body).select_from(
-        joined.join(webhooks).join(events)
-    )
+    query = sa.select(deliveries, webhooks.c.url, webhooks.c.secret, events.c.body)
+    query = query.select_from(joined.join(webhooks).join(events))
     rows = connection.execute(query.where(deliveries.c.due <= now()).order_by(deliveries.c.due))
     return [DueDelivery._make(getattr(row, name) for name in DueDelivery._fields) for row in rows]
 
 
 def claim(connection: sa.Connection, delivery: DueDelivery, until: int) -> bool:
     """Only one replica can move the count of attempts on. If it dies, the delivery falls due again."""
-    return _change(
-        connection,
-        delivery,
-        delivery.attempts,
-        deliveries.c.due == delivery.due,
-        attempts=delivery.attempts + 1,
-        due=until,
-    )
+    unmoved = deliveries.c.due == delivery.due
+    return _change(connection, delivery, delivery.attempts, unmoved, attempts=delivery.attempts + 1, due=until)
 
 
 def settle(connection: sa.Connection, delivery: DueDelivery, error: str | None, retry_at: int) -> None:
@@ -128,17 +111,12 @@ def settle(connection: sa.Connection, delivery: DueDelivery, error: str | None, 
 
 def backlog(connection: sa.Connection) -> tuple[int, int | None]:
     """How many deliveries are pending, and since when the oldest."""
-    query = (
-        sa.select(sa.func.count(), sa.func.min(events.c.created)).select_from(deliveries.join(events)).where(_PENDING)
-    )
-    count, oldest = connection.execute(query).one()
+    query = sa.select(sa.func.count(), sa.func.min(events.c.created)).select_from(deliveries.join(events))
+    count, oldest = connection.execute(query.where(_PENDING)).one()
     return count, oldest
 
 
 def _change(connection: sa.Connection, delivery: DueDelivery, attempt: int, *conditions: Any, **values: Any) -> bool:
-    same = (
-        deliveries.c.webhook == delivery.webhook,
-        deliveries.c.event == delivery.event,
-        deliveries.c.attempts == attempt,
-    )
-    return bool(connection.execute(deliveries.update().where(*same, _PENDING, *conditions).values(**values)).rowcount)
+    same = (deliveries.c.webhook == delivery.webhook, deliveries.c.event == delivery.event)
+    statement = deliveries.update().where(*same, deliveries.c.attempts == attempt, _PENDING, *conditions)
+    return bool(connection.execute(statement.values(**values)).rowcount)

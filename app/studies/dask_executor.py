@@ -37,26 +37,16 @@ class DaskExecutor:
     async def run(self, plan: Plan, cases: list[Case]) -> list[CaseResult]:
         client, source = await self._connected(), plan.source
         content = await self._content(client, source)
-        future = client.submit(
-            _run_cases,
-            content,
-            source.key,
-            source.defaults,
-            plan.scenario,
-            _Opaque(cases),
-            plan.time_limit_s,
-            plan.as_dispatched,
-            pure=False,
-        )
+        arguments = (source.key, source.defaults, plan.scenario, _Opaque(cases), plan.time_limit_s, plan.as_dispatched)
+        future = client.submit(_run_cases, content, *arguments, pure=False)
         try:
-            records: list[CaseResult] = await future
+            return await future
         except InputError:
             raise
         except (Exception, CancelledError) as error:  # the scheduler gave up on it, or lost every copy of the grid
             raise CrashError(repr(error)) from None
         finally:
             future.release()
-        return records
 
     async def close(self) -> None:
         if self._client is not None:
@@ -102,6 +92,5 @@ def _run_cases(
     if not hasattr(_on_worker, "grids"):
         warm_up()  # or the first cases would spend their time limit on compiling
         _on_worker.grids = grid_cache(KEPT_GRIDS)
-    return jobs.run_cases(
-        prepared(_on_worker.grids, key, defaults, lambda: content), scenario, batch.cases, time_limit_s, as_dispatched
-    )
+    grid = prepared(_on_worker.grids, key, defaults, lambda: content)
+    return jobs.run_cases(grid, scenario, batch.cases, time_limit_s, as_dispatched)

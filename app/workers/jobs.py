@@ -12,20 +12,8 @@ from app.records import Scenario, Verification
 from app.workers.answers import Answer, Question
 from app.workers.grids import Recent
 from app.workers.profiles import unpacked
-from solver import Grid, InputError
-from solver.hosting import (
-    Case,
-    CaseRunner,
-    HostedChecker,
-    Memory,
-    Progress,
-    describe,
-    grid_map,
-    identities,
-    read_json,
-    read_scenario,
-    require_scenario,
-)
+from solver import Grid, InputError, hosting
+from solver.hosting import Case, CaseRunner, HostedChecker, Memory, Progress, read_json, read_scenario, require_scenario
 from solver.records import CaseResult, Description, Detail
 
 BATCH_S = 0.5  # a batch of a study ends after this, so that other work gets its turn
@@ -60,11 +48,11 @@ class Reading(NamedTuple):
 
 
 def read(grid: Grid) -> Reading:
-    return Reading(describe(grid), identities(grid), pickle.dumps(grid))
+    return Reading(hosting.describe(grid), hosting.identities(grid), pickle.dumps(grid))
 
 
 def draw(grid: Grid) -> bytes:
-    _, drawn = _maps.get(id(grid)) or _maps.put(id(grid), (grid, to_json(grid_map(grid))))
+    _, drawn = _maps.get(id(grid)) or _maps.put(id(grid), (grid, to_json(hosting.grid_map(grid))))
     return drawn
 
 

@@ -37,17 +37,13 @@ class Pool:
         self._workers: dict[int, Worker] = {}
         self._started: set[int] = set()
         self._idle: set[Priority] = set()  # the reserved lanes that wait for work
-        self._closed, self._first_lanes = False, len(self._lanes)
+        self.closed, self._first_lanes = False, len(self._lanes)
         for lane in range(len(self._lanes)):
             threading.Thread(target=self._attend, args=(lane,), daemon=True).start()
 
     @property
     def ready(self) -> bool:
         return self._started >= set(range(self._first_lanes))
-
-    @property
-    def closed(self) -> bool:
-        return self._closed
 
     def reserve_for_tight_states(self) -> None:
         """Only large grids need this lane, so it is not started before one is watched."""
@@ -64,7 +60,7 @@ class Pool:
         """Live work is never refused: each grid has only a job or two at a time. Other priorities each have a limit."""
         future: Future[Value] = Future()
         with self._change:
-            if self._closed:
+            if self.closed:
                 raise BusyError(STOPPING)
             if priority > Priority.FOLLOW_UP and self.waiting(priority) >= self._queue_limit:
                 raise BusyError("Too much work is waiting.")
@@ -74,7 +70,7 @@ class Pool:
 
     def close(self) -> None:
         with self._change:
-            self._closed = True
+            self.closed = True
             self._compiled.set()
             self._change.notify_all()
             for *_, future in self._queue:
@@ -88,18 +84,18 @@ class Pool:
     def _attend(self, lane: int) -> None:
         if lane:  # on a first run, one process compiles the kernels for all
             self._compiled.wait()
-        while not self._closed:
+        while not self.closed:
             try:
                 self._work(lane, self._start(lane))
             except (CrashError, OSError):
-                if not self._closed:
+                if not self.closed:
                     logs.warning("a worker failed to start")
                     threading.Event().wait(1)
             self.restarts += 1
 
     def _start(self, lane: int) -> Worker:
         with self._change:
-            if self._closed:
+            if self.closed:
                 raise CrashError("the pool is closed")
             niceness = NICENESS[self._lanes[lane]]
             worker = self._workers[lane] = Worker(self._cached_grids, niceness)
@@ -114,10 +110,10 @@ class Pool:
             try:
                 future.set_result(worker.run(job))
             except Exception as error:
-                if isinstance(error, CrashError | OverrunError) and not self._closed:
+                if isinstance(error, CrashError | OverrunError) and not self.closed:
                     detail = error.detail if isinstance(error, CrashError) else "past its time limit"
                     logs.warning("a job was lost", job=job.function.__name__, detail=detail)
-                future.set_exception(BusyError(STOPPING) if self._closed else error)
+                future.set_exception(BusyError(STOPPING) if self.closed else error)
             del entry, job, future  # or an idle lane would hold its last grid and answer
 
     def _take(self, lowest: Priority, worker: Worker) -> tuple[Job[Any], Future[Any]] | None:
@@ -126,7 +122,7 @@ class Pool:
                 self._idle.add(lowest)
                 leaving.callback(self._change.notify_all)
                 leaving.callback(self._idle.discard, lowest)
-            while not self._closed and worker.alive:
+            while not self.closed and worker.alive:
                 first = self._queue[0][0] if self._queue else None
                 if first is None or first > lowest or (first != lowest and first in self._idle):
                     self._change.wait(1)

@@ -26,7 +26,8 @@ WRITING_S_A_BUS = 3e-5
 
 
 Value = TypeVar("Value")
-Arguments = ParamSpec("Arguments")
+Args = ParamSpec("Args")
+OnGrid = Callable[Concatenate[Grid, Args], Value]
 
 
 @dataclass
@@ -50,21 +51,13 @@ class Job(Generic[Value]):
 
 
 def job(
-    function: Callable[Concatenate[Grid, Arguments], Value],
-    source: GridSource,
-    seconds: float,
-    *args: Arguments.args,
-    **_: Arguments.kwargs,
+    function: OnGrid[Args, Value], source: GridSource, seconds: float, *args: Args.args, **_: Args.kwargs
 ) -> Job[Value]:
     return Job(function, source, args, seconds)
 
 
 def staged_job(
-    function: Callable[Concatenate[Grid, Arguments], Iterator[Value]],
-    source: GridSource,
-    seconds: float,
-    *args: Arguments.args,
-    **_: Arguments.kwargs,
+    function: OnGrid[Args, Iterator[Value]], source: GridSource, seconds: float, *args: Args.args, **_: Args.kwargs
 ) -> Job[Value]:
     return Job(function, source, args, seconds)
 
@@ -136,8 +129,7 @@ class Worker:
     def _receive(self, seconds: float | None) -> tuple[str, Any]:
         try:
             if self._pipe.poll(seconds):
-                message: tuple[str, Any] = self._pipe.recv()
-                return message
+                return self._pipe.recv()
             lost: Exception = OverrunError()
         except (EOFError, OSError):
             lost = CrashError("the worker process ended")

@@ -8,22 +8,12 @@ from fastapi import APIRouter, Header, Path, Query, Request, Response
 from fastapi.sse import EventSourceResponse, format_sse_event
 from pydantic import BeforeValidator, Field
 
+from app import records
 from app.api.gate import KEY
 from app.api.inputs import LARGEST_ID, NAME, Options, Parts, Token, body_of, model_in, model_of
 from app.api.openapi import reply, takes
 from app.api.requests import AcknowledgeRequest, WebhookRequest
 from app.monitoring.delivery import allowed_url
-from app.records import (
-    USUAL_EVENTS,
-    Acknowledgement,
-    Deliveries,
-    Event,
-    Events,
-    EventType,
-    NewWebhook,
-    Webhook,
-    Webhooks,
-)
 from app.service import Service
 from app.storage import events, webhooks
 from app.times import iso, now
@@ -38,7 +28,7 @@ def _comma_separated(values: list[str]) -> list[str]:
 
 
 class EventOptions(Options):
-    types: Annotated[list[EventType], BeforeValidator(_comma_separated)] = Field(list(USUAL_EVENTS))
+    types: Annotated[list[records.EventType], BeforeValidator(_comma_separated)] = Field(list(records.USUAL_EVENTS))
     after: EventId = None
     before: EventId = None
     grid: Annotated[str | None, Query(pattern=NAME)] = None
@@ -47,7 +37,7 @@ class EventOptions(Options):
     stream: bool | None = Field(None, description="If left out, by `Accept`.")
 
 
-@router.get("/v1/events", response_model=Events, responses={200: {"content": {"text/event-stream": {}}}})
+@router.get("/v1/events", response_model=records.Events, responses={200: {"content": {"text/event-stream": {}}}})
 async def follow_events(
     request: Request,
     options: Annotated[EventOptions, Query()],
@@ -58,16 +48,12 @@ async def follow_events(
     after, accept = options.after if last_event_id is None else last_event_id, request.headers.get("accept", "")
     wants_page = "application/json" in accept and "text/event-stream" not in accept
     if options.stream is False or (options.stream is None and wants_page):
+        newest_first = options.order == "newest"
         page = await service.database.read(
-            events.page,
-            after or 0,
-            options.limit + 1,
-            options.grid,
-            options.order == "newest",
-            options.before,
-            options.types,
+            events.page, after or 0, options.limit + 1, options.grid, newest_first, options.before, options.types
         )
-        return reply(Events(events=page[: options.limit], next=page[-2]["id"] if len(page) > options.limit else None))
+        following = page[-2]["id"] if len(page) > options.limit else None
+        return reply(records.Events(events=page[: options.limit], next=following))
     latest = await service.database.read(events.latest_id)
     stream = _stream(service, latest if after is None else min(after, latest), options)
     return EventSourceResponse(stream, headers={"Cache-Control": "no-cache", "X-Accel-Buffering": "no"})
@@ -83,18 +69,20 @@ async def _stream(service: Service, after: int, options: EventOptions) -> AsyncI
             yield format_sse_event(data_str=json.dumps(event), event=event["type"], id=str(event["id"] or "") or None)
 
 
-@router.post("/v1/events/{id}/acknowledge", response_model=Event, openapi_extra=takes(AcknowledgeRequest, False))
+@router.post(
+    "/v1/events/{id}/acknowledge", response_model=records.Event, openapi_extra=takes(AcknowledgeRequest, False)
+)
 async def acknowledge(id: Annotated[int, Path(ge=0, le=LARGEST_ID)], request: Request, service: Parts) -> Response:
     """Records who took the alarm. The first stands, and a later one is answered with it."""
     body, key = await model_in((await body_of(request)).strip() or b"{}", AcknowledgeRequest), request.scope.get(KEY)
     by = (body.by or "").strip() or (f"key {key}" if key else "someone")
-    taken = Acknowledgement(event=id, by=by, note=body.note, at=iso(now()), key=key)
+    taken = records.Acknowledgement(event=id, by=by, note=body.note, at=iso(now()), key=key)
     event = await service.database.write(events.acknowledge, taken)
     await service.feed.look()
     return reply(event)
 
 
-@router.post("/v1/webhooks", status_code=201, response_model=NewWebhook, openapi_extra=takes(WebhookRequest))
+@router.post("/v1/webhooks", status_code=201, response_model=records.NewWebhook, openapi_extra=takes(WebhookRequest))
 async def subscribe(request: Request, service: Parts) -> Response:
     """Every later event is sent there, signed with the secret. The host must be in GRIDPROOF_WEBHOOK_HOSTS."""
     body = await model_of(request, WebhookRequest)
@@ -104,20 +92,20 @@ async def subscribe(request: Request, service: Parts) -> Response:
     return reply(webhook, 201)
 
 
-@router.get("/v1/webhooks", response_model=Webhooks)
+@router.get("/v1/webhooks", response_model=records.Webhooks)
 async def list_webhooks(service: Parts) -> Response:
-    return reply(Webhooks(webhooks=await service.database.read(webhooks.every)))
+    return reply(records.Webhooks(webhooks=await service.database.read(webhooks.every)))
 
 
-@router.get("/v1/webhooks/{id}", response_model=Webhook)
+@router.get("/v1/webhooks/{id}", response_model=records.Webhook)
 async def describe_a_webhook(id: Token, service: Parts) -> Response:
     return reply(await service.database.read(webhooks.one, id))
 
 
-@router.get("/v1/webhooks/{id}/deliveries", response_model=Deliveries)
+@router.get("/v1/webhooks/{id}/deliveries", response_model=records.Deliveries)
 async def list_deliveries(id: Token, service: Parts, before: EventId = None, limit: PageSize = 100) -> Response:
     """Latest first, with their attempts and errors."""
-    return reply(Deliveries(deliveries=await service.database.read(webhooks.deliveries_of, id, before, limit)))
+    return reply(records.Deliveries(deliveries=await service.database.read(webhooks.deliveries_of, id, before, limit)))
 
 
 @router.delete("/v1/webhooks/{id}", status_code=204)

@@ -5,9 +5,9 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 
 from app import records
-from app.api import requests
 from app.api.inputs import CheckOptions, DetailOptions, FileCheckOptions, GridName, Parts, body_of, files_of, model_of
 from app.api.openapi import TAKES_TABLE, reply, takes, takes_grid
+from app.api.requests import DiagramRequest, MarginRequest, Scenario, VerifyRequest
 from app.catalogue import SHORT_JOB_S
 from app.workers import jobs
 from app.workers.grids import GridSource
@@ -26,7 +26,7 @@ async def check_a_file(request: Request, options: Annotated[FileCheckOptions, Qu
     return reply((await service.catalogue.check(source, files.get("scenario", b""), options.question())).body)
 
 
-@router.post("/v1/grids/{name}/check", response_model=Result, openapi_extra=takes(requests.Scenario, required=False))
+@router.post("/v1/grids/{name}/check", response_model=Result, openapi_extra=takes(Scenario, required=False))
 async def check_a_scenario(
     name: GridName, request: Request, options: Annotated[CheckOptions, Query()], service: Parts
 ) -> Response:
@@ -35,9 +35,7 @@ async def check_a_scenario(
     return reply((await service.catalogue.check(source, await body_of(request), options.question())).body)
 
 
-@router.post(
-    "/v1/grids/{name}/verify", response_model=records.Verification, openapi_extra=takes(requests.VerifyRequest)
-)
+@router.post("/v1/grids/{name}/verify", response_model=records.Verification, openapi_extra=takes(VerifyRequest))
 async def verify_a_result(
     name: GridName, request: Request, service: Parts, revision: Annotated[int | None, Query(ge=1, lt=2**31)] = None
 ) -> Response:
@@ -46,34 +44,26 @@ async def verify_a_result(
     return reply(await service.catalogue.run(job(jobs.verify, source, SHORT_JOB_S, await body_of(request, MAX_BYTES))))
 
 
-@router.post(
-    "/v1/grids/{name}/margin",
-    response_model=Margin,
-    openapi_extra=takes(requests.MarginRequest, required=False),
-)
+@router.post("/v1/grids/{name}/margin", response_model=Margin, openapi_extra=takes(MarginRequest, required=False))
 async def find_the_margin(
     name: GridName, request: Request, options: Annotated[DetailOptions, Query()], service: Parts
 ) -> Response:
     """How far the scenario's load can grow: a regime at one scale, and a proof at a larger one."""
     source, seconds = await service.catalogue.source(name), options.time_limit_s
-    return reply(
-        await service.catalogue.run(
-            job(jobs.margin, source, seconds + 1, await body_of(request), seconds, options.detail)
-        )
-    )
+    work = job(jobs.margin, source, seconds + 1, await body_of(request), seconds, options.detail)
+    return reply(await service.catalogue.run(work))
 
 
-@router.post("/v1/grids/{name}/scenario", response_model=requests.Scenario, openapi_extra=TAKES_TABLE)
+@router.post("/v1/grids/{name}/scenario", response_model=Scenario, openapi_extra=TAKES_TABLE)
 async def read_a_table(name: GridName, request: Request, service: Parts) -> Response:
     """The scenario that a CSV or Excel table stands for, if it fits the grid. Nothing is solved or stored."""
     source = await service.catalogue.source(name)
     return reply(await service.catalogue.run(job(jobs.scenario_of, source, SHORT_JOB_S, await body_of(request))))
 
 
-@router.post("/v1/grids/{name}/diagram", response_model=Diagram, openapi_extra=takes(requests.DiagramRequest))
+@router.post("/v1/grids/{name}/diagram", response_model=Diagram, openapi_extra=takes(DiagramRequest))
 async def draw_a_region(name: GridName, request: Request, service: Parts) -> Response:
     """The busbars and branches nearest to some elements."""
-    source, body = await service.catalogue.source(name), await model_of(request, requests.DiagramRequest)
-    return reply(
-        await service.catalogue.run(job(draw, source, SHORT_JOB_S, body.scenario, body.focus, body.most_nodes))
-    )
+    source, body = await service.catalogue.source(name), await model_of(request, DiagramRequest)
+    work = job(draw, source, SHORT_JOB_S, body.scenario, body.focus, body.most_nodes)
+    return reply(await service.catalogue.run(work))

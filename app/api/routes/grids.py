@@ -49,9 +49,8 @@ async def fetch_the_file(
 ) -> Response:
     """The bytes that were stored."""
     source = await service.catalogue.source(name, revision)
-    return Response(
-        await service.database.patient.read(grids.content, name, str(source.key)), media_type="application/octet-stream"
-    )
+    content = await service.database.patient.read(grids.content, name, str(source.key))
+    return Response(content, media_type="application/octet-stream")
 
 
 @router.delete("/v1/grids/{name}", status_code=204)

@@ -22,8 +22,11 @@ from app.workers import jobs
 from app.workers.pool import Priority
 from app.workers.process import job
 from solver.hosting import is_table
+from solver.records import Detail
 
 router = APIRouter(tags=["Live states"])
+StateId = Annotated[int, Path(ge=0, le=LARGEST_ID)]
+Format = Literal["json", "csv"]
 
 
 class PostOptions(StateOptions):
@@ -41,10 +44,8 @@ async def post_a_state(
     async with service.live.noting_failures(name):
         if await asyncio.to_thread(is_table, content := await body_of(request)):
             source = await service.catalogue.source(name)
-            body = StateRequest(
-                at=None,
-                scenario=await service.catalogue.run(job(jobs.state_of, source, SHORT_JOB_S, content), Priority.TIGHT),
-            )
+            work = job(jobs.state_of, source, SHORT_JOB_S, content)
+            body = StateRequest(at=None, scenario=await service.catalogue.run(work, Priority.TIGHT))
         else:
             body = await model_in(content, StateRequest)
         scenario = {} if body.scenario is None else body.scenario
@@ -58,16 +59,14 @@ async def list_states(
     service: Parts,
     before: Moment | None = None,
     limit: Annotated[int, Query(ge=1, le=1000)] = 100,
-    format: Literal["json", "csv"] = "json",
+    format: Format = "json",
 ) -> Response:
     """Latest first."""
     await service.database.read(grids.current, name)
     page = await service.database.patient.read(states.history, name, stamp(before) if before else None, limit)
-    return (
-        reply_csv(await asyncio.to_thread(tables.of_history, page["states"]), f"{name}-states")
-        if format == "csv"
-        else reply(page)
-    )
+    if format == "csv":
+        return reply_csv(await asyncio.to_thread(tables.of_history, page["states"]), f"{name}-states")
+    return reply(page)
 
 
 @router.get("/v1/grids/{name}/states.csv", response_class=Response, responses=CSV)
@@ -78,18 +77,14 @@ async def export_states(
 
 
 @router.get("/v1/grids/{name}/states/{state}/regime.csv", response_class=Response, responses=CSV)
-async def export_a_regime(name: GridName, state: Annotated[int, Path(ge=0, le=LARGEST_ID)], service: Parts) -> Response:
+async def export_a_regime(name: GridName, state: StateId, service: Parts) -> Response:
     """The state's regime, or else its remedy's."""
     return await fetch_a_state(name, state, service, "full", "csv")
 
 
 @router.get("/v1/grids/{name}/states/{state}", response_model=StateResult, responses=CSV)
 async def fetch_a_state(
-    name: GridName,
-    state: Annotated[int, Path(ge=0, le=LARGEST_ID)],
-    service: Parts,
-    detail: Literal["full", "summary"] = "full",
-    format: Literal["json", "csv"] = "json",
+    name: GridName, state: StateId, service: Parts, detail: Detail = "full", format: Format = "json"
 ) -> Response:
     """With its scenario and evidence. Alerts link here."""
     stored = await service.database.read(states.by_id, name, state)
@@ -131,9 +126,8 @@ async def post_a_forecast(name: GridName, request: Request, service: Parts) -> R
 
     The body may also be a profile as a CSV or Excel table."""
     content = await body_of(request)
-    steps = (
-        content if await asyncio.to_thread(is_table, content) else (await model_in(content, ForecastRequest)).scenarios
-    )
+    is_profile = await asyncio.to_thread(is_table, content)
+    steps = content if is_profile else (await model_in(content, ForecastRequest)).scenarios
     return reply(await service.risks.post_forecast(name, steps))
 
 

@@ -45,13 +45,9 @@ async def start_a_study(
         body = StudyRequest(scenarios=await service.catalogue.run(reading))  # type: ignore[arg-type]
     else:
         body = await model_in(content, StudyRequest)
+    as_dispatched = options.as_dispatched or body.as_dispatched
     study = await service.studies.create(
-        name,
-        body.scenario,
-        body.contingencies,
-        body.scenarios,
-        options.time_limit_s,
-        options.as_dispatched or body.as_dispatched,
+        name, body.scenario, body.contingencies, body.scenarios, options.time_limit_s, as_dispatched
     )
     response = reply(study, 202)
     response.headers["Location"] = f"/v1/studies/{study['id']}"

@@ -33,9 +33,8 @@ async def project_the_origin(request: Request, options: Annotated[TimeOptions, Q
 async def _answer(
     service: Service, function: Callable[[bytes, float], Projection], body: bytes, seconds: float
 ) -> Response:
+    work = Job[Projection](function, None, (body, seconds), seconds)
     try:
-        return reply(
-            await service.pool.run(Job[Projection](function, None, (body, seconds), seconds), Priority.WHAT_IF)
-        )
+        return reply(await service.pool.run(work, Priority.WHAT_IF))
     except OverrunError:
         return reply(systems.system_solution(Solution("undecided", iterations=0)))
