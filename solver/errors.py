@@ -11,11 +11,7 @@ class InputError(ValueError):
     code = "invalid_input"
 
     def __init__(
-        self,
-        message: str,
-        element: str | None = None,
-        field: str | None = None,
-        line: int | None = None,
+        self, message: str, element: str | None = None, field: str | None = None, line: int | None = None
     ) -> None:
         super().__init__(message, element, field, line)
         self.message, self.element, self.field, self.line = message, element, field, line

@@ -58,9 +58,8 @@ def identities(grid: Grid) -> dict[str, str]:
     buses = grid.buses.labels.ids
     places = dict.fromkeys(buses, "")
     for table in (grid.branches, grid.loads, grid.generators, grid.shunts, grid.dc_lines, grid.switches):
-        for element, rows in zip(
-            table.labels.ids, table.bus.reshape(len(table.bus), -1 if len(table.bus) else 1).tolist(), strict=True
-        ):
+        ends = table.bus.reshape(len(table.bus), -1 if len(table.bus) else 1).tolist()
+        for element, rows in zip(table.labels.ids, ends, strict=True):
             places.setdefault(element, " to ".join(buses[row] for row in rows))
     return places
 

@@ -29,10 +29,8 @@ class Cut(Action[records.Shed]):
     @classmethod
     def of(cls, grid: Grid, of_loads: Reals, of_generators: Reals | None = None) -> Self:
         """From MW by row. The largest comes first."""
-        tables: list[tuple[Loads | Generators, Reals | None]] = [
-            (grid.loads, of_loads),
-            (grid.generators, of_generators),
-        ]
+        tables: list[tuple[Loads | Generators, Reals | None]]
+        tables = [(grid.loads, of_loads), (grid.generators, of_generators)]
         items = [_item(table, row, mw[row]) for table, mw in tables if mw is not None for row in np.flatnonzero(mw)]
         return cls(sorted(items, key=lambda item: -item["p_mw"]))
 
@@ -90,8 +88,5 @@ def _place(grid: Grid, element: str) -> tuple[str, int, tuple[str, ...]]:
         return "loads", rows[0], ("p_mw", "q_mvar")
     gens, row = grid.generators, grid.generators.labels.rows[element][0]
     fixed_q = gens.held_q[row] and gens.min_q_mvar[row] == gens.max_q_mvar[row]
-    return (
-        "generators",
-        row,
-        ("p_mw", "min_p_mw", "max_p_mw", *(("q_mvar", "min_q_mvar", "max_q_mvar") if fixed_q else ())),
-    )
+    reactive = ("q_mvar", "min_q_mvar", "max_q_mvar") if fixed_q else ()
+    return "generators", row, ("p_mw", "min_p_mw", "max_p_mw", *reactive)

@@ -54,6 +54,5 @@ class Move(Action[DeviceMove]):
 def _phrase(move: DeviceMove, device: Device) -> str:
     before, after, word = move["from_position"], exact_position(move), "step" if device.table == "shunts" else "tap"
     old, new = (f"{at:+.10g}" if device.numbers[0] < 0 and at else f"{at or 0:.10g}" for at in (before, after))
-    return (
-        f"{called(move)} to {word} {new}" if before in (None, after) else f"{called(move)} from {word} {old} to {new}"
-    )
+    change = f"to {word} {new}" if before in (None, after) else f"from {word} {old} to {new}"
+    return f"{called(move)} {change}"

@@ -15,9 +15,8 @@ def moves_of(network: Network, regime: Regime, least: float | None = None) -> li
     """Largest first. Those up to `least`, or else the tolerance, are left out."""
     (rows, set_points), base = set_points_of(network), network.grid.base_mva
     change, moves = regime.controls[rows] - set_points, list[records.Move]()
-    for k in np.argsort(-np.abs(change), kind="stable")[
-        : np.count_nonzero(np.abs(change) > (network.tolerance if least is None else least))
-    ]:
+    count = np.count_nonzero(np.abs(change) > (network.tolerance if least is None else least))
+    for k in np.argsort(-np.abs(change), kind="stable")[:count]:
         table, row, _ = network.layout.owner(int(rows[k]))
         before, after = float(table.p_mw[row]), float(regime.controls[rows[k]] * base)
         moves.append({**table.labels.record(row), "from_p_mw": before, "to_p_mw": after, "delta_p_mw": after - before})

@@ -24,9 +24,8 @@ class Widen(Action[Widening]):
         for record in objects(remedy, cls.key):
             limit: Widening = {**stated_limit(network, record), "new_value": finite(record, "new_value")}
             if (key := (limit["id"], limit["limit"], limit["value"])) in items or not cls.permits(network.grid, limit):
-                raise cls.forbidden(
-                    network.grid, limit["id"], f"stands twice, or whose {limit['limit']} may not move so"
-                )
+                why = f"stands twice, or whose {limit['limit']} may not move so"
+                raise cls.forbidden(network.grid, limit["id"], why)
             items[key] = limit
         return cls(list(items.values()))
 

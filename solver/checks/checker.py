@@ -137,9 +137,8 @@ class Checker:
             return self._remembered(network, verdict, effort, remedy=fix, request=request)
         # Beside a proof, a regime with no change lies within the tolerance of the limits: it is no remedy.
         if fix and verdict.decision.certificate is None:
-            return self._remembered(
-                network, explained(network, Decision(regime=fix.regime), effort)._replace(as_dispatched=flow), effort
-            )
+            feasible = explained(network, Decision(regime=fix.regime), effort)._replace(as_dispatched=flow)
+            return self._remembered(network, feasible, effort)
         warning = "No remedy was found within the time limit." if effort.deadline.passed else "No remedy was found."
         if locked := locked_and_cut_off(network):
             warning += f" Cut off, but locked and so not to be shed: {some_of(locked)}."
@@ -151,6 +150,5 @@ class Checker:
         nearest = nearest_regime(network, feasible._regime, effort)
         regime = nearest or feasible._regime
         progress = explained(network, Decision(regime=regime), effort)._replace(as_dispatched=feasible.as_dispatched)
-        return self._remembered(
-            network, progress, effort, moves=moves_of(network, regime), warnings=[] if nearest else [NOT_NEAREST]
-        )
+        warnings = [] if nearest else [NOT_NEAREST]
+        return self._remembered(network, progress, effort, moves=moves_of(network, regime), warnings=warnings)

@@ -17,7 +17,7 @@ def bus_count(grid: Grid) -> int:
 
 def describe(grid: Grid) -> Description:
     saved = saved_state(grid)
-    unbalanced = saved and saved.warning
+    news = [saved.warning] if saved and saved.warning and saved.warning not in grid.warnings else []
     return {
         "format": grid.format,
         "base_mva": grid.file_base_mva,
@@ -25,9 +25,7 @@ def describe(grid: Grid) -> Description:
         "branches": int((~grid.branches.tie).sum()),
         "generators": len(grid.generators.labels),
         "load_mw": load_mw(grid),
-        "warnings": [unbalanced, *grid.warnings]
-        if unbalanced and unbalanced not in grid.warnings
-        else [*grid.warnings],
+        "warnings": [*news, *grid.warnings],
         "saved_state": saved and _record(saved),
         "unread": [*grid.unread],
     }

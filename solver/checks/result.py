@@ -108,8 +108,7 @@ class Result:
         return result
 
     def _remedy_records(self, full: bool) -> records.Remedy | None:
-        remedy = self._remedy
-        if remedy is None:
+        if (remedy := self._remedy) is None:
             return None
         listed = {
             "summary": remedy.summary,
@@ -146,19 +145,14 @@ def result_of(
     else:
         summary = undecided_sentence(network, decision.reason or "no_proof", decision.trouble)
     stats, planned = effort.stats(), remedy is not None and remedy.is_plan
-    moved = remedy.regime.positions if remedy else {}
+    devices = of_devices(network, decision.verdict, planned, remedy.regime.positions if remedy else {})
     return Result(
         verdict=decision.verdict,
         summary=summary,
         reason=decision.reason,
         bottlenecks=[] if progress.explanation is None else progress.explanation.bottlenecks,
         moves=moves,
-        warnings=[
-            *network.grid.warnings,
-            *left_out(network),
-            *of_devices(network, decision.verdict, planned, moved),
-            *warnings,
-        ],
+        warnings=[*network.grid.warnings, *left_out(network), *devices, *warnings],
         stats=stats,
         progress=progress._replace(stats=stats),
         _network=network,

@@ -72,9 +72,8 @@ class Multipliers(NamedTuple):
         return wider
 
     def scaled(self, by_node: Reals, by_branch: Reals) -> "Multipliers":
-        return Multipliers(
-            *(each * by_node for each in self.by_node), *((each.T * by_branch).T.copy() for each in self.by_branch)
-        )
+        of_nodes = (each * by_node for each in self.by_node)
+        return Multipliers(*of_nodes, *((each.T * by_branch).T.copy() for each in self.by_branch))
 
     def rebased(self, factor: float) -> "Multipliers":
         """For a base on which powers are this many times as large. So is the margin."""

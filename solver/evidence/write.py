@@ -25,11 +25,9 @@ def regime_records(network: Network, regime: Regime) -> records.Regime:
     q = np.where(np.isnan(gens.q_per_p), q, p * gens.q_per_p)
     _, current, power = branch_flows(network, regime)
     loading = loading_percent(network, np.abs(current), np.abs(power))
-    power = power * base
+    power, vm, degrees = power * base, regime.vm[node], np.degrees(regime.va)[node]
     listed: records.Regime = {
-        "buses": _rows(
-            grid.buses.labels, network.energised[node], vm_pu=regime.vm[node], va_degree=np.degrees(regime.va)[node]
-        ),
+        "buses": _rows(grid.buses.labels, network.energised[node], vm_pu=vm, va_degree=degrees),
         "generators": _rows(gens.labels, network.running_generators, p_mw=p, q_mvar=q),
         "branches": _rows(
             grid.branches.labels,
@@ -45,14 +43,8 @@ def regime_records(network: Network, regime: Regime) -> records.Regime:
         listed["positions"] = [grid.devices[each].record(at) for each, at in regime.positions.items()]
     if len(lines.labels):
         sent, q_from, q_to = network.layout.of_dc_lines(regime.controls) * base
-        listed["dc_lines"] = _rows(
-            lines.labels,
-            network.running_dc_lines,
-            p_mw=sent,
-            loss_mw=lines.loss_mw + lines.loss_share * sent,
-            q_from_mvar=q_from,
-            q_to_mvar=q_to,
-        )
+        loss, running = lines.loss_mw + lines.loss_share * sent, network.running_dc_lines
+        listed["dc_lines"] = _rows(lines.labels, running, p_mw=sent, loss_mw=loss, q_from_mvar=q_from, q_to_mvar=q_to)
     return listed
 
 
@@ -60,9 +52,8 @@ def certificate_records(network: Network, certificate: Certificate, margin: floa
     grid = network.grid
     factor = grid.base_mva / grid.file_base_mva
     certificate = certificate.rebased(factor)
-    *lemmas, (buses, branches) = zip(
-        _bus_records(network, certificate), _branch_records(network, certificate), strict=True
-    )
+    claims = zip(_bus_records(network, certificate), _branch_records(network, certificate), strict=True)
+    *lemmas, (buses, branches) = claims
     listed: records.Certificate = {"buses": buses, "branches": branches, "margin": margin * factor}
     if lemmas:
         listed["lemmas"] = [
@@ -98,12 +89,10 @@ def _branch_records(network: Network, certificate: Certificate) -> list[list[Any
     by_claim = [list[Any]() for _ in certificate.end]
     at_ends = np.dstack([given.rating.real, given.rating.imag, given.current, given.implied, given.box])
     values = np.hstack([at_ends.reshape(-1, 2 * len(END_FIELDS)), given.angle])
-    for claim, branch, row in zip(
-        certificate.branch_claim.tolist(), certificate.branches.tolist(), values.tolist(), strict=True
-    ):
-        by_claim[claim].append(
-            labels.record(branch) | {key: value for key, value in zip(BRANCH_FIELDS, row, strict=True) if value}
-        )
+    rows = (certificate.branch_claim, certificate.branches, values)
+    for claim, branch, row in zip(*(each.tolist() for each in rows), strict=True):
+        used = {key: value for key, value in zip(BRANCH_FIELDS, row, strict=True) if value}
+        by_claim[claim].append(labels.record(branch) | used)
     first = np.searchsorted(certificate.branch_claim, certificate.branch_claim)
     for row in np.flatnonzero(given.floor.any(axis=1)):
         record = by_claim[certificate.branch_claim[row]][row - first[row]]
@@ -124,9 +113,7 @@ def loading_percent(network: Network, current: Reals, power: Reals) -> Reals:
 def _rows(labels: Labels, present: Flags, **columns: Any) -> list[Any]:
     """Records with the keys of an Element, and one for each column."""
     rows = np.flatnonzero(present).tolist()
-    listed: list[Any] = (
-        list(map(labels.record, rows)) if any(labels.names) else [{"id": labels.ids[row]} for row in rows]
-    )
+    listed: list[Any] = [*map(labels.record, rows)] if any(labels.names) else [{"id": labels.ids[row]} for row in rows]
     for key, column in columns.items():  # a column at a time is twice as fast as a record at a time
         for record, value in zip(listed, column[present].tolist(), strict=True):
             record[key] = value

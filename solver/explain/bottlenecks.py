@@ -37,12 +37,10 @@ def bottlenecks(
         if blames and CUT_OFF in kind.fields:  # then no other limit matters
             return _ranked(blames)
     largest = max(each.weights.max(initial=0) for each in blames)
-    named = [each.weights >= NAMED_SHARE * largest for each in blames]
-    if any(
-        each.doubtful is not None and (rows & each.doubtful).any() for each, rows in zip(blames, named, strict=True)
-    ):
+    named = [(each, each.weights >= NAMED_SHARE * largest) for each in blames]
+    if any(each.doubtful is not None and (rows & each.doubtful).any() for each, rows in named):
         # The largest weight of all stays, unless a branch or a device explains the trouble.
-        explained = any(each.unreached is None and rows.any() for each, rows in zip(blames, named, strict=True))
+        explained = any(each.unreached is None and rows.any() for each, rows in named)
         for weights, _, _, unreached in blames:
             if unreached is not None:
                 weights[unreached(nearest()) & (weights < (np.inf if explained else AS_LARGE * largest))] = 0
@@ -51,13 +49,9 @@ def bottlenecks(
 
 def _ranked(blames: list[Blame]) -> list[Bottleneck]:
     total = sum(float(each.weights.sum()) for each in blames)
-    top = [
-        (float(each.weights[row]) / total, each.describe, int(row)) for each in blames for row in _largest(each.weights)
-    ]
+    top = [(float(weights[k]) / total, describe, int(k)) for weights, describe, *_ in blames for k in _largest(weights)]
     top = sorted(top, key=lambda item: -item[0])[:MOST]
-    return [
-        {**describe(row), "share": round(share, 6)} for share, describe, row in top if share >= LEAST_SHARE * top[0][0]
-    ]
+    return [{**describe(k), "share": round(share, 6)} for share, describe, k in top if share >= LEAST_SHARE * top[0][0]]
 
 
 def _largest(weights: Reals) -> Indices:

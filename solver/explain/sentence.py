@@ -70,21 +70,18 @@ def _passed_ceiling(pocket: Pocket, trouble: Trouble, limits: list[Bottleneck]) 
 
 def _trouble_phrase(network: Network, pocket: Pocket, trouble: Trouble, ceiling: Bottleneck | None) -> str:
     active, short, amount, nodes = trouble.active, trouble.short, trouble.amount, trouble.area
-    area = _area(
-        network, nodes, int(np.argmax(nodes * np.abs(pocket.multipliers.price) * (1e-9 + np.abs(network.load))))
-    )
+    centre = int(np.argmax(nodes * np.abs(pocket.multipliers.price) * (1e-9 + np.abs(network.load))))
+    area = _area(network, nodes, centre)
     what = "power" if active else "reactive power"
     if pocket.has_amount:
         what = f"at least {at_least(amount)} {'MW' if active else 'Mvar of reactive power'}"
     origin = " from line charging" if trouble.from_charging else ""
     if ceiling and not short:
-        return f"{area} has too high a voltage{origin}" + (
-            f", {'with' if origin else 'from'} {what} too much" if pocket.has_amount else ""
-        )
+        excess = f", {'with' if origin else 'from'} {what} too much" if pocket.has_amount else ""
+        return f"{area} has too high a voltage{origin}{excess}"
     if ceiling:
-        return f"There is too high a voltage at {called(ceiling)}" + (
-            f", with {what} out of place" if pocket.has_amount else ""
-        )
+        excess = f", with {what} out of place" if pocket.has_amount else ""
+        return f"There is too high a voltage at {called(ceiling)}{excess}"
     if short:
         return f"{area} is short of {what}"
     if not pocket.has_amount:
@@ -109,8 +106,7 @@ def _other_pockets(troubles: list[Trouble]) -> str:
 def behind_phrase(limits: list[Bottleneck]) -> str:
     main = [limit for limit in limits if limit["share"] >= NAMED_SHARE * limits[0]["share"]]
     named = [limit_phrase(limit) for limit in main[:NAMED]]
-    rest = len(main) - NAMED
-    if rest > 0:
+    if (rest := len(main) - NAMED) > 0:
         named.append("1 more limit" if rest == 1 else f"{rest} more limits")
     return f", behind {some_of(named)}" if named else ""
 
@@ -123,9 +119,8 @@ def _area(network: Network, nodes: Flags, centre: int) -> str:
     if 0 < len(rows) <= NAMED:
         return f"The area of {some_of([called(buses.labels.record(row)) for row in rows])}"
     kind = "island" if (nodes == (network.island == network.island[centre])).all() else "area"
-    return (
-        f"The {kind} of {len(rows)} buses around {called(buses.labels.record(int(np.argmax(node_of_bus == centre))))}"
-    )
+    middle = buses.labels.record(int(np.argmax(node_of_bus == centre)))
+    return f"The {kind} of {len(rows)} buses around {called(middle)}"
 
 
 def _cut_off_statement(network: Network, given: Multipliers) -> Statement:
@@ -140,16 +135,9 @@ def _cut_off_statement(network: Network, given: Multipliers) -> Statement:
     inside = given.price[network.ends] != 0
     openings = [branches.labels.ids[row] for row in np.flatnonzero((inside[:, 0] != inside[:, 1]) & ~branches.tie)]
     because = f", with {some_of(openings, NAMED)} out of service or open" if openings else ""
-    source = (
-        "every ext_grid and gen"
-        if grid.rules.needs_forming_source and _has_tripped(network, given)
-        else "all generation"
-    )
+    tripped = network.generator_nodes[grid.generators.in_service & ~network.running_generators]
+    has_tripped = grid.rules.needs_forming_source and given.price[tripped].any()
+    source = "every ext_grid and gen" if has_tripped else "all generation"
     total = sum(mw for mw, _ in cut_off)
     imbalance: Imbalance = {"kind": "shortage", "at_least": total, "unit": "MW"}
     return Statement(f"{total:.4g} MW of load is cut off from {source}{because}: {names}.", imbalance)
-
-
-def _has_tripped(network: Network, given: Multipliers) -> bool:
-    tripped = network.grid.generators.in_service & ~network.running_generators
-    return bool(given.price[network.generator_nodes[tripped]].any())

@@ -61,11 +61,9 @@ def of_devices(network: Network, verdict: Verdict, planned: bool, moved: Mapping
     if not grid.devices or (verdict == "feasible" and network.movable is None):
         return []
     for device in devices_in_use(grid, network.connected, network.energised[network.topology.node_of_bus]):
-        element, allowed = device.element["id"], may_move(grid, device)
-        note = (
-            device.warning if allowed or element in moved else HELD if verdict != "feasible" and not planned else None
-        )
-        if note is not None:
+        element = device.element["id"]
+        held = HELD if verdict != "feasible" and not planned else None
+        if (note := device.warning if may_move(grid, device) or element in moved else held) is not None:
             notes.setdefault(note, []).append(element)
     for element, device in grid.devices.items():
         if device.fault is not None and (planned or may_move(grid, device)):
@@ -75,12 +73,10 @@ def of_devices(network: Network, verdict: Verdict, planned: bool, moved: Mapping
 
 def left_out(network: Network) -> list[str]:
     buses, loads, gens = network.grid.buses, network.grid.loads, network.grid.generators
-    dark = buses.in_service & ~buses.internal & ~network.energised[network.topology.node_of_bus]
-    unserved = loads.in_service & (loads.p_mw > 0) & ~buses.in_service[loads.bus]
-    tripped = (
-        gens.in_service & ~gens.forms_grid & ~network.running_generators & network.energised[network.generator_nodes]
-    )
     lines, live = network.grid.dc_lines, network.energised[network.topology.node_of_bus]
+    dark = buses.in_service & ~buses.internal & ~live
+    unserved = loads.in_service & (loads.p_mw > 0) & ~buses.in_service[loads.bus]
+    tripped = gens.in_service & ~gens.forms_grid & ~network.running_generators & live[gens.bus]
     stopped = lines.in_service & ~network.running_dc_lines & live[lines.bus].any(axis=1)
     groups = (
         (lines.labels, stopped, "Carrying nothing, as one end is dead (runpp would keep the other end running)"),
@@ -88,8 +84,5 @@ def left_out(network: Network) -> list[str]:
         (loads.labels, unserved, "Left out, because their bus is out of service"),
         (gens.labels, tripped, "Tripped, because only an ext_grid or a gen can keep an island alive"),
     )
-    return [
-        f"{why}: {some_of([labels.ids[row] for row in np.flatnonzero(rows)])}."
-        for labels, rows, why in groups
-        if rows.any()
-    ]
+    named = ((why, [labels.ids[row] for row in np.flatnonzero(rows)]) for labels, rows, why in groups)
+    return [f"{why}: {some_of(ids)}." for why, ids in named if ids]

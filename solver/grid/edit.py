@@ -61,6 +61,10 @@ def places(grid: Grid, element: str) -> list[tuple[str, list[int]]]:
     return [(table, rows) for table, rows in found if table != "branches" or not grid.branches.tie[rows[0]]]
 
 
+def service_column(table: str) -> str:
+    return "closed" if table == "switches" else "in_service"
+
+
 def own_id(grid: Grid, element: str, field: str) -> str:
     """The id for `kind@name`, or for `kind@bus-bus` with perhaps the number of the circuit. Else what was given."""
     if not isinstance(element, str) or "@" not in element or places(grid, element):

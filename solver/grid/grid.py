@@ -122,10 +122,8 @@ def validate_limits(grid: Grid) -> None:
     """Refuse ranges that hold no value. Equipment out of service is checked when it comes in."""
     if grid.faults:
         _refuse_faults_in_use(grid)
-    ranges: list[tuple[Any, str]] = [
-        (grid.buses, "vm_pu"),
-        *((table, name) for table in (grid.generators, grid.dc_lines) for name in ("p_mw", "q_mvar")),
-    ]
+    ranges: list[tuple[Any, str]] = [(grid.buses, "vm_pu")]
+    ranges += [(table, name) for table in (grid.generators, grid.dc_lines) for name in ("p_mw", "q_mvar")]
     for table, name in ranges:
         low, high = getattr(table, f"min_{name}"), getattr(table, f"max_{name}")
         empty = (~((low <= high) & (low < np.inf) & (high > -np.inf))).T & table.in_service
@@ -137,9 +135,7 @@ def validate_limits(grid: Grid) -> None:
     refuse_rows(buses.in_service & (buses.max_vm_pu <= 0), buses.labels, "max_vm_pu", "must be positive")
     if grid.format == "pandapower":  # there, losses are linear in the flow only for one direction
         lines = grid.dc_lines
-        against = (lines.loss_share * lines.min_p_mw < -lines.loss_mw - 1e-9) | (
-            lines.loss_share * lines.max_p_mw < -lines.loss_mw - 1e-9
-        )
+        against = (lines.loss_share * np.array([lines.min_p_mw, lines.max_p_mw]) < -lines.loss_mw - 1e-9).any(axis=0)
         refuse_rows(lines.in_service & against, lines.labels, "p_mw", "must keep the direction that it has in the file")
 
 
@@ -153,15 +149,12 @@ def _in_use(grid: Grid, table: Buses | Branches | Loads | Generators | Shunts | 
 
 
 def _refuse_faults_in_use(grid: Grid) -> None:
-    switches, bus_on = grid.switches, grid.buses.in_service
+    switches = grid.switches
     coupler = (switches.other_bus >= 0) | np.isin(switches.labels.ids, grid.branches.labels.ids)
     # A switch comes first, as one with an impedance is also a branch that stays in service.
     used = [(switches.labels, np.where(coupler, switches.closed, ~switches.closed))]
-    used += [
-        (table.labels, _in_use(grid, table))
-        for table in (grid.branches, grid.loads, grid.generators, grid.shunts, grid.dc_lines)
-    ]
-    used.append((grid.buses.labels, bus_on))
+    tables = (grid.branches, grid.loads, grid.generators, grid.shunts, grid.dc_lines, grid.buses)
+    used += [(table.labels, _in_use(grid, table)) for table in tables]
     for element, fault in grid.faults.items():
         if next((in_use[rows].any() for labels, in_use in used if (rows := labels.rows.get(element))), False):
             raise type(fault)(*fault.args)

@@ -39,9 +39,8 @@ def box(lower: Any, upper: Any, size: int) -> tuple[Reals, Reals]:
     bounds = []
     for values, field, infinite in ((lower, "lower", -np.inf), (upper, "upper", np.inf)):
         values = [None] * size if values is None else values
-        values = (
-            [infinite if value is None else value for value in values] if isinstance(values, list | tuple) else values
-        )
+        if isinstance(values, list | tuple):
+            values = [infinite if value is None else value for value in values]
         bound = _sized(values, size, field, "columns")
         _finite(np.where(bound == infinite, 0, bound), field)
         bounds.append(bound)
@@ -86,6 +85,4 @@ def _from_triplets(a: Mapping[str, Any]) -> Matrix:
     for name, index, size in (("row", row, shape[0]), ("col", col, shape[1])):
         if (bad := ~((index >= 0) & (index < size) & (index == np.floor(index)))).any():
             raise InputError(f"expected a whole number from 0 to {size - 1:.0f}", field=f"A.{name}[{np.argmax(bad)}]")
-    return sp.coo_array(
-        (_finite(data, "A.data"), (row.astype(int), col.astype(int))), shape=(int(shape[0]), int(shape[1]))
-    )
+    return sp.coo_array((_finite(data, "A.data"), (row.astype(int), col.astype(int))), shape=tuple(map(int, shape)))

@@ -73,9 +73,8 @@ def run(scaled: Scaled, options: Options, iterations: int, deadline: Deadline) -
                 optimum = face.Optimum(x, u, support)
             elif error <= min(least, LOOSER * options.tolerance):
                 fallback = face.Optimum(x, u, support)
-            if options.finish_on_face and (
-                error < min(FACE_FROM, FACE_AGAIN * tried) or (stalled + 1) % FACE_EVERY == 0
-            ):
+            is_due = error < min(FACE_FROM, FACE_AGAIN * tried) or (stalled + 1) % FACE_EVERY == 0
+            if options.finish_on_face and is_due:
                 tried, exact = error, face.on_face(problem, x, u, support)
                 if errors.within(exact, options.tolerance):
                     fallback = exact
@@ -130,7 +129,5 @@ class _Errors:
         return float(error) if np.isfinite(error) else np.inf
 
     def within(self, optimum: face.Optimum, tolerance: float) -> bool:
-        return (
-            self._problem.excess(optimum.x) == 0
-            and max(self.primal(optimum.x), self.dual(optimum.x, optimum.u)) <= tolerance
-        )
+        x, u, _ = optimum
+        return self._problem.excess(x) == 0 and max(self.primal(x), self.dual(x, u)) <= tolerance

@@ -54,9 +54,8 @@ class DualProcess:
         d, f = _step_equation(self._d, problem.lower, problem.upper, self.x)
         if self._delta is not None:
             f -= self._delta
-        self.x, self.r = solve_step(
-            problem.system, d, problem.rho / typical(d, FIXED), f, problem.b, options.refinements
-        )
+        rho = problem.rho / typical(d, FIXED)
+        self.x, self.r = solve_step(problem.system, d, rho, f, problem.b, options.refinements)
         self.gaps, self._slope = problem.gaps(self.x), d * self.x - f
         if options.weight_correction:
             self._correct_weights(self._d)

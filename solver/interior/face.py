@@ -33,10 +33,8 @@ def on_face(problem: Problem, x: Reals, u: Reals, support: Flags) -> Optimum:
     x = np.where(support, x, np.where(x - problem.lower <= problem.upper - x, problem.lower, problem.upper))
     room = np.clip(np.minimum(x - problem.lower, problem.upper - x), LEAST_ROOM, 1)
     d, system, zero = np.where(support, room**-2, FIXED), problem.system, np.zeros(len(u))
-    x = (
-        x
-        + support * solve_step(system, d, problem.rho, np.zeros(len(x)), problem.b - system.times(x), refinements=3)[0]
-    )
+    step, _ = solve_step(system, d, problem.rho, np.zeros(len(x)), problem.b - system.times(x), refinements=3)
+    x = x + support * step
     for _ in range(2):
         u = u + system.solve(-reduced_costs(problem, u) * support, zero)[1]
     return Optimum(x, u, support)

@@ -43,9 +43,8 @@ class PrimalProcess:
         # Solving for the change of u keeps the right-hand side small near the optimum.
         base = self.u if problem.cost is not None else np.zeros(len(self.u))
         f = problem.system.transposed_times(base) - self._cost
-        self.s, change = solve_step(
-            problem.system, d, problem.rho / typical(d, FIXED), f, residual, self.options.refinements
-        )
+        rho = problem.rho / typical(d, FIXED)
+        self.s, change = solve_step(problem.system, d, rho, f, residual, self.options.refinements)
         self.s[d >= FIXED] = 0  # also what has reached its bound by rounding, or it would stop every step
         self.u = base + change
         self._slope = problem.system.transposed_times(self.u)

@@ -31,10 +31,8 @@ class Rays:
             y = y / np.abs(y).max()
             slope = problem.system.transposed_times(y)
             wrong = np.where(slope > 0, self._open_above, self._open_below) & (slope != 0)
-            terms = np.r_[
-                problem.b * y,
-                -slope * np.where(wrong | (slope == 0), 0, np.where(slope > 0, problem.upper, problem.lower)),
-            ]
+            corner = np.where(wrong | (slope == 0), 0, np.where(slope > 0, problem.upper, problem.lower))
+            terms = np.r_[problem.b * y, -slope * corner]
             gain, miss = terms.sum(), np.abs(slope * wrong)
             if not gain > LEAST_GAIN * max(np.abs(terms).sum(), 1) or miss.max(initial=0) > NEARLY * gain:
                 return None

@@ -51,9 +51,8 @@ def solve_system(
         if found.status == "undecided":
             return Solution("undecided", attempts.iterations)
         x = None if found.x is None else (found.x * scaled.columns).clip(lower, upper)
-        ray = (
-            None if found.ray is None else found.ray * (scaled.rows if found.status == "infeasible" else scaled.columns)
-        )
+        ray_scale = scaled.rows if found.status == "infeasible" else scaled.columns
+        ray = None if found.ray is None else found.ray * ray_scale
         solution = Solution(found.status, attempts.iterations, x, None if ray is None else ray / np.abs(ray).max())
         if cost is None or x is None or found.u is None:
             return solution
@@ -76,9 +75,7 @@ class _Attempts:
             if feasible.status != "feasible":
                 return feasible
             found = found._replace(x=feasible.x)
-        if found.status == "unbounded":
-            return found
-        if (ray := self._steepest_ray()) is not None:
+        if found.status != "unbounded" and (ray := self._steepest_ray()) is not None:
             return found._replace(status="unbounded", ray=ray)
         return found
 

@@ -45,9 +45,8 @@ class Angle(BranchKind):
         upward, (low, high) = given.angle[:, 1] - given.angle[:, 0], network.angle_limits.T
         weights = weighted(np.abs(upward), np.maximum((high - low) / 2, LEAST_SIZE))
         if (ties := network.grid.branches.tie).any():  # they weigh less than any overload that the proof sees
-            flows = max(
-                each.weights.max() for kind in (Rating(), Current()) for each in kind.blame(network, given, margin)
-            )
+            overloads = (*Rating().blame(network, given, margin), *Current().blame(network, given, margin))
+            flows = max(each.weights.max() for each in overloads)
             by_current = (given.current * np.abs(network.y_mutual) ** 2).sum(axis=1) * LEAST_SIZE**2
             weights[ties] = (weights + by_current)[ties].clip(0, flows / 2 or np.inf)
         yield Blame(weights, lambda row: angle_limit(network, row, bool(upward[row] > 0)))

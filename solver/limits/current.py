@@ -67,9 +67,8 @@ def current_limit(network: Network, branch: int) -> Limit:
     mva, kv = grid.branches.max_i_pu[branch, side] * grid.base_mva, grid.buses.base_kv[grid.branches.bus[branch, side]]
     if not kv > 0:  # then the file's own words: MVA at 1 per unit
         return branch_limit(grid, branch, "max_s_mva", mva)
-    return branch_limit(
-        grid, branch, "max_i_ka", float(f"{mva / (np.sqrt(3) * kv):.12g}"), grid.branches.assumed[branch]
-    )
+    ka = float(f"{mva / (np.sqrt(3) * kv):.12g}")
+    return branch_limit(grid, branch, "max_i_ka", ka, grid.branches.assumed[branch])
 
 
 def has_only_current_limits(network: Network) -> Flags:

@@ -17,10 +17,8 @@ ALONE = 0.01  # of the clearance at the next position: with less at an end, the 
 
 class _End(Field):
     def values(self, network: Network, table: str, rows: list[int]) -> Reals:
-        devices = (
-            each for each in network.grid.devices.values() if each.table == table and np.isin(rows, each.rows).any()
-        )
-        return np.array([each.numbers[self.place] for each in devices])
+        devices = (each for each in network.grid.devices.values() if each.table == table)
+        return np.array([each.numbers[self.place] for each in devices if np.isin(rows, each.rows).any()])
 
 
 class Position(Kind):
@@ -36,11 +34,8 @@ class Position(Kind):
         rows, devices, last = movable.branches, np.arange(len(movable.devices)), movable.counts - 1
         by_position = np.zeros((len(devices), movable.y_self.shape[1]))
         weights = end_weights(given, network.ends, NO_BOUNDS, rows)
-        np.add.at(
-            by_position,
-            movable.branch_device,
-            listed_clearances(movable, np.arange(len(rows)), *weights, given.floor[rows]),
-        )
+        clearances = listed_clearances(movable, np.arange(len(rows)), *weights, given.floor[rows])
+        np.add.at(by_position, movable.branch_device, clearances)
         by_position[movable.shunt_device] = (given.price[movable.shunt_nodes, None] * movable.shunt_change).real
         valid = np.arange(by_position.shape[1]) <= last[:, None]
         above = by_position - np.where(valid, by_position, np.inf).min(axis=1, keepdims=True)
@@ -49,9 +44,8 @@ class Position(Kind):
         alone = (own < ALONE * beside) & (np.maximum(above[:, 0], above[devices, last]) >= beside)
 
         def describe(k: int) -> Limit:
-            value = float(movable.devices[k].numbers[-1 if at_top[k] else 0])
-            return cast(
-                Limit, {**movable.devices[k].element, "limit": bound_name(at_top[k], "position"), "value": value}
-            )
+            device, name = movable.devices[k], bound_name(at_top[k], "position")
+            value = float(device.numbers[-1 if at_top[k] else 0])
+            return cast(Limit, {**device.element, "limit": name, "value": value})
 
         yield Blame(alone * beside * last, describe)

@@ -47,9 +47,8 @@ class Voltage(Kind):
                 return price < IN_REGION * price.max()
             return np.where(given.voltage > 0, high - point.vm, point.vm - low) > NEAR
 
-        yield Blame(
-            np.abs(sigma) * band, lambda row: voltage_limit(network, row, sigma[row] > 0), low < high, unreached
-        )
+        weights = np.abs(sigma) * band
+        yield Blame(weights, lambda row: voltage_limit(network, row, sigma[row] > 0), low < high, unreached)
 
 
 def voltage_limit(network: Network, node: int, upper: bool) -> Limit:

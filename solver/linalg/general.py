@@ -47,12 +47,10 @@ class GeneralSystem:
             self._crowded = route != "iterative" and counts @ counts > MOST_FILL * a.nnz + 1e6
 
     def times(self, x: Reals) -> Reals:
-        product: Reals = self.a @ x
-        return product
+        return self.a @ x
 
     def transposed_times(self, r: Reals) -> Reals:
-        product: Reals = self._transposed @ r
-        return product
+        return self._transposed @ r
 
     def factor(self, d: Reals, rho: float) -> None:
         self._d, self._rho, self._fresh = d, rho, True
@@ -136,7 +134,6 @@ def _cholesky(a: Matrix, weights: Reals, diagonal: Reals) -> Solve:
         return lambda rhs: rhs
     if sp.issparse(a):
         matrix = sp.triu(a @ sp.diags_array(weights) @ a.T + sp.diags_array(diagonal), format="csc")
-        solve: Solve = qdldl.Solver(sp.csc_matrix(matrix), upper=True).solve
-        return solve
+        return qdldl.Solver(sp.csc_matrix(matrix), upper=True).solve
     factors = scipy.linalg.cho_factor((a * weights) @ a.T + np.diag(diagonal), check_finite=False)
     return lambda rhs: scipy.linalg.cho_solve(factors, rhs, check_finite=False)

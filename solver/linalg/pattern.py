@@ -31,8 +31,7 @@ def elimination_ranks(size: int, a: Indices, b: Indices) -> Indices:
     order = qdldl.Solver(sp.csc_matrix((values, entries), (size, size)), upper=True).factors()[2]
     rank = np.empty(size, np.int64)
     rank[order] = vertices
-    ranks: Indices = _postorder(_elimination_tree(*_earlier_neighbours(size, rank[a], rank[b])))[rank]
-    return ranks
+    return _postorder(_elimination_tree(*_earlier_neighbours(size, rank[a], rank[b])))[rank]
 
 
 def factor_pattern(size: int, a: Indices, b: Indices) -> Pattern:

@@ -4,8 +4,7 @@ from typing import Protocol
 
 from solver.arrays import Reals
 
-FIXED = 1e60  # the weight of a variable that does not move
-"""The weight of a variable that may not move. It takes the variable out of the system."""
+FIXED = 1e60  # the weight of a variable that may not move, which takes it out of the system
 
 
 class StepSystem(Protocol):

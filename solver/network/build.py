@@ -58,9 +58,8 @@ def assembled(grid: Grid, saturate: Callable[[Network], Saturation] | None = Non
 
     vm_min, vm_max = _voltage_limits(grid, topology, islands)
     forced = np.abs(load + current_load).sum() + np.abs(np.clip(0, controls.lower, controls.upper)).sum()
-    smallest = min(
-        max_s.min(initial=np.inf), max_i[: len(max_i) - branches.tie.sum()].min(initial=np.inf), forced or np.inf
-    )
+    real_max_i = max_i[: len(max_i) - branches.tie.sum()]
+    smallest = min(max_s.min(initial=np.inf), real_max_i.min(initial=np.inf), forced or np.inf)
     network = Network(
         grid=grid,
         topology=topology,
@@ -184,10 +183,8 @@ def _with_sources_saturated(network: Network, islands: Islands, saturation: Satu
     sagging, swelling = at_most & (vm <= held + TOLERANCE), at_least & (vm >= held - TOLERANCE)
     np.minimum.at(vm_max, controls.node[sagging], held[sagging])
     np.maximum.at(vm_min, controls.node[swelling], held[swelling])
-    pinned = controls._replace(
-        lower=np.where(at_most, controls.upper, controls.lower),
-        upper=np.where(at_least, controls.lower, controls.upper),
-    )
+    lower = np.where(at_most, controls.upper, controls.lower)
+    pinned = controls._replace(lower=lower, upper=np.where(at_least, controls.lower, controls.upper))
     return dataclasses.replace(network, vm_min=vm_min, vm_max=vm_max, controls=pinned, saturation=saturation)
 
 

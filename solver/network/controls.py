@@ -105,12 +105,9 @@ def _generator_controls(grid: Grid, topology: Topology, running: Flags) -> Contr
         low, high = np.fmax(low, by_q[0]), np.fmin(high, by_q[1])
         low = np.where(low - high < 1e-9, np.minimum(low, high), low)
     active = np.concatenate([running, running & ~tied])
-    return local_controls(
-        np.concatenate([node, node]),
-        np.concatenate([gain, 1j * gens.sign]),
-        np.where(active, np.concatenate([low, gens.min_q_mvar]) / grid.base_mva, 0),
-        np.where(active, np.concatenate([high, gens.max_q_mvar]) / grid.base_mva, 0),
-    )
+    lower = np.where(active, np.concatenate([low, gens.min_q_mvar]) / grid.base_mva, 0)
+    upper = np.where(active, np.concatenate([high, gens.max_q_mvar]) / grid.base_mva, 0)
+    return local_controls(np.concatenate([node, node]), np.concatenate([gain, 1j * gens.sign]), lower, upper)
 
 
 def _with_curves(grid: Grid, controls: Controls, running: Flags) -> tuple[Controls, Capability | None]:
@@ -122,12 +119,8 @@ def _with_curves(grid: Grid, controls: Controls, running: Flags) -> tuple[Contro
     rows, q_rows, lower, upper = curves.rows, curves.rows + len(running), controls.lower.copy(), controls.upper.copy()
     curves = Curves(rows, *(each / grid.base_mva for each in curves[1:])).between(lower[rows], upper[rows])
     least, most = np.maximum(lower[q_rows], curves.low.min(axis=1)), np.minimum(upper[q_rows], curves.high.max(axis=1))
-    refuse_rows(
-        np.isin(np.arange(len(running)), rows[least > most]),
-        gens.labels,
-        "max_q_mvar",
-        "its limits and its capability curve leave no value",
-    )
+    empty = np.isin(np.arange(len(running)), rows[least > most])
+    refuse_rows(empty, gens.labels, "max_q_mvar", "its limits and its capability curve leave no value")
     lower[q_rows], upper[q_rows] = least, most
     cut = (least < most) & ((curves.low.max(axis=1) > least) | (curves.high.min(axis=1) < most))
     capability = Capability(curves.only(cut), q_rows[cut], controls.node[rows[cut]], least[cut], most[cut])
@@ -138,10 +131,8 @@ def _dc_line_controls(grid: Grid, topology: Topology, running: Flags) -> Control
     lines = grid.dc_lines
     source, sink = topology.node_of_bus[lines.bus].T.copy()
     delivered, looped = 1 - lines.loss_share, source == sink
-    low, high = (
-        np.where(running, [p, *q.T], 0) / grid.base_mva
-        for p, q in ((lines.min_p_mw, lines.min_q_mvar), (lines.max_p_mw, lines.max_q_mvar))
-    )
+    low = np.where(running, [lines.min_p_mw, *lines.min_q_mvar.T], 0) / grid.base_mva
+    high = np.where(running, [lines.max_p_mw, *lines.max_q_mvar.T], 0) / grid.base_mva
     gain, far_gain = np.where(looped, delivered, 0) - 1 + 0j, np.where(looped, 0, delivered)
     transfer = Controls(source, gain, sink, far_gain, slots(topology.pattern, source, sink), low[0], high[0])
     reactive = np.full(2 * len(source), 1j)

@@ -12,9 +12,8 @@ def cut_off_nodes(network: Network) -> Flags:
     gain = controls.gain.real + controls.far_gain
     supplies = (np.where(gain > 0, controls.upper, -controls.lower) > 0) & (gain != 0) & (controls.far_gain == 0)
     condenser = (gens.min_q_mvar < gens.max_q_mvar) & ~(np.abs(gens.p_mw) > 0)
-    meant_to_supply = (
-        gens.reference | grid.buses.reference[gens.bus] | ((gens.max_p_mw == 0) & (gens.min_p_mw == 0) & ~condenser)
-    )
+    idle = (gens.max_p_mw == 0) & (gens.min_p_mw == 0) & ~condenser
+    meant_to_supply = gens.reference | grid.buses.reference[gens.bus] | idle
     fed = np.zeros(network.size, bool)
     fed[network.island[controls.node[supplies]]] = True
     fed[network.island[network.generator_nodes[network.running_generators & gens.forms_grid & meant_to_supply]]] = True

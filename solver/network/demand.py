@@ -1,6 +1,7 @@
 """What the nodes draw, as parts that are constant and that vary with the voltage."""
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 
@@ -42,17 +43,12 @@ def with_percentages_shared(grid: Grid, topology: Topology) -> Grid:
         return grid
     by_bus = busbar_percentages(grid, topology.node_of_bus)
 
-    def shared(table: Loads | Generators, applies: Flags | bool) -> Loads | Generators:
+    def shared(table: Loads | Generators, applies: Flags | bool) -> Any:
         current, impedance = by_bus[:, table.bus] * applies
         return dataclasses.replace(table, current_share=current, impedance_share=impedance)
 
-    tables = {
-        "loads": shared(grid.loads, True),
-        "generators": shared(
-            grid.generators, ~grid.generators.forms_grid & grid.generators.held_p & grid.generators.held_q
-        ),
-    }
-    return dataclasses.replace(grid, **tables)  # type: ignore[arg-type]
+    fixed = ~grid.generators.forms_grid & grid.generators.held_p & grid.generators.held_q
+    return dataclasses.replace(grid, loads=shared(grid.loads, True), generators=shared(grid.generators, fixed))
 
 
 def busbar_percentages(grid: Grid, node_of_bus: Indices) -> Complexes:

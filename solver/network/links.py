@@ -18,8 +18,7 @@ def lone_converters(grid: Grid, topology: Topology, connected: Flags) -> Flags:
     occupied[topology.ends[connected]] = True
     for table in (grid.loads, grid.generators, grid.shunts):
         occupied[node[table.bus[table.in_service]]] = True
-    lone: Flags = ~occupied[node[lines.bus]]
-    return lone
+    return ~occupied[node[lines.bus]]
 
 
 def with_links_blocked(grid: Grid, lone: Flags) -> Grid:

@@ -56,18 +56,11 @@ def devices_in_use(grid: Grid, connected: Flags, live_bus: Flags) -> list[Device
 
 def movable_of(grid: Grid, devices: list[Device], node_of_bus: Indices, connected: Flags) -> Movable:
     counts, branches, shunts = np.array([len(each.numbers) for each in devices]), grid.branches, grid.shunts
-    rows = {
-        table: [
-            (k, place, row)
-            for k, each in enumerate(devices)
-            if each.table == table
-            for place, row in enumerate(each.rows)
-        ]
-        for table in ("branches", "shunts")
-    }
-    (branch_device, _, branch_rows), (shunt_device, _, shunt_rows) = (
-        np.array(each, np.int64).reshape(-1, 3).T for each in rows.values()
-    )
+    rows: dict[str, list[tuple[int, int, int]]] = {"branches": [], "shunts": []}
+    for k, device in enumerate(devices):
+        rows[device.table] += [(k, place, row) for place, row in enumerate(device.rows)]
+    branch_device, _, branch_rows = np.array(rows["branches"], np.int64).reshape(-1, 3).T
+    shunt_device, _, shunt_rows = np.array(rows["shunts"], np.int64).reshape(-1, 3).T
     width = counts.max() + 1
     y_self, y_mutual = (np.repeat(y[branch_rows, None], width, axis=1) for y in (branches.y_self, branches.y_mutual))
     for target, (k, place, _) in enumerate(rows["branches"]):

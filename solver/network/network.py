@@ -98,7 +98,6 @@ class Network:
     @property
     def running_controls(self) -> Flags:
         """At a constant power factor, a generator's Q is no control."""
-        free_q = self.running_generators & np.isnan(self.grid.generators.q_per_p)
-        return self.layout.vector(
-            self.running_generators, free_q, self.running_dc_lines, self.running_dc_lines[:, None]
-        )
+        generators, lines = self.running_generators, self.running_dc_lines
+        free_q = generators & np.isnan(self.grid.generators.q_per_p)
+        return self.layout.vector(generators, free_q, lines, lines[:, None])

@@ -30,10 +30,8 @@ def may_stop(network: Network) -> Flags:
 def leaves_a_source(network: Network, stopped: list[str]) -> bool:
     """Whether each of these generators' islands keeps one that can form a grid."""
     gens, island = network.grid.generators, network.island[network.generator_nodes]
-    rows, left = (
-        [row for each in stopped for row in gens.labels.rows[each]],
-        network.running_generators & gens.forms_grid,
-    )
+    rows = [row for each in stopped for row in gens.labels.rows[each]]
+    left = network.running_generators & gens.forms_grid
     left[rows] = False
     return bool(np.isin(island[rows], island[left]).all())
 
@@ -42,10 +40,8 @@ def may_curtail(network: Network) -> tuple[Flags, Flags]:
     """By load and by generator: fixed injections of either sign, negative loads among them."""
     grid, loads, gens = network.grid, network.grid.loads, network.grid.generators
     fixed = gens.held_p & (gens.min_p_mw == gens.p_mw) & (gens.max_p_mw == gens.p_mw) & (gens.p_mw != 0)
-    return (
-        network.served_loads & loads.consumer & (loads.p_mw < 0) & _unlocked(grid, loads.labels),
-        network.running_generators & fixed & _unlocked(grid, gens.labels),
-    )
+    feeding = network.served_loads & loads.consumer & (loads.p_mw < 0) & _unlocked(grid, loads.labels)
+    return feeding, network.running_generators & fixed & _unlocked(grid, gens.labels)
 
 
 def may_shed(network: Network) -> Flags:

@@ -61,9 +61,8 @@ class Sliding(NamedTuple):
         rows, owner, growth = np.arange(len(movable.branches)), movable.branch_device, []
         for target, values in ((y_self, movable.y_self), (y_mutual, movable.y_mutual)):
             start, end = values[rows, low[owner]], values[rows, low[owner] + 1]
-            growth.append(
-                np.log(np.divide(end, start, out=np.ones(start.shape, np.complex128), where=start * end != 0))
-            )
+            ratio = np.divide(end, start, out=np.ones(start.shape, np.complex128), where=start * end != 0)
+            growth.append(np.log(ratio))
             target[movable.branches] = start * np.exp(growth[-1] * share[owner, None])
         own, mutual = (each[self.main_row[~self.is_shunt]] / length[~self.is_shunt, None] for each in growth)
         both, apart = mutual[:, 0].real / 2, (own[:, 0] - own[:, 1]).real / 4
@@ -81,5 +80,4 @@ def _distances(y_mutual: Complexes, y_self: Complexes) -> Complexes:
     with np.errstate(divide="ignore", invalid="ignore"):
         ratio = np.abs(y_self[..., 0] / y_self[..., 1])
         change = 0.5 * np.log(ratio / ratio[:, -1:]) + 1j * np.angle(y_mutual / y_mutual[:, -1:])
-    finite: Complexes = np.where(np.isfinite(change), change, 0)
-    return finite
+    return np.where(np.isfinite(change), change, 0)

@@ -23,8 +23,7 @@ ADMITTANCE = 2.0**-40  # so small that a search which lets a set-point go sends 
 
 def holds_an_angle(branches: Branches) -> Flags:
     """Of all ties, those of sources."""
-    held: Flags = branches.tie & (branches.max_i_pu[:, 0] == 0)
-    return held
+    return branches.tie & (branches.max_i_pu[:, 0] == 0)
 
 
 def with_ties_laid(grid: Grid) -> Grid:

@@ -43,11 +43,8 @@ def power_flow(network: Network, similar: Sequence[State] = ()) -> PowerFlow:
         if found.point is None or (shared := _with_imbalance_shared(network, found.dispatch, found.point)) is None:
             break
         found = _run(network, shared, found.rounds)
-    end(
-        "no solution"
-        if found.point is None
-        else f"converged, with {np.count_nonzero(found.side)} nodes at a reactive limit"
-    )
+    limited = np.count_nonzero(found.side)
+    end("no solution" if found.point is None else f"converged, with {limited} nodes at a reactive limit")
     return found
 
 
@@ -62,9 +59,8 @@ def _run(network: Network, dispatch: Dispatch, similar: Sequence[State]) -> Powe
 def _with_imbalance_shared(network: Network, dispatch: Dispatch, point: Regime) -> Dispatch | None:
     """Move what the references have taken to all that generate, by their max_p_mw. None if next to nothing moves."""
     area, output = network.synchronous_area[network.generator_nodes], dispatch.output.copy()
-    now, least, most, found = (
-        each[network.layout.p] for each in (output, dispatch.least, dispatch.most, point.controls)
-    )
+    p = network.layout.p
+    now, least, most, found = output[p], dispatch.least[p], dispatch.most[p], point.controls[p]
     taken = np.bincount(area, (found - now) * dispatch.references)[area]
     has_room = np.where(taken > 0, now < most, now > np.maximum(least, 0))
     generating = network.running_generators & network.grid.generators.forms_grid & (now > 0)
@@ -95,9 +91,8 @@ class _Newton:
 
     def run(self, similar: Sequence[State]) -> PowerFlow:
         dispatch, holders, rounds = self._dispatch, self._holders, list[State]()
-        least, most = (
-            np.bincount(self._place, each[holders], len(self._held)) for each in (dispatch.least, dispatch.most)
-        )
+        least = np.bincount(self._place, dispatch.least[holders], len(self._held))
+        most = np.bincount(self._place, dispatch.most[holders], len(self._held))
         limited, state = ~dispatch.slack[self._held], self._start(similar[0] if similar else None)
         side = np.zeros(self._network.size)
         while (solved := self._solve(*state)) is not None:
@@ -127,10 +122,8 @@ class _Newton:
         set_points = dispatch.voltage[self._holders[::-1]]
         vm[network.controls.node[self._holders[::-1]]] = np.where(np.isnan(set_points), 1, set_points)
         rows = np.flatnonzero(dispatch.references)
-        node, area = network.generator_nodes[rows], network.synchronous_area
-        stated = np.where(
-            np.isnan(gens.held_va_degree[rows]), network.grid.buses.va_degree[gens.bus[rows]], gens.held_va_degree[rows]
-        )
+        node, area, held = network.generator_nodes[rows], network.synchronous_area, gens.held_va_degree[rows]
+        stated = np.where(np.isnan(held), network.grid.buses.va_degree[gens.bus[rows]], held)
         turn, stated = np.zeros(network.size), np.radians(np.nan_to_num(stated))
         turn[area[node]] = stated - va[node]
         va += turn[area]

@@ -35,9 +35,8 @@ def losses_and_violations(network: Network, point: Regime, supplied: Flags, save
     in_shunts = np.nan_to_num(shunts.y.real * point.vm[at] ** 2) @ (shunts.in_service & supplied[at])
     losses = np.nansum(loading.power.real * supplied[network.ends]) + in_shunts
     found = sorted(passed_limits(network, loading), key=lambda each: -each.severity)
-    found = [
-        each for each in found if each.limit["limit"] != "va_degree"
-    ]  # a power flow holds those, or has no use for them
+    # A power flow holds the angle set-points, or has no use for them.
+    found = [each for each in found if each.limit["limit"] != "va_degree"]
     if saved:
         found = [each for each in found if each.severity > SAVED_ROUNDING and each.limit["limit"] != CUT_OFF]
     return {"losses_mw": float(losses * grid.base_mva), "violations": list(map(_violation, found))}

@@ -48,9 +48,8 @@ def with_floors_lowered(patch: Patch, multipliers: Multipliers) -> Multipliers:
     floor[rows[~weighed]] = 0
     least = listed_clearances(movable, sources, on_power, on_current, floor[rows]).min(axis=1)
     for k in np.flatnonzero(movable.has_unlisted[sources] & weighed):
-        least[k] = clearances(movable.arcs(sources[k]), on_power[k], on_current[k], floor[rows[k]]).min(
-            initial=least[k]
-        )
+        unlisted = clearances(movable.arcs(sources[k]), on_power[k], on_current[k], floor[rows[k]])
+        least[k] = unlisted.min(initial=least[k])
     floor[rows, :2] += least[:, None]
     return multipliers._replace(floor=floor)
 

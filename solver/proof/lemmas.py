@@ -95,8 +95,7 @@ class Lemmas:
         Where a regime does exist, the relaxation closes in on it. So its point is offered as a start, when
         the whole grid is relaxed and the fictitious losses have fallen.
         """
-        least_losses = np.inf
-        rounds = LEAST_ROUNDS
+        least_losses, rounds = np.inf, LEAST_ROUNDS
         while rounds * (relaxation := self._relax(region, largest)).expected_seconds < deadline.left:
             rounds = 1
             end = trace.attempt("round of lemmas", relaxation.patch.part.size)
@@ -164,14 +163,7 @@ class Lemmas:
         return [(int(row), int(side[row])) for row in rows[np.argsort(-worth)[:count]]]
 
     def _cut_off(
-        self,
-        branch: int,
-        side: int,
-        ratio: complex,
-        excess: float,
-        region: Flags,
-        largest: int,
-        deadline: Deadline,
+        self, branch: int, side: int, ratio: complex, excess: float, region: Flags, largest: int, deadline: Deadline
     ) -> None:
         """Bound an end from ever larger neighbourhoods, until its disc excludes the relaxation's point."""
         box, whole = self._bounds[branch, side], False
@@ -226,9 +218,8 @@ class Lemmas:
         if multipliers is None:
             return None
         if self._allowance is not None:
-            patch = patch_around(
-                self._network, np.isin(np.arange(self._network.size), patch.part.nodes[patch.inner]), self._bounds
-            )
+            region = np.isin(np.arange(self._network.size), patch.part.nodes[patch.inner])
+            patch = patch_around(self._network, region, self._bounds)
         draft = lifted(patch, multipliers, self._voltage, own_sigma=True).gainful()
         if not draft.margin > 0:
             return None

@@ -92,10 +92,8 @@ def lifted(patch: Patch, multipliers: Multipliers, voltage: Complexes, own_sigma
     multipliers = multipliers._replace(price=form.clamped_prices(patch, multipliers.price))
     multipliers = form.with_floors_lowered(patch, multipliers)
     (entries, size), near = form.assemble(patch, multipliers), voltage[patch.part.nodes]
-    choices = [
-        hermitian.sweep(patch.pattern, entries.copy(), rule, near, SHIFT * size + LEAST_PIVOT)
-        for rule in (hermitian.NULL_VECTOR, hermitian.DOMINANT)
-    ]
+    rules, least_pivot = (hermitian.NULL_VECTOR, hermitian.DOMINANT), SHIFT * size + LEAST_PIVOT
+    choices = [hermitian.sweep(patch.pattern, entries.copy(), rule, near, least_pivot) for rule in rules]
     if own_sigma:
         # A lemma that follows from a rating alone has next to no prices.
         scale = max(float(np.abs(multipliers.price).max()), float(multipliers.box.max(initial=0)))

@@ -34,17 +34,9 @@ class Patch:
 
 
 def whole_patch(network: Network) -> Patch:
-    topology, rows = network.topology, np.arange(len(network.controls.node))
-    return Patch(
-        network=network,
-        part=all_of(network),
-        inner=network.energised,
-        control_rows=rows,
-        pattern=topology.pattern,
-        branch_slot=topology.branch_slot,
-        bounds=NO_BOUNDS,
-        far=out_of_reach(network),
-    )
+    topology, part, rows = network.topology, all_of(network), np.arange(len(network.controls.node))
+    pattern, branch_slot = topology.pattern, topology.branch_slot
+    return Patch(network, part, network.energised, rows, pattern, branch_slot, NO_BOUNDS, out_of_reach(network))
 
 
 def patch_around(network: Network, region: Flags, bounds: Reals | None = None) -> Patch:
@@ -61,13 +53,6 @@ def patch_around(network: Network, region: Flags, bounds: Reals | None = None) -
     near, far = ends[:, 0].copy(), np.where(coupled, ends[:, 1], ends[:, 0])
     pattern, chosen = factor_pattern(len(nodes), near, far), controls.only(rows)
     chosen = chosen._replace(node=place[chosen.node], far_node=place[chosen.far_node])
-    return Patch(
-        network=network,
-        part=part_of(network, nodes, branches, ends, chosen),
-        inner=region[nodes],
-        control_rows=rows,
-        pattern=pattern,
-        branch_slot=slots(pattern, near, far),
-        bounds=np.full((len(branches), 2, 4), np.nan) if bounds is None else bounds[branches],
-        far=out_of_reach(network),
-    )
+    part, branch_slot = part_of(network, nodes, branches, ends, chosen), slots(pattern, near, far)
+    bounds = np.full((len(branches), 2, 4), np.nan) if bounds is None else bounds[branches]
+    return Patch(network, part, region[nodes], rows, pattern, branch_slot, bounds, out_of_reach(network))

@@ -84,9 +84,8 @@ class Prover:
         return None
 
     def region(self, region: Flags) -> Certificate | None:
-        if any(
-            (region & ~tried).sum() <= SAME_REGION * region.sum() * (not region.all()) for tried in self._regions_tried
-        ):
+        few = SAME_REGION * region.sum() * (not region.all())
+        if any((region & ~tried).sum() <= few for tried in self._regions_tried):
             return None
         self._regions_tried.append(region)
         return self._proof(self.relaxed(region))
@@ -124,7 +123,7 @@ class Prover:
         relaxation = Relaxation(patch_around(network, island), self.voltage)
         if relaxation.expected_seconds > min(REWORDING_SECONDS, self._deadline.left):
             return None
-        if (multipliers := relaxation.least_active_mismatch(self._deadline)) is None:
+        if (multipliers := relaxation.least_mismatch(self._deadline, reactive_weight=0.0)) is None:
             return None
         active = lifted(relaxation.patch, multipliers, self.voltage, own_sigma=True)
         return self._verified(active) if active.margin > 0 else None

@@ -81,21 +81,15 @@ class Relaxation:
         self._budget = budget
         self._part = _in_units(patch.part, self._unit, patch.far)
 
-    def least_mismatch(self, deadline: Deadline, cost: Reals | None = None) -> Multipliers | None:
-        """With a cost for each control of the network, the least cost instead."""
-        program = self._program(mismatch=True)
+    def least_mismatch(
+        self, deadline: Deadline, cost: Reals | None = None, reactive_weight: float = 1.0
+    ) -> Multipliers | None:
+        """With a cost for each control of the network, the least cost instead. At a weight of 0, Mvar are free."""
+        program = self._program(mismatch=True, reactive_weight=reactive_weight)
         objective = np.zeros(program.width)
         objective[self._missing] = 1 if cost is None else MISMATCH_PRICE
         if cost is not None:
             objective[self._controls] = cost[self.patch.control_rows]
-        solution = program.minimise(objective, deadline, ACCURACY)
-        return None if solution is None else self._multipliers(solution)
-
-    def least_active_mismatch(self, deadline: Deadline) -> Multipliers | None:
-        """With reactive power to be had for nothing at every node."""
-        program = self._program(mismatch=True, reactive_weight=0.0)
-        objective = np.zeros(program.width)
-        objective[self._missing] = 1
         solution = program.minimise(objective, deadline, ACCURACY)
         return None if solution is None else self._multipliers(solution)
 
@@ -245,7 +239,6 @@ def _in_units(part: Part, unit: float, far: float) -> Part:
 
     scaled = {name: getattr(part, name) / unit for name in ("load", "current_load", "shunt", "y_self", "y_mutual")}
     lower, upper = part.controls.lower, part.controls.upper
-    controls = part.controls._replace(
-        lower=np.minimum(limit(lower), lower / unit), upper=np.maximum(limit(upper), upper / unit)
-    )
+    lower, upper = np.minimum(limit(lower), lower / unit), np.maximum(limit(upper), upper / unit)
+    controls = part.controls._replace(lower=lower, upper=upper)
     return part._replace(**scaled, max_s=limit(part.max_s), max_i=limit(part.max_i), controls=controls)

@@ -25,8 +25,7 @@ class Split(NamedTuple):
     linking: Reals  # by row: from (W_f, W_t, Re and Im of V_f conj(V_t)) to the four sums that are held
 
     def floors(self, duals: Reals) -> Reals:
-        floors: Reals = np.einsum("kij,ki->kj", self.linking, duals.reshape(-1, 10)[:, :4]) * [1, 1, 0.5, 0.5]
-        return floors
+        return np.einsum("kij,ki->kj", self.linking, duals.reshape(-1, 10)[:, :4]) * [1, 1, 0.5, 0.5]
 
 
 def split_branches(
@@ -40,23 +39,16 @@ def split_branches(
     owner, y_self, y_mutual = _two_ports(movable, sources)
     shares = program.new_columns(4 * len(owner)).reshape(-1, 4)
     flows = program.new_columns(6 * len(rows)).reshape(-1, 2, 3)
-    program.add(
-        "positions", shares[:, None], np.broadcast_to(_CONE, (len(owner), 4, 4)), np.zeros(shares.shape), order=2
-    )
+    cones = np.broadcast_to(_CONE, (len(owner), 4, 4))
+    program.add("positions", shares[:, None], cones, np.zeros(shares.shape), order=2)
 
     linking = _linking(near[patch.part.ends[rows]], np.sqrt(np.abs(patch.part.y_mutual[rows, 0]) / unit).clip(1))
     products, by_ends = _at_a_position(y_self / unit, y_mutual / unit)
-    own = np.stack(
-        [terms.voltage[rows, 0], terms.voltage[rows, 1][:, [1, 0, 2, 3]], across[rows, 0].real, across[rows, 0].imag],
-        axis=1,
-    )
-    first = 10 * np.arange(len(rows))
+    w_from, w_to, between = terms.voltage[rows, 0], terms.voltage[rows, 1][:, [1, 0, 2, 3]], across[rows, 0]
+    own = np.stack([w_from, w_to, between.real, between.imag], axis=1)
+    first, by_share = 10 * np.arange(len(rows)), np.hstack([linking[owner] @ products, by_ends])
     entries = [
-        np.broadcast_arrays(
-            (first[owner, None] + np.arange(10))[..., None],
-            shares[:, None],
-            np.hstack([linking[owner] @ products, by_ends]),
-        ),
+        np.broadcast_arrays((first[owner, None] + np.arange(10))[..., None], shares[:, None], by_share),
         np.broadcast_arrays((first[:, None] + np.arange(4))[..., None], terms.columns[rows, :1], -linking @ own),
         np.broadcast_arrays(first[:, None] + np.arange(4, 10), flows.reshape(-1, 6), -1.0),
     ]
@@ -78,9 +70,8 @@ def split_shunts(program: Program, patch: Patch, near: Complexes, unit: float) -
     shares = program.new_columns(len(owner))
     program.add("steps", shares[:, None], np.ones((len(owner), 1)), np.zeros(len(owner)))
     rows, values = np.append(owner, np.arange(len(nodes))), np.append(np.ones(len(owner)), -np.ones(len(nodes)))
-    program.blocks["step sums"] = Block(
-        rows, np.append(shares, nodes), values, np.zeros(len(nodes)), np.zeros(ZERO, np.int64)
-    )
+    columns = np.append(shares, nodes)
+    program.blocks["step sums"] = Block(rows, columns, values, np.zeros(len(nodes)), np.zeros(ZERO, np.int64))
     return nodes[owner], shares, change[owner, position].conj() * np.abs(near[nodes[owner]]) ** 2 / unit
 
 
@@ -132,14 +123,8 @@ def _at_a_position(y_self: Complexes, y_mutual: Complexes) -> tuple[Reals, Reals
 
     def product(left: tuple[Complexes, Complexes], right: tuple[Complexes, Complexes]) -> Complexes:
         on_power, on_conjugate = left[0] * right[1].conj(), left[1] * right[0].conj()
-        return np.column_stack(
-            [
-                left[0] * right[0].conj(),
-                on_power + on_conjugate,
-                1j * (on_power - on_conjugate),
-                left[1] * right[1].conj(),
-            ]
-        )
+        on_voltage, on_current = left[0] * right[0].conj(), left[1] * right[1].conj()
+        return np.column_stack([on_voltage, on_power + on_conjugate, 1j * (on_power - on_conjugate), on_current])
 
     across, s_from, s_to = product(v_from, v_to), product(v_from, i_from), product(v_to, i_to)
     products = [product(v_from, v_from).real, product(v_to, v_to).real, across.real, across.imag]

@@ -86,16 +86,14 @@ class Barrier:
     def _start_from(self, start: Regime) -> None:
         network, goal, controls = self.network, self.goal, self.goal.controls
         vm = inside(start.vm, np.minimum(network.vm_min, network.vm_max), network.vm_max, goal.inset)
-        point = Regime(
-            vm, start.va, inside(placed(network, start).controls, controls.lower, controls.upper, goal.inset)
-        )
+        output = inside(placed(network, start).controls, controls.lower, controls.upper, goal.inset)
+        point = Regime(vm, start.va, output)
         flows = evaluate(network, controls, actual(network, point))
         self.rows = Monitor(network).update(point, flows.power, threshold=0.0)
         self._slack = evaluate_limits(network, self.rows, point, flows).value
         # Dear power would take many short steps to give back, so little of it is borrowed at the start.
-        missing, amounts = _missing_power(
-            flows.mismatch.view(np.float64) / goal.mismatch_price, self.mu / goal.mismatch_price
-        )
+        price = goal.mismatch_price
+        missing, amounts = _missing_power(flows.mismatch.view(np.float64) / price, self.mu / price)
         self._controls = controls.joined(missing)
         self._system = system_for(network, self._controls)
         self._point = point._replace(controls=np.r_[point.controls, amounts])
@@ -203,10 +201,8 @@ class Barrier:
     def _step(self, effort: Effort) -> bool:
         system, mu = self._system, self.mu
         system.set_curvature(self._y)
-        d, f = (
-            self._quadratic + LEAST_WEIGHT,
-            system.transposed_times(self._y) - self._cost - self._quadratic * self._x(),
-        )
+        d = self._quadratic + LEAST_WEIGHT
+        f = system.transposed_times(self._y) - self._cost - self._quadratic * self._x()
         side_steps.add_to_system(self._sides, mu, d, f)
         d[self._fixed] = FIXED
         if not self._factor(d, effort):
@@ -221,14 +217,10 @@ class Barrier:
         gap = side_steps.move(self._sides, change, primal_step, dual_step, mu)
         self.settled = gap < SETTLED_GAP * self._last_mu and np.abs(self._b).max() < SETTLED_RESIDUAL
         # A short or a damped step leaves the point far from the centre, so μ waits for it.
-        share = max(
-            FASTEST_FALL,
-            (1 - min(primal_step, dual_step)) ** 3,
-            DAMPED_FALL * (self._damping > HEAVY_DAMPING * self._unit),
-        )
-        self.mu = max(
-            share * gap, self._last_mu, min(SLOWEST_FALL * mu, MU_BY_RESIDUAL * self.residual / len(self._sides.sign))
-        )
+        is_damped = self._damping > HEAVY_DAMPING * self._unit
+        share = max(FASTEST_FALL, (1 - min(primal_step, dual_step)) ** 3, DAMPED_FALL * is_damped)
+        by_residual = MU_BY_RESIDUAL * self.residual / len(self._sides.sign)
+        self.mu = max(share * gap, self._last_mu, min(SLOWEST_FALL * mu, by_residual))
         if self.mu == self._last_mu:  # the cost is reached: stop drifting along directions that do not change it
             self._damping = max(AT_THE_END * self._damping, HEAVY_DAMPING * self._unit)
         return True
@@ -277,9 +269,7 @@ def typical_power(network: Network) -> float:
 def _missing_power(mismatch: Reals, reach: float) -> tuple[Controls, Reals]:
     """Controls that give power to each balance row and that take it, with centred values that balance it."""
     nodes = len(mismatch) // 2
-    gain = np.tile([1, 1j], nodes)
-    controls = local_controls(
-        np.tile(np.repeat(np.arange(nodes), 2), 2), np.r_[gain, -gain], np.zeros(4 * nodes), np.full(4 * nodes, np.inf)
-    )
+    node, gain = np.tile(np.repeat(np.arange(nodes), 2), 2), np.tile([1, 1j], nodes)
+    controls = local_controls(node, np.r_[gain, -gain], np.zeros(4 * nodes), np.full(4 * nodes, np.inf))
     smaller = 0.5 * (reach + reach**2 / (np.hypot(mismatch, reach) + np.abs(mismatch)))
     return controls, np.r_[smaller + mismatch.clip(0), smaller - mismatch.clip(None, 0)]

@@ -44,9 +44,8 @@ class DeviceSystem(GridSystem):
         super().move_to(point, flows, rows)
         slopes, vm = flows.device_slopes, flows.vm[self._nodes]
         turn, rise = slopes[self._taps, 0].real, slopes[self._taps, 1:].real
-        self._direction = np.column_stack(
-            [turn, rise[:, 0] * vm[self._taps, 0], 0 * turn, rise[:, 1] * vm[self._taps, 1]]
-        )
+        by_from, by_to = (rise * vm[self._taps]).T
+        self._direction = np.column_stack([turn, by_from, 0 * turn, by_to])
         power, mutual = flows.power[self._branches], flows.mutual[self._branches]
         drawn = np.zeros(vm.shape, np.complex128)
         drawn[self._taps] = (2 * power - mutual) * rise + mutual * (rise[:, ::-1] + 1j * turn[:, None] * [1, -1])
@@ -91,9 +90,8 @@ class DeviceSystem(GridSystem):
         cross = self._cross.copy()
         np.add.at(cross, self._row_device, weighted[:, None] * self._gradient)
         self._column[:, VOLTAGES], self._column[:, BALANCES] = cross, self._balance
-        self._pivot = d[self._columns] + np.abs(
-            self._own + np.bincount(self._row_device, weighted * self._slope, count)
-        )
+        by_limits = np.bincount(self._row_device, weighted * self._slope, count)
+        self._pivot = d[self._columns] + np.abs(self._own + by_limits)
         outer = self._column[:, :, None] * (self._column / -self._pivot[:, None])[:, None]
         start, (near, far) = self.network.topology.pattern.column_start, self._nodes.T
         np.add.at(self._blocks, start[near], outer[:, :4, :4])

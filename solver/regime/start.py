@@ -80,9 +80,7 @@ def warm_start(network: Network, earlier: WarmStart) -> Regime | None:
     if np.isnan(vm).any():
         return None
     devices = {each.element["id"]: each for each in network.movable.devices} if network.movable else {}
-    positions = {
-        each: at for each, at in earlier.positions.items() if each in devices and devices[each].has_position(at)
-    }
+    positions = {key: at for key, at in earlier.positions.items() if key in devices and devices[key].has_position(at)}
     output = inside(earlier.controls, controls.lower, controls.upper, 0)
     return Regime(inside(vm, network.vm_min, network.vm_max, 0), va, output, positions)
 
@@ -122,29 +120,26 @@ def smooth_start(network: Network) -> Regime:
     pattern = topology.pattern
     taps = _log_taps(network.ends, network.y_self, network.y_mutual, network.grid.branches.y_shunt, network.size)
     laplacian, turns = _laplacian(pattern.column_start, network.ends, topology.branch_slot, network.y_mutual, taps)
-    solutions = []
-    for grounding, rhs in ((pull, turns.real + pull * np.log(target)), (GROUNDING, turns.imag)):
-        if not rhs.any():
-            solutions.append(rhs.copy())
-            continue
-        entries, solution = laplacian.copy(), rhs.astype(np.complex128)
-        entries[pattern.column_start[:-1]] += grounding
-        hermitian.sweep(pattern, entries, hermitian.GIVEN, solution, np.full(network.size, GROUNDING))
-        hermitian.solve(pattern, entries, solution)
-        solutions.append(solution.real.copy())
-    vm = inside(np.exp(solutions[0].clip(-3, 3)), low, high, INSET)
-    return Regime(vm, solutions[1], _shared_dispatch(network))
+    log_vm, va = (
+        _grounded_solution(network, laplacian, grounding, rhs) if rhs.any() else rhs.copy()
+        for grounding, rhs in ((pull, turns.real + pull * np.log(target)), (GROUNDING, turns.imag))
+    )
+    return Regime(inside(np.exp(log_vm.clip(-3, 3)), low, high, INSET), va, _shared_dispatch(network))
+
+
+def _grounded_solution(network: Network, laplacian: Complexes, grounding: Reals | float, rhs: Complexes) -> Reals:
+    pattern, entries, solution = network.topology.pattern, laplacian.copy(), rhs.astype(np.complex128)
+    entries[pattern.column_start[:-1]] += grounding
+    hermitian.sweep(pattern, entries, hermitian.GIVEN, solution, np.full(network.size, GROUNDING))
+    hermitian.solve(pattern, entries, solution)
+    return solution.real.copy()
 
 
 def angles_across(network: Network, turns: Reals) -> Reals:
     """The angles whose differences along the branches come nearest to these."""
     topology, start = network.topology, network.topology.pattern.column_start
     entries, rhs = _laplacian(start, network.ends, topology.branch_slot, network.y_mutual, turns + 0j)
-    entries[start[:-1]] += GROUNDING
-    hermitian.sweep(topology.pattern, entries, hermitian.GIVEN, rhs, np.full(network.size, GROUNDING))
-    hermitian.solve(topology.pattern, entries, rhs)
-    angles: Reals = rhs.real.copy()
-    return angles
+    return _grounded_solution(network, entries, GROUNDING, rhs)
 
 
 @kernel
@@ -210,8 +205,7 @@ def _shared_dispatch(network: Network) -> Reals:
     demand = np.bincount(network.island, (network.load + network.current_load + network.shunt).real)
     wanted = LOSSES * demand - np.bincount(island, least, len(demand))
     share = (wanted / np.maximum(np.bincount(island, span, len(demand)), 1e-12)).clip(INSET / 2, 1 - INSET / 2)[island]
-    output: Reals = low + (high - low) * np.where(supply == 0, 0.5, np.where(supply > 0, share, 1 - share))
-    return output
+    return low + (high - low) * np.where(supply == 0, 0.5, np.where(supply > 0, share, 1 - share))
 
 
 def _saved_state(network: Network) -> Regime | None:
@@ -231,10 +225,8 @@ def balancing_controls(network: Network, point: Regime) -> Reals:
     output = inside(point.controls, controls.lower, controls.upper, 0.5)
     mismatch = evaluate(network, controls, point._replace(controls=output)).mismatch[controls.node]
     low, high = np.maximum(controls.lower, output - OPEN_RANGE), np.minimum(controls.upper, output + OPEN_RANGE)
-    for gain, wanted in (
-        (controls.gain.real, mismatch.real),
-        (controls.gain.imag * (controls.gain.real == 0), mismatch.imag),
-    ):
+    reactive_gain = controls.gain.imag * (controls.gain.real == 0)
+    for gain, wanted in ((controls.gain.real, mismatch.real), (reactive_gain, mismatch.imag)):
         span = np.abs(gain) * np.where(wanted * gain > 0, high - output, output - low)
         total = np.bincount(controls.node, span, network.size)[controls.node]
         output = output + np.sign(gain) * wanted * span / np.maximum(total, 1e-12)

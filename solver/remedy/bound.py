@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Complexes, Flags, Reals
+from solver.arrays import Flags
 from solver.deadline import Deadline
 from solver.evidence.certificate import Certificate
 from solver.network.network import Network
@@ -59,33 +59,21 @@ def deficit_bound(network: Network, best: Bound, shedding: Shedding, deadline: D
         regions.append((ranking.top(count), ALL_CLIQUES))
         count *= GROWTH
     for region, largest in [*regions, (network.energised, SMALL_CLIQUES)]:
-        if best.at_least_mw < enough:
-            proof = _least_cost(network, sheddable, goal.cost, region, largest, voltage, deadline)
-            best = best.or_stronger(network, proof)
+        if best.at_least_mw >= enough:
+            break
+        relaxation = Relaxation(patch_around(sheddable, region), voltage, largest)
+        if relaxation.expected_seconds > min(deadline.left / 2, MOST_SECONDS):
+            continue
+        if multipliers := relaxation.least_mismatch(deadline, goal.cost):
+            draft = lifted(patch_around(network, region), multipliers, voltage, own_sigma=True)
+            best = best.or_stronger(network, _conclusion(draft))
     target_mw = LEMMA_TARGET * shedding.shed.total_mw
     if best.at_least_mw < target_mw and network.energised.sum() <= LEMMA_NODES:
         brief = Deadline(min(deadline.left / 2, LEMMA_SECONDS))
-        lemmas = Lemmas(
-            network, voltage, brief, Allowance(sheddable, Budget(goal.cost, target_mw / network.grid.base_mva))
-        )
+        budget = Budget(goal.cost, target_mw / network.grid.base_mva)
+        lemmas = Lemmas(network, voltage, brief, Allowance(sheddable, budget))
         best = best.or_stronger(network, lemmas.by_tightening(network.energised, ALL_CLIQUES, brief))
     return best
-
-
-def _least_cost(
-    network: Network,
-    sheddable: Network,
-    cost: Reals,
-    region: Flags,
-    largest: int,
-    voltage: Complexes,
-    deadline: Deadline,
-) -> Certificate | None:
-    relaxation = Relaxation(patch_around(sheddable, region), voltage, largest)
-    if relaxation.expected_seconds > min(deadline.left / 2, MOST_SECONDS):
-        return None
-    multipliers = relaxation.least_mismatch(deadline, cost)
-    return multipliers and _conclusion(lifted(patch_around(network, region), multipliers, voltage, own_sigma=True))
 
 
 def _conclusion(draft: Draft) -> Certificate | None:

@@ -35,9 +35,8 @@ class Cuts(NamedTuple):
         grid, gens, rows = network.grid, network.grid.generators, self.generators
         node = np.append(network.load_nodes[self.loads], network.generator_nodes[rows])
         size = self.size_mw(grid) / grid.base_mva
-        by_loads = sum(
-            part[self.loads] * vm[node[: len(self.loads)]] ** power for power, part in enumerate(split_demand(grid))
-        )
+        load_vm = vm[node[: len(self.loads)]]
+        by_loads = sum(part[self.loads] * load_vm**power for power, part in enumerate(split_demand(grid)))
         output: Complexes = gens.p_mw[rows] + 1j * np.where(gens.held_q[rows], gens.min_q_mvar[rows], 0)
         drawn = np.append(by_loads, -gens.sign[rows] * output / grid.base_mva)
         controls = network.controls.joined(local_controls(node, drawn / size, np.zeros(len(size)), size))

@@ -113,9 +113,8 @@ class _Search:
         if locked_and_cut_off(network := build_network(grid)):
             return None
         withdrawn = cut_off_demand_withdrawn(network)
-        if not (self._plan or withdrawn or cut_off_loads(network).any()) and np.isinf(
-            self._first_bound(network).at_least_mw
-        ):
+        only_shedding = not (self._plan or withdrawn or cut_off_loads(network).any())
+        if only_shedding and np.isinf(self._first_bound(network).at_least_mw):
             return None
         with self._effort.share(CUTS):
             if (cuts := least_shedding(applied(grid, withdrawn), self._effort, curtail=self._plan)) is None:

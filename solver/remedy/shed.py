@@ -86,9 +86,7 @@ class _Stages:
         self.network, self.cuts, self.effort = network, cuts, effort
         self.own, loads = len(network.controls.node), network.grid.loads
         self.demand = cuts.size_mw(network.grid) / network.grid.base_mva
-        self.varies_with_voltage = bool(
-            loads.current_share[cuts.loads].any() or loads.impedance_share[cuts.loads].any()
-        )
+        self.varies_with_voltage = loads.current_share[cuts.loads].any() or loads.impedance_share[cuts.loads].any()
 
     def solve(self, start: Regime, spread: bool) -> Shedding | None:
         for price in PRICES:
@@ -135,9 +133,8 @@ class _Stages:
 
         def evened(linear: float, by_load: Reals | float, start: Regime) -> Barrier | None:
             quadratic = np.r_[np.zeros(self.own), by_load * weight / (self.demand * usual_share * (1 + linear))]
-            loop = self._run(
-                dataclasses.replace(narrowed, cost=goal.cost * linear / (1 + linear), quadratic=quadratic), start
-            )
+            cost = goal.cost * linear / (1 + linear)
+            loop = self._run(dataclasses.replace(narrowed, cost=cost, quadratic=quadratic), start)
             tie = weight @ loop.point.controls[self.own :] <= (1 + TIED_TOTAL) * weight @ shed
             return loop if tie and loop.nearly_a_regime else None
 

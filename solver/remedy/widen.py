@@ -73,11 +73,8 @@ def _point_past_the_limits(network: Network, effort: Effort) -> Regime:
     free = network.layout.vector(free_p & np.isnan(gens.q_per_p), True, free_dc, True)
     rows = np.flatnonzero(network.running_controls & free)
     # A source that has given way stays at that limit, wherever the limit is moved.
-    side = (
-        np.zeros(len(rows))
-        if (found := network.saturation) is None
-        else (found.side[controls.node] * found.dispatch.holds)[rows]
-    )
+    found = network.saturation
+    side = np.zeros(len(rows)) if found is None else (found.side[controls.node] * found.dispatch.holds)[rows]
     raised = controls.only(rows)._replace(lower=np.zeros(len(rows)), upper=np.where(side < 0, 0, np.inf))
     # Lowering a generator's minimum toward zero is cheap, and spread evenly; turning it into a load is not.
     lowered, active = raised.reversed()._replace(upper=np.where(side > 0, 0, np.inf)), rows < network.layout.p.stop

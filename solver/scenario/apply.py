@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from solver.errors import InputError, UnknownElementsError, quoted
-from solver.grid.edit import LARGEST_VALUE, Edit, id_list, locate, number, own_id, places
+from solver.grid.edit import LARGEST_VALUE, Edit, id_list, locate, number, own_id, places, service_column
 from solver.grid.elements import ASSUMABLE
 from solver.grid.grid import Grid, flexible_loads, rated_side, validate_limits
 from solver.scenario.borders import with_borders_following
@@ -62,28 +62,23 @@ def _applied(grid: Grid, scenario: Mapping[str, Any]) -> Grid:
     for element, values in _set_values(edit, scenario.get("set", {})):
         grid, rest = with_device_set(edit.done(), element, values)
         _set_element(edit := Edit(grid), element, rest)
-    named = list[int]()  # generators
-    named_buses = list[int]()
+    named_generators, named_buses = list[int](), list[int]()
     edit = Edit(grid := with_units_following(before, edit.done()))
     for key, state in SERVICE_KEYS.items():
         for element in id_list(scenario.get(key, []), key):
             for table, rows in locate(grid, element, key):
-                edit.column(table, _service_column(table))[rows] = state
-                named += rows * (table == "generators")
+                edit.column(table, service_column(table))[rows] = state
+                named_generators += rows * (table == "generators")
                 named_buses += rows * (table == "buses")
     grid = with_feeders_connected(with_borders_following(before, edit.done(), named_buses), scenario)
-    changed = with_freedom(with_stand_ins_retired(with_status_decided(grid, named)), scenario)
+    changed = with_freedom(with_stand_ins_retired(with_status_decided(grid, named_generators)), scenario)
     validate_limits(changed)
     for element in id_list(scenario.get("reserve", []), "reserve"):
         for table, rows in locate(grid, element, "reserve"):
-            if getattr(getattr(changed, table), _service_column(table))[rows].all():
+            if getattr(getattr(changed, table), service_column(table))[rows].all():
                 raise InputError("is in service, so it cannot be in reserve", element, "reserve")
         apply_scenario(changed, {"in_service": [element]})
     return changed
-
-
-def _service_column(table: str) -> str:
-    return "closed" if table == "switches" else "in_service"
 
 
 def with_loads_scaled(grid: Grid, scale: float, only: Sequence[str] | None = None) -> Grid:
@@ -95,8 +90,7 @@ def with_loads_scaled(grid: Grid, scale: float, only: Sequence[str] | None = Non
 def _scale_loads(edit: Edit, scale: float, only: Sequence[str] | None = None) -> None:
     """A controllable load's range scales."""
     loads, gens = edit.grid.loads, edit.grid.generators
-    fixed = loads.consumer
-    flexible = flexible_loads(edit.grid)
+    fixed, flexible = loads.consumer, flexible_loads(edit.grid)
     if only is not None:
         only = [own_id(edit.grid, element, "loads") for element in only]
         fixed = fixed & np.isin(np.array(loads.labels.ids, str), only)
@@ -164,9 +158,8 @@ def _set_field(edit: Edit, table: str, rows: list[int], element: str, field: str
         for name in ("q_mvar", "min_q_mvar", "max_q_mvar"):
             edit.column(table, name)[rows] = number(value, element, field)
     else:
-        amount = number(
-            value, element, field, least=0 if table == "buses" or field == "ramp_mw_per_min" else -LARGEST_VALUE
-        )
+        least = 0 if table == "buses" or field == "ramp_mw_per_min" else -LARGEST_VALUE
+        amount = number(value, element, field, least)
         edit.column(table, field)[rows] = amount
         if field in ASSUMABLE.get(table, ()):
             edit.column(table, "assumed")[rows, ASSUMABLE[table].index(field)] = False

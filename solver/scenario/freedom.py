@@ -24,9 +24,8 @@ def with_ratings(grid: Grid, ratings: object) -> Grid:
     if ratings == "normal":
         return grid
     if grid.emergency is None:
-        return dataclasses.replace(
-            grid, warnings=(*grid.warnings, "The file has no emergency ratings, so the normal ones hold.")
-        )
+        warning = "The file has no emergency ratings, so the normal ones hold."
+        return dataclasses.replace(grid, warnings=(*grid.warnings, warning))
     edit = Edit(grid)
     for name, short_term in grid.emergency._asdict().items():
         column = edit.column("buses" if name.endswith("vm_pu") else "branches", name)
@@ -44,9 +43,8 @@ def with_freedom(grid: Grid, scenario: Mapping[str, Any]) -> Grid:
     scenario = {key: value for key, value in scenario.items() if value is not None}
     if isinstance(movable := scenario.get("movable", freedom.movable), str):
         if movable not in ("none", "regulating", "all"):
-            raise InputError(
-                f'expected "none", "regulating", "all" or a list of ids, got {quoted(movable)}', field="movable"
-            )
+            message = f'expected "none", "regulating", "all" or a list of ids, got {quoted(movable)}'
+            raise InputError(message, field="movable")
     elif "movable" in scenario:
         movable = frozenset(known_id(grid, each, "movable") for each in id_list(movable, "movable"))
         for element in sorted(movable - grid.devices.keys()):
@@ -65,11 +63,8 @@ def with_freedom(grid: Grid, scenario: Mapping[str, Any]) -> Grid:
 def _reach(given: object) -> Reach:
     if not isinstance(given, Mapping) or not {"minutes"} <= set(given) <= {"minutes", "ramp_percent_per_min"}:
         raise InputError(f"expected `minutes`, and perhaps `ramp_percent_per_min`, got {quoted(given)}", field="reach")
-    numbers = {
-        key: number(value, None, f"reach.{key}", least=0)
-        for key, value in given.items()
-        if value is not None or key == "minutes"
-    }
+    stated = {key: value for key, value in given.items() if value is not None or key == "minutes"}
+    numbers = {key: number(value, None, f"reach.{key}", least=0) for key, value in stated.items()}
     return Reach(numbers["minutes"], numbers.get("ramp_percent_per_min", np.inf))
 
 
@@ -84,9 +79,8 @@ def with_device_set(grid: Grid, element: str, values: Mapping[str, Any]) -> tupl
     kinds = [kind for kind in RANGES if f"min_{kind}" in rest or f"max_{kind}" in rest]
     if kinds or "positions" in rest:
         if len(kinds) != 1 or not {"positions", f"min_{kinds[0]}", f"max_{kinds[0]}"} <= rest.keys():
-            raise InputError(
-                "a range needs `positions`, and one pair such as min_ratio and max_ratio", element, "positions"
-            )
+            message = "a range needs `positions`, and one pair such as min_ratio and max_ratio"
+            raise InputError(message, element, "positions")
         low, high, count = (rest.pop(key) for key in (f"min_{kinds[0]}", f"max_{kinds[0]}", "positions"))
         grid = _with_range(_with_shunt(grid, element), element, kinds[0], _steps(element, kinds[0], low, high, count))
     locate(grid, element, "set")
@@ -144,6 +138,5 @@ def _tapped(grid: Grid, row: int, kind: str, steps: Reals) -> tuple[float, Compl
     change = steps / present + 0j if kind == "ratio" else np.exp(1j * np.radians(steps - present))
     by_end = np.column_stack([np.abs(change) ** -2, np.ones(len(steps))])
     mutual = branches.y_mutual[row] / np.column_stack([change.conj(), change])
-    return float(present), np.stack([branches.y_self[row] * by_end, mutual, branches.y_shunt[row] * by_end], axis=1)[
-        :, None
-    ]
+    values = np.stack([branches.y_self[row] * by_end, mutual, branches.y_shunt[row] * by_end], axis=1)
+    return float(present), values[:, None]

@@ -8,7 +8,7 @@ import numpy as np
 
 from solver.arrays import Flags, Indices
 from solver.errors import InputError, UnsupportedError
-from solver.grid.edit import Edit, own_id, places
+from solver.grid.edit import Edit, own_id, places, service_column
 from solver.grid.elements import whole_of
 from solver.grid.grid import Feeder, Grid, Switchgear
 from solver.network.topology import closed_couplers, components
@@ -19,9 +19,8 @@ def with_feeders_connected(grid: Grid, scenario: Mapping[str, Any]) -> Grid:
     """What the scenario puts in service is connected, and what its switches connect comes into service."""
     if (gear := grid.switchgear) is None:
         return grid
-    wanted, barred = (
-        {own_id(grid, each, key) for each in scenario.get(key, [])} for key in ("in_service", "out_of_service")
-    )
+    wanted = {own_id(grid, each, "in_service") for each in scenario.get("in_service", [])}
+    barred = {own_id(grid, each, "out_of_service") for each in scenario.get("out_of_service", [])}
     for element, values in scenario.get("set", {}).items():
         if "closed" in values:
             (wanted if values["closed"] else barred).add(own_id(grid, element, "set"))
@@ -48,10 +47,7 @@ def _is_named(feeder: Feeder, ids: set[str]) -> bool:
 
 def _is_on(grid: Grid, element: str) -> bool:
     found = places(grid, element)[-1:]  # of a boundary line, the branch
-    return all(
-        (grid.switches.closed if table == "switches" else getattr(grid, table).in_service)[rows].all()
-        for table, rows in found
-    )
+    return all(getattr(getattr(grid, table), service_column(table))[rows].all() for table, rows in found)
 
 
 def _keeps_its_end_open(grid: Grid, feeder: Feeder) -> bool:
@@ -112,7 +108,7 @@ def _with_live_feeders_in(grid: Grid, gear: Switchgear) -> Grid:
             if not_started is not None and feeder.id in gear.unstarted and idle[row]:
                 not_started[row] = not grid.generators.in_service[row]
             else:
-                edit.column(feeder.table, "closed" if feeder.table == "switches" else "in_service")[row] = True
+                edit.column(feeder.table, service_column(feeder.table))[row] = True
     edit = Edit(grid := edit.done())
     for limit in gear.angle_limits:
         if is_live[list(limit.buses)].all() and all(_is_on(grid, each) for each in limit.elements):

@@ -40,16 +40,13 @@ def study_cases(grid: Grid, scenario: Mapping[str, Any] | None, contingencies: o
         return [_scenario_case(position, item) for position, item in enumerate(_listed(scenarios, "scenarios"))]
     base = apply_scenario(grid, scenario)
     if isinstance(contingencies, Path | bytes):
-        contingencies = read_contingencies(
-            file_bytes(contingencies) if isinstance(contingencies, Path) else contingencies, grid
-        )
+        content = file_bytes(contingencies) if isinstance(contingencies, Path) else contingencies
+        contingencies = read_contingencies(content, grid)
     elif isinstance(contingencies, dict):
         contingencies = of_powsybl(contingencies, grid)
     if contingencies == "n-1":
-        return [
-            Case(position, name, {"out_of_service": [element]}, True)
-            for position, (element, name) in enumerate(_equipment(base).items())
-        ]
+        outages = enumerate(_equipment(base).items())
+        return [Case(position, name, {"out_of_service": [element]}, True) for position, (element, name) in outages]
     return [_outage_case(position, item) for position, item in enumerate(_listed(contingencies, "contingencies"))]
 
 

@@ -158,10 +158,8 @@ class _Search:
                 self._relax_at(scale := self.low[0] * (1 + width), SMALL_REGION)
         while self.high is None and scale < LARGEST_SCALE and not self.effort.deadline.passed:
             self._probe(scale := 2 * scale)
-        most, size = SMALL_REGION, len(self.grid.buses.labels)
-        while self._width > (WIDTH if most == SMALL_REGION else GOOD_WIDTH) and most < max(
-            GROWTH * size, SMALL_REGION + 1
-        ):
+        most, too_many = SMALL_REGION, max(GROWTH * len(self.grid.buses.labels), SMALL_REGION + 1)
+        while self._width > (WIDTH if most == SMALL_REGION else GOOD_WIDTH) and most < too_many:
             self._descend(most)
             most *= GROWTH
         for width in LEMMA_WIDTHS:
@@ -210,11 +208,8 @@ class _Search:
         network, larger = self.network(scale), self.network(scale + 1)
         loop = self._least_violation(network)
         vm, balance_rows = loop.point.vm, 2 * network.size
-        growth = (
-            larger.load
-            - network.load
-            + (larger.current_load - network.current_load + (larger.shunt - network.shunt).conj() * vm) * vm
-        )
+        by_voltage = larger.current_load - network.current_load + (larger.shunt - network.shunt).conj() * vm
+        growth = larger.load - network.load + by_voltage * vm
         violation = loop.goal.mismatch_price * loop.violations.sum()
         return float(scale + violation / (loop.ray.y[:balance_rows] @ growth.view(np.float64)))
 

@@ -12,6 +12,7 @@ from solver.actions.redispatch import moves_of, voltage_moves_of
 from solver.arrays import Complexes
 from solver.checks.result import explained, result_of
 from solver.errors import InputError
+from solver.evidence.certificate import Certificate
 from solver.formats.read import read_grid
 from solver.grid.grid import Grid
 from solver.model import build_network
@@ -64,9 +65,8 @@ def worst_first(records: Iterable[CaseResult]) -> list[CaseResult]:
 
 def severity(record: CaseResult) -> float:
     """Within a rank."""
-    return (
-        1.0 + len(record.get("violations", [])) if record.get("security") == "curable" else record["shortage_mw"] or 0.0
-    )
+    is_curable = record.get("security") == "curable"
+    return 1.0 + len(record.get("violations", [])) if is_curable else record["shortage_mw"] or 0.0
 
 
 def rank(record: CaseResult) -> int:
@@ -116,9 +116,8 @@ class CaseRunner:
         try:
             with np.errstate(all="ignore"):
                 grid = apply_scenario(self._base, case.scenario)
-                return self._checked(
-                    case, build_network(grid if more_load == 1 else with_loads_scaled(grid, more_load)), effort
-                )
+                network = build_network(grid if more_load == 1 else with_loads_scaled(grid, more_load))
+                return self._checked(case, network, effort)
         except InputError as error:
             return case_record(case, "error", str(error))
 
@@ -127,19 +126,13 @@ class CaseRunner:
             return self._record(case, network, decide(network, effort, self._nearest(network)), effort)
         flow, found = violations.as_dispatched(network, self._flow.rounds)
         if flow.point is not None and not found["violations"] and (regime := verified(network, flow.point, effort)):
-            return {
-                **self._record(case, network, Decision(regime=regime), effort),
-                "security": "secure",
-                "violations": [],
-            }
+            record = self._record(case, network, Decision(regime=regime), effort)
+            return {**record, "security": "secure", "violations": []}
         decision = decide(network, effort, self._nearest(network))
         if (regime := decision.regime) is None:
             security: Security = "undecided" if decision.certificate is None else "not_curable"
-            return {
-                **self._record(case, network, decision, effort),
-                "security": security,
-                "violations": found["violations"],
-            }
+            record = self._record(case, network, decision, effort)
+            return {**record, "security": security, "violations": found["violations"]}
         regime = (nearest_regime(network, regime, effort) if self._with_moves else None) or regime
         return {
             **self._record(case, network, Decision(regime=regime), effort),
@@ -156,7 +149,7 @@ class CaseRunner:
         result = result_of(network, explained(network, decision, effort), effort, Memory())
         record = case_record(case, result.verdict, result.summary, result.reason)
         if decision.certificate is not None:
-            record["shortage_mw"] = _shortage_mw(network, decision)
+            record["shortage_mw"] = _shortage_mw(network, decision.certificate)
             record["radial"] = case.outage and self._is_radial(network, effort)
         if result.imbalance is not None:
             record["imbalance"] = result.imbalance
@@ -180,10 +173,8 @@ class CaseRunner:
             self._memory = self._memory.with_proof(network, decision.certificate)
 
     def _nearest(self, network: Network) -> Memory:
-        known, demand = self._known, _demand(network)
-        nearest = (
-            min(known, key=lambda each: float(np.abs(each[0] - demand).sum())) if len(known) > 1 else known and known[0]
-        )
+        demand = _demand(network)
+        nearest = min(self._known, key=lambda each: float(np.abs(each[0] - demand).sum()), default=None)
         others = (proof for proof in self._memory.proofs if all(proof is not base for base in self._base_proofs))
         return Memory(nearest[1] if nearest else None, (*self._base_proofs, *others))
 
@@ -192,14 +183,10 @@ def _demand(network: Network) -> Complexes:
     return network.grid.loads.p_mw + 1j * network.grid.loads.q_mvar
 
 
-def _shortage_mw(network: Network, decision: Decision) -> float | None:
+def _shortage_mw(network: Network, certificate: Certificate) -> float | None:
     """The load that must at least be shed; where that cannot help, the power that is at least out of place."""
-    certificate = decision.certificate
-    assert certificate is not None
     helps = cut_off_loads(network).any() or np.isfinite(shed_while_energised_mw(network, certificate))
     peak = np.inf if certificate.lemma_count else np.abs(certificate.multipliers.price).max()
-    amounts = (
-        least_shed_mw(network, certificate) if helps else np.inf,
-        network.grid.base_mva * margin_of(network, certificate) / peak,
-    )
+    shed_mw = least_shed_mw(network, certificate) if helps else np.inf
+    amounts = (shed_mw, network.grid.base_mva * margin_of(network, certificate) / peak)
     return next((float(amount) for amount in amounts if np.isfinite(amount)), None)

@@ -106,9 +106,7 @@ class PositionSearch:
             best = found
             return True
 
-        moved = sorted(
-            (each for each in kept if kept[each] is not None), key=lambda each: self._distance(each, kept[each])
-        )
+        moved = sorted(self.numbers(kept), key=lambda each: self._distance(each, kept[each]))
         groups = [moved]
         while groups:
             if (group := groups.pop()) and not accepted(dict.fromkeys(group)) and len(group) > 1:

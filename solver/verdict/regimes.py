@@ -55,10 +55,8 @@ def on_positions(network: Network, point: Regime, effort: Effort) -> Regime | No
             return outcome.point, 0.0
         loop = _loop_near(fixed, start, first_mu=MOVED_MU)
         for _ in loop.steps(effort):
-            if (
-                loop.violations.max() < NEARBY_MU
-                and (outcome := run_loop(fixed, loop.point, effort, patience=1)).converged
-            ):
+            is_near = loop.violations.max() < NEARBY_MU
+            if is_near and (outcome := run_loop(fixed, loop.point, effort, patience=1)).converged:
                 return outcome.point, 0.0
             if loop.excess > (CLEARLY_STUCK if quick else SETTLED_EXCESS):
                 break

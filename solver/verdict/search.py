@@ -107,9 +107,8 @@ class Search:
             yield verified(network, point, self._effort) if outcome.converged else None
             if depth == Depth.RECALL:
                 return
-        outcome = run_loop(
-            self._loose, with_places(self._loose, start), self._effort, prover.lift if depth > Depth.RECALL else None
-        )
+        lifter = prover.lift if depth > Depth.RECALL else None
+        outcome = run_loop(self._loose, with_places(self._loose, start), self._effort, lifter)
         yield self._regime_of(outcome.point) if outcome.converged else outcome.certificate
         if prover.has_rays:
             top = prover.ranking.top(TOP_NODES)
