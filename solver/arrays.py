@@ -20,6 +20,12 @@ def sum_by(index: Indices, values: Complexes, size: int) -> Complexes:
     return total
 
 
+def marked(index: Indices | list[int], size: int) -> Flags:
+    flags = np.zeros(size, bool)
+    flags[index] = True
+    return flags
+
+
 def weighted(multiplier: Reals, limit: Reals) -> Reals:
     """Their product, in which a zero multiplier ignores an infinite limit."""
     return multiplier * np.where(multiplier == 0, 0, limit)

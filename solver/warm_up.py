@@ -30,13 +30,8 @@ def warm_up() -> None:
     grid = read_grid(_TRIANGLE)
     start = check(grid, objective="nearest")
     for algorithm in ("F1", "G1", "G2"):
-        check(
-            grid,
-            read_json(b'{"load_scale": 1.5}' + 64 * b" ", "a scenario"),
-            remedy=True,
-            algorithm=algorithm,
-            start=start,
-        )
+        scenario = read_json(b'{"load_scale": 1.5}' + 64 * b" ", "a scenario")
+        check(grid, scenario, remedy=True, algorithm=algorithm, start=start)
         solve_system([[1, 1]], [1], [0, 0], [1, None], [1, 2], algorithm)
     margin(grid, time_limit_s=1)
     network, deadline = build_network(grid), Deadline(10)

@@ -1,17 +1,14 @@
 """What a grid is watched for."""
 
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+_EXAMPLES: dict[str, Any] = {"examples": [{"min_margin_percent": 10, "outages": ["branch:2"]}]}
+
 
 class Watch(BaseModel):
-    model_config = ConfigDict(
-        extra="forbid",
-        strict=True,
-        allow_inf_nan=False,
-        json_schema_extra={"examples": [{"min_margin_percent": 10, "outages": ["branch:2"]}]},
-    )
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, json_schema_extra=_EXAMPLES)
 
     stale_after_s: float | None = Field(
         None, ge=0, le=1e7, description="Quiet time before `feed.stale`; 0 for never. By default the service's."

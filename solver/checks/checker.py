@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from solver.actions.redispatch import moves_of
+from solver.arrays import Json
 from solver.checks.result import Progress, Result, explained, result_of
 from solver.deadline import Urgency
 from solver.errors import InputError, quoted
@@ -41,14 +42,8 @@ def check(
 ) -> Result:
     """Check a Grid, a path, a file's bytes or a pandapowerNet. `start` is an earlier result for the same grid."""
     checker = Checker(grid, None if start is None else start._memory)
-    return checker.check(
-        scenario,
-        time_limit_s=time_limit_s,
-        remedy=remedy,
-        objective=objective,
-        algorithm=algorithm,
-        as_dispatched=as_dispatched,
-    )
+    asked: Json = {"remedy": remedy, "objective": objective, "as_dispatched": as_dispatched}
+    return checker.check(scenario, time_limit_s=time_limit_s, algorithm=algorithm, **asked)
 
 
 class Checker:
@@ -70,14 +65,8 @@ class Checker:
         algorithm: Algorithm = "G2",
         as_dispatched: bool = False,
     ) -> Result:
-        *_, result = self.stages(
-            scenario,
-            time_limit_s=time_limit_s,
-            remedy=remedy,
-            objective=objective,
-            algorithm=algorithm,
-            as_dispatched=as_dispatched,
-        )
+        asked: Json = {"remedy": remedy, "objective": objective, "as_dispatched": as_dispatched}
+        *_, result = self.stages(scenario, time_limit_s=time_limit_s, algorithm=algorithm, **asked)
         return result
 
     def stages(
@@ -127,16 +116,15 @@ class Checker:
     ) -> Result:
         with effort.share(1, Urgency.ABANDON):
             fix = find_remedy(network, verdict.decision.certificate, effort, plan)
-        flow = verdict.as_dispatched
+        flow, known = verdict.as_dispatched, verdict.decision.certificate
         if fix and not fix.changes_nothing:
-            known = verdict.decision.certificate
             if fix.bound and fix.only_sheds and fix.bound[1] is not known and not (known and fix.bound[1].lemma_count):
                 # The bound is the stronger proof: it sees every pocket, so it tells where the remedy acts.
                 stronger = Decision(certificate=fix.bound[1], nearest=verdict.decision.nearest or fix.regime)
                 verdict = explained(network, stronger, effort)._replace(as_dispatched=flow)
             return self._remembered(network, verdict, effort, remedy=fix, request=request)
         # Beside a proof, a regime with no change lies within the tolerance of the limits: it is no remedy.
-        if fix and verdict.decision.certificate is None:
+        if fix and known is None:
             feasible = explained(network, Decision(regime=fix.regime), effort)._replace(as_dispatched=flow)
             return self._remembered(network, feasible, effort)
         warning = "No remedy was found within the time limit." if effort.deadline.passed else "No remedy was found."

@@ -34,9 +34,5 @@ def describe(grid: Grid) -> Description:
 @np.errstate(all="ignore")
 def _record(saved: Saved) -> SavedState:
     flow = losses_and_violations(saved.network, saved.point, saved.known, saved=True)
-    return {
-        "largest_mismatch_mva": saved.mismatch_mva,
-        "at": saved.at,
-        "losses_mw": flow["losses_mw"],
-        "violations": flow["violations"][:MOST_VIOLATIONS],
-    }
+    losses, worst = flow["losses_mw"], flow["violations"][:MOST_VIOLATIONS]
+    return {"largest_mismatch_mva": saved.mismatch_mva, "at": saved.at, "losses_mw": losses, "violations": worst}

@@ -101,13 +101,8 @@ class Program:
         if "scale" in self.blocks:
             np.maximum.at(size, rows[columns == self.width - 1], np.abs(values[columns == self.width - 1]))
         scale = np.repeat(1 / np.maximum.reduceat(size, np.cumsum(heights) - heights), heights)
-        by_rows = Rows(
-            start=matrix.indptr.astype(np.int64),
-            column=matrix.indices.astype(np.int64),
-            value=matrix.data * np.repeat(scale, np.diff(matrix.indptr)),
-            width=self.width,
-            equations=len(heights) - len(orders),
-            orders=orders,
-        )
+        start, column = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64)
+        value = matrix.data * np.repeat(scale, np.diff(start))
+        by_rows = Rows(start, column, value, self.width, equations=len(heights) - len(orders), orders=orders)
         places = {name: slice(first[k], first[k + 1]) for k, name in enumerate(names)}
         return _Prepared(newton_system(by_rows), constant * scale, scale, places)

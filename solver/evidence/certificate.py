@@ -106,16 +106,10 @@ class Certificate(NamedTuple):
     ) -> "Certificate":
         """A conclusion, from multipliers of these nodes and branches, or of all."""
         node_rows, branch_rows = map(np.flatnonzero, multipliers.used())
-        return cls(
-            end=np.array([CONCLUSION]),
-            bound=np.zeros(1, np.int64),
-            value=np.zeros(1),
-            nodes=node_rows if nodes is None else nodes[node_rows],
-            node_claim=np.zeros(len(node_rows), np.int64),
-            branches=branch_rows if branches is None else branches[branch_rows],
-            branch_claim=np.zeros(len(branch_rows), np.int64),
-            multipliers=multipliers.rows(node_rows, branch_rows),
-        )
+        claim = np.array([CONCLUSION]), np.zeros(1, np.int64), np.zeros(1)
+        of_nodes = node_rows if nodes is None else nodes[node_rows], np.zeros_like(node_rows)
+        of_branches = branch_rows if branches is None else branches[branch_rows], np.zeros_like(branch_rows)
+        return cls(*claim, *of_nodes, *of_branches, multipliers.rows(node_rows, branch_rows))
 
     @classmethod
     def joined(cls, chain: Sequence["Certificate"]) -> "Certificate":
@@ -137,18 +131,16 @@ class Certificate(NamedTuple):
     def as_lemma(self, end: int, bound: int, value: float) -> "Certificate":
         return self._replace(end=np.array([end]), bound=np.array([bound]), value=np.array([value]))
 
+    def rows(self, nodes: Flags, branches: Flags) -> "Certificate":
+        """The same claims with only these rows."""
+        own = self._replace(nodes=self.nodes[nodes], branches=self.branches[branches])
+        own = own._replace(node_claim=self.node_claim[nodes], branch_claim=self.branch_claim[branches])
+        return own._replace(multipliers=self.multipliers.rows(nodes, branches))
+
     def claims(self, kept: Flags) -> "Certificate":
-        nodes, branches, place = kept[self.node_claim], kept[self.branch_claim], np.cumsum(kept) - 1
-        return Certificate(
-            end=self.end[kept],
-            bound=self.bound[kept],
-            value=self.value[kept],
-            nodes=self.nodes[nodes],
-            node_claim=place[self.node_claim[nodes]],
-            branches=self.branches[branches],
-            branch_claim=place[self.branch_claim[branches]],
-            multipliers=self.multipliers.rows(nodes, branches),
-        )
+        own, place = self.rows(kept[self.node_claim], kept[self.branch_claim]), np.cumsum(kept) - 1
+        renumbered = own._replace(node_claim=place[own.node_claim], branch_claim=place[own.branch_claim])
+        return renumbered._replace(end=self.end[kept], bound=self.bound[kept], value=self.value[kept])
 
     def conclusion(self, network: Network) -> Multipliers:
         """The last claim's multipliers, for every node and branch."""

@@ -1,7 +1,7 @@
 """A proof in one sentence: which area is short of what, behind which limits."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -53,12 +53,9 @@ def statement(
     sentence = f"{lead}{behind_phrase(limits)}.{_other_pockets(troubles)}"
     if not pockets[0].has_amount or (main.short and ceiling):
         return Statement(sentence)
-    imbalance: Imbalance = {
-        "kind": "shortage" if main.short else "surplus",
-        "at_least": float(_missing_mw(troubles) or main.amount),
-        "unit": "MW" if main.active else "Mvar",
-    }
-    return Statement(sentence, imbalance)
+    amount, unit = float(_missing_mw(troubles) or main.amount), "MW" if main.active else "Mvar"
+    kind = "shortage" if main.short else "surplus"
+    return Statement(sentence, cast(Imbalance, {"kind": kind, "at_least": amount, "unit": unit}))
 
 
 def _passed_ceiling(pocket: Pocket, trouble: Trouble, limits: list[Bottleneck]) -> Bottleneck | None:
@@ -125,12 +122,9 @@ def _area(network: Network, nodes: Flags, centre: int) -> str:
 
 def _cut_off_statement(network: Network, given: Multipliers) -> Statement:
     grid, branches = network.grid, network.grid.branches
-    demand = cut_off_demand_mw(network, given.price.real > 0)
-    cut_off = [
-        (float(mw[row]), called(getattr(grid, table).labels.record(row)))
-        for table, mw in demand.items()
-        for row in np.flatnonzero(mw)
-    ]
+    cut_off = list[tuple[float, str]]()
+    for table, mw in cut_off_demand_mw(network, given.price.real > 0).items():
+        cut_off += [(float(mw[row]), called(getattr(grid, table).labels.record(row))) for row in np.flatnonzero(mw)]
     names = some_of([name for _, name in sorted(cut_off, key=lambda item: -item[0])], NAMED)
     inside = given.price[network.ends] != 0
     openings = [branches.labels.ids[row] for row in np.flatnonzero((inside[:, 0] != inside[:, 1]) & ~branches.tie)]

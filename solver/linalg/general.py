@@ -40,8 +40,7 @@ class GeneralSystem:
     def __init__(self, a: Matrix, route: str, pivoting: bool) -> None:
         self.a, self.route, self._pivoting = a, route, pivoting and route != "iterative"
         self._transposed, self._squared = a.T.tocsr() if sp.issparse(a) else a.T, a * a
-        self._last_r = np.zeros(a.shape[0])
-        self._crowded = False
+        self._last_r, self._crowded = np.zeros(a.shape[0]), False
         if sp.issparse(a):  # one dense column, or row, would fill the normal equations
             counts = np.bincount(a.tocoo().col if route == "rows" else a.tocoo().row, minlength=1).astype(float)
             self._crowded = route != "iterative" and counts @ counts > MOST_FILL * a.nnz + 1e6

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
-from solver.arrays import Flags, Reals, sum_by
+from solver.arrays import Flags, Reals, marked, sum_by
 from solver.grid.edit import with_positions
 from solver.grid.grid import Grid, refuse_rows
 from solver.network.breakers import softened
@@ -130,14 +130,10 @@ def _with_room(network: Network) -> Network:
     voltage = ROOM_PU * (band > 4 * ROOM_PU)
     span = np.minimum(controls.upper - controls.lower, np.abs(network.load).sum())
     output = OUTPUT_ROOM * span.clip(0)
-    return dataclasses.replace(
-        network,
-        vm_min=network.vm_min + voltage,
-        vm_max=network.vm_max - voltage,
-        max_s=network.max_s * (1 - ROOM),
-        max_i=network.max_i * (1 - ROOM),
-        controls=controls._replace(lower=controls.lower + output, upper=controls.upper - output),
-    )
+    controls = controls._replace(lower=controls.lower + output, upper=controls.upper - output)
+    vm_min, vm_max = network.vm_min + voltage, network.vm_max - voltage
+    max_s, max_i = network.max_s * (1 - ROOM), network.max_i * (1 - ROOM)
+    return dataclasses.replace(network, vm_min=vm_min, vm_max=vm_max, max_s=max_s, max_i=max_i, controls=controls)
 
 
 def _voltage_limits(
@@ -194,9 +190,7 @@ def _bound_star_points(network: Network) -> None:
     With no injection, |V| ≤ Σ |y_mutual| Vmax_far / |Σ y_self|.
     """
     grid, ends, vm_max = network.grid, network.ends, network.vm_max
-    star = np.zeros(network.size, bool)
-    star[network.topology.node_of_bus[grid.buses.internal]] = True
-    star &= np.isinf(vm_max)
+    star = marked(network.topology.node_of_bus[grid.buses.internal], network.size) & np.isinf(vm_max)
     at = star[ends] & network.connected
     own = sum_by(ends[at], network.y_self[at], network.size) + network.shunt
     with np.errstate(divide="ignore", invalid="ignore"):

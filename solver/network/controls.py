@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Complexes, Flags, Indices, Reals
+from solver.arrays import Complexes, Flags, Indices, Reals, marked
 from solver.grid.curves import Curves
 from solver.grid.elements import DcLines, Generators
 from solver.grid.grid import Grid, refuse_rows
@@ -119,7 +119,7 @@ def _with_curves(grid: Grid, controls: Controls, running: Flags) -> tuple[Contro
     rows, q_rows, lower, upper = curves.rows, curves.rows + len(running), controls.lower.copy(), controls.upper.copy()
     curves = Curves(rows, *(each / grid.base_mva for each in curves[1:])).between(lower[rows], upper[rows])
     least, most = np.maximum(lower[q_rows], curves.low.min(axis=1)), np.minimum(upper[q_rows], curves.high.max(axis=1))
-    empty = np.isin(np.arange(len(running)), rows[least > most])
+    empty = marked(rows[least > most], len(running))
     refuse_rows(empty, gens.labels, "max_q_mvar", "its limits and its capability curve leave no value")
     lower[q_rows], upper[q_rows] = least, most
     cut = (least < most) & ((curves.low.max(axis=1) > least) | (curves.high.min(axis=1) < most))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solver.arrays import Flags
+from solver.arrays import Flags, marked
 from solver.network.network import Dispatch, Network
 
 
@@ -14,8 +14,8 @@ def dispatch_of(network: Network) -> Dispatch:
     voltage = layout.vector(np.full(len(gens.bus), np.nan), gens.vm_pu, np.nan, lines.vm_pu)
     holds, references = running & ~np.isnan(voltage), references_of(network)
     holds[layout.q] |= references
-    slack, has_slack, at = np.zeros(network.size, bool), np.zeros(network.size, bool), network.generator_nodes
-    slack[at[references]] = has_slack[area[at[references]]] = True
+    at = network.generator_nodes[references]
+    slack, has_slack = marked(at, network.size), marked(area[at], network.size)
     min_q, max_q = gens.min_q_mvar.copy(), gens.max_q_mvar.copy()
     if grid.curves is not None:
         rows = grid.curves.rows
@@ -29,8 +29,8 @@ def dispatch_of(network: Network) -> Dispatch:
 def references_of(network: Network) -> Flags:
     """The generators that take the imbalance. Outside pandapower: the first of a bus, and of an area that has none."""
     grid, gens, running = network.grid, network.grid.generators, network.running_generators
-    node, reference_node = network.generator_nodes, np.zeros(network.size, bool)
-    reference_node[network.topology.node_of_bus[grid.buses.reference]] = True
+    node = network.generator_nodes
+    reference_node = marked(network.topology.node_of_bus[grid.buses.reference], network.size)
     stated = running & (gens.reference | reference_node[node] & gens.forms_grid)
     if grid.rules.needs_forming_source:
         return stated

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Flags, Indices
+from solver.arrays import Flags, Indices, marked
 from solver.grid.grid import Grid
 from solver.network.topology import Topology, components
 
@@ -41,7 +41,7 @@ def find_islands(grid: Grid, topology: Topology, through: Flags, lone: Flags) ->
     linked = lines.in_service & bus_on[lines.bus[:, 0]] & bus_on[lines.bus[:, 1]]
     if grid.rules.needs_forming_source:
         # Where nothing forms a voltage, all that would feed in trips, and only the demand is left.
-        formed = _holding(area[node], gens.bus[running & gens.forms_grid], size)[area[node]]
+        formed = marked(area[node[gens.bus[running & gens.forms_grid]]], size)[area[node]]
         running &= formed[gens.bus] | gens.must_draw
         served &= formed[loads.bus] | (loads.p_mw > 0)
         linked &= formed[lines.bus[:, 0]] & formed[lines.bus[:, 1]]
@@ -67,7 +67,7 @@ def _live_islands(grid: Grid, island_of_bus: Indices, size: int, running: Flags,
     buses, loads, gens = grid.buses, grid.loads, grid.generators
 
     def holding(*at: Indices) -> Flags:
-        return _holding(island_of_bus, np.concatenate(at), size)
+        return marked(island_of_bus[np.concatenate(at)], size)
 
     referenced = holding(np.flatnonzero(buses.reference & buses.in_service), gens.bus[running & gens.reference])
     drawing, feeding = served & (loads.p_mw > 0), served & (loads.p_mw < 0)
@@ -83,9 +83,3 @@ def _live_islands(grid: Grid, island_of_bus: Indices, size: int, running: Flags,
     if not alive.any():
         return referenced, referenced
     return alive, anchored | (alive & referenced) if alive.sum() == 1 else anchored
-
-
-def _holding(group_of_bus: Indices, buses: Indices, size: int) -> Flags:
-    holds = np.zeros(size, bool)
-    holds[group_of_bus[buses]] = True
-    return holds

@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from solver.arrays import Flags
+from solver.arrays import Flags, marked
 from solver.grid.grid import Grid
 from solver.network.topology import Topology
 
@@ -14,8 +14,7 @@ def lone_converters(grid: Grid, topology: Topology, connected: Flags) -> Flags:
     lines, node = grid.dc_lines, topology.node_of_bus
     if grid.rules.converters_keep_q is None:
         return np.zeros(lines.bus.shape, bool)
-    occupied = np.zeros(topology.size, bool)
-    occupied[topology.ends[connected]] = True
+    occupied = marked(topology.ends[connected], topology.size)
     for table in (grid.loads, grid.generators, grid.shunts):
         occupied[node[table.bus[table.in_service]]] = True
     return ~occupied[node[lines.bus]]

@@ -71,16 +71,7 @@ def movable_of(grid: Grid, devices: list[Device], node_of_bus: Indices, connecte
     change = np.zeros((len(shunt_rows), width), np.complex128)
     for target, (k, place, row) in enumerate(rows["shunts"]):
         change[target, : counts[k]] = devices[k].values[:, place] - shunts.y[row]
-    return Movable(
-        devices=devices,
-        counts=counts,
-        branches=branch_rows,
-        branch_device=branch_device,
-        y_self=y_self,
-        y_mutual=y_mutual,
-        shunt_nodes=node_of_bus[shunts.bus[shunt_rows]],
-        shunt_device=shunt_device,
-        shunt_change=change,
-        connected=connected,
-        has_unlisted=np.array([each.unlisted is not None for each in devices])[branch_device],
-    )
+    of_branches = branch_rows, branch_device, y_self, y_mutual
+    of_shunts = node_of_bus[shunts.bus[shunt_rows]], shunt_device, change
+    has_unlisted = np.array([each.unlisted is not None for each in devices])[branch_device]
+    return Movable(devices, counts, *of_branches, *of_shunts, connected, has_unlisted)

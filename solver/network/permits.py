@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solver.arrays import Flags
+from solver.arrays import Flags, marked
 from solver.grid.devices import Device
 from solver.grid.elements import Labels, whole_of
 from solver.grid.grid import Grid
@@ -65,6 +65,4 @@ def is_locked(grid: Grid, element: str) -> bool:
 
 
 def _unlocked(grid: Grid, labels: Labels) -> Flags:
-    free = np.ones(len(labels), bool)
-    free[[row for element in grid.freedom.locked for row in labels.rows.get(element, [])]] = False
-    return free
+    return ~marked([row for element in grid.freedom.locked for row in labels.rows.get(element, [])], len(labels))

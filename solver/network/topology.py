@@ -37,8 +37,7 @@ def closed_couplers(grid: Grid) -> Flags:
 def topology_of(grid: Grid) -> Topology:
     joined = closed_couplers(grid)
     key = joined.tobytes() + grid.branches.bus[np.flatnonzero(grid.branches.tie)].tobytes()
-    topology: Topology | None = grid.topologies.get(key)
-    if topology is None:
+    if (topology := grid.topologies.get(key)) is None:
         if len(grid.topologies) >= KEPT_TOPOLOGIES:
             grid.topologies.clear()
         topology = grid.topologies[key] = _order(grid, joined)

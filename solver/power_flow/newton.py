@@ -49,10 +49,9 @@ def power_flow(network: Network, similar: Sequence[State] = ()) -> PowerFlow:
 
 
 def _run(network: Network, dispatch: Dispatch, similar: Sequence[State]) -> PowerFlow:
-    if similar and len(similar[0][0]) == network.size:
-        found = _Newton(network, dispatch).run(similar)
-        if found.point is not None:
-            return found
+    fits = similar and len(similar[0][0]) == network.size
+    if fits and (found := _Newton(network, dispatch).run(similar)).point is not None:
+        return found
     return _Newton(network, dispatch).run([])
 
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver import trace
-from solver.arrays import Complexes, Flags, Reals
+from solver.arrays import Complexes, Flags, Reals, marked
 from solver.deadline import Deadline
 from solver.errors import RejectedError
 from solver.evidence.certificate import BOUNDS, ON_POWER, Certificate, Multipliers
@@ -26,7 +26,7 @@ from solver.proof.radial import radial_lemmas
 from solver.proof.refit import express, no_bounds, refitted
 from solver.proof.region import neighbourhood
 from solver.proof.relaxation import Budget, Extreme, Looseness, Relaxation
-from solver.proof.reliance import shedding_curve, without_unused_lemmas
+from solver.proof.reliance import lemma_weights, shedding_curve
 from solver.proof.scale import power_unit
 from solver.regime.start import angles_across
 from solver.verify import verify_claims
@@ -54,8 +54,7 @@ class Lemmas:
     def __init__(
         self, network: Network, voltage: Complexes, deadline: Deadline, allowance: Allowance | None = None
     ) -> None:
-        self._allowance = allowance
-        self._network, self._voltage, self._deadline = network, voltage, deadline
+        self._network, self._voltage, self._deadline, self._allowance = network, voltage, deadline, allowance
         self._bounds, self._chain = no_bounds(network), list[Certificate]()
         self._reach, self._usual_reach = np.zeros(len(network.ends), np.int64), 0  # the last neighbourhood's size
         self._failures = np.zeros(len(network.ends), np.int64)
@@ -69,10 +68,8 @@ class Lemmas:
     def take_over(self, earlier: Certificate) -> None:
         """Start from those lemmas of another scenario that can be fitted to this one."""
         bounds = no_bounds(self._network)
-        if fitted := refitted(self._network, earlier, bounds):
-            with contextlib.suppress(RejectedError):
-                verify_claims(self._network, fitted)
-                self._bounds, self._chain = bounds, [fitted]
+        if (fitted := refitted(self._network, earlier, bounds)) and self._is_sound(fitted):
+            self._bounds, self._chain = bounds, [fitted]
 
     def by_radial_parts(self, region: Flags, largest: int) -> Certificate | None:
         end, lemmas = trace.attempt("radial lemmas", region.sum()), radial_lemmas(self._network, region, self._bounds)
@@ -218,13 +215,13 @@ class Lemmas:
         if multipliers is None:
             return None
         if self._allowance is not None:
-            region = np.isin(np.arange(self._network.size), patch.part.nodes[patch.inner])
-            patch = patch_around(self._network, region, self._bounds)
+            patch = patch_around(self._network, marked(patch.part.nodes[patch.inner], self._network.size), self._bounds)
         draft = lifted(patch, multipliers, self._voltage, own_sigma=True).gainful()
         if not draft.margin > 0:
             return None
         whole = Certificate.joined([*self._chain, draft.conclusion])
-        return accepted(self._network, without_unused_lemmas(whole)) or accepted(self._network, whole)
+        _, needed = lemma_weights(whole)
+        return accepted(self._network, whole.claims(needed)) or accepted(self._network, whole)
 
 
 def _point_of(patch: Patch, loose: Looseness) -> Regime:

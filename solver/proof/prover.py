@@ -37,10 +37,6 @@ class Prover:
         self.cut_short = False  # a relaxation was left out for lack of time
 
     @property
-    def has_rays(self) -> bool:
-        return self.ranking.high_nodes > 0
-
-    @property
     def voltage(self) -> Complexes:
         return np.ones(self._network.size, np.complex128) if self._near is None else self._near.phasors
 

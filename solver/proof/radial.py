@@ -43,7 +43,10 @@ def radial_lemmas(network: Network, region: Flags, bounds: Reals) -> Certificate
         multipliers=Multipliers.zero(degree.sum() + len(claims), degree.sum()),
     )
     proved = _prove(all_of(network), lemmas, ends, first_end, upward, bounds, power_unit(network))
-    return _without_empty_rows(lemmas.claims(proved)) if proved.any() else None
+    if not proved.any():
+        return None
+    lemmas = lemmas.claims(proved)
+    return lemmas.rows(*lemmas.multipliers.used())
 
 
 def _leaves_first(network: Network, region: Flags) -> tuple[Indices, Indices]:
@@ -72,17 +75,6 @@ def _leaves_first(network: Network, region: Flags) -> tuple[Indices, Indices]:
             if len(neighbours[parent]) == 1:
                 heapq.heappush(leaves, (freedom[parent], parent))
     return np.array(order, np.int64), upward
-
-
-def _without_empty_rows(claims: Certificate) -> Certificate:
-    nodes, branches = claims.multipliers.used()
-    return claims._replace(
-        nodes=claims.nodes[nodes],
-        node_claim=claims.node_claim[nodes],
-        branches=claims.branches[branches],
-        branch_claim=claims.branch_claim[branches],
-        multipliers=claims.multipliers.rows(nodes, branches),
-    )
 
 
 @kernel

@@ -78,8 +78,7 @@ class Relaxation:
         self.expected_seconds += SECONDS_A_DENSE_STEP * float((entries**3).sum())
         near, self._unit = voltage[patch.part.nodes], power_unit(patch.network)
         self._near = np.where(np.abs(np.abs(near) - 1) < PLAUSIBLE_VM, near, 1)
-        self._budget = budget
-        self._part = _in_units(patch.part, self._unit, patch.far)
+        self._budget, self._part = budget, _in_units(patch.part, self._unit, patch.far)
 
     def least_mismatch(
         self, deadline: Deadline, cost: Reals | None = None, reactive_weight: float = 1.0
@@ -103,14 +102,10 @@ class Relaxation:
             return solution and self._multipliers(solution)
         voltage, power, current = ((each * solution.x[terms.columns]).sum(axis=-1) for each in terms[1:])
         excess = current / voltage - np.abs(power / voltage) ** 2
-        return Looseness(
-            ratio=self._unit * power / voltage,
-            excess=self._unit**2 * excess,
-            losses=self._unit * impedance * excess * voltage,
-            vm=np.sqrt(voltage),
-            angle=np.angle((self._across * solution.x[self._own_columns]).sum(axis=-1)[:, 0]),
-            controls=self._unit * solution.x[self._controls],
-        )
+        ratio, losses = self._unit * power / voltage, self._unit * impedance * excess * voltage
+        angle = np.angle((self._across * solution.x[self._own_columns]).sum(axis=-1)[:, 0])
+        controls = self._unit * solution.x[self._controls]
+        return Looseness(ratio, self._unit**2 * excess, losses, np.sqrt(voltage), angle, controls)
 
     def extremes(self, branch: int, side: int, deadline: Deadline) -> Iterator[Extreme]:
         """Of S / |V|² at one end of the patch, in each direction."""

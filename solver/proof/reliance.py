@@ -26,10 +26,6 @@ def lemma_weights(certificate: Certificate) -> tuple[Reals, Flags]:
     return weights, needed
 
 
-def without_unused_lemmas(certificate: Certificate) -> Certificate:
-    return certificate.claims(lemma_weights(certificate)[1])
-
-
 def shedding_curve(network: Network, price: Complexes) -> tuple[Reals, Reals]:
     """Running totals of the margin that shedding takes and of the MW shed, from zero, most effective loads first."""
     node, demand = network.load_nodes, network.grid.loads.p_mw

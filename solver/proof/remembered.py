@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Complexes, Flags, Indices
+from solver.arrays import Complexes, Flags, Indices, marked
 from solver.evidence.certificate import CONCLUSION, Certificate
 from solver.network.network import Network
 from solver.proof.lift import accepted
@@ -20,9 +20,10 @@ class Remembered(NamedTuple):
     @classmethod
     def of(cls, network: Network, claims: Certificate) -> "Remembered":
         node, bus_of_node = network.topology.node_of_bus, np.empty(network.size, np.int64)
-        listed = np.zeros(network.size, bool)
-        bus_of_node[node], listed[claims.nodes] = np.arange(len(node)), True
-        branches = np.flatnonzero(listed[network.ends[:, 0]] & listed[network.ends[:, 1]] | _at_prices(network, claims))
+        bus_of_node[node] = np.arange(len(node))
+        listed = marked(claims.nodes, network.size)[network.ends]
+        priced = marked(claims.nodes[claims.multipliers.price != 0], network.size)[network.ends]
+        branches = np.flatnonzero(listed[:, 0] & listed[:, 1] | priced[:, 0] | priced[:, 1])
         by_bus = claims._replace(nodes=bus_of_node[claims.nodes])
         return cls(by_bus, (len(node), len(network.ends)), branches, network.y_mutual[branches, 0])
 
@@ -47,13 +48,6 @@ class Remembered(NamedTuple):
 
     def region(self, network: Network) -> Flags:
         """The nodes that the conclusion priced."""
-        claims, region = self.claims, np.zeros(network.size, bool)
+        claims = self.claims
         priced = (claims.multipliers.price != 0) & (claims.end[claims.node_claim] == CONCLUSION)
-        region[network.topology.node_of_bus[claims.nodes[priced]]] = True
-        return region & network.energised
-
-
-def _at_prices(network: Network, claims: Certificate) -> Flags:
-    priced = np.zeros(network.size, bool)
-    priced[claims.nodes[claims.multipliers.price != 0]] = True
-    return priced[network.ends[:, 0]] | priced[network.ends[:, 1]]
+        return marked(network.topology.node_of_bus[claims.nodes[priced]], network.size) & network.energised

@@ -65,18 +65,13 @@ class DeviceSystem(GridSystem):
         flows, own, nodes = self.flows, self._rows, self._nodes[self._taps].ravel()
         end = 2 * self._tap_of_branch[self.rows.end[own] >> 1] + (self.rows.end[own] & 1)
         prices = y[: 2 * self.network.size].reshape(-1, 2)
-        by_node, between = curvature_of(
-            np.arange(len(nodes)).reshape(-1, 2),
-            flows._replace(
-                inverse_vm=flows.inverse_vm[nodes],
-                mutual=flows.mutual[self._branches],
-                y_self=flows.y_self[self._branches],
-                shunt=np.zeros(len(nodes), np.complex128),
-            ),
-            LimitRows._make(each[own] for each in self.rows)._replace(end=end),
-            LimitValues._make(each[own] for each in self.limits)._replace(near=end, far=end ^ 1),
-            -np.concatenate([prices[nodes].ravel(), y[2 * self.network.size + own]]),
-        )
+        mutual, y_self = flows.mutual[self._branches], flows.y_self[self._branches]
+        no_shunts = np.zeros(len(nodes), np.complex128)
+        alone = flows._replace(inverse_vm=flows.inverse_vm[nodes], mutual=mutual, y_self=y_self, shunt=no_shunts)
+        rows = LimitRows._make(each[own] for each in self.rows)._replace(end=end)
+        limits = LimitValues._make(each[own] for each in self.limits)._replace(near=end, far=end ^ 1)
+        weights = -np.concatenate([prices[nodes].ravel(), y[2 * self.network.size + own]])
+        by_node, between = curvature_of(np.arange(len(nodes)).reshape(-1, 2), alone, rows, limits, weights)
         hessian = np.block([[by_node[0::2], between], [between.swapaxes(1, 2), by_node[1::2]]])
         self._cross[self._taps] = np.einsum("kij,kj->ki", hessian, self._direction)
         self._own[self._taps] = (self._cross[self._taps] * self._direction).sum(axis=1)

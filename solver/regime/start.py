@@ -30,10 +30,10 @@ LOSSY_FLOOR = 0.8  # of the usual voltage, where a bus has no higher floor
 def cold_start(network: Network) -> Regime:
     """The state saved in the file if it nearly balances, else voltages that drive no circulating flow."""
     smooth = smooth_start(network)
-    saved = _saved_state(network)
-    if saved is not None and _imbalance(network, saved) < SAVED_IS_BETTER * _imbalance(network, smooth):
-        return saved
-    return smooth
+    if (saved := _saved_state(network)) is None:
+        return smooth
+    of_saved, of_smooth = (np.abs(evaluate(network, network.controls, each).mismatch).sum() for each in (saved, smooth))
+    return saved if of_saved < SAVED_IS_BETTER * of_smooth else smooth
 
 
 def with_places(loose: Network, start: Regime) -> Regime:
@@ -105,10 +105,6 @@ def inside(value: Reals, lower: Reals, upper: Reals, inset: float) -> Reals:
     """Move values inside their limits by a share of the range. An open range counts as 1 wide."""
     margin = inset * np.minimum(upper - lower, 1)
     return np.minimum(np.maximum(value, lower + margin), upper - margin)
-
-
-def _imbalance(network: Network, point: Regime) -> float:
-    return float(np.abs(evaluate(network, network.controls, point).mismatch).sum())
 
 
 def smooth_start(network: Network) -> Regime:

@@ -44,15 +44,15 @@ def _most_in_the_way(network: Network, effort: Effort) -> list[str]:
     if not len(rows := np.flatnonzero(may_stop(network))):
         return []
     gens, loose, own = network.grid.generators, loosened(network), network.controls.only(network.layout.p)
-    least = own.lower
-    lowered = own.only(rows).reversed()._replace(lower=np.zeros(len(rows)), upper=least[rows])
-    cost = np.append(np.zeros(len(loose.controls.node)), (least[rows] / least[rows].max()) ** BY_SIZE)
+    least = own.lower[rows]
+    lowered = own.only(rows).reversed()._replace(lower=np.zeros(len(rows)), upper=least)
+    cost = np.append(np.zeros(len(loose.controls.node)), (least / least.max()) ** BY_SIZE)
     start = with_places(loose, cold_start(network))
-    start = start._replace(controls=np.append(start.controls, 0 * least[rows]))
+    start = start._replace(controls=np.append(start.controls, 0 * least))
     loop = Barrier(loose, Goal(loose.controls.joined(lowered), cost, 0.0, PRICES[0], PRICES[0]), start).run(effort)
     passed = loop.point.controls[-len(rows) :]
-    order = np.argsort(-passed)[: np.count_nonzero(passed > NOTICEABLE * least[rows])]
-    count = np.searchsorted(np.cumsum(least[rows][order]), passed[order].sum()) + 1
+    order = np.argsort(-passed)[: np.count_nonzero(passed > NOTICEABLE * least)]
+    count = np.searchsorted(np.cumsum(least[order]), passed[order].sum()) + 1
     ids = list[str]()
     for row in rows[order[:count]]:
         if leaves_a_source(network, [*ids, gens.labels.ids[row]]):

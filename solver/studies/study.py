@@ -99,8 +99,7 @@ class CaseRunner:
         as_dispatched: bool = False,
         with_moves: bool = True,
     ) -> None:
-        self._with_moves = with_moves
-        self._base, self._time_limit_s = apply_scenario(grid, scenario), time_limit_s
+        self._base, self._time_limit_s, self._with_moves = apply_scenario(grid, scenario), time_limit_s, with_moves
         self._known: deque[tuple[Complexes, WarmStart]] = deque(maxlen=KNOWN_REGIMES)
         self._memory = Memory()  # of proofs
         with np.errstate(all="ignore"):
@@ -134,14 +133,10 @@ class CaseRunner:
             record = self._record(case, network, decision, effort)
             return {**record, "security": security, "violations": found["violations"]}
         regime = (nearest_regime(network, regime, effort) if self._with_moves else None) or regime
-        return {
-            **self._record(case, network, Decision(regime=regime), effort),
-            "security": "curable",
-            "violations": found["violations"],
-            "moves": moves_of(network, regime),
-            "voltage_moves": voltage_moves_of(network, regime),
-            "positions": list(Move.to(network.grid, regime.positions).items),
-        }
+        record = self._record(case, network, Decision(regime=regime), effort)
+        record["security"], record["violations"] = "curable", found["violations"]
+        record["moves"], record["voltage_moves"] = moves_of(network, regime), voltage_moves_of(network, regime)
+        return {**record, "positions": list(Move.to(network.grid, regime.positions).items)}
 
     def _record(self, case: Case, network: Network, decision: Decision, effort: Effort) -> CaseResult:
         if not (case.outage and decision.regime):

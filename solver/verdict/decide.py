@@ -6,10 +6,11 @@ from solver import trace
 from solver.evidence.certificate import Certificate
 from solver.evidence.regime import Regime
 from solver.network.network import Network
+from solver.proof.remembered import Remembered
 from solver.records import Reason, Verdict
 from solver.regime.barrier import Barrier, least_violation
 from solver.regime.effort import Effort
-from solver.regime.start import cold_start
+from solver.regime.start import WarmStart, cold_start
 from solver.verdict.memory import Memory
 from solver.verdict.regimes import SETTLED_EXCESS
 from solver.verdict.search import Depth, Search
@@ -36,10 +37,10 @@ class Decision(NamedTuple):
 
     def added_to(self, memory: Memory, network: Network) -> Memory:
         if self.regime is not None:
-            return memory.with_regime(network, self.regime)
+            return memory._replace(regime=WarmStart.of(network, self.regime))
         if self.certificate is not None:
             return memory.with_proof(network, self.certificate)
-        return memory if self.lemmas is None else memory.with_lemmas(network, self.lemmas)
+        return memory if self.lemmas is None else memory._replace(lemmas=Remembered.of(network, self.lemmas))
 
 
 def decide(network: Network, effort: Effort, memory: Memory | None = None, depth: Depth = Depth.THOROUGH) -> Decision:

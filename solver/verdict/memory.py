@@ -27,14 +27,8 @@ class Memory(NamedTuple):
     def start(self, network: Network) -> Regime | None:
         return None if self.regime is None else warm_start(network, self.regime)
 
-    def with_regime(self, network: Network, regime: Regime) -> "Memory":
-        return self._replace(regime=WarmStart.of(network, regime))
-
     def with_proof(self, network: Network, proof: Certificate) -> "Memory":
         return self.updated(Memory(proofs=(Remembered.of(network, proof),)))
-
-    def with_lemmas(self, network: Network, lemmas: Certificate) -> "Memory":
-        return self._replace(lemmas=Remembered.of(network, lemmas))
 
     def updated(self, news: "Memory") -> "Memory":
         """A new proof replaces an older one that stands on the same branches."""

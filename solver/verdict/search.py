@@ -82,8 +82,7 @@ class Search:
         if self._warm is not None:
             yield from self._from(cold)
         lemmas = self.lemmas = Lemmas(network, prover.voltage, self._effort.deadline)
-        earlier = self._memory.lemmas and self._memory.lemmas.on(network)
-        if earlier is not None:
+        if earlier := self._memory.lemmas and self._memory.lemmas.on(network):
             lemmas.take_over(earlier)
         small = prover.ranking.top(SMALL_REGION) if network.energised.sum() > 2 * SMALL_REGION else network.energised
         yield lemmas.by_radial_parts(small, largest=ALL_CLIQUES)
@@ -110,7 +109,7 @@ class Search:
         lifter = prover.lift if depth > Depth.RECALL else None
         outcome = run_loop(self._loose, with_places(self._loose, start), self._effort, lifter)
         yield self._regime_of(outcome.point) if outcome.converged else outcome.certificate
-        if prover.has_rays:
+        if prover.ranking.high_nodes:  # there have been rays
             top = prover.ranking.top(TOP_NODES)
             for proof in self._memory.proofs:
                 if proof.is_of(network) and ((region := proof.region(network)) & top).any():
@@ -129,8 +128,7 @@ class Search:
         """Seek the least violation. When that is plainly above zero, its multipliers show where to look for a proof."""
         network, regions = self._loose, not path
         loop = Barrier(network, least_violation(network, *path), with_places(self._loose, start))
-        hand_over, stuck = HAND_OVER, 0
-        started = self._effort.deadline.elapsed
+        hand_over, stuck, started = HAND_OVER, 0, self._effort.deadline.elapsed
         for _ in loop.steps(self._effort):
             violations = loop.violations
             if violations.max() < hand_over:
