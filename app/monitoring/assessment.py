@@ -68,12 +68,8 @@ def of_forecast(grid: Grid, cases: list[Case], watch: Watch, raised: bool) -> Fo
 
 def brief_margin(grid: Grid, scenario: Scenario) -> BriefMargin:
     margin = solver.margin(grid, scenario, time_limit_s=MARGIN_TIME_LIMIT_S).to_dict("summary")
-    return {
-        "feasible_scale": margin["feasible_scale"],
-        "infeasible_scale": margin["infeasible_scale"],
-        "summary": margin["summary"],
-        "bottlenecks": margin["bottlenecks"][:TOP_BOTTLENECKS],
-    }
+    low, high, top = margin["feasible_scale"], margin["infeasible_scale"], margin["bottlenecks"][:TOP_BOTTLENECKS]
+    return {"feasible_scale": low, "infeasible_scale": high, "summary": margin["summary"], "bottlenecks": top}
 
 
 def _risk(cause: str, lead: str, record: CaseResult) -> Risk | None:

@@ -136,10 +136,8 @@ class Dispatcher:
         }
         try:
             url = allowed_url(receiver.url, self._settings.webhook_hosts)
-            async with (
-                asyncio.timeout(self._settings.webhook_timeout_s),
-                self.client.stream("POST", url, content=body, headers=headers) as reply,
-            ):
+            request = self.client.stream("POST", url, content=body, headers=headers)
+            async with asyncio.timeout(self._settings.webhook_timeout_s), request as reply:
                 wait_s, status = _retry_after_s(reply.headers.get("retry-after", "")), reply.status_code
                 attempt = Attempt() if reply.is_success else Attempt(f"HTTP {status}", wait_s, gone=status == 410)
         except InputError as error:

@@ -47,19 +47,16 @@ class Risks:
     async def post_forecast(self, name: str, scenarios: object) -> Forecast:
         """One at a time for each grid, so that a slow old all-clear cannot end the risk of a newer one."""
         async with self._forecasting.setdefault(name, asyncio.Lock()):
-            return await self._forecast(name, scenarios)
-
-    async def _forecast(self, name: str, scenarios: object) -> Forecast:
-        grid = await self.database.read(grids.current, name)
-        source, raised = self.catalogue.source_of(grid.revision), FORECAST in grid.status.risks
-        cases = await self.catalogue.run(job(study_cases, source, SHORT_JOB_S, None, None, scenarios))
-        if len(cases) > MOST_STEPS:
-            why = f"has {len(cases):,} steps, and a forecast at most {MOST_STEPS}; a study takes more"
-            raise InputError(why, field="scenarios")
-        work = job(assessment.of_forecast, source, _seconds(2 * len(cases)), cases, grid.status.watch, raised)
-        forecast = await self.catalogue.run(work)
-        await self.record_forecast(name, forecast)
-        return forecast
+            grid = await self.database.read(grids.current, name)
+            source, raised = self.catalogue.source_of(grid.revision), FORECAST in grid.status.risks
+            cases = await self.catalogue.run(job(study_cases, source, SHORT_JOB_S, None, None, scenarios))
+            if len(cases) > MOST_STEPS:
+                why = f"has {len(cases):,} steps, and a forecast at most {MOST_STEPS}; a study takes more"
+                raise InputError(why, field="scenarios")
+            work = job(assessment.of_forecast, source, _seconds(2 * len(cases)), cases, grid.status.watch, raised)
+            forecast = await self.catalogue.run(work)
+            await self.record_forecast(name, forecast)
+            return forecast
 
     async def record_forecast(self, name: str, forecast: Forecast | None) -> None:
         def record(connection: sa.Connection) -> None:

@@ -20,8 +20,7 @@ class EventFeed:
         self._followers: list[list[Event]] = []  # for each, the events that could not be stored
 
     async def look(self) -> None:
-        latest = await self._database.read(events.latest_id)
-        if latest != self._latest:
+        if (latest := await self._database.read(events.latest_id)) != self._latest:
             self._latest = latest
             self._grown.fire()
 

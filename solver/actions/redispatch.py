@@ -28,9 +28,8 @@ def voltage_moves_of(network: Network, regime: Regime) -> list[VoltageMove]:
     gens, vm = network.grid.generators, regime.vm[network.generator_nodes]
     change = np.abs(np.nan_to_num(vm - gens.vm_pu)) * network.running_generators
     rows = np.argsort(-change, kind="stable")[: np.count_nonzero(change > LEAST_VOLTAGE_MOVE)]
-    return [
-        {**gens.labels.record(row), "from_vm_pu": float(gens.vm_pu[row]), "to_vm_pu": float(vm[row])} for row in rows
-    ]
+    before, record = gens.vm_pu, gens.labels.record
+    return [{**record(row), "from_vm_pu": float(before[row]), "to_vm_pu": float(vm[row])} for row in rows]
 
 
 def set_points_of(network: Network) -> tuple[Indices, Reals]:

@@ -99,13 +99,8 @@ class Result:
             "stats": self.stats,
             "load_mw": self.load_mw,
         }
-        if self.as_dispatched is not None:
-            result["as_dispatched"] = self.as_dispatched
-        if self.imbalance is not None:
-            result["imbalance"] = self.imbalance
-        if self.in_doubt is not None:
-            result["in_doubt"] = self.in_doubt
-        return result
+        optional = {"as_dispatched": self.as_dispatched, "imbalance": self.imbalance, "in_doubt": self.in_doubt}
+        return cast(records.Result, {**result, **{key: value for key, value in optional.items() if value is not None}})
 
     def _remedy_records(self, full: bool) -> records.Remedy | None:
         if (remedy := self._remedy) is None:

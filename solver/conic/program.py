@@ -69,12 +69,9 @@ class Program:
         column = self.new_columns(1)
         for name, block in self.blocks.items():
             rows = np.flatnonzero(block.constant)
-            self.blocks[name] = block._replace(
-                rows=np.concatenate([block.rows, rows]),
-                columns=np.concatenate([block.columns, np.repeat(column, len(rows))]),
-                values=np.concatenate([block.values, block.constant[rows]]),
-                constant=np.zeros(len(block.constant)),
-            )
+            columns = np.append(block.columns, np.repeat(column, len(rows)))
+            values, zeros = np.append(block.values, block.constant[rows]), np.zeros(len(block.constant))
+            self.blocks[name] = Block(np.append(block.rows, rows), columns, values, zeros, block.orders)
         self.add("scale", column, np.ones((1, 1)), np.zeros(1))
 
     def minimise(self, cost: Reals, deadline: Deadline, accuracy: float) -> Solution | None:

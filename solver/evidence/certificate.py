@@ -31,17 +31,10 @@ class Multipliers(NamedTuple):
 
     @classmethod
     def zero(cls, nodes: int, branches: int) -> "Multipliers":
-        return cls(
-            price=np.zeros(nodes, np.complex128),
-            voltage=np.zeros(nodes),
-            voltage_gap=np.zeros(nodes),
-            rating=np.zeros((branches, 2), np.complex128),
-            current=np.zeros((branches, 2)),
-            implied=np.zeros((branches, 2)),
-            angle=np.zeros((branches, 2)),
-            box=np.zeros((branches, 2, DISC + 1)),
-            floor=np.zeros((branches, 4)),
-        )
+        price, voltage, voltage_gap = np.zeros(nodes, np.complex128), np.zeros(nodes), np.zeros(nodes)
+        rating, current, implied, angle = (np.zeros((branches, 2), kind) for kind in (complex, float, float, float))
+        box, floor = np.zeros((branches, 2, DISC + 1)), np.zeros((branches, 4))
+        return cls(price, voltage, voltage_gap, rating, current, implied, angle, box, floor)
 
     @property
     def by_node(self) -> tuple[Reals, ...]:
@@ -77,15 +70,9 @@ class Multipliers(NamedTuple):
 
     def rebased(self, factor: float) -> "Multipliers":
         """For a base on which powers are this many times as large. So is the margin."""
-        return self._replace(
-            voltage=self.voltage * factor,
-            voltage_gap=self.voltage_gap * factor,
-            current=self.current / factor,
-            implied=self.implied / factor,
-            angle=self.angle * factor,
-            floor=self.floor * factor,
-            box=self.box / [1, 1, 1, 1, factor],
-        )
+        larger = {name: getattr(self, name) * factor for name in ("voltage", "voltage_gap", "angle", "floor")}
+        smaller = {name: getattr(self, name) / factor for name in ("current", "implied")}
+        return self._replace(**larger, **smaller, box=self.box / [1, 1, 1, 1, factor])
 
 
 class Certificate(NamedTuple):

@@ -1,6 +1,6 @@
 """Evidence as JSON records under the user's ids."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -25,19 +25,14 @@ def regime_records(network: Network, regime: Regime) -> records.Regime:
     q = np.where(np.isnan(gens.q_per_p), q, p * gens.q_per_p)
     _, current, power = branch_flows(network, regime)
     loading = loading_percent(network, np.abs(current), np.abs(power))
-    power, vm, degrees = power * base, regime.vm[node], np.degrees(regime.va)[node]
+    (at_from, at_to), vm, degrees = (power * base).T, regime.vm[node], np.degrees(regime.va)[node]
+    flows = {"p_from_mw": at_from.real, "q_from_mvar": at_from.imag, "p_to_mw": at_to.real, "q_to_mvar": at_to.imag}
+    flows["loading_percent"] = np.where(np.isnan(loading), None, loading)  # type: ignore[call-overload]
+    live = (network.connected[:, 0] | network.connected[:, 1]) & ~grid.branches.tie
     listed: records.Regime = {
         "buses": _rows(grid.buses.labels, network.energised[node], vm_pu=vm, va_degree=degrees),
         "generators": _rows(gens.labels, network.running_generators, p_mw=p, q_mvar=q),
-        "branches": _rows(
-            grid.branches.labels,
-            (network.connected[:, 0] | network.connected[:, 1]) & ~grid.branches.tie,
-            p_from_mw=power[:, 0].real,
-            q_from_mvar=power[:, 0].imag,
-            p_to_mw=power[:, 1].real,
-            q_to_mvar=power[:, 1].imag,
-            loading_percent=np.where(np.isnan(loading), None, loading),  # type: ignore[call-overload]
-        ),
+        "branches": _rows(grid.branches.labels, live, **flows),
     }
     if regime.positions or network.movable is not None:
         listed["positions"] = [grid.devices[each].record(at) for each, at in regime.positions.items()]
@@ -55,18 +50,11 @@ def certificate_records(network: Network, certificate: Certificate, margin: floa
     claims = zip(_bus_records(network, certificate), _branch_records(network, certificate), strict=True)
     *lemmas, (buses, branches) = claims
     listed: records.Certificate = {"buses": buses, "branches": branches, "margin": margin * factor}
-    if lemmas:
-        listed["lemmas"] = [
-            {
-                "id": grid.branches.labels.ids[certificate.end[claim] // 2],
-                "end": SIDES[certificate.end[claim] % 2],
-                "bound": BOUNDS[certificate.bound[claim]],
-                "value": float(certificate.value[claim]),
-                "buses": buses,
-                "branches": branches,
-            }
-            for claim, (buses, branches) in enumerate(lemmas)
-        ]
+    for claim, (buses, branches) in enumerate(lemmas):
+        branch, side = divmod(certificate.end[claim], 2)
+        bound, value = BOUNDS[certificate.bound[claim]], float(certificate.value[claim])
+        stated = {"id": grid.branches.labels.ids[branch], "end": SIDES[side], "bound": bound, "value": value}
+        listed.setdefault("lemmas", []).append(cast(records.Lemma, {**stated, "buses": buses, "branches": branches}))
     return listed
 
 

@@ -26,10 +26,8 @@ def explanation(network: Network, certificate: Certificate, nearest: Callable[[]
     (sentence, imbalance), limits = statement(network, pockets, by_pocket[0], nearest), by_pocket[0]
     if len(pockets) > 1:
         total = sum(pocket.shortage_mva for pocket in pockets)
-        limits = [
-            {**limit, "share": round(float(limit["share"] * pocket.shortage_mva / total), 6)}
-            for pocket, listed in zip(pockets, by_pocket, strict=True)
-            for limit in listed
-        ]
+        limits = []
+        for pocket, listed in zip(pockets, by_pocket, strict=True):
+            limits += [{**one, "share": round(float(one["share"] * pocket.shortage_mva / total), 6)} for one in listed]
         limits = sorted(limits, key=lambda limit: -limit["share"])[:MOST]
     return Explanation(sentence, limits, imbalance)

@@ -38,8 +38,9 @@ def box(lower: Any, upper: Any, size: int) -> tuple[Reals, Reals]:
     """None, for one bound or all, is infinite."""
     bounds = []
     for values, field, infinite in ((lower, "lower", -np.inf), (upper, "upper", np.inf)):
-        if values is None or isinstance(values, list | tuple):
-            values = [infinite] * size if values is None else [infinite if each is None else each for each in values]
+        values = [None] * size if values is None else values
+        if isinstance(values, list | tuple):
+            values = [infinite if each is None else each for each in values]
         bound = _sized(values, size, field, "columns")
         _finite(np.where(bound == infinite, 0, bound), field)
         bounds.append(bound)

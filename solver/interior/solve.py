@@ -71,8 +71,7 @@ class _Attempts:
         if found.status in ("optimal", "infeasible"):
             return found
         if found.x is None:
-            feasible = self.feasibility()
-            if feasible.status != "feasible":
+            if (feasible := self.feasibility()).status != "feasible":
                 return feasible
             found = found._replace(x=feasible.x)
         if found.status != "unbounded" and (ray := self._steepest_ray()) is not None:

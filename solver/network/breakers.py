@@ -23,8 +23,7 @@ def is_breaker(branches: Branches) -> Flags:
 
 def softened(branches: Branches, ends: Indices, through: Flags) -> tuple[Complexes, Complexes]:
     """y_self and y_mutual."""
-    breakers = is_breaker(branches)
-    if not breakers.any():
+    if not (breakers := is_breaker(branches)).any():
         return branches.y_self, branches.y_mutual
     size = np.abs(branches.y_mutual[:, 0])
     factor = np.where(breakers, SOFTENED / np.maximum(size, STIFFEST), 1)

@@ -80,8 +80,10 @@ def assembled(grid: Grid, saturate: Callable[[Network], Saturation] | None = Non
         capability=capability,
         movable=_movable(grid, topology, connected, islands.energised),
     )
-    if saturate and _can_saturate(network):
-        network = _with_sources_saturated(network, islands, saturate(network))
+    if saturate:
+        holds = ~np.isnan(_held_voltages(network))
+        if np.isfinite([controls.lower[holds], controls.upper[holds]]).any():  # else no source can saturate
+            network = _with_sources_saturated(network, islands, saturate(network))
     if grid.buses.internal.any():
         _bound_star_points(network)
     return _with_room(network) if grid.freedom.room else network
@@ -162,11 +164,6 @@ def _held_voltages(network: Network) -> Reals:
     gens = network.grid.generators
     held = network.layout.vector(gens.p_mw * np.nan, gens.held_vm_pu, np.nan, network.grid.dc_lines.held_vm_pu)
     return np.where(network.running_controls, held, np.nan)
-
-
-def _can_saturate(network: Network) -> bool:
-    holds = ~np.isnan(_held_voltages(network))
-    return bool(np.isfinite([network.controls.lower[holds], network.controls.upper[holds]]).any())
 
 
 def _with_sources_saturated(network: Network, islands: Islands, saturation: Saturation) -> Network:

@@ -29,7 +29,5 @@ def cut_off_demand_mw(network: Network, among: Flags | bool = True) -> dict[str,
     """By table and row: what must be drawn at those of these nodes that are cut off."""
     gens, nodes = network.grid.generators, cut_off_nodes(network) & among
     least = np.where(gens.sign > 0, -gens.max_p_mw, gens.min_p_mw).clip(0)
-    return {
-        "loads": network.grid.loads.p_mw.clip(0) * (network.served_loads & nodes[network.load_nodes]),
-        "generators": least * (network.running_generators & nodes[network.generator_nodes]),
-    }
+    of_loads = network.grid.loads.p_mw.clip(0) * (network.served_loads & nodes[network.load_nodes])
+    return {"loads": of_loads, "generators": least * (network.running_generators & nodes[network.generator_nodes])}

@@ -48,15 +48,10 @@ def find_islands(grid: Grid, topology: Topology, through: Flags, lone: Flags) ->
     island = components(size, area[node[lines.bus]], linked & ~lone.any(axis=1))[0][area] if len(linked) else area
     alive, anchored = _live_islands(grid, island[node], size, running, served)
     live_bus = alive[island[node]]
-    return Islands(
-        island=island,
-        synchronous_area=area,
-        energised=alive[island],
-        anchored=anchored,
-        running_generators=running & live_bus[gens.bus],
-        running_dc_lines=linked & (live_bus[lines.bus] & ~lone).any(axis=1) if len(linked) else linked,
-        served_loads=served & live_bus[loads.bus],
-    )
+    if len(linked):
+        linked = linked & (live_bus[lines.bus] & ~lone).any(axis=1)
+    running, served = running & live_bus[gens.bus], served & live_bus[loads.bus]
+    return Islands(island, area, alive[island], anchored, running, linked, served)
 
 
 def _live_islands(grid: Grid, island_of_bus: Indices, size: int, running: Flags, served: Flags) -> tuple[Flags, Flags]:

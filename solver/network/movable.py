@@ -66,8 +66,8 @@ def movable_of(grid: Grid, devices: list[Device], node_of_bus: Indices, connecte
     for target, (k, place, _) in enumerate(rows["branches"]):
         y_self[target, : counts[k]], y_mutual[target, : counts[k]] = devices[k].values[:, place, :2].swapaxes(0, 1)
     connected = connected[branch_rows]
-    for row in np.flatnonzero(~connected.all(axis=1)):
-        y_self[row], y_mutual[row] = charging_admittance(y_self[row], y_mutual[row], connected[row]), 0
+    for opened in np.flatnonzero(~connected.all(axis=1)):
+        y_self[opened], y_mutual[opened] = charging_admittance(y_self[opened], y_mutual[opened], connected[opened]), 0
     change = np.zeros((len(shunt_rows), width), np.complex128)
     for target, (k, place, row) in enumerate(rows["shunts"]):
         change[target, : counts[k]] = devices[k].values[:, place] - shunts.y[row]

@@ -119,8 +119,7 @@ class Lemmas:
 
     def _keep_only_the_sound(self) -> bool:
         """Lemmas are verified only with their conclusion. Drop the first that fails, and refit those after it."""
-        chain = self.proved
-        if chain is None or self._allowance is not None or self._is_sound(chain):
+        if (chain := self.proved) is None or self._allowance is not None or self._is_sound(chain):
             return False
         claims = np.arange(len(chain.end))
         first = bisect.bisect(claims, False, key=lambda last: not self._is_sound(chain.claims(claims <= last)))

@@ -99,10 +99,9 @@ def lifted(patch: Patch, multipliers: Multipliers, voltage: Complexes, own_sigma
         scale = max(float(np.abs(multipliers.price).max()), float(multipliers.box.max(initial=0)))
         raised = _raised_until_definite(patch.pattern, entries, multipliers.voltage * (size > 0), scale)
         choices += [raised] if len(raised) else []
-    drafts = []
-    for sigma in choices:
-        chosen = multipliers._replace(voltage=np.where(size > 0, sigma + SHIFT * (size + np.abs(sigma)), 0))
-        drafts.append(Draft(patch, chosen, form.margin_by_node(patch, chosen)))
+    shifted = (np.where(size > 0, sigma + SHIFT * (size + np.abs(sigma)), 0) for sigma in choices)
+    rivals = (multipliers._replace(voltage=sigma) for sigma in shifted)
+    drafts = [Draft(patch, each, form.margin_by_node(patch, each)) for each in rivals]
     return max(drafts, key=lambda draft: draft.margin)
 
 

@@ -46,8 +46,7 @@ class Prover:
 
     def note(self, ray: Ray) -> bool:
         """Whether it is of any use."""
-        usable = bool(0 < np.abs(ray.y).max() < np.inf)
-        if usable:
+        if usable := bool(0 < np.abs(ray.y).max() < np.inf):
             self._near = ray.point
             self.ranking.add(prices_of(self._network, ray.y))
         return usable

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solver.arrays import Complexes, Flags, Indices, Reals
+from solver.arrays import Complexes, Flags, Indices, Reals, marked
 from solver.kernels import kernel
 from solver.network.network import Network
 
@@ -45,9 +45,9 @@ def neighbourhood(network: Network, branch: int, count: int) -> Flags:
 
 
 def _first(network: Network, score: Reals, count: int) -> Flags:
-    region, count = np.zeros(network.size, bool), min(count, network.size)
-    region[np.argpartition(np.where(network.energised, -score, np.inf), count - 1)[:count]] = True
-    return region & network.energised
+    count = min(count, network.size)
+    first = np.argpartition(np.where(network.energised, -score, np.inf), count - 1)[:count]
+    return marked(first, network.size) & network.energised
 
 
 @kernel

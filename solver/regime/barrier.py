@@ -76,8 +76,7 @@ class Barrier:
     def __init__(self, network: Network, goal: Goal, start: Regime) -> None:
         self.network, self.goal, self._unit = network, goal, typical_power(network)
         self.mu, self._last_mu = goal.first_mu * self._unit, goal.last_mu * self._unit
-        self.settled = False
-        self._damping, self._count = 0.0, 0
+        self.settled, self._damping, self._count = False, 0.0, 0
         self._coupled = network.ends[network.y_mutual[:, 0] != 0].T.copy()
         self._start_from(start)
         self._lay_out_costs_and_bounds()

@@ -28,7 +28,7 @@ def sufficient_reserve(grid: Grid, effort: Effort) -> tuple[Commit, Regime] | No
         return regime and (Commit(chosen), regime)
 
     best = attempt(reserve)
-    for element in _largest_first(grid, reserve) if best else []:
+    for element in _largest_first(grid, reserve):
         if best and len(best[0].items) > 1:
             best = attempt([other for other in best[0].items if other != element]) or best
     for subset in itertools.islice(_subsets(grid, reserve), MOST_SUBSETS):

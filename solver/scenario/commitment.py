@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from solver.arrays import Flags
+from solver.arrays import Flags, marked
 from solver.grid.edit import Edit, places
 from solver.grid.elements import Generators
 from solver.grid.grid import Grid
@@ -31,7 +31,7 @@ def with_status_decided(grid: Grid, rows: list[int]) -> Grid:
     """These generators were put in or out of service by name, and no set-point starts them any more."""
     if grid.not_started is None or not grid.not_started[rows].any():
         return grid
-    return dataclasses.replace(grid, not_started=grid.not_started & ~np.isin(np.arange(len(grid.not_started)), rows))
+    return dataclasses.replace(grid, not_started=grid.not_started & ~marked(rows, len(grid.not_started)))
 
 
 def with_stand_ins_retired(grid: Grid) -> Grid:

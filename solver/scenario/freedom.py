@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from solver.grid.elements import Labels, Shunts, whole_of
 from solver.grid.grid import Grid
 from solver.network.permits import may_move
 
-RANGES = {"ratio": "branches", "shift_degree": "branches", "q_mvar": "shunts"}
+RANGES: dict[str, Literal["branches", "shunts"]] = {"ratio": "branches", "shift_degree": "branches", "q_mvar": "shunts"}
 DEVICE_FIELDS = frozenset({"position", "positions", "min_ratio", "max_ratio", "min_shift_degree", "max_shift_degree"})
 
 
@@ -117,15 +117,9 @@ def _with_range(grid: Grid, element: str, kind: str, steps: Reals) -> Grid:
     else:
         present, values = _tapped(grid, row, kind, steps)
     same = np.flatnonzero(np.abs(steps - present) < 1e-12 * (1 + abs(present)))
-    device = Device(
-        element=labels.record(row),
-        table="shunts" if kind == "q_mvar" else "branches",
-        rows=np.array([row]),
-        numbers=np.arange(1, len(steps) + 1),
-        values=values,
-        position=float(same[0] + 1) if len(same) else np.nan,
-        regulating=element in grid.devices and grid.devices[element].regulating,
-    )
+    numbers, position = np.arange(1, len(steps) + 1), float(same[0] + 1) if len(same) else np.nan
+    regulating = element in grid.devices and grid.devices[element].regulating
+    device = Device(labels.record(row), RANGES[kind], np.array([row]), numbers, values, position, regulating)
     others = {key: each for key, each in grid.devices.items() if each.table != device.table or row not in each.rows}
     return dataclasses.replace(grid, devices={**others, element: device})
 

@@ -137,8 +137,7 @@ class Search:
                     yield self._regime_of(outcome.point)
                     if network.sliding is not None:  # no positions were found, and nothing is to be learnt from here
                         return
-            excess = loop.excess
-            if excess > 1:
+            if (excess := loop.excess) > 1:
                 stuck += 1
                 if stuck == 1 and regions:
                     yield self.prover.lift(loop.ray)
