@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from solver.actions.redispatch import moves_of
-from solver.arrays import Json
 from solver.checks.result import Progress, Result, explained, result_of
 from solver.deadline import Urgency
 from solver.errors import InputError, quoted
@@ -42,8 +41,14 @@ def check(
 ) -> Result:
     """Check a Grid, a path, a file's bytes or a pandapowerNet. `start` is an earlier result for the same grid."""
     checker = Checker(grid, None if start is None else start._memory)
-    asked: Json = {"remedy": remedy, "objective": objective, "as_dispatched": as_dispatched}
-    return checker.check(scenario, time_limit_s=time_limit_s, algorithm=algorithm, **asked)
+    return checker.check(
+        scenario,
+        time_limit_s=time_limit_s,
+        remedy=remedy,
+        objective=objective,
+        algorithm=algorithm,
+        as_dispatched=as_dispatched,
+    )
 
 
 class Checker:
@@ -65,8 +70,14 @@ class Checker:
         algorithm: Algorithm = "G2",
         as_dispatched: bool = False,
     ) -> Result:
-        asked: Json = {"remedy": remedy, "objective": objective, "as_dispatched": as_dispatched}
-        *_, result = self.stages(scenario, time_limit_s=time_limit_s, algorithm=algorithm, **asked)
+        *_, result = self.stages(
+            scenario,
+            time_limit_s=time_limit_s,
+            remedy=remedy,
+            objective=objective,
+            algorithm=algorithm,
+            as_dispatched=as_dispatched,
+        )
         return result
 
     def stages(
