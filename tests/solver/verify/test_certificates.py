@@ -118,11 +118,11 @@ def lone_bus(load=100.0, **limits):
 
 @pytest.mark.parametrize(
     ("sigma", "drawn", "support"),
-    [(1, 0, 1.21), (-1, 0, -0.81), (-2, -4.2, 2.205), (-1, -3, 2.09), (-1, 1, -1.71), (0, 1, -0.9), (1, 2.1, -1.08)],
+    [(1, 0, 1.21), (-1, 0, -0.81), (-3, -6.3, 3.3075), (-1, -3, 2.09), (-1, 1, -1.71), (0, 1, -0.9), (1, 2.1, -1.08)],
 )
 def test_voltage_limits_cost_the_most_that_they_can(sigma, drawn, support):
     network, given = lone_bus(1000)
-    network, given.voltage[0] = changed(network, current_load=[(0, drawn)], shunt=[(0, 3)]), sigma
+    network, given.voltage[0] = changed(network, current_load=[(0, drawn)], shunt=[(0, 4)]), sigma
     assert verify_certificate(network, Certificate.of(given)) == pytest.approx(9.5 - support)
 
 
@@ -168,6 +168,8 @@ def test_a_pivot_of_zero_or_of_no_finite_size_is_no_proof(monkeypatch):
     network, given = lone_bus()
     assert rejection(verify_certificate, changed(network, shunt=[(0, np.inf)]), Certificate.of(given)) == NOT_DEFINITE
     monkeypatch.setattr(sys.modules["solver.verify.matrix"], "ROUNDING", 0)
+    given.voltage[0] = -1
+    assert rejection(verify_certificate, changed(network, shunt=[(0, 1)]), Certificate.of(given)) == NOT_DEFINITE
     lemma, given = zero(LAB), zero(LAB)
     lemma.voltage[node(LAB, 1)], given.price[node(LAB, 5)], given.voltage[node(LAB, 5)] = 1, 1, -1
     chain = Certificate.joined([with_margin(LAB, lemma).as_lemma(0, 0, 1), with_margin(LAB, given)])

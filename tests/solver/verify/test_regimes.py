@@ -173,9 +173,9 @@ def test_each_curve_counts_and_none_beyond_its_box():
     )
 
 
-def saturating():
+def saturating(*more_buses):
     """gen:2 and gen:5 cannot hold 1.05, nor gen:3 0.97; gen:4 holds its voltage."""
-    buses = [bus(1, kind=3), bus(2, 40, 30), bus(3, 20, 5), bus(4, 10, 2)]
+    buses = [bus(1, kind=3), bus(2, 40, 30), bus(3, 20, 5), bus(4, 10, 2), *more_buses]
     gens = [gen(1, q=(-1, 1)), gen(2, q=(-9, 6), p=10), gen(3, q=(-45, 50), p=5), gen(4), gen(2, q=(-3, 4))]
     grid = network_of(
         case(buses, gens, [line(1, 2, x=0.2), line(2, 3, x=0.1), line(3, 4, x=0.1), line(1, 4, x=0.2)])
@@ -185,6 +185,10 @@ def saturating():
         grid.generators, vm_pu=np.where(held == 1, np.nan, held), held_vm_pu=np.append(held[:4], np.nan)
     )
     return build_network(dataclasses.replace(grid, generators=gens, rules=grid.rules._replace(voltage_gives_way=True)))
+
+
+def test_what_no_reference_reaches_is_no_part_of_that_power_flow():
+    assert rejection(verify_saturation, saturating(bus(5, 3, 1))) is None
 
 
 def test_the_power_flow_that_sets_limits_is_checked_too():

@@ -377,6 +377,12 @@ def test_a_large_number_may_be_rounded_to_seven_digits_and_a_name_is_no_claim():
     assert rejection(require_same, {"p": -1e6}, {"p": -1e6 + 1.1}, "load")
 
 
+def test_a_bound_that_is_left_out_claims_nothing():
+    answer = Answer(overloaded_line(99.5), remedy=True)
+    assert 0 < answer.result["remedy"]["at_least_mw"] < 1
+    assert with_change(answer, "remedy.at_least_mw", GONE).rejection() is None
+
+
 def test_a_long_id_is_cut_short_in_a_message():
     answer = with_change(short(), "bottlenecks.0", {"id": "x" * 999})
     assert answer.rejection() == f"The value of {'x' * 60} {NO_NUMBER}"
