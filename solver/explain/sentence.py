@@ -49,7 +49,7 @@ def statement(
     if has_no_adjustable_source(network, main):
         # Nothing can be dispatched around a rating or a voltage limit there, so they are not the matter.
         lead += f", with no adjustable source to {'make it up' if main.short else 'take it'}"
-        limits = [limit for limit in limits if limit["limit"].endswith("_mw" if main.active else "_mvar")]
+        limits = [limit for limit in limits if ("_mw" if main.active else "_mvar") in limit["limit"]]
     sentence = f"{lead}{behind_phrase(limits)}.{_other_pockets(troubles)}"
     if not pockets[0].has_amount or (main.short and ceiling):
         return Statement(sentence)

@@ -45,6 +45,10 @@ class Options:
                 raise InputError("expected a positive number", field=name)
 
     @property
+    def is_dual(self) -> bool:
+        return self.algorithm[0] == "G"
+
+    @property
     def by_multipliers(self) -> bool:
         return self.algorithm[1] == "2"
 

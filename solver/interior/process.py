@@ -8,4 +8,4 @@ from solver.interior.problem import Problem, Process
 
 
 def start_process(problem: Problem, options: Options, near: Reals, unit: Reals, floor: Reals) -> Process:
-    return (DualProcess if options.algorithm[0] == "G" else PrimalProcess)(problem, options, near, unit, floor)
+    return (DualProcess if options.is_dual else PrimalProcess)(problem, options, near, unit, floor)
