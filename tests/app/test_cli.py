@@ -53,6 +53,7 @@ def test_a_name_cannot_steer_the_terminal(tmp_path):
     assert "\x1b" not in run("check", grid, *STORM).output
 
 
+@pytest.mark.slow
 def test_a_study_on_worker_processes(tmp_path):
     ran = run("study", GRID, "--json", "--workers", 2, "--csv", tmp_path / "out.csv")
     assert (ran.exit_code, json.loads(ran.stdout)["results"][0]["name"]) == (1, "gen:1")

@@ -107,6 +107,7 @@ def test_files_what_ifs_and_studies_with_hostile_names(open_page):
     expect(page.locator("#docs")).to_contain_text("/v1/grids/{name}/states")
 
 
+@pytest.mark.slow
 def test_an_alarm_greys_old_panels_and_is_acknowledged_for_all(keyed, open_page):
     keyed.store("a-calm-one")
     keyed.put("/v1/grids/valley", content=HOSTILE)
@@ -161,6 +162,7 @@ def test_the_map_opens_on_the_trouble_and_can_be_searched_zoomed_and_clicked(key
     expect(page.locator("#showing")).to_contain_text("without branch:183")
 
 
+@pytest.mark.slow
 def test_a_recorded_margin_is_charted_for_all_and_never_passes_for_a_later_state(keyed, open_page):
     keyed.store("valley")
     keyed.post_state("valley", 0, {})

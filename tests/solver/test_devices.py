@@ -226,6 +226,7 @@ def test_names_and_end_buses_stand_for_ids():
 
 
 @pytest.mark.parametrize("name", ["case14", "case30", "case39"])
+@pytest.mark.slow
 def test_as_dispatched_agrees_with_runpp_on_every_outage(name):
     net = getattr(pandapower.networks, name)()
     grid = solver.read_grid(net)

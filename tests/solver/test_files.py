@@ -138,6 +138,7 @@ def mutated(rng, content):
     return content
 
 
+@pytest.mark.slow
 def test_fuzzing_the_matpower_readers():
     rng, file = random.Random(1), io.BytesIO()
     scipy.io.savemat(file, {"mpc": run_script(VALLEY)})

@@ -39,6 +39,7 @@ def edit(installation, file, old, new):
     source.write_text(source.read_text().replace(old, new))
 
 
+@pytest.mark.slow
 def test_only_a_change_to_a_kernel_makes_it_stale(installation):
     assert probe(installation)[0] == "False"
     edit(installation, "network/topology.py", "KEPT_TOPOLOGIES = 8", "# more room\nKEPT_TOPOLOGIES = 9")
@@ -56,6 +57,7 @@ print(*(fingerprint(each.py_func) for each in (_limit_values, _refit, factor)))
 """
 
 
+@pytest.mark.slow
 def test_a_kernel_depends_on_the_constants_tuples_and_code_that_it_takes_from_elsewhere(installation):
     def fingerprints():
         return subprocess.check_output([sys.executable, "-c", FINGERPRINTS], cwd=installation, env={}).split()
@@ -71,6 +73,7 @@ def test_a_kernel_depends_on_the_constants_tuples_and_code_that_it_takes_from_el
     assert not set(fingerprints()) & set(first)
 
 
+@pytest.mark.slow
 def test_with_nowhere_to_write_kernels_are_compiled_in_memory(installation):
     (file := installation / "file").touch()  # not even root can make a folder below it
     nowhere = {"NUMBA_CACHE_DIR": str(file), "HOME": str(file)}

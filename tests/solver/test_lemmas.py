@@ -145,6 +145,7 @@ def test_lemmas_that_outlast_shedding_give_a_bound():
 
 
 @pytest.mark.parametrize("scale", [0.1, 0.3, 0.5])
+@pytest.mark.slow
 def test_light_load_is_decided(scale):
     net = pandapower.networks.case14()
     result = solver.check(net, {"load_scale": scale})

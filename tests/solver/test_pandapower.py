@@ -301,6 +301,7 @@ def test_a_file_of_version_1_6(layout):
 
 
 @pytest.mark.parametrize("name", ["mv_oberrhein", "case118", "create_cigre_network_hv"])
+@pytest.mark.slow
 def test_pandapowers_own_networks(name):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
@@ -317,6 +318,7 @@ def test_a_transformers_current_limit_is_stated_at_its_high_voltage_end():
 
 
 @pytest.mark.parametrize("first", [0, *(pytest.param(each, marks=pytest.mark.slow) for each in (30, 60, 90))])
+@pytest.mark.slow
 def test_with_nothing_controllable_the_verdict_is_that_of_runpp(first):
     verdicts = []
     for seed in range(first, first + 30):

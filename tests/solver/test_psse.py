@@ -204,6 +204,7 @@ def test_a_file_that_is_cut_anywhere_is_refused(version):
             solver.read_grid(content[:end])
 
 
+@pytest.mark.slow
 def test_fuzzing():
     rng, read = random.Random(3), 0
     junk = [
