@@ -25,8 +25,10 @@ def moves_of(network: Network, regime: Regime, least: float | None = None) -> li
 
 def voltage_moves_of(network: Network, regime: Regime) -> list[VoltageMove]:
     """The generators whose voltage set-points must follow, largest change first."""
-    gens, vm = network.grid.generators, regime.vm[network.generator_nodes]
-    change = np.abs(np.nan_to_num(vm - gens.vm_pu)) * network.running_generators
+    gens = network.grid.generators
+    regulated = network.topology.node_of_bus[np.where(gens.regulated_bus < 0, gens.bus, gens.regulated_bus)]
+    vm = regime.vm[regulated]
+    change = np.abs(np.nan_to_num(vm - gens.vm_pu)) * network.running_generators * network.energised[regulated]
     rows = np.argsort(-change, kind="stable")[: np.count_nonzero(change > LEAST_VOLTAGE_MOVE)]
     before, record = gens.vm_pu, gens.labels.record
     return [{**record(row), "from_vm_pu": float(before[row]), "to_vm_pu": float(vm[row])} for row in rows]

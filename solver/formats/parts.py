@@ -9,6 +9,7 @@ from solver.arrays import Flags
 from solver.grid.elements import Branches, Generators, Labels
 
 Part = TypeVar("Part")
+USUAL_DROOP = 4.0  # percent, which Open Load Flow takes where a file states none
 
 
 def part(kind: type[Part], labels: Labels, keep: Flags | None = None, **columns: Any) -> Part:
@@ -29,12 +30,15 @@ def generators(labels: Labels, keep: Flags | None = None, **columns: Any) -> Gen
     """Unless the columns say otherwise: sources with no limits and no set-points."""
     unless_given = {
         **dict.fromkeys(("p_mw", "q_mvar", "vm_pu", "held_vm_pu", "held_va_degree"), np.nan),
-        **dict.fromkeys(("q_per_p", "ramp_mw_per_min"), np.nan),
+        **dict.fromkeys(("q_per_p", "ramp_mw_per_min", "q_key", "unregulated_q_mvar"), np.nan),
+        **dict.fromkeys(("size_mw", "min_target_mw", "max_target_mw"), np.nan),
         **dict.fromkeys(("min_p_mw", "min_q_mvar"), -np.inf),
         **dict.fromkeys(("max_p_mw", "max_q_mvar", "max_vm_pu"), np.inf),
         **dict.fromkeys(("held_p", "held_q", "reference", "forms_grid"), False),
         **dict.fromkeys(("current_share", "impedance_share"), 0j),
         "sign": 1.0,
+        "regulated_bus": -1,
+        "droop": 0.0,
         "min_vm_pu": 0.0,
         "assumed": np.zeros((len(labels), 4), bool),
     }

@@ -39,6 +39,16 @@ class Unlisted(NamedTuple):
     scale: float = 1.0
 
 
+class VoltageControl(NamedTuple):
+    """Of an SVC that holds a voltage."""
+
+    bus: int
+    vm_pu: float
+    rest_mvar: float = 0.0  # at 1 per unit, while it does not regulate
+    # On standby it rests until the voltage passes the low or the high threshold, and then holds that side's set-point.
+    standby: tuple[float, float, float, float] = (np.nan,) * 4  # the two thresholds, then the two set-points
+
+
 class Device(NamedTuple):
     """Its branch or shunt has the admittances of where the file has it, which may be none of its positions."""
 
@@ -52,6 +62,7 @@ class Device(NamedTuple):
     warning: str | None = None  # for when it is asked to move
     fault: InputError | None = None  # why it cannot
     unlisted: Unlisted | None = None  # a shunt's listed values span all the others, which is all that a proof needs
+    voltage_control: VoltageControl | None = None
 
     def has_position(self, number: object) -> bool:
         if not isinstance(number, int | float | np.integer) or isinstance(number, bool):

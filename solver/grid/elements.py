@@ -117,6 +117,13 @@ class Generators:
     p_mw: Reals  # set-points, NaN where there is none
     q_mvar: Reals
     vm_pu: Reals
+    regulated_bus: Indices  # whose voltage that is; −1 for its own
+    q_key: Reals  # its part of the Q, where sources at several buses regulate one; NaN if the file has none
+    unregulated_q_mvar: Reals  # what it gives if it cannot regulate after all
+    droop: Reals  # it shares an imbalance by its max_p_mw over this; 0 if it takes no part
+    size_mw: Reals  # stands for an infinite max_p_mw there
+    min_target_mw: Reals  # narrower limits for that share, or NaN
+    max_target_mw: Reals
     min_p_mw: Reals
     max_p_mw: Reals
     min_q_mvar: Reals

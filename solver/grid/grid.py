@@ -11,6 +11,7 @@ from solver.errors import InputError
 from solver.grid.curves import Curves
 from solver.grid.devices import Device, Emergency, Freedom
 from solver.grid.elements import Branches, Buses, DcLines, Generators, Labels, Loads, Shunts, Switches
+from solver.grid.protection import Protection
 from solver.records import Format, Unread
 
 
@@ -30,7 +31,8 @@ class Rules(NamedTuple):
     open_switch_takes_branch_out: bool = False
     voltage_gives_way: bool = False  # at a reactive limit
     percentages: Percentages | None = None
-    shares_imbalance: bool = False  # in a power flow, among the generators by their size
+    shares_imbalance: bool = False  # in a power flow, as Open Load Flow does (see dispatch.py)
+    regains_voltage: bool = False  # in a power flow, a source may come back from its reactive limit
     converters_keep_q: Flags | None = None  # by DC line and end, where a link can be blocked (see links.py)
     borders: Indices | None = None  # the buses that come and go with their lines (see borders.py)
 
@@ -92,6 +94,7 @@ class Grid:
     # By id, what is left of an element that is out of service: an open leg's charging, or an idle converter's Q.
     stand_ins: Mapping[str, str] = field(default_factory=dict)
     switchgear: Switchgear | None = None
+    protection: Protection | None = None  # where the file tells breakers from disconnectors
     emergency_faults: Mapping[str, InputError] = field(default_factory=dict)  # further faults, under those ratings
     # What scenarios of one grid have in common, keyed by the state of its bus couplers and ties.
     topologies: dict[bytes, Any] = field(default_factory=dict)

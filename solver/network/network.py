@@ -11,6 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.arrays import Complexes, Flags, Indices, Reals
+from solver.grid.curves import Curves
+from solver.grid.devices import Device
 from solver.grid.grid import Grid
 from solver.network.capability import Capability
 from solver.network.controls import Controls, Layout
@@ -24,17 +26,46 @@ TOLERANCE = 1e-6  # of a regime: per unit, and radians for angles
 State = tuple[Reals, Reals]  # magnitudes and angles
 
 
+class Shares(NamedTuple):
+    """The generators that share the imbalance, in proportion to their weights and within these limits."""
+
+    rows: Indices
+    weight: Reals
+    least: Reals
+    most: Reals
+
+
+class Compensators(NamedTuple):
+    """The SVCs that a power flow moves. Their limits are susceptances."""
+
+    devices: list[Device]
+    node: Indices
+    regulated: Indices  # −1 for one that cannot hold its voltage, and stays at rest
+    voltage: Reals
+    present: Reals  # what the network's shunt has of each
+    rest: Reals
+    least: Reals
+    most: Reals
+    standby: Reals  # a row for each, as in its VoltageControl
+
+
 class Dispatch(NamedTuple):
     """The present set-points, by control, and what gives way in a power flow."""
 
     output: Reals
-    voltage: Reals  # NaN where it holds none
-    holds: Flags  # its Q holds its node's voltage
+    voltage: Reals  # NaN where it has no set-point
+    holds: Flags  # its Q holds a voltage
+    regulated: Indices  # that of this node
+    key: Reals  # its part of the Q, where sources at several nodes hold one voltage; NaN to go by their ranges
     least: Reals  # the owner's limits, which the network's may have narrowed
     most: Reals
-    references: Flags  # by generator: it takes the imbalance
+    references: Flags  # by generator: it takes the imbalance, or what the shares leave of it
     slack: Flags  # by node: it has a reference
     supplied: Flags  # by node: its synchronous area has one
+    shares: Shares | None  # with these, a reference has reactive limits like any other source
+    curves: Curves | None  # which the limits of those that share follow
+    compensators: Compensators
+    regains_voltage: bool  # a source leaves its reactive limit when its voltage comes back to the set-point
 
 
 class Saturation(NamedTuple):

@@ -47,11 +47,19 @@ def topology_of(grid: Grid) -> Topology:
 def _order(grid: Grid, joined: Flags) -> Topology:
     couplers = np.column_stack([grid.switches.bus, grid.switches.other_bus])
     group, size = components(len(grid.buses.labels), couplers, joined)
-    edges = np.concatenate([grid.branches.bus, grid.dc_lines.bus])
+    edges = np.concatenate([grid.branches.bus, grid.dc_lines.bus, _remote_controls(grid)])
     node = elimination_ranks(size, *group[edges].T)[group]
     pattern = factor_pattern(size, *node[edges].T)
     ends = node[grid.branches.bus]
     return Topology(node, ends, slots(pattern, ends[:, 0].copy(), ends[:, 1].copy()), pattern)
+
+
+def _remote_controls(grid: Grid) -> Indices:
+    """A power flow's Jacobian joins a source's bus to the one that it regulates."""
+    gens, devices = grid.generators, grid.devices.values()
+    pairs = [(grid.shunts.bus[each.rows[0]], each.voltage_control.bus) for each in devices if each.voltage_control]
+    of_generators = np.column_stack([gens.bus, gens.regulated_bus])[gens.regulated_bus >= 0]
+    return np.vstack([of_generators, np.array(pairs, np.int64).reshape(-1, 2)])
 
 
 @kernel

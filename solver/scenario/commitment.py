@@ -8,8 +8,7 @@ from solver.arrays import Flags, marked
 from solver.grid.edit import Edit, places
 from solver.grid.elements import Generators
 from solver.grid.grid import Grid
-
-NO_OUTPUT_MW = 0.01  # Open Load Flow's threshold
+from solver.network.dispatch import NO_OUTPUT_MW
 
 
 def has_not_started(generators: Generators) -> Flags:

@@ -7,14 +7,15 @@ import numpy as np
 from solver.arrays import Flags, Reals
 from solver.formats import unset
 from solver.formats.accounts.notes import Notes
-from solver.formats.parts import generators, stacked
+from solver.formats.parts import USUAL_DROOP, generators, stacked
 from solver.formats.powsybl.branches import Wiring
 from solver.formats.powsybl.dc_lines import idle_converters
 from solver.formats.powsybl.model import Frame, Model, otherwise
 from solver.grid.curves import MOST_POINTS, Curves
 from solver.grid.elements import Generators, Labels
 from solver.grid.grid import Grid
-from solver.scenario.commitment import NO_OUTPUT_MW, has_not_started
+from solver.network.dispatch import NO_OUTPUT_MW
+from solver.scenario.commitment import has_not_started
 
 
 def read_generators(model: Model, wiring: Wiring, solved: bool = False) -> tuple[Generators, Curves | None]:
@@ -34,17 +35,12 @@ def _machines(model: Model, frame: Frame, kind: str, solved: bool) -> Generators
     for row, element in enumerate(frame.ids):
         if (points := model.curve_points.get(element)) is not None:
             low[row], high[row] = points[:, 1].min(), points[:, 2].max()
-    if kind == "gen":
-        regulates, target = frame.flag("voltage_regulator_on"), frame["target_v"]
-        local = np.array(frame.text("regulated_bus_id"), str) == np.array(frame.text("bus_id"), str)
-    else:
-        control = model.extension("voltageRegulation")
-        rows = control.rows_of(frame.ids)
-        regulates = np.append(control.flag("voltage_regulator_on"), False)[rows]
-        target = np.append(control["target_v"], np.nan)[rows]
-        local = np.array([*control.text("regulated_element_id"), ""], str)[rows] == np.array(frame.ids, str)
-    # One that regulates from afar keeps its own bus where the file has it.
-    remote = otherwise(otherwise(frame["equivalent_local_target_v"], model.buses["v_mag"][bus]), model.kv[bus])
+    control = frame if kind == "gen" else model.extension("voltageRegulation")
+    regulates, target = (control.of(frame.ids, column) for column in ("voltage_regulator_on", "target_v"))
+    regulates, regulated = regulates > 0, model.regulated_buses(frame, control)
+    sharing, keys = model.extension("activePowerControl"), model.extension("coordinatedReactiveControl")
+    droop = otherwise(sharing.of(frame.ids, "droop"), USUAL_DROOP) * (sharing.of(frame.ids, "participate") != 0)
+    key = keys.of(frame.ids, "q_percent")
     p, q = frame["target_p"], np.where(regulates, np.nan, frame["target_q"])
     return generators(
         labels,
@@ -52,7 +48,13 @@ def _machines(model: Model, frame: Frame, kind: str, solved: bool) -> Generators
         bus=bus,
         p_mw=otherwise(-frame["p"], p) if solved else p,
         q_mvar=otherwise(-frame["q"], q) if solved else q,
-        vm_pu=np.where(regulates, np.where(local, target, remote) / model.kv[bus], np.nan),
+        vm_pu=np.where(regulates, target / model.kv[regulated], np.nan),
+        regulated_bus=np.where(regulates & (regulated != bus), regulated, -1),
+        q_key=np.where(key > 0, key, np.nan),
+        unregulated_q_mvar=frame["target_q"],
+        droop=droop,
+        min_target_mw=sharing.of(frame.ids, "min_target_p"),
+        max_target_mw=sharing.of(frame.ids, "max_target_p"),
         min_p_mw=frame["min_p"],
         max_p_mw=frame["max_p"],
         min_q_mvar=otherwise(low, -np.inf),

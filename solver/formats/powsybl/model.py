@@ -15,7 +15,7 @@ BASE_MVA = 100.0
 _ATTRIBUTES = {
     "vsc_converter_stations": [
         "name", "loss_factor", "min_q", "max_q", "target_v", "target_q", "voltage_regulator_on", "p", "q",
-        "voltage_level_id", "bus_breaker_bus_id", "connected",
+        "voltage_level_id", "bus_breaker_bus_id", "node", "connected",
     ],
 }  # fmt: skip
 # By table: the kind in our ids, and the sides.
@@ -73,6 +73,10 @@ class Frame:
         row = {each: k for k, each in enumerate(self.ids)}
         return np.array([row.get(each, -1) for each in ids], np.int64)
 
+    def of(self, ids: list[str], column: str) -> Reals:
+        """The numbers of these elements, with NaN for one that is not listed."""
+        return np.append(self[column], np.nan)[self.rows_of(ids)]
+
     def groups(self, *columns: str) -> dict[tuple[str, ...], list[int]]:
         found: dict[tuple[str, ...], list[int]] = {}
         for row, key in enumerate(zip(self.ids, *map(self.text, columns), strict=True)):
@@ -122,6 +126,28 @@ class Model(Tables):
         any_bus[self.level] = np.arange(len(self.level))
         stand_in = any_bus[self.levels.rows_of(frame.text(f"voltage_level{side}_id"))]
         return np.where(bus < 0, stand_in, bus), frame.flag(f"connected{side}") & (bus >= 0) & self.is_in_service(frame)
+
+    def regulated_buses(self, frame: Frame, control: Frame) -> Indices:
+        """The bus whose voltage each row regulates, which is its own unless `control` names another.
+
+        A battery's control names only an element. Of a branch, that is the end whose voltage suits the set-point.
+        """
+        own, rows = self.terminal(frame)[0], control.rows_of(frame.ids)
+        named = np.append(self.buses.rows_of(control.text("regulated_bus_breaker_bus_id")), -1)[rows]
+        elements, targets = control.text("regulated_element_id"), control["target_v"]
+        for row in np.flatnonzero((rows >= 0) & (named < 0)).tolist():
+            if (element := elements[rows[row]]) != frame.ids[row] and (buses := self._buses_of.get(element)):
+                named[row] = min(buses, key=lambda bus: abs(self.kv[bus] - targets[rows[row]]))
+        return np.where(named < 0, own, named)
+
+    @cached_property
+    def _buses_of(self) -> dict[str, list[int]]:
+        found: dict[str, list[int]] = {}
+        for name, (_, sides) in WITH_TERMINALS.items():
+            for side in sides:
+                for element, bus in zip(self[name].ids, self.terminal(self[name], side)[0].tolist(), strict=True):
+                    found.setdefault(element, []).append(bus)
+        return found
 
     def is_cut_off(self, frame: Frame, side: str = "") -> Flags:
         """Disconnected in a node-breaker voltage level, where the switches alone decide that."""

@@ -47,7 +47,9 @@ def grid_of(loaded: Loaded, defaults: DefaultLimits) -> Grid:
         shunts=read_shunts(model, wiring, halved=False).shunts,
         dc_lines=(links := read_dc_lines(model)),
         switches=stacked([read_couplers(model), wiring.open_ends()]),
-        rules=Rules(shares_imbalance=True, converters_keep_q=keeps_its_q(model) if len(links.bus) else None),
+        rules=Rules(
+            shares_imbalance=True, regains_voltage=True, converters_keep_q=keeps_its_q(model) if len(links.bus) else None
+        ),
         faults=model.notes.faults,
         emergency_faults=model.emergency_faults,
         emergency=None if np.isnan(wiring.short_term).all() else Emergency._make([*wiring.short_term, none, none]),

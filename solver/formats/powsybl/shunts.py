@@ -12,7 +12,7 @@ from solver.formats import assembly
 from solver.formats.parts import part, stacked
 from solver.formats.powsybl.branches import Wiring
 from solver.formats.powsybl.model import BASE_MVA, Frame, Model, otherwise
-from solver.grid.devices import MOST_POSITIONS, Device, Unlisted, evenly_spread
+from solver.grid.devices import MOST_POSITIONS, Device, Unlisted, VoltageControl, evenly_spread
 from solver.grid.elements import Loads, Shunts
 
 WIDEST = 1e6  # of an SVC's range, per unit
@@ -92,14 +92,20 @@ def static_compensators(model: Model, solved: bool = False, first_row: int = 0) 
     (bus, connected), labels = model.terminal(frame), frame.labels("svc")
     per_unit, vm = model.kv[bus] ** 2 / BASE_MVA, otherwise(model.buses["v_mag"] / model.kv, 1)[bus]
     of_voltage = holds_a_voltage(frame)
-    fixed = np.append(np.nan_to_num(standby["b0"]), 0)[standby.rows_of(frame.ids)] * per_unit * of_voltage
+    fixed = np.nan_to_num(standby.of(frame.ids, "b0")) * per_unit * of_voltage
     ranges = np.column_stack([frame["b_min"], frame["b_max"]]) * per_unit[:, None]
     model.refuse(labels, of_voltage & ~(np.abs(ranges) < WIDEST).all(axis=1), "b_max", "needs a finite range")
     low, high = np.nan_to_num(ranges).clip(-WIDEST, WIDEST).T + fixed
     b = otherwise(-frame["q"] / (BASE_MVA * vm**2), fixed)
     b = b * ~_holds_a_q(frame) if solved else np.clip(b, low, high) * of_voltage
-    y, devices = 1j * b, []
+    y, devices, regulated = 1j * b, [], model.regulated_buses(frame, frame)
+    levels = [f"{side}_voltage_{what}" for what in ("threshold", "setpoint") for side in ("low", "high")]
+    waits = np.where(standby.of(frame.ids, "standby") > 0, 1, np.nan)
+    target, *bands = np.array([frame["target_v"], *(standby.of(frame.ids, each) * waits for each in levels)])
     for row, acts in enumerate(of_voltage.tolist()):
         device = assembly.continuous_shunt(labels, row, 1j * low[row], 1j * high[row], y[row], acts)
-        devices.append(device._replace(rows=np.array([first_row + row])))
+        kv = model.kv[regulated[row]]
+        band = tuple(each[row] / kv for each in bands)
+        control = VoltageControl(int(regulated[row]), target[row] / kv, fixed[row] * BASE_MVA, band) if acts else None
+        devices.append(device._replace(rows=np.array([first_row + row]), voltage_control=control))
     return part(Shunts, labels, in_service=connected, bus=bus, y=y), devices

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from solver.arrays import Reals
+from solver.arrays import Indices, Reals
 from solver.errors import UnsupportedError
 from solver.formats import assembly
+from solver.formats.fields import Table
 from solver.formats.parts import generators, part, stacked
 from solver.formats.psse.case import Case
 from solver.formats.psse.converters import CurrentLimits
@@ -65,14 +66,16 @@ def read_generators(case: Case, converters: CurrentLimits) -> tuple[Generators, 
     min_p, max_p = np.where(pumps, p, [min_p, max_p])
     widest = np.abs(q_per_p) * np.maximum(np.abs(min_p), np.abs(max_p))
     min_q, max_q = np.where(bounded | tied, -widest, min_q), np.where(bounded | tied, widest, max_q)
-    remote = ~np.isin(case.bus_numbers(table, "ireg", 0) - np.array([0 * bus, case.numbers[bus]]), 0).any(axis=0)
+    plant_share = table.number("rmpct", 100, False) / np.bincount(bus, ~table.idle)[bus].clip(1)
     machines = generators(
         case.labels_at(table, bus),
         in_service=stated & ~ignored,
         bus=bus,
         p_mw=p,
         q_mvar=table.number("qg", 0),
-        vm_pu=np.where(tied, np.nan, np.where(remote, case.saved_vm()[bus], table.positive("vs", 1, False))),
+        vm_pu=np.where(tied, np.nan, table.positive("vs", 1, False)),
+        regulated_bus=np.where(swings, -1, _regulated(case, table, "ireg", bus)),
+        q_key=np.where(plant_share > 0, plant_share, np.nan),
         min_p_mw=min_p,
         max_p_mw=max_p,
         min_q_mvar=min_q,
@@ -90,6 +93,13 @@ def read_generators(case: Case, converters: CurrentLimits) -> tuple[Generators, 
     case.notes.warn(table.ids, doubtful, "Both limits on Q are 0, and look unset")
     cones = {row: _cone(min_p[row], max_p[row], abs(q_per_p[row])) for row in np.flatnonzero(bounded).tolist()}
     return stacked([machines, _facts_devices(case, converters)]), Curves.of(cones)
+
+
+def _regulated(case: Case, table: Table, field: str, own: Indices) -> Indices:
+    """PSS/E regulates another bus only if that is of type 1 or 2. −1 stands for the own bus."""
+    rows = case.bus_rows(table, field, used=False)
+    is_named = case.numbers[rows] == case.bus_numbers(table, field, 0)
+    return np.where(is_named & (rows != own) & (case.bus_type[rows] < SWING_BUS), rows, -1)
 
 
 def _cone(least: float, most: float, slope: float) -> Reals:
@@ -111,8 +121,10 @@ def _facts_devices(case: Case, converters: CurrentLimits) -> Generators:
     # The current is the limit. This one only lets a power flow give up a voltage that is far out of reach.
     most = most * np.where(limited, np.fmax(converters.own.max_vm_pu[bus], HIGHEST_VM_PU), 1)
     limits = {"p_mw": 0.0, "min_p_mw": 0.0, "max_p_mw": 0.0, "min_q_mvar": -most, "max_q_mvar": most}
-    bus = converters.put_behind(table.ids, "", bus, limited, current, in_service)
-    return generators(labels, None, in_service=in_service, bus=bus, vm_pu=table.positive("vset", 1, False), **limits)
+    share = table.number("rmpct", 100, False)
+    control = {"regulated_bus": _regulated(case, table, "fcreg", bus), "q_key": np.where(share > 0, share, np.nan)}
+    bus, vm_pu = converters.put_behind(table.ids, "", bus, limited, current, in_service), table.positive("vset", 1, False)
+    return generators(labels, None, in_service=in_service, bus=bus, vm_pu=vm_pu, **control, **limits)
 
 
 def read_shunts(case: Case) -> tuple[Shunts, list[Device]]:

@@ -41,7 +41,7 @@ def grid_of(case: Case, defaults: DefaultLimits) -> Grid:
         shunts=stacked([shunts, *(each.shunts for each in lines)]),
         dc_lines=dc_lines,
         switches=stacked([each.couplers for each in lines]),
-        rules=Rules(),
+        rules=Rules(regains_voltage=True),
         faults=case.notes.faults,
         warnings=case.notes.warnings,
         unread=case.notes.unread,

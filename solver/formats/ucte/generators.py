@@ -5,12 +5,13 @@ import numpy as np
 from solver.arrays import Flags, Indices, Reals
 from solver.formats import unset
 from solver.formats.accounts.notes import Notes
-from solver.formats.parts import generators
+from solver.formats.parts import USUAL_DROOP, generators
 from solver.formats.ucte.blocks import Block
 from solver.grid.elements import Generators, Labels
 from solver.grid.grid import Grid
 
 HOLDS_VOLTAGE, SLACK = 2, 3  # a node's type
+UNLIMITED_MW = 9999.0  # what PowSyBl's import puts for a blank limit
 
 
 def read_generators(
@@ -38,7 +39,8 @@ def read_generators(
     voltage = nodes.number("voltage", 0) / kv
     vm = np.where(regulates & (voltage > 0), voltage, np.nan)
     bus = np.arange(len(nodes))
-    gens = generators(labels, present, in_service=in_service, bus=bus, vm_pu=vm, forms_grid=True, **columns)
+    sharing = {"droop": np.where(border, 0, USUAL_DROOP), "size_mw": UNLIMITED_MW}
+    gens = generators(labels, present, in_service=in_service, bus=bus, vm_pu=vm, forms_grid=True, **sharing, **columns)
     border, slack, regulates = border[present], slack[present], regulates[present]
     gens = unset.with_limits_unset(gens, "p_mw", ~border & (slack | (gens.p_mw != 0)), slack, notes)
     gens = unset.with_limits_unset(gens, "q_mvar", regulates | (~border & (gens.q_mvar != 0)), regulates, notes)

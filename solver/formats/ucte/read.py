@@ -75,7 +75,7 @@ class _Reader:
             shunts=part(Shunts, Labels([]), in_service=True, bus=0, y=0j),
             dc_lines=assembly.no_dc_lines(),
             switches=assembly.couplers(lines.labels("switch"), closed, ends, coupler),
-            rules=Rules(shares_imbalance=True, borders=borders),
+            rules=Rules(shares_imbalance=True, regains_voltage=True, borders=borders),
             faults=self._notes.faults,
             devices={device.element["id"]: device for device in devices},
             freedom=Freedom("regulating"),
