@@ -126,7 +126,9 @@ class OutageModel:
         unfit |= has(of_gen, self._must_run[gen] | self._delicate[network.generator_nodes[gen]])
         unfit |= has(of_shunt, self._indispensable[compensator]) | has(of_dead, self._must_live[dead.row])
         unfit |= has(of_dead, self._generates[dead.row]) & marked(of_dark, count)  # an island that may live on
-        unfit |= np.bincount(of_all, minlength=count) >= np.count_nonzero(self._drawing & self._main[network.load_nodes])
+        unfit |= np.bincount(of_all, minlength=count) >= np.count_nonzero(
+            self._drawing & self._main[network.load_nodes]
+        )
         if grid.rules.percentages is not None:  # they are the mean of what is in service at a bus
             unfit |= marked(np.concatenate([of_gen, of_gone]), count)
         lost_mw = np.bincount(of_all, self._consumed_mw[every], count).astype(float).tolist()

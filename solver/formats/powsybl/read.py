@@ -48,7 +48,9 @@ def grid_of(loaded: Loaded, defaults: DefaultLimits) -> Grid:
         dc_lines=(links := read_dc_lines(model)),
         switches=stacked([read_couplers(model), wiring.open_ends()]),
         rules=Rules(
-            shares_imbalance=True, regains_voltage=True, converters_keep_q=keeps_its_q(model) if len(links.bus) else None
+            shares_imbalance=True,
+            regains_voltage=True,
+            converters_keep_q=keeps_its_q(model) if len(links.bus) else None,
         ),
         faults=model.notes.faults,
         emergency_faults=model.emergency_faults,

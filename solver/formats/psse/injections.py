@@ -123,7 +123,10 @@ def _facts_devices(case: Case, converters: CurrentLimits) -> Generators:
     limits = {"p_mw": 0.0, "min_p_mw": 0.0, "max_p_mw": 0.0, "min_q_mvar": -most, "max_q_mvar": most}
     share = table.number("rmpct", 100, False)
     control = {"regulated_bus": _regulated(case, table, "fcreg", bus), "q_key": np.where(share > 0, share, np.nan)}
-    bus, vm_pu = converters.put_behind(table.ids, "", bus, limited, current, in_service), table.positive("vset", 1, False)
+    bus, vm_pu = (
+        converters.put_behind(table.ids, "", bus, limited, current, in_service),
+        table.positive("vset", 1, False),
+    )
     return generators(labels, None, in_service=in_service, bus=bus, vm_pu=vm_pu, **control, **limits)
 
 
