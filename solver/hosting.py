@@ -23,7 +23,9 @@ from solver.network.topology import topology_of
 from solver.records import Diagram
 from solver.scenario.apply import apply_scenario, ids_in
 from solver.studies.cases import Case, study_cases
-from solver.studies.study import CASE_TIME_LIMIT_S, RANKS, CaseRunner, case_record, rank, severity, worst_first
+from solver.studies.records import RANKS, case_record, rank, severity, worst_first
+from solver.studies.runner import CaseRunner, Stage, Step
+from solver.studies.study import CASE_TIME_LIMIT_S
 from solver.verdict.memory import Memory
 from solver.verdict.search import Depth
 from solver.views.diagram import diagram
@@ -34,10 +36,10 @@ from solver.words import at_least, called
 
 __all__ = [
     "CASE_TIME_LIMIT_S", "MAX_BYTES", "RANKS", "UNBALANCED", "Algorithm", "Case", "CaseRunner", "Depth",
-    "HostedChecker", "Memory", "Progress", "Urgency", "at_least", "bus_count", "called", "case_record", "describe",
-    "draw", "elements", "file_bytes", "grid_map", "heed", "identities", "ids_in", "is_contingency_file", "is_table",
-    "prepare", "rank", "read_json", "read_scenario", "require_elements", "require_scenario", "require_within",
-    "severity", "study_cases", "warm_up", "with_boundary", "worst_first",
+    "HostedChecker", "Memory", "Progress", "Stage", "Step", "Urgency", "at_least", "bus_count", "called",
+    "case_record", "describe", "draw", "elements", "file_bytes", "grid_map", "heed", "identities", "ids_in",
+    "is_contingency_file", "is_table", "prepare", "rank", "read_json", "read_scenario", "require_elements",
+    "require_scenario", "require_within", "severity", "study_cases", "warm_up", "with_boundary", "worst_first",
 ]  # fmt: skip
 
 

@@ -4,13 +4,13 @@ from typing import Any, Literal, NotRequired
 
 from typing_extensions import TypedDict  # pydantic needs this one before Python 3.12
 
-Security = Literal["secure", "curable", "not_curable", "undecided"]
+Security = Literal["secure", "curable", "not_curable", "undecided", "violated"]
 RemedyKind = bool | Literal["plan"]
 Scenario = dict[str, Any]
 Side = Literal["from", "to"]
 Bound = Literal["min_p", "max_p", "min_q", "max_q"]
 Verdict = Literal["feasible", "infeasible", "undecided"]
-Reason = Literal["time_limit", "no_proof", "numerical"]
+Reason = Literal["time_limit", "no_proof", "numerical", "not_sought"]
 Detail = Literal["full", "summary"]
 Objective = Literal["any", "nearest"]
 Format = Literal["matpower", "pandapower", "psse", "ucte", "cgmes", "xiidm"]
@@ -154,6 +154,8 @@ class DeviceMove(Position):
 
 class Violation(Limit):
     actual: float
+    before: NotRequired[float | None]
+    """In a study: what `actual` is in the base case. Null if that has no power flow, or no such reading."""
 
 
 class Flow(Record):
@@ -255,8 +257,16 @@ class CaseResult(Record):
     bottlenecks: list[Bottleneck]
     out_of_service: list[str]
     solve_ms: float
+    tripped: NotRequired[list[str]]
+    """All that went out."""
+    cut_off_mw: NotRequired[float]
+    """The load that went with it."""
     imbalance: NotRequired[Imbalance]
     security: NotRequired[Security]
+    converged: NotRequired[bool]
+    """Whether the power flow has a solution."""
+    new_violations: NotRequired[int]
+    """How many limits are passed that were not before, or by 1 % of the limit more. They come first."""
     violations: NotRequired[list[Violation]]
     moves: NotRequired[list[Move]]
     voltage_moves: NotRequired[list[VoltageMove]]
