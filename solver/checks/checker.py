@@ -103,7 +103,7 @@ class Checker:
         with np.errstate(all="ignore"):  # a search may overflow; the verifier rejects what is not finite
             network = build_network(apply_scenario(self.grid, scenario))
             if after is None:
-                flow = violations.as_dispatched(network).record if as_dispatched else None
+                flow = violations.as_dispatched(network) if as_dispatched else None
                 with effort.share(VERDICT_SHARE if remedy else 1):
                     after = explained(network, decide(network, effort, self.memory, self._depth), effort)
                 after = after._replace(as_dispatched=flow)

@@ -20,6 +20,7 @@ from solver.records import Bottleneck, Imbalance
 from solver.words import NAMED, at_least, called, some_of
 
 MEANINGFUL = 3.0  # a shortage of more times all that is drawn or forced in means that power is not the matter
+ALL_GENERATION = "all generation"
 ALONE = 0.8  # a ceiling with this share has no floor against it, as a sagging feeder would
 
 
@@ -125,13 +126,17 @@ def _cut_off_statement(network: Network, given: Multipliers) -> Statement:
     cut_off = list[tuple[float, str]]()
     for table, mw in cut_off_demand_mw(network, given.price.real > 0).items():
         cut_off += [(float(mw[row]), called(getattr(grid, table).labels.record(row))) for row in np.flatnonzero(mw)]
-    names = some_of([name for _, name in sorted(cut_off, key=lambda item: -item[0])], NAMED)
     inside = given.price[network.ends] != 0
     openings = [branches.labels.ids[row] for row in np.flatnonzero((inside[:, 0] != inside[:, 1]) & ~branches.tie)]
-    because = f", with {some_of(openings, NAMED)} out of service or open" if openings else ""
     tripped = network.generator_nodes[grid.generators.in_service & ~network.running_generators]
     has_tripped = grid.rules.needs_forming_source and given.price[tripped].any()
-    source = "every ext_grid and gen" if has_tripped else "all generation"
+    return cut_off_statement(cut_off, openings, "every ext_grid and gen" if has_tripped else ALL_GENERATION)
+
+
+def cut_off_statement(cut_off: list[tuple[float, str]], openings: list[str], source: str = ALL_GENERATION) -> Statement:
+    """From each load's MW and name."""
+    names = some_of([name for _, name in sorted(cut_off, key=lambda item: -item[0])], NAMED)
+    because = f", with {some_of(openings, NAMED)} out of service or open" if openings else ""
     total = sum(mw for mw, _ in cut_off)
     imbalance: Imbalance = {"kind": "shortage", "at_least": total, "unit": "MW"}
     return Statement(f"{total:.4g} MW of load is cut off from {source}{because}: {names}.", imbalance)

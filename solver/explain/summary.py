@@ -6,12 +6,14 @@ import numpy as np
 
 from solver.evidence.regime import Regime
 from solver.grid.grid import flexible_loads
+from solver.limits import limit_phrase
+from solver.limits.connection import CUT_OFF
 from solver.network.demand import split_demand
 from solver.network.movable import devices_in_use
 from solver.network.naming import node_id
 from solver.network.network import Network
 from solver.network.permits import may_move
-from solver.records import Move, Reason, Verdict
+from solver.records import Move, Reason, Verdict, Violation
 from solver.words import some_of
 
 HELD = "These taps and shunts were held; `movable` or `remedy=plan` lets them move"
@@ -42,6 +44,24 @@ def feasible_sentence(network: Network, regime: Regime, moves: list[Move] | None
     if not moves:
         return f"{text}, with no redispatch."
     return f"{text}, after {sum(abs(move['delta_p_mw']) for move in moves):.4g} MW of redispatch."
+
+
+def swept_sentence(least_vm: float, most_vm: float) -> str:
+    return f"A regime within all limits serves the load at {least_vm:.3f} to {most_vm:.3f} pu."
+
+
+def violated_sentence(violations: list[Violation], new: int, converged: bool) -> str:
+    if not converged:
+        return "As dispatched, the power flow finds no solution, which may mean a voltage collapse."
+    if not violations:
+        return "As dispatched, the power flow's solution did not pass the verifier."
+    count, first = len(violations), violations[0]
+    passed = "1 limit is passed" if count == 1 else f"{count} limits are passed"
+    if not new:
+        return f"As dispatched, {passed}, as in the base case."
+    some = "" if new == count else f", {new} of them newly"
+    reading = "" if first["limit"] == CUT_OFF else f", at {first['actual']:.5g}"
+    return f"As dispatched, {passed}{some}{': ' if new == 1 else '; the worst is '}{limit_phrase(first)}{reading}."
 
 
 def _served_mw(network: Network, regime: Regime) -> float:

@@ -11,7 +11,7 @@ from solver.limits.angle import Angle
 from solver.limits.branch import BranchKind
 from solver.limits.connection import Connection
 from solver.limits.current import Current
-from solver.limits.kind import Field, Kind, Loading, Passed
+from solver.limits.kind import Field, Gauged, Kind, Loading, Passed, Reading
 from solver.limits.output import Output
 from solver.limits.position import Position
 from solver.limits.rating import Rating
@@ -21,13 +21,14 @@ from solver.records import Limit
 from solver.words import called, short_name
 
 __all__ = [
-    "BRANCH_KINDS", "FIELDS", "KINDS", "Loading", "Passed", "limit_phrase", "own_value", "passed_limits",
-    "stated_limit",
+    "BRANCH_KINDS", "FIELDS", "GAUGED", "KINDS", "Loading", "Passed", "Reading", "limit_phrase", "own_value",
+    "passed_limits", "stated_limit",
 ]  # fmt: skip
 
 WRITTEN = 1e-9  # what a value may lose on its way to per unit and back
 BRANCH_KINDS: tuple[BranchKind, ...] = (Rating(), Current(), Angle())  # in the order of their codes
 KINDS: tuple[Kind, ...] = (Connection(), *BRANCH_KINDS, Position(), Output(), Voltage())
+GAUGED = {kind.code: kind for kind in KINDS[::-1] if isinstance(kind, Gauged)}
 FIELDS: dict[str, Field] = {name: field for kind in KINDS for name, field in kind.fields.items()}
 
 

@@ -1,5 +1,6 @@
 """The window for the angle across a branch or a tie, and the angle that a source holds against another."""
 
+import math
 from collections.abc import Iterator
 from typing import ClassVar
 
@@ -11,9 +12,10 @@ from solver.evidence.regime import Regime
 from solver.kernels import kernel
 from solver.limits.branch import BranchKind, DualReader, Relaxed, WatchedRows, branch_limit
 from solver.limits.current import Current
-from solver.limits.kind import SIDES, Blame, Field, Held, Loading, Passed, bound_name, limit_of, with_spare
+from solver.limits.kind import Blame, Field, Held, Loading, Passed, Reading, bound_name, limit_of, with_spare
 from solver.limits.rating import Rating
 from solver.network.network import Network
+from solver.network.outages import ANGLE
 from solver.network.ties import holder_of, holds_an_angle
 from solver.records import Limit
 
@@ -27,19 +29,31 @@ class Angle(BranchKind):
         "va_degree": Held("{}° angle set-point", {"generators": ("held_va_degree",)}),
     }
 
-    def passed(self, network: Network, loading: Loading) -> Iterator[Passed]:
-        if not np.isfinite(network.angle_limits).any():
-            return
+    code = ANGLE
+
+    def readings(self, network: Network, loading: Loading, upper: bool) -> tuple[Reals, Reals]:
         angle = np.angle(loading.voltage[:, 0] * loading.voltage[:, 1].conj())
         middle = network.angle_limits.mean(axis=1)
         angle -= 2 * np.pi * np.rint((angle - np.where(np.isfinite(middle), middle, 0)) / (2 * np.pi))
-        for upper, sign in SIDES:
-            excess = sign * (angle - network.angle_limits[:, int(upper)])
-            for row in np.flatnonzero(loading.live & (excess > loading.voltage_tolerance)).tolist():
-                limit = angle_limit(network, row, upper)
-                actual = limit["value"] + float(np.degrees(sign * excess[row]))
-                wider = actual if limit["limit"] == "va_degree" else float(np.degrees(with_spare(angle[row], sign)))
-                yield Passed(limit, actual, excess[row], wider)
+        return angle, network.angle_limits[:, int(upper)]
+
+    def missed(self, network: Network, loading: Loading) -> Iterator[Reading]:
+        if np.isfinite(network.angle_limits).any():
+            yield from self.beyond(network, loading, loading.live, loading.voltage_tolerance)
+
+    def limit(self, network: Network, row: int, upper: bool) -> Limit:
+        return angle_limit(network, row, upper)
+
+    def stated(self, network: Network, limit: Limit, reading: Reading) -> Passed:
+        is_held = limit["limit"] == "va_degree"  # that is against another source's angle
+        actual = (
+            limit["value"] + math.degrees(reading.value - reading.bound) if is_held else math.degrees(reading.value)
+        )
+        return Passed(limit, actual, reading.excess)
+
+    def wider(self, network: Network, loading: Loading, passed: Passed, reading: Reading) -> float:
+        is_held = passed.limit["limit"] == "va_degree"
+        return passed.actual if is_held else math.degrees(with_spare(reading.value, reading.sign))
 
     def blame(self, network: Network, given: Multipliers, margin: float) -> Iterator[Blame]:
         upward, (low, high) = given.angle[:, 1] - given.angle[:, 0], network.angle_limits.T

@@ -4,8 +4,8 @@ The row of a rating or a current limit is sqrt(|z|² + (SOFTNESS · limit)²), w
 end. Bounding it is the same as bounding |z|, and unlike |z| it is smooth at zero flow.
 """
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable
+from abc import abstractmethod
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from solver.conic.program import Program, Solution
 from solver.evidence.certificate import Multipliers
 from solver.evidence.regime import Regime
 from solver.grid.grid import Grid
-from solver.limits.kind import Kind, Loading, limit_of
+from solver.limits.kind import Gauged, Loading, Passed, Reading, limit_of
 from solver.network.network import Network
 from solver.network.part import Part
 from solver.records import Limit
@@ -57,7 +57,7 @@ class Relaxed(NamedTuple):
     vm: Reals  # by node: near the solution
 
 
-class BranchKind(Kind, ABC):
+class BranchKind(Gauged):
     @abstractmethod
     def watch(self, network: Network, point: Regime, power: Complexes, threshold: float, watched: Flags) -> int:
         """Mark the branch ends at which this share of the limit is reached, and count the new ones."""
@@ -81,6 +81,29 @@ def branch_limit(grid: Grid, branch: int, field: str, value: float, assumed: boo
     return {**limit_of(grid.branches.labels, branch, field, value, assumed), "ends": ends}
 
 
-def overloaded(network: Network, loading: Loading, flow: Complexes, most: Reals) -> list[int]:
-    rows = np.unique(np.flatnonzero(np.abs(flow) > most + loading.tolerance) // 2)
-    return rows[loading.live[rows] & ~network.grid.branches.tie[rows]].tolist()
+class FlowKind(BranchKind):
+    """A limit on a flow's size at each end. A branch reads as the end that is loaded more."""
+
+    @abstractmethod
+    def flows(self, network: Network, loading: Loading) -> tuple[Complexes, Reals]:
+        """By branch end: the flow and its limit."""
+
+    def readings(self, network: Network, loading: Loading, upper: bool) -> tuple[Reals, Reals]:
+        return _at_worse_end(*self.flows(network, loading))
+
+    def missed(self, network: Network, loading: Loading) -> Iterator[Reading]:
+        flow, most = self.flows(network, loading)
+        rows = np.unique(np.flatnonzero(np.abs(flow) > most + loading.tolerance) // 2)
+        rows = rows[loading.live[rows] & ~network.grid.branches.tie[rows]]
+        for row, value, bound in zip(rows, *_at_worse_end(flow[rows], most[rows]), strict=True):
+            yield Reading(int(row), True, float(value), float(bound))
+
+    def stated(self, network: Network, limit: Limit, reading: Reading) -> Passed:
+        share = reading.value / reading.bound
+        return Passed(limit, share * limit["value"], share - 1)
+
+
+def _at_worse_end(flow: Complexes, most: Reals) -> tuple[Reals, Reals]:
+    size = np.abs(flow)
+    worse = np.arange(len(size)), np.argmax(size / most, axis=1)
+    return size[worse], most[worse]

@@ -8,7 +8,7 @@ import numpy as np
 
 from solver.arrays import Reals
 from solver.evidence.certificate import Multipliers
-from solver.grid.elements import Labels
+from solver.grid.elements import Labels, Loads
 from solver.limits.kind import Blame, Field, Kind, Loading, Passed, limit_of
 from solver.network.cut_off import cut_off_demand_mw
 from solver.network.network import Network
@@ -27,13 +27,17 @@ class Connection(Kind):
 
     def passed(self, network: Network, loading: Loading) -> Iterator[Passed]:
         loads = network.grid.loads
-        for row in np.flatnonzero(network.served_loads & (loads.p_mw > 0) & ~loading.supplied[network.load_nodes]):
-            yield Passed(limit_of(loads.labels, row, CUT_OFF, loads.p_mw[row]), 0.0, 1.0, None)
+        unsupplied = network.served_loads & (loads.p_mw > 0) & ~loading.supplied[network.load_nodes]
+        return (cut_off(loads, row) for row in np.flatnonzero(unsupplied).tolist())
 
     def blame(self, network: Network, given: Multipliers, margin: float) -> Iterator[Blame]:
         for table, mw in cut_off_demand_mw(network, given.price.real > 0).items():
             if mw.any():
                 yield Blame(mw, partial(_connection, getattr(network.grid, table).labels, mw))
+
+
+def cut_off(loads: Loads, row: int) -> Passed:
+    return Passed(_connection(loads.labels, loads.p_mw, row), 0.0, 1.0)
 
 
 def _connection(labels: Labels, mw: Reals, row: int) -> Limit:

@@ -11,9 +11,10 @@ from solver.evidence.certificate import SHIFT, Multipliers
 from solver.evidence.regime import Regime
 from solver.grid.grid import rated_side
 from solver.kernels import kernel
-from solver.limits.branch import STRETCH, BranchKind, DualReader, Relaxed, WatchedRows, branch_limit, overloaded
-from solver.limits.kind import SPARE, Blame, Field, Loading, Passed
+from solver.limits.branch import STRETCH, DualReader, FlowKind, Relaxed, WatchedRows, branch_limit
+from solver.limits.kind import SPARE, Blame, Field, Loading, Passed, Reading
 from solver.network.network import Network
+from solver.network.outages import CURRENT
 from solver.network.part import Part
 from solver.records import Limit
 
@@ -28,14 +29,20 @@ class _Ka(Field):
         return cells * (np.float64(new) / old)
 
 
-class Current(BranchKind):
+class Current(FlowKind):
     fields: ClassVar = {"max_i_ka": _Ka("{} kA current limit", {"branches": ("max_i_pu",)})}
 
-    def passed(self, network: Network, loading: Loading) -> Iterator[Passed]:
-        for row in overloaded(network, loading, loading.current, network.max_i):
-            limit, flow, most = current_limit(network, row), np.abs(loading.current[row]), network.max_i[row]
-            share, wider = float((flow / most).max()), float(((flow + SPARE) / most).max())
-            yield Passed(limit, share * limit["value"], share - 1, wider * limit["value"])
+    code = CURRENT
+
+    def flows(self, network: Network, loading: Loading) -> tuple[Complexes, Reals]:
+        return loading.current, network.max_i
+
+    def limit(self, network: Network, row: int, upper: bool) -> Limit:
+        return current_limit(network, row)
+
+    def wider(self, network: Network, loading: Loading, passed: Passed, reading: Reading) -> float:
+        share = (np.abs(loading.current[reading.row]) + SPARE) / network.max_i[reading.row]
+        return float(share.max() * passed.limit["value"])
 
     def blame(self, network: Network, given: Multipliers, margin: float) -> Iterator[Blame]:
         by_power = weighted(np.abs(given.rating) * has_only_current_limits(network)[:, None], network.max_i)

@@ -1,6 +1,7 @@
 """What each stage asks of a kind of limit."""
 
-from collections.abc import Callable, Iterable, Mapping
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple, SupportsIndex, cast
 
@@ -68,11 +69,28 @@ class Loading(NamedTuple):
         return cls(point, supplied, live, *branch_flows(network, point), *tolerances)
 
 
+class Reading(NamedTuple):
+    """Of one limit, per unit."""
+
+    row: int  # of its node, branch or control
+    upper: bool
+    value: float
+    bound: float
+
+    @property
+    def sign(self) -> int:
+        return 1 if self.upper else -1
+
+    @property
+    def excess(self) -> float:
+        return self.value - self.bound if self.upper else self.bound - self.value
+
+
 class Passed(NamedTuple):
     limit: Limit
     actual: float  # in the limit's own unit
     severity: float  # about the share by which it is passed
-    wider: float | None  # the value that would hold the point, if the limit can be moved
+    wider: float | None = None  # the value that would hold the point, if the limit can be moved
     here: float | None = None  # the limit at this point, where it is a curve
 
 
@@ -95,6 +113,41 @@ class Kind:
 
     def blame(self, network: Network, given: Multipliers, margin: float) -> Iterable[Blame]:
         return ()
+
+
+class Gauged(Kind, ABC):
+    """A kind that a power flow can pass. A sweep of outages hands in its readings alone."""
+
+    code: ClassVar[int]  # by which the verifier of a sweep calls it
+
+    @abstractmethod
+    def readings(self, network: Network, loading: Loading, upper: bool) -> tuple[Reals, Reals]:
+        """By row: the value and its bound."""
+
+    @abstractmethod
+    def missed(self, network: Network, loading: Loading) -> Iterable[Reading]: ...
+
+    @abstractmethod
+    def limit(self, network: Network, row: int, upper: bool) -> Limit: ...
+
+    @abstractmethod
+    def stated(self, network: Network, limit: Limit, reading: Reading) -> Passed:
+        """In the limit's own unit, with no `wider`."""
+
+    @abstractmethod
+    def wider(self, network: Network, loading: Loading, passed: Passed, reading: Reading) -> float: ...
+
+    def passed(self, network: Network, loading: Loading) -> Iterator[Passed]:
+        for reading in self.missed(network, loading):
+            passed = self.stated(network, self.limit(network, reading.row, reading.upper), reading)
+            yield passed._replace(wider=self.wider(network, loading, passed, reading))
+
+    def beyond(self, network: Network, loading: Loading, counted: Flags, tolerance: float) -> Iterator[Reading]:
+        """For a kind with a limit on either side."""
+        for upper, sign in SIDES:
+            value, bound = self.readings(network, loading, upper)
+            for row in np.flatnonzero(counted & (sign * (value - bound) > tolerance)).tolist():
+                yield Reading(row, upper, float(value[row]), float(bound[row]))
 
 
 def limit_of(labels: Labels, row: SupportsIndex, field: str, value: float, assumed: bool = False) -> Limit:

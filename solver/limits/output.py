@@ -9,8 +9,9 @@ from solver.arrays import TINY, Flags, Reals, weighted
 from solver.evidence.certificate import Multipliers
 from solver.evidence.regime import Regime
 from solver.grid.elements import ASSUMABLE, Generators
-from solver.limits.kind import SIDES, SPARE, Blame, Field, Kind, Loading, Passed, bound_name, limit_of, with_spare
+from solver.limits.kind import SPARE, Blame, Field, Gauged, Loading, Passed, Reading, bound_name, limit_of, with_spare
 from solver.network.network import Network
+from solver.network.outages import OUTPUT
 from solver.network.ramps import ramps, within_reach
 from solver.records import Limit
 
@@ -34,7 +35,7 @@ class _Ramp(Field):
         return ramps(network.grid)[rows]
 
 
-class Output(Kind):
+class Output(Gauged):
     fields: ClassVar = {
         "p_mw": Field("{} MW set-point", {"loads": ("p_mw",), "generators": _HELD_P, "dc_lines": _HELD_P}),
         "q_mvar": Field("{} Mvar set-point", {"generators": ("max_q_mvar", "min_q_mvar", "q_mvar")}),
@@ -49,24 +50,36 @@ class Output(Kind):
         RAMP: _Ramp("{} MW/min ramp", {"generators": (RAMP,)}),
     }
 
-    def passed(self, network: Network, loading: Loading) -> Iterator[Passed]:
-        controls, output, base = network.controls, loading.point.controls, network.grid.base_mva
-        reach, usual = network.grid.freedom.reach, np.abs(network.load).mean() + network.tolerance
-        minutes = max(reach.minutes if reach else 0, INSTANT)
-        for upper, sign in SIDES:
-            bound = (box := controls.upper if upper else controls.lower).copy()
-            if network.capability is not None:
-                bound[network.capability.q_rows] = network.capability.sides(output)[upper]
-            excess = sign * (output - bound)
-            for row in np.flatnonzero(loading.supplied[controls.node] & (excess > loading.tolerance)).tolist():
-                limit, actual, here = output_limit(network, row, upper), output[row] * base, None
-                wider = with_spare(output[row], sign * (limit["limit"] not in ("p_mw", "q_mvar"))) * base
-                over, needed = float(excess[row] * base), float((excess[row] + SPARE) * base)
-                if limit["limit"] == RAMP:
-                    actual, wider = limit["value"] + over / minutes, limit["value"] + needed / minutes
-                elif bound[row] != box[row]:  # a curve moves along with its widest value
-                    here, wider = bound[row] * base, limit["value"] + sign * needed
-                yield Passed(limit, actual, excess[row] / max(abs(bound[row]), usual), wider, here)
+    code = OUTPUT
+
+    def readings(self, network: Network, loading: Loading, upper: bool) -> tuple[Reals, Reals]:
+        output, bound = loading.point.controls, (network.controls.upper if upper else network.controls.lower).copy()
+        if network.capability is not None:
+            bound[network.capability.q_rows] = network.capability.sides(output)[upper]
+        return output, bound
+
+    def missed(self, network: Network, loading: Loading) -> Iterator[Reading]:
+        return self.beyond(network, loading, loading.supplied[network.controls.node], loading.tolerance)
+
+    def limit(self, network: Network, row: int, upper: bool) -> Limit:
+        return output_limit(network, row, upper)
+
+    def stated(self, network: Network, limit: Limit, reading: Reading) -> Passed:
+        base, box = network.grid.base_mva, network.controls.upper if reading.upper else network.controls.lower
+        severity = reading.excess / max(abs(reading.bound), network.usual_load)
+        if limit["limit"] == RAMP:
+            return Passed(limit, limit["value"] + reading.excess * base / _minutes(network), severity)
+        is_on_curve = reading.bound != box[reading.row]
+        return Passed(limit, reading.value * base, severity, here=reading.bound * base if is_on_curve else None)
+
+    def wider(self, network: Network, loading: Loading, passed: Passed, reading: Reading) -> float:
+        limit, base = passed.limit, network.grid.base_mva
+        needed = (reading.excess + SPARE) * base
+        if limit["limit"] == RAMP:
+            return limit["value"] + needed / _minutes(network)
+        if passed.here is not None:  # a curve moves along with its widest value
+            return limit["value"] + reading.sign * needed
+        return with_spare(reading.value, reading.sign * (limit["limit"] not in ("p_mw", "q_mvar"))) * base
 
     def blame(self, network: Network, given: Multipliers, margin: float) -> Iterator[Blame]:
         controls, gens, value = network.controls, network.grid.generators, network.controls.value_at(given.price)
@@ -87,6 +100,11 @@ class Output(Kind):
         weights = weighted(np.abs(value), size) * network.running_controls
         doubtful = (lower < upper) & (controls.gain.real == 0)
         yield Blame(weights, lambda row: output_limit(network, row, bool(value[row] > 0)), doubtful, unreached)
+
+
+def _minutes(network: Network) -> float:
+    reach = network.grid.freedom.reach
+    return max(reach.minutes if reach else 0, INSTANT)
 
 
 def output_limit(network: Network, control: int, upper: bool) -> Limit:

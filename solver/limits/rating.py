@@ -11,10 +11,11 @@ from solver.conic.program import Solution
 from solver.evidence.certificate import Multipliers
 from solver.evidence.regime import Regime
 from solver.kernels import kernel
-from solver.limits.branch import STRETCH, BranchKind, DualReader, Relaxed, WatchedRows, branch_limit, overloaded
+from solver.limits.branch import STRETCH, DualReader, FlowKind, Relaxed, WatchedRows, branch_limit
 from solver.limits.current import current_allowance, current_limit, has_only_current_limits, stiff_ends
-from solver.limits.kind import SPARE, Blame, Field, Loading, Passed
+from solver.limits.kind import SPARE, Blame, Field, Loading, Passed, Reading
 from solver.network.network import Network
+from solver.network.outages import RATING
 from solver.records import Limit
 
 
@@ -24,14 +25,19 @@ class _Mva(Field):
         return np.array([each(network, row)["value"] for row in rows for each in (rating_limit, current_limit)])
 
 
-class Rating(BranchKind):
+class Rating(FlowKind):
     fields: ClassVar = {"max_s_mva": _Mva("{} MVA rating", {"branches": ("max_s_mva",)})}
 
-    def passed(self, network: Network, loading: Loading) -> Iterator[Passed]:
-        for row in overloaded(network, loading, loading.power, network.max_s):
-            limit, flow = rating_limit(network, row), np.abs(loading.power[row])
-            share = float((flow / network.max_s[row]).max())
-            yield Passed(limit, share * limit["value"], share - 1, float((flow.max() + SPARE) * network.grid.base_mva))
+    code = RATING
+
+    def flows(self, network: Network, loading: Loading) -> tuple[Complexes, Reals]:
+        return loading.power, network.max_s
+
+    def limit(self, network: Network, row: int, upper: bool) -> Limit:
+        return rating_limit(network, row)
+
+    def wider(self, network: Network, loading: Loading, passed: Passed, reading: Reading) -> float:
+        return float((np.abs(loading.power[reading.row]).max() + SPARE) * network.grid.base_mva)
 
     def blame(self, network: Network, given: Multipliers, margin: float) -> Iterator[Blame]:
         rated = np.where(np.isinf(network.max_s), network.max_i, network.max_s)

@@ -5,11 +5,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from solver.arrays import Flags
+from solver.arrays import Flags, Reals
 from solver.evidence.certificate import Multipliers
 from solver.evidence.regime import Regime
-from solver.limits.kind import SIDES, Blame, Field, Held, Kind, Loading, Passed, bound_name, limit_of, with_spare
+from solver.limits.kind import Blame, Field, Gauged, Held, Loading, Passed, Reading, bound_name, limit_of, with_spare
 from solver.network.network import Network
+from solver.network.outages import VOLTAGE
 from solver.records import Limit
 
 SEVERITY = 4  # in the order of violations, a percent of voltage counts as this many of a rating
@@ -19,21 +20,29 @@ NEAR = 0.005  # per unit: a limit this near is reached
 IN_REGION = 0.1  # of the largest price: a node with less is only a neighbour of the region
 
 
-class Voltage(Kind):
+class Voltage(Gauged):
     fields: ClassVar = {
         "min_vm_pu": Field("{} pu voltage floor", dict.fromkeys(("buses", "generators"), ("min_vm_pu",))),
         "max_vm_pu": Field("{} pu voltage ceiling", dict.fromkeys(("buses", "generators"), ("max_vm_pu",))),
         "vm_pu": Held("{} pu voltage set-point", dict.fromkeys(("generators", "dc_lines"), ("held_vm_pu", "vm_pu"))),
     }
 
-    def passed(self, network: Network, loading: Loading) -> Iterator[Passed]:
-        vm = loading.point.vm
-        for upper, sign in SIDES:
-            excess = sign * (vm - (network.vm_max if upper else network.vm_min))
-            for node in np.flatnonzero(loading.supplied & (excess > loading.voltage_tolerance)).tolist():
-                limit = voltage_limit(network, node, upper)
-                wider = with_spare(vm[node], sign * (limit["limit"] != "vm_pu"))
-                yield Passed(limit, vm[node], SEVERITY * excess[node], wider)
+    code = VOLTAGE
+
+    def readings(self, network: Network, loading: Loading, upper: bool) -> tuple[Reals, Reals]:
+        return loading.point.vm, network.vm_max if upper else network.vm_min
+
+    def missed(self, network: Network, loading: Loading) -> Iterator[Reading]:
+        return self.beyond(network, loading, loading.supplied, loading.voltage_tolerance)
+
+    def limit(self, network: Network, row: int, upper: bool) -> Limit:
+        return voltage_limit(network, row, upper)
+
+    def stated(self, network: Network, limit: Limit, reading: Reading) -> Passed:
+        return Passed(limit, reading.value, SEVERITY * reading.excess)
+
+    def wider(self, network: Network, loading: Loading, passed: Passed, reading: Reading) -> float:
+        return with_spare(reading.value, reading.sign * (passed.limit["limit"] != "vm_pu"))
 
     def blame(self, network: Network, given: Multipliers, margin: float) -> Iterator[Blame]:
         """A limit's size is the width of its band."""

@@ -153,7 +153,8 @@ def _invert(matrix: Reals, lane: int, both: Reals) -> None:
         for column in range(2 * rank):
             both[pivot, column], both[k, column] = both[k, column], both[pivot, column] * over
         for j in range(rank):
-            if j != k and (multiple := both[j, k]) != 0:
+            multiple = both[j, k]
+            if j != k and multiple != 0:
                 for column in range(2 * rank):
                     both[j, column] -= multiple * both[k, column]
     for j in range(rank):

@@ -133,6 +133,14 @@ def _above(_: Any, a: Any, b: Any) -> Any:
     return types.int64(a, b), emit
 
 
+def _chosen(_: Any, bits: Any, a: Any, b: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        flags = builder.bitcast(builder.trunc(args[0], ir.IntType(WIDTH)), ir.VectorType(ir.IntType(1), WIDTH))
+        return builder.select(flags, *(_vector(context, builder, signature.args[k], args[k]) for k in (1, 2)))
+
+    return _LANES(types.int64, a, b), emit
+
+
 load: Any = intrinsic(_load)  # load(array, index)
 store: Any = intrinsic(_store)  # store(array, index, vector or number)
 spread: Any = intrinsic(_spread)  # a number in every lane
@@ -140,3 +148,4 @@ in_lane: Any = intrinsic(_in_lane)  # in_lane(vector, lane)
 root: Any = intrinsic(_root)
 larger_size: Any = intrinsic(_larger_size)  # max(|a|, |b|), or NaN if either is
 above: Any = intrinsic(_above)  # a bit for each lane in which a ≤ b does not hold
+chosen: Any = intrinsic(_chosen)  # chosen(bits, a, b): a in the lanes that have a bit, and b in the others

@@ -6,6 +6,7 @@ demand and no limits, so indices stay valid from one scenario to the next.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -125,6 +126,10 @@ class Network:
     @property
     def generator_nodes(self) -> Indices:
         return self.topology.node_of_bus[self.grid.generators.bus]
+
+    @cached_property
+    def usual_load(self) -> float:
+        return float(np.abs(self.load).mean() + self.tolerance)
 
     @property
     def running_controls(self) -> Flags:

@@ -10,12 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Complexes, Flags, Indices, marked
+from solver.arrays import Complexes, Flags, Indices, Reals, marked
 from solver.kernels import kernel
 from solver.network.demand import split_demand
 from solver.network.movable import charging_admittance
 from solver.network.network import Dispatch, Network
 from solver.network.topology import components
+
+UNSOLVED, VOLTAGE, OUTPUT, RATING, CURRENT, ANGLE = range(6)  # what a solution may miss; the first voids the others
 
 
 class Lost(NamedTuple):
@@ -50,6 +52,14 @@ class Outages(NamedTuple):
     def of_nothing(cls) -> "Outages":
         none = Listed(np.zeros(2, np.int64), np.zeros(0, np.int64))
         return cls(none, np.zeros((0, 2), np.complex128), none, np.zeros((0, 3), np.complex128), none, none)
+
+
+class Solutions(NamedTuple):
+    """Points for batches of outages. The last axis is the lane."""
+
+    outage: Indices  # −1 in a lane that has none
+    voltage: Reals  # by node: the real part, the imaginary part and the magnitude
+    outputs: Reals  # by control; after those, the susceptance that each compensator adds
 
 
 class Effects(NamedTuple):

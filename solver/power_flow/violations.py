@@ -1,8 +1,5 @@
 """The limits that a power flow at the present set-points passes."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
-
 import numpy as np
 
 from solver import records
@@ -10,22 +7,18 @@ from solver.arrays import Flags
 from solver.evidence.regime import Regime
 from solver.limits import Loading, Passed, passed_limits
 from solver.limits.connection import CUT_OFF
-from solver.network.network import Network, State
-from solver.power_flow.newton import PowerFlow, power_flow
+from solver.network.network import Network
+from solver.power_flow.newton import power_flow
 
+HELD_BY_THE_FLOW = "va_degree"  # a power flow holds the angle set-points, or has no use for them
 SAVED_ROUNDING = 1e-4  # of severity: what the digits of a file may add
 
 
-class Dispatched(NamedTuple):
-    flow: PowerFlow
-    record: records.AsDispatched
-
-
-def as_dispatched(network: Network, similar: Sequence[State] = ()) -> Dispatched:
-    flow = power_flow(network, similar)
+def as_dispatched(network: Network) -> records.AsDispatched:
+    flow = power_flow(network)
     if flow.point is None:
-        return Dispatched(flow, {"converged": False, "losses_mw": None, "violations": []})
-    return Dispatched(flow, {"converged": True, **losses_and_violations(network, flow.point, flow.dispatch.supplied)})
+        return {"converged": False, "losses_mw": None, "violations": []}
+    return {"converged": True, **losses_and_violations(network, flow.point, flow.dispatch.supplied)}
 
 
 def losses_and_violations(network: Network, point: Regime, supplied: Flags, saved: bool = False) -> records.Flow:
@@ -35,13 +28,12 @@ def losses_and_violations(network: Network, point: Regime, supplied: Flags, save
     in_shunts = np.nan_to_num(shunts.y.real * point.vm[at] ** 2) @ (shunts.in_service & supplied[at])
     losses = np.nansum(loading.power.real * supplied[network.ends]) + in_shunts
     found = sorted(passed_limits(network, loading), key=lambda each: -each.severity)
-    # A power flow holds the angle set-points, or has no use for them.
-    found = [each for each in found if each.limit["limit"] != "va_degree"]
+    found = [each for each in found if each.limit["limit"] != HELD_BY_THE_FLOW]
     if saved:
         found = [each for each in found if each.severity > SAVED_ROUNDING and each.limit["limit"] != CUT_OFF]
-    return {"losses_mw": float(losses * grid.base_mva), "violations": list(map(_violation, found))}
+    return {"losses_mw": float(losses * grid.base_mva), "violations": list(map(violation_of, found))}
 
 
-def _violation(passed: Passed) -> records.Violation:
+def violation_of(passed: Passed) -> records.Violation:
     value = passed.limit["value"] if passed.here is None else float(passed.here)
     return {**passed.limit, "value": value, "actual": float(passed.actual)}

@@ -3,10 +3,14 @@
 from collections.abc import Iterable
 from typing import Literal
 
+from solver.arrays import Flags, Reals
+from solver.network.network import Network
 from solver.records import CaseResult, Reason, Verdict
 from solver.studies.cases import Case
 
 RANKS = {"infeasible": 0, "undecided": 1, "error": 2, "radial": 3, "feasible": 4}
+BOTTLENECKS = 5  # in a record, of which there may be thousands
+RADIAL_SHARE = 0.5  # of all load: to cut off more is no small matter
 COLLAPSE = 1e9  # the severity of a power flow with no solution: more than any count of violations
 
 
@@ -25,6 +29,10 @@ def severity(record: CaseResult) -> float:
     if not record.get("converged", True):
         return COLLAPSE
     return 2 + record.get("new_violations", 0) - 1 / (1 + len(record.get("violations", [])))
+
+
+def is_small_loss(network: Network, lost_mw: Reals) -> Flags:
+    return (lost_mw > 0) & (lost_mw < RADIAL_SHARE * network.grid.loads.p_mw[network.served_loads].clip(0).sum())
 
 
 def case_record(

@@ -11,19 +11,28 @@ import numpy as np
 
 from solver.errors import InputError
 from solver.grid.grid import Grid
+from solver.limits.connection import CUT_OFF, cut_off
 from solver.model import build_network
+from solver.network.build import positioned
+from solver.network.cut_off import cut_off_loads
 from solver.network.network import Network
-from solver.power_flow import violations
+from solver.network.outages import Effects
+from solver.power_flow.governed import dispatch_at
+from solver.power_flow.newton import PowerFlow, power_flow
 from solver.records import CaseResult
 from solver.regime.effort import Effort, new_effort
 from solver.scenario.apply import apply_scenario, with_loads_scaled
-from solver.scenario.trip import trip_of
+from solver.scenario.trip import Trip, trip_of
+from solver.studies.baseline import Baseline, as_secure, flow_record, with_flow
 from solver.studies.cases import Case
-from solver.studies.records import case_record
+from solver.studies.records import case_record, is_small_loss
 from solver.studies.search import CaseSearch
+from solver.studies.sweep import Sweeper, feasible_record, radial_outages, radial_record
 from solver.verdict.decide import Decision
 from solver.verdict.regimes import verified
 from solver.verdict.search import Depth
+
+LARGEST_SWEEP = 4096  # outages, so that a study's memory does not grow with their number
 
 
 class Stage(enum.IntEnum):
@@ -57,14 +66,18 @@ class CaseRunner:
         new_effort(time_limit_s)
         self._base, self._time_limit_s, self._with_moves = apply_scenario(grid, scenario), time_limit_s, with_moves
         self._as_dispatched, self._cures = as_dispatched or not cures, cures
+        self._alone_from = Stage.FLOW if self._as_dispatched else Stage.SEARCH
         with np.errstate(all="ignore"):
             self._network = build_network(self._base)
 
+    @np.errstate(all="ignore")
     def advance(self, steps: Sequence[Step], seconds: float = math.inf) -> list[Step]:
-        """Take the first of these, and as many more as the time allows, each through the stage that they all wait for."""
+        """Take the first of these, and as many more as the time allows, through the stage that they all wait for."""
         ends, done = time.monotonic() + seconds, list[Step]()
         if steps and steps[0].stage == Stage.SWEEP:
-            return [step._replace(stage=Stage.FLOW if self._as_dispatched else Stage.SEARCH) for step in steps]
+            for first in range(0, len(steps), LARGEST_SWEEP):
+                done += self._swept([step.case for step in steps[first : first + LARGEST_SWEEP]])
+            return done
         for step in steps:
             done.append(self._alone(step))
             if time.monotonic() > ends:
@@ -75,14 +88,14 @@ class CaseRunner:
         """A record for each, in no order."""
         steps = [Step(case) for case in cases]
         for stage in list(Stage)[:-1]:
-            steps = [each for each in steps if each.stage > stage] + self.advance(
-                [e for e in steps if e.stage == stage]
-            )
+            waiting = [step for step in steps if step.stage == stage]
+            steps = [step for step in steps if step.stage > stage] + self.advance(waiting)
         return [step.record for step in steps if step.record]
 
+    @np.errstate(all="ignore")
     def run(self, case: Case, more_load: float = 1.0) -> CaseResult:
         """One case on a network of its own, in which `more_load` multiplies the loads."""
-        step = Step(case, Stage.FLOW if self._as_dispatched else Stage.SEARCH)
+        step = Step(case, self._alone_from)
         while step.stage < Stage.DONE:
             step = self._alone(step, more_load)
         assert step.record
@@ -93,45 +106,136 @@ class CaseRunner:
         return CaseSearch(self._network, new_effort(self._time_limit_s))
 
     @cached_property
-    def _flow(self) -> violations.Dispatched:
-        return violations.as_dispatched(self._network)
+    def _flow(self) -> PowerFlow:
+        return power_flow(self._network)
 
-    @np.errstate(all="ignore")
+    @cached_property
+    def _baseline(self) -> Baseline:
+        return Baseline(self._network, self._flow)
+
+    @cached_property
+    def _sweeper(self) -> Sweeper | None:
+        """Where a power flow decides the limits, each outage has its own, and so needs a network of its own."""
+        network = self._network
+        if network.saturation is not None:
+            return None
+        if self._as_dispatched:
+            flow = self._flow
+        elif (regime := self._search.of_base.regime) is not None:
+            network = positioned(network, regime.positions)
+            flow = power_flow(network, [(regime.vm, regime.va)], dispatch_at(network, regime))
+        else:
+            return None
+        return Sweeper(network, flow) if flow.point is not None and flow.dispatch.supplied.any() else None
+
+    def _swept(self, cases: list[Case]) -> list[Step]:
+        steps, trips = [Step(case, self._alone_from) for case in cases], dict[int, Trip]()
+        for place, case in enumerate(cases):
+            try:
+                if case.outage and (trip := trip_of(self._base, case.scenario)).lost:
+                    trips[place] = trip
+            except InputError:  # it is named when the case has a network of its own
+                continue
+        if not trips or (sweeper := self._sweeper) is None:
+            return steps
+        started, places = time.perf_counter(), list(trips)
+        effects = sweeper.effects([trip.lost for trip in trips.values() if trip.lost])
+        settle = self._as_flows if self._as_dispatched else self._as_regimes
+        found = list(settle(sweeper, effects, [cases[place] for place in places]))
+        each_ms = round(1e3 * (time.perf_counter() - started) / len(places), 3)
+        for k, stage, record in found:
+            case = cases[places[k]]
+            _complete(record, case, trips[places[k]], effects.lost_mw[k], each_ms)
+            steps[places[k]] = Step(case, stage, record, each_ms)
+        return steps
+
+    def _as_regimes(
+        self, sweeper: Sweeper, effects: Effects, cases: list[Case]
+    ) -> Iterable[tuple[int, Stage, CaseResult]]:
+        is_whole, (_, is_radial) = np.diff(effects.cut_off.start) == 0, radial_outages(self._network, effects)
+        for swept in sweeper.solve(effects, np.flatnonzero((is_whole | is_radial) & sweeper.covers_all)):
+            if not swept.misses:
+                k, case = swept.place, cases[swept.place]
+                record = feasible_record(case, swept) if is_whole[k] else radial_record(case, self._network, effects, k)
+                yield k, Stage.DONE, record
+
+    def _as_flows(
+        self, sweeper: Sweeper, effects: Effects, cases: list[Case]
+    ) -> Iterable[tuple[int, Stage, CaseResult]]:
+        network, baseline, is_whole = self._network, self._baseline, (np.diff(effects.cut_off.start) == 0).tolist()
+        is_small, is_proved = radial_outages(network, effects)
+        for swept in sweeper.solve(effects, np.arange(len(cases))):
+            k, case, holds = swept.place, cases[swept.place], sweeper.covers_all and not swept.misses
+            if holds and is_whole[k]:
+                yield k, Stage.DONE, as_secure(feasible_record(case, swept))
+                continue
+            found = [baseline.of_reading(*miss) for miss in swept.misses] + baseline.cut_off
+            if not is_whole[k]:
+                found += [
+                    baseline.of_cut_off(cut_off(network.grid.loads, row)) for row in effects.cut_off.of(k).tolist()
+                ]
+            if not found:
+                continue
+            record = flow_record(case, found)
+            if not self._cures:
+                record["radial"] = holds and bool(is_small[k])
+                yield k, Stage.DONE, record
+            elif holds and is_proved[k]:
+                yield (
+                    k,
+                    Stage.DONE,
+                    with_flow({**radial_record(case, network, effects, k), "security": "not_curable"}, record),
+                )
+            else:
+                yield k, Stage.SEARCH, record
+
     def _alone(self, step: Step, more_load: float = 1.0) -> Step:
-        case, search = step.case, self._search
-        effort = new_effort(self._time_limit_s)
+        case, is_flow = step.case, step.stage == Stage.FLOW
+        base = self._baseline if is_flow else self._search  # its time is not the case's
+        effort = new_effort(max(self._time_limit_s - step.spent_ms / 1e3, 1e-3))
         try:
             grid = apply_scenario(self._base, case.scenario)
             network = build_network(grid if more_load == 1 else with_loads_scaled(grid, more_load))
         except InputError as error:
             return Step(case, Stage.DONE, case_record(case, "error", str(error)))
-        if step.stage == Stage.FLOW:
+        if isinstance(base, Baseline):
             stage, record = self._flowed(case, network, effort)
         else:
-            decision = search.decide(network, effort, Depth.QUICK if step.stage == Stage.SEARCH else Depth.THOROUGH)
-            if decision.verdict == "undecided" and step.stage == Stage.SEARCH:
-                return step._replace(stage=Stage.HARD)
-            stage, record = Stage.DONE, search.record(case, network, decision, effort)
+            decision = base.decide(network, effort, Depth.QUICK if step.stage == Stage.SEARCH else Depth.THOROUGH)
+            if decision.verdict == "undecided" and step.stage == Stage.SEARCH and not effort.deadline.passed:
+                return step._replace(stage=Stage.HARD, spent_ms=step.spent_ms + effort.stats()["solve_ms"])
             if step.record:
-                found = {key: step.record[key] for key in ("converged", "new_violations", "violations")}  # type: ignore
-                record = {**search.cure(case, network, decision, effort, self._with_moves), **found}  # type: ignore
-        record["out_of_service"] = [*case.scenario.get("trip", []), *case.scenario.get("out_of_service", [])]
-        record["tripped"], record["cut_off_mw"] = trip_of(self._base, case.scenario).ids, 0.0
-        record["solve_ms"] = effort.stats()["solve_ms"]
-        return Step(case, stage, record)
+                record = with_flow(base.cure(case, network, decision, effort, self._with_moves), step.record)
+            else:
+                record = base.record(case, network, decision, effort)
+            stage = Stage.DONE
+        spent_ms = round(step.spent_ms + effort.stats()["solve_ms"], 3)
+        _complete(record, case, trip_of(self._base, case.scenario or {}), self._lost_mw(network), spent_ms)
+        return Step(case, stage, record, spent_ms)
 
     def _flowed(self, case: Case, network: Network, effort: Effort) -> tuple[Stage, CaseResult]:
-        flow, found = violations.as_dispatched(network, self._flow.flow.rounds)
-        if flow.point is not None and not found["violations"] and (regime := verified(network, flow.point, effort)):
-            record = self._search.record(case, network, Decision(regime=regime), effort)
-            return Stage.DONE, {
-                **record,
-                "security": "secure",
-                "converged": True,
-                "new_violations": 0,
-                "violations": [],
-            }
-        record = case_record(case, "undecided", "As dispatched, limits are passed.", "not_sought")
-        record["security"], record["converged"] = "violated", found["converged"]
-        record["new_violations"], record["violations"] = len(found["violations"]), found["violations"]
-        return Stage.SEARCH if self._cures else Stage.DONE, record
+        has_same_nodes = np.array_equal(network.topology.node_of_bus, self._network.topology.node_of_bus)
+        flow = power_flow(network, self._flow.rounds if has_same_nodes else ())
+        found = self._baseline.findings(network, flow)
+        if flow.point is not None and not found and (regime := verified(network, flow.point, effort)):
+            return Stage.DONE, as_secure(CaseSearch.described(case, network, Decision(regime=regime), effort))
+        record = flow_record(case, found, flow.point is not None)
+        if self._cures:
+            return Stage.SEARCH, record
+        if case.outage and found and all(each.violation["limit"] == CUT_OFF and each.is_new for each in found):
+            record["radial"] = bool(is_small_loss(network, np.array(self._lost_mw(network))))
+        return Stage.DONE, record
+
+    @cached_property
+    def _supplied_mw(self) -> Any:
+        loads = self._base.loads
+        return loads.p_mw.clip(0) * (loads.consumer & self._network.served_loads & ~cut_off_loads(self._network))
+
+    def _lost_mw(self, network: Network) -> float:
+        return float(self._supplied_mw @ (~network.served_loads | cut_off_loads(network)))
+
+
+def _complete(record: CaseResult, case: Case, trip: Trip, lost_mw: float, spent_ms: float) -> None:
+    scenario = case.scenario or {}
+    record["out_of_service"] = [*scenario.get("trip", ()), *scenario.get("out_of_service", ())]
+    record["tripped"], record["cut_off_mw"], record["solve_ms"] = trip.ids, lost_mw, spent_ms

@@ -18,15 +18,13 @@ from solver.regime.effort import Effort
 from solver.regime.start import WarmStart
 from solver.remedy.nearest import nearest_regime
 from solver.studies.cases import Case
-from solver.studies.records import case_record
+from solver.studies.records import BOTTLENECKS, case_record, is_small_loss
 from solver.verdict.decide import Decision, decide
 from solver.verdict.memory import Memory
 from solver.verdict.search import Depth
 from solver.verify import least_shed_mw, shed_while_energised_mw
 
 KNOWN_REGIMES = 32  # among which the nearest is sought for each case
-BOTTLENECKS = 5  # in a record, of which there may be thousands
-RADIAL_SHARE = 0.5  # of all load: to cut off more is no small matter
 
 
 class CaseSearch:
@@ -43,11 +41,16 @@ class CaseSearch:
     def record(self, case: Case, network: Network, decision: Decision, effort: Effort) -> CaseResult:
         if not (case.outage and decision.regime):
             self._remember(network, decision)
+        record = self.described(case, network, decision, effort)
+        record["radial"] = decision.certificate is not None and case.outage and self._is_radial(network, effort)
+        return record
+
+    @staticmethod
+    def described(case: Case, network: Network, decision: Decision, effort: Effort) -> CaseResult:
         result = result_of(network, explained(network, decision, effort), effort, Memory())
         record = case_record(case, result.verdict, result.summary, result.reason)
         if decision.certificate is not None:
             record["shortage_mw"] = _shortage_mw(network, decision.certificate)
-            record["radial"] = case.outage and self._is_radial(network, effort)
         if result.imbalance is not None:
             record["imbalance"] = result.imbalance
         record["bottlenecks"] = result.bottlenecks[:BOTTLENECKS]
@@ -67,7 +70,7 @@ class CaseSearch:
         """Whether some load is cut off, and all the rest has a regime."""
         loads = network.grid.loads
         lost = loads.p_mw * (cut_off_loads(network) & loads.consumer)
-        if not 0 < lost.sum() < RADIAL_SHARE * loads.p_mw[network.served_loads].clip(0).sum():
+        if not is_small_loss(network, lost.sum()):
             return False
         rest = build_network(Shed.of(network.grid, lost).apply(network.grid))
         return self.decide(rest, effort, Depth.QUICK).regime is not None

@@ -2,9 +2,11 @@
 
 from solver.verify.amounts import least_imbalance, least_shed_mw, shed_while_energised_mw
 from solver.verify.certificate import verify_certificate, verify_claims
+from solver.verify.cut_off import proves_cut_off
+from solver.verify.outages import OutageVerifier
 from solver.verify.regime import verify_flows, verify_regime
 
 __all__ = [
-    "least_imbalance", "least_shed_mw", "shed_while_energised_mw", "verify_certificate", "verify_claims",
-    "verify_flows", "verify_regime",
+    "OutageVerifier", "least_imbalance", "least_shed_mw", "proves_cut_off", "shed_while_energised_mw",
+    "verify_certificate", "verify_claims", "verify_flows", "verify_regime",
 ]  # fmt: skip
