@@ -28,6 +28,7 @@ from solver.studies.cases import Case
 from solver.studies.records import case_record, is_small_loss
 from solver.studies.search import CaseSearch
 from solver.studies.sweep import Sweeper, feasible_record, radial_outages, radial_record
+from solver.verdict.centre import central_regime
 from solver.verdict.decide import Decision
 from solver.verdict.regimes import verified
 from solver.verdict.search import Depth
@@ -123,6 +124,7 @@ class CaseRunner:
             flow = self._flow
         elif (regime := self._search.of_base.regime) is not None:
             network = positioned(network, regime.positions)
+            regime = central_regime(network, regime._replace(positions={}), new_effort(self._time_limit_s))
             flow = power_flow(network, [(regime.vm, regime.va)], dispatch_at(network, regime))
         else:
             return None
