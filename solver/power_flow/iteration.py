@@ -23,6 +23,7 @@ ACCURACY = 0.5  # of the verifier's tolerance
 NEWTON_STEPS = 40  # more than Newton's method needs, as one factorization may serve several
 FAST = 0.15  # while the error falls by this factor, Newton's method keeps its factorization
 PATIENCE = 12  # steps on a known factorization: a lane that will need more is cheaper with one of its own
+REALISTIC_VM = (0.7, 1.4)  # beyond these, the next round is apt to end on a low-voltage solution
 MOST_ROUNDS = 30  # of switching
 
 
@@ -92,7 +93,7 @@ def factor_in(system: System, lane: int, blocks: Blocks) -> None:
 
 
 @kernel
-def newton(system: System, lane: int, accuracy: float) -> bool:
+def newton(system: System, lane: int, accuracy: float, steps: int) -> bool:
     """`accuracy` is sought, and ACCURACY will do where rounding allows no more."""
     pattern, batch, blocks, fine = (
         system.equations.pattern,
@@ -101,11 +102,11 @@ def newton(system: System, lane: int, accuracy: float) -> bool:
         system.regulation.stations.tolerance,
     )
     nodes, last = np.arange(len(batch.voltage)), np.inf
-    for step in range(NEWTON_STEPS):
+    for step in range(steps):
         error = in_lane(_error(system, 1 << lane), lane)
         if error <= accuracy * fine or last / 2 < error <= ACCURACY * fine:
-            return _is_upright(batch, lane)
-        if not error < np.inf:
+            return is_within(batch, lane, 0.0, np.inf)
+        if not error < np.inf or step == steps - 1:
             break
         if step == 0 or error > FAST * last:
             factor_in(system, lane, blocks)
@@ -117,9 +118,9 @@ def newton(system: System, lane: int, accuracy: float) -> bool:
 
 
 @kernel
-def _is_upright(batch: Batch, lane: int) -> bool:
+def is_within(batch: Batch, lane: int, least_vm: float, most_vm: float) -> bool:
     for node in range(len(batch.voltage)):  # noqa: SIM110
-        if batch.voltage[node, 2, lane] <= 0 and batch.live[node, lane]:
+        if batch.live[node, lane] and not least_vm < batch.voltage[node, 2, lane] < most_vm:
             return False
     return True
 

@@ -11,11 +11,12 @@ from solver.evidence.regime import Regime
 from solver.linalg import lanes
 from solver.network.dispatch import dispatch_of
 from solver.network.network import Compensators, Dispatch, Network, State
-from solver.power_flow.iteration import MOST_ROUNDS, System, newton, outputs_of, system_of
+from solver.power_flow.iteration import MOST_ROUNDS, NEWTON_STEPS, REALISTIC_VM, System, is_within, newton, outputs_of, system_of
 from solver.power_flow.regulation import Modes, apply_modes, switch
 from solver.regime.start import smooth_start
 
 FIRST_VOLTAGES = (0.95, 1.05)  # a start outside these tends to lead to the low-voltage solution
+GUESSES = 2  # at who is at a limit, where a round has no solution
 ACCURACY = 0.02  # of the verifier's tolerance: outages start from this point, and most of it then stays
 
 
@@ -41,21 +42,37 @@ def _run(network: Network, dispatch: Dispatch, similar: Sequence[State]) -> Powe
     system, rounds, modes = system_of(network, dispatch), list[State](), list[Modes]()
     regulation, batch, point = system.regulation, system.batch, None
     vm, va = _start(network, system, dispatch, similar[0] if similar else None)
-    set_voltages(system, vm * np.exp(1j * va))
+    set_voltages(system, start := vm * np.exp(1j * va))
     apply_modes(regulation, batch, 0)
-    while len(rounds) < MOST_ROUNDS and newton(system, 0, ACCURACY):
+    guesses = GUESSES * dispatch.regains_voltage
+    while point is None and len(rounds) < MOST_ROUNDS:
+        if not newton(system, 0, ACCURACY, NEWTON_STEPS):
+            if not guesses or not _switch_on_a_guess(system, start):
+                break
+            guesses -= 1
+            continue
         e, f, vm = batch.voltage[:, :, 0].T
-        va = va + np.angle((e + 1j * f) * np.exp(-1j * va))
-        rounds.append((vm.copy(), va))
+        rounds.append((vm.copy(), va + np.angle((e + 1j * f) * np.exp(-1j * va))))
         modes.append(Modes._make(each.copy() for each in regulation.modes))
         if not switch(regulation, batch, 0):
             outputs_of(system, 1, outputs := lanes.zeros(len(batch.runs)))
             controls, added = np.split(outputs[:, 0].copy(), [len(dispatch.output)])
             point = Regime(*rounds[-1], controls, _positions(dispatch.compensators, added))
-            break
+        elif not is_within(batch, 0, *REALISTIC_VM):
+            set_voltages(system, start)
     side = np.zeros(network.size)
     side[regulation.stations.node] = regulation.modes.side[:, 0]
     return PowerFlow(point, dispatch, rounds, side, modes)
+
+
+def _switch_on_a_guess(system: System, start: Complexes) -> bool:
+    """A voltage may be beyond any Q, so that no solution shows who is at a limit. One step does, and a wrong guess
+    is mended when the source regains its voltage."""
+    set_voltages(system, start)
+    newton(system, 0, ACCURACY, 2)
+    has_switched = switch(system.regulation, system.batch, 0)
+    set_voltages(system, start)
+    return has_switched
 
 
 def set_voltages(system: System, phasors: Complexes) -> None:

@@ -26,6 +26,7 @@ class Modes(NamedTuple):
     returns: Indices
     rests: Flags  # by holder
     target: Reals  # by group
+    settling: Flags  # one row: the last switching was at a reactive limit
 
 
 class Regulation(NamedTuple):
@@ -45,7 +46,7 @@ class Regulation(NamedTuple):
 def regulation_of(stations: Stations, holders: Holders, extra: Reals) -> Regulation:
     count = len(stations.node)
     rests, target = (np.repeat(each[:, None], WIDTH, axis=1) for each in (holders.rests, stations.target))
-    modes = Modes(lanes.zeros(count), np.zeros((count, WIDTH), np.int64), rests, target)
+    modes = Modes(lanes.zeros(count), np.zeros((count, WIDTH), np.int64), rests, target, np.zeros((1, WIDTH), bool))
     return Regulation(stations, holders, modes, extra, *lanes.zeros(6, count))
 
 
@@ -132,8 +133,12 @@ def list_pulls(regulation: Regulation, known: Reals, lane: int, entries: Entries
 
 @kernel
 def switch(regulation: Regulation, batch: Batch, lane: int) -> bool:
-    """After a solution. Return whether any mode has changed."""
-    changed = _wake(regulation, batch, lane) or _reach_limits(regulation, batch, lane)
+    """After a solution. Return whether any mode has changed. Standby waits while the reactive limits settle."""
+    settling = regulation.modes.settling
+    changed = not settling[0, lane] and _wake(regulation, batch, lane)
+    if not changed:
+        settling[0, lane] = _reach_limits(regulation, batch, lane)
+        changed = settling[0, lane] or _wake(regulation, batch, lane)
     if changed:
         apply_modes(regulation, batch, lane)
     return changed
@@ -170,7 +175,7 @@ def _range(regulation: Regulation, batch: Batch, holder: int, node: int, lane: i
 @kernel
 def _reach_limits(regulation: Regulation, batch: Batch, lane: int) -> bool:
     """All that pass a limit go to it together, and all that may come back do."""
-    stations, (side, returns, _, target) = regulation.stations, regulation.modes
+    stations, (side, returns, _, target, _) = regulation.stations, regulation.modes
     wanted, fine = side[:, lane].copy(), stations.tolerance
     is_held, strongest = np.zeros(len(wanted), np.bool_), np.full(len(wanted), -1)  # by area
     for group, regulated in enumerate(stations.regulated):
@@ -189,8 +194,8 @@ def _reach_limits(regulation: Regulation, batch: Batch, lane: int) -> bool:
                 if strongest[area] < 0 or stations.strength[station] > stations.strength[strongest[area]]:
                     strongest[area] = station
             elif stations.regains and returns[station, lane] < MOST_RETURNS and batch.live[node, lane]:
-                if side[station, lane] * (batch.voltage[regulated, 2, lane] - target[group, lane]) > fine:
-                    wanted[station], returns[station, lane] = 0, returns[station, lane] + 1
+                is_back = side[station, lane] * (batch.voltage[regulated, 2, lane] - target[group, lane]) > fine
+                wanted[station], returns[station, lane] = wanted[station] * (not is_back), returns[station, lane] + is_back
     for area, station in enumerate(strongest):
         if station >= 0 and not is_held[area]:
             wanted[station] = 0

@@ -20,9 +20,12 @@ from solver.power_flow.equations import assign
 from solver.power_flow.iteration import (
     ACCURACY,
     MOST_ROUNDS,
+    NEWTON_STEPS,
+    REALISTIC_VM,
     System,
     chord,
     factor_in,
+    is_within,
     newton,
     outputs_of,
     system_of,
@@ -120,7 +123,7 @@ def _solve_batch(system: System, rounds: _Rounds, which: Indices) -> int:
         if wild:
             _start(batch.voltage, rounds, now, wild)
         for lane in range(WIDTH):
-            if slow >> lane & 1 and not newton(system, lane, ACCURACY):
+            if slow >> lane & 1 and not (newton(system, lane, ACCURACY, NEWTON_STEPS) and is_within(batch, lane, *REALISTIC_VM)):
                 moving &= ~(1 << lane)
         for lane in range(WIDTH):
             if moving >> lane & 1 and not switch(regulation, batch, lane):
@@ -134,6 +137,7 @@ def _solve_batch(system: System, rounds: _Rounds, which: Indices) -> int:
 
 @kernel
 def _set_modes(modes: Modes, stated: Modes) -> None:
+    modes.settling[:] = False
     for lane in range(WIDTH):
         for station in range(len(modes.side)):
             modes.side[station, lane], modes.returns[station, lane] = stated.side[station, lane], 0
