@@ -1,20 +1,13 @@
-"""What movable devices cost, and the power flows of a full N-1 beside lightsim2grid's contingency analysis."""
+"""What movable devices cost."""
 
 import json
 from pathlib import Path
 
 import numpy as np
-import pandapower as pp
-import pandapower.networks
-from lightsim2grid.contingencyAnalysis import ContingencyAnalysisCPP
-from lightsim2grid.network import init_from_pandapower
 
 import solver
 from benchmarks import pglib, report
 from benchmarks.speed import timed
-from solver.model import build_network
-from solver.power_flow.newton import power_flow
-from solver.scenario.apply import apply_scenario
 from solver.warm_up import warm_up
 
 EVERY = 5  # of the outages
@@ -34,42 +27,6 @@ def devices() -> None:
         report.row(scale, runs[0][1][1].verdict, none, movable, movable / none)
 
 
-def outages() -> None:
-    net = pandapower.networks.case2869pegase()
-    pp.runpp(net, numba=False)
-    model, rows = init_from_pandapower(net), range(0, len(net.line) + len(net.trafo), EVERY)
-    start = model.ac_pf(model.dc_pf(np.ones(model.total_bus(), complex), 1, 1e-8), 30, 1e-8)
-    analysis = ContingencyAnalysisCPP(model)
-    analysis.add_multiple_n1(list(rows))
-    theirs, _ = timed(analysis.compute, start, 30, 1e-7)
-    report.heading(
-        "Power flows of case2869pegase's outages, ms each",
-        "Reactive limits",
-        "Converged",
-        "gridproof",
-        "lightsim2grid",
-        "Ratio",
-    )
-    for enforced in (True, False):
-        if not enforced:
-            net.gen["min_q_mvar"], net.gen["max_q_mvar"] = -1e9, 1e9
-        grid = solver.read_grid(net)
-        base, seconds, converged = power_flow(build_network(grid)), 0.0, 0
-        for row in rows:
-            network = build_network(apply_scenario(grid, {"out_of_service": [grid.branches.labels.ids[row]]}))
-            took, flow = timed(power_flow, network, base.rounds)
-            seconds, converged = seconds + took, converged + (flow.point is not None)
-        ours = 1e3 * seconds / len(rows)
-        report.row(
-            "enforced" if enforced else "none, as lightsim2grid",
-            f"{converged} of {len(rows)}",
-            ours,
-            1e3 * theirs / len(rows),
-            seconds / theirs,
-        )
-
-
 if __name__ == "__main__":
     warm_up()
     devices()
-    outages()

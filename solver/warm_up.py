@@ -12,6 +12,7 @@ from solver.model import build_network
 from solver.proof.lemmas import Lemmas
 from solver.proof.relaxation import PAIRS
 from solver.studies.margin import margin
+from solver.studies.study import study
 
 _TRIANGLE = b"""function mpc = triangle
 mpc.version = '2';
@@ -34,6 +35,7 @@ def warm_up() -> None:
         check(grid, scenario, remedy=True, algorithm=algorithm, start=start)
         solve_system([[1, 1]], [1], [0, 0], [1, None], [1, 2], algorithm)
     margin(grid, time_limit_s=1)
+    study(grid, contingencies=["branch:3", "branch:4"], as_dispatched=True)
     network, deadline = build_network(grid), Deadline(10)
     with np.errstate(all="ignore"):
         lemmas = Lemmas(network, np.ones(network.size, np.complex128), deadline)

@@ -119,7 +119,7 @@ def newton(system: System, lane: int, accuracy: float, steps: int) -> bool:
 
 @kernel
 def is_within(batch: Batch, lane: int, least_vm: float, most_vm: float) -> bool:
-    for node in range(len(batch.voltage)):  # noqa: SIM110
+    for node in range(len(batch.voltage)):
         if batch.live[node, lane] and not least_vm < batch.voltage[node, 2, lane] < most_vm:
             return False
     return True

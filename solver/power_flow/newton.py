@@ -11,7 +11,16 @@ from solver.evidence.regime import Regime
 from solver.linalg import lanes
 from solver.network.dispatch import dispatch_of
 from solver.network.network import Compensators, Dispatch, Network, State
-from solver.power_flow.iteration import MOST_ROUNDS, NEWTON_STEPS, REALISTIC_VM, System, is_within, newton, outputs_of, system_of
+from solver.power_flow.iteration import (
+    MOST_ROUNDS,
+    NEWTON_STEPS,
+    REALISTIC_VM,
+    System,
+    is_within,
+    newton,
+    outputs_of,
+    system_of,
+)
 from solver.power_flow.regulation import Modes, apply_modes, switch
 from solver.regime.start import smooth_start
 

@@ -195,7 +195,10 @@ def _reach_limits(regulation: Regulation, batch: Batch, lane: int) -> bool:
                     strongest[area] = station
             elif stations.regains and returns[station, lane] < MOST_RETURNS and batch.live[node, lane]:
                 is_back = side[station, lane] * (batch.voltage[regulated, 2, lane] - target[group, lane]) > fine
-                wanted[station], returns[station, lane] = wanted[station] * (not is_back), returns[station, lane] + is_back
+                wanted[station], returns[station, lane] = (
+                    wanted[station] * (not is_back),
+                    returns[station, lane] + is_back,
+                )
     for area, station in enumerate(strongest):
         if station >= 0 and not is_held[area]:
             wanted[station] = 0

@@ -123,7 +123,9 @@ def _solve_batch(system: System, rounds: _Rounds, which: Indices) -> int:
         if wild:
             _start(batch.voltage, rounds, now, wild)
         for lane in range(WIDTH):
-            if slow >> lane & 1 and not (newton(system, lane, ACCURACY, NEWTON_STEPS) and is_within(batch, lane, *REALISTIC_VM)):
+            if slow >> lane & 1 and not (
+                newton(system, lane, ACCURACY, NEWTON_STEPS) and is_within(batch, lane, *REALISTIC_VM)
+            ):
                 moving &= ~(1 << lane)
         for lane in range(WIDTH):
             if moving >> lane & 1 and not switch(regulation, batch, lane):

@@ -1,6 +1,5 @@
 """IEEE grids in pypowsybl, with random regulators, shares and limits."""
 
-import io
 import random
 
 import numpy as np
@@ -44,7 +43,9 @@ def regulated(seed):
         add_unit(f"remote{k}", by_bus[bus], voltage_regulator_on=True, target_v=target)
         network.update_generators(id=f"remote{k}", regulated_element_id=by_bus[middle])
         if has_keys:
-            network.create_extensions("coordinatedReactiveControl", generator_id=f"remote{k}", q_percent=draws.uniform(20, 80))
+            network.create_extensions(
+                "coordinatedReactiveControl", generator_id=f"remote{k}", q_percent=draws.uniform(20, 80)
+            )
     free = [own for own in free if loads.bus_id[own] not in (middle, *around[middle])]
 
     at = free.pop()
@@ -62,12 +63,21 @@ def regulated(seed):
         place = {"voltage_level_id": level, "bus_id": loads.bus_breaker_bus_id[at]}
         control = {"regulation_mode": "VOLTAGE", "regulating": True, "target_v": near(loads.bus_id[at]), "target_q": 0}
         network.create_static_var_compensators(id=own, **place, b_min=-b, b_max=b, **control)
-    levels = {"low_voltage_threshold": 0.99, "low_voltage_setpoint": 0.995, "high_voltage_setpoint": 1.015, "high_voltage_threshold": 1.02}
-    network.create_extensions("standbyAutomaton", id="standby", b0=b / 10, standby=True, **{k: v * x for k, x in levels.items()})
+    levels = {
+        "low_voltage_threshold": 0.99,
+        "low_voltage_setpoint": 0.995,
+        "high_voltage_setpoint": 1.015,
+        "high_voltage_threshold": 1.02,
+    }
+    network.create_extensions(
+        "standbyAutomaton", id="standby", b0=b / 10, standby=True, **{k: v * x for k, x in levels.items()}
+    )
 
     for own in network.get_generators().index[1:]:
         if draws.random() < 0.5:
-            network.create_extensions("activePowerControl", id=own, participate=draws.random() < 0.6, droop=draws.uniform(2, 8))
+            network.create_extensions(
+                "activePowerControl", id=own, participate=draws.random() < 0.6, droop=draws.uniform(2, 8)
+            )
     load_flow.solve(network, SETTINGS)
     lines = network.get_lines()
     count, limits = len(lines), (lines.i1 * [draws.uniform(0.98, 2.5) for _ in lines.index]).tolist()
@@ -80,7 +90,3 @@ def regulated(seed):
 
 def read(network):
     return solver.read_grid(network.save_to_string("XIIDM").encode())
-
-
-def copied(network):
-    return pypowsybl.network.load_from_binary_buffer(io.BytesIO(network.save_to_binary_buffer("XIIDM").read()))
