@@ -190,7 +190,7 @@ def test_the_bus_in_doubt_is_drawn(keyed, open_page):
     result = keyed.post_state("edge", 0, STORM, time_limit_s=1, remedy=False)
     assert result["verdict"] == "undecided"
     page = open_page("edge")
-    expect(page.locator("#labels span.shed")).to_have_text(f"{result['in_doubt']} · in doubt")
+    expect(page.locator(f"#labels span.shed[data-id={result['in_doubt']!r}]")).to_contain_text(" · in doubt")
 
 
 @pytest.mark.slow

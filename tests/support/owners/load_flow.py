@@ -99,6 +99,7 @@ def _passed_by_sources(network):
             if max(row["min_q_at_p"] + row["q"], -row["q"] - row["max_q_at_p"]) > PASSED_MVA:
                 found.add((own, "q"))
             has_started = more and not (row["target_p"] == 0 and row["min_p"] > 0)
-            if has_started and max(row["min_p"] + row["p"], -row["p"] - row["max_p"]) > PASSED_MVA:
+            pumps = more and row["target_p"] < 0 <= row["min_p"]  # its limits are for generating; see docs/formats.md
+            if has_started and not pumps and max(row["min_p"] + row["p"], -row["p"] - row["max_p"]) > PASSED_MVA:
                 found.add((own, "p"))
     return found
