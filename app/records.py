@@ -274,10 +274,16 @@ class Study(Record):
     created_at: str
     total: int
     done: int
+    """How many cases have their final result. Only these are in `progress` and `counts`."""
     progress: float
     counts: dict[str, int]
     radial: int
     """How many of the infeasible only cut off some load."""
+    violated: int
+    """How many of the undecided fail as dispatched, in a study that seeks no cures."""
+    provisional: int
+    """How many more cases fail as dispatched, and have no final result. They are among the results, as `violated`."""
+    cures: bool
     scenario: Scenario
     error: str | None
 

@@ -8,6 +8,9 @@ from app.records import BriefState
 from solver.records import CaseResult, ListedElement, Result
 
 STUDY = ("name", "verdict", "radial", "shortage_mw", "bottlenecks", "summary", "solve_ms")
+FLOW = ("security", "violations", "converged", "new_violations", "violations_before")
+TRIP = ("tripped", "cut_off_mw")
+DIVERGED = "no power flow solution"
 HISTORY = ("id", "at", "verdict", "load_mw", "deficit_mw", "bottlenecks", "summary", "late", "revision")
 REGIME = (
     "id", "name", "vm_pu", "va_degree", "p_mw", "q_mvar", "p_from_mw", "q_from_mvar", "p_to_mw", "q_to_mvar",
@@ -20,8 +23,8 @@ ELEMENTS = (
 
 
 def of_study(records: list[CaseResult]) -> str:
-    columns = (*STUDY, "security", "violations") if any("security" in each for each in records) else STUDY
-    return _csv(columns, ({**_with_limits(record), "violations": _violations(record)} for record in records))
+    columns = (*STUDY, *(FLOW if any("security" in each for each in records) else ()), *TRIP)
+    return _csv(columns, ({**_with_limits(record), **_flow(record)} for record in records))
 
 
 def of_history(states: list[BriefState]) -> str:
@@ -40,8 +43,17 @@ def of_regime(result: Result) -> str | None:
     return _csv(REGIME, (*regime["buses"], *regime["generators"], *rest))
 
 
-def _violations(record: CaseResult) -> list[str]:
-    return [f"{each['id']} {each['limit']} {each['actual']:.5g}" for each in record.get("violations", [])]
+def _flow(record: CaseResult) -> Mapping[str, object]:
+    """A power flow that diverges has no violations, which must not read as a clean case."""
+    if not record.get("converged", True):
+        return {"violations": DIVERGED, "new_violations": None}
+    passed = [(f"{each['id']} {each['limit']}", each) for each in record.get("violations", [])]
+    return {
+        "violations": [f"{limit} {each['actual']:.5g}" for limit, each in passed],
+        "violations_before": [
+            f"{limit} {was:.5g}" for limit, each in passed if (was := each.get("before")) is not None
+        ],
+    }
 
 
 def _with_limits(record: CaseResult | BriefState) -> Mapping[str, object]:

@@ -9,7 +9,9 @@ from contextlib import closing
 import numpy as np
 
 import solver
-from app.studies.executor import LocalExecutor, Plan, run_study
+from app.studies.executor import LocalExecutor, Plan
+from app.studies.feeding import run_study
+from app.workers.cases import OpenCase, Row, Terms
 from app.workers.grids import GridSource
 from app.workers.pool import Pool
 from benchmarks import peers, pglib, report
@@ -22,15 +24,16 @@ async def on_workers(name: str, cases: list[Case], workers: int) -> tuple[float,
     """The time from when the workers are ready; reading the grid is part of it."""
     records: list[dict] = []
 
-    async def keep(batch: list[dict]) -> None:
-        records.extend(batch)
+    async def keep(rows: list[Row]) -> None:
+        records.extend(row.record() for row in rows if not row.provisional)
 
     with closing(Pool(workers, 64, 1, live_lane=False)) as pool:
         while not pool.ready:
             await asyncio.sleep(0.05)
-        plan = Plan(GridSource(name, solver.DefaultLimits(), pglib.path(name).read_bytes), "{}", CASE_TIME_LIMIT_S)
+        source = GridSource(name, solver.DefaultLimits(), pglib.path(name).read_bytes)
+        plan = Plan(source, Terms("{}", CASE_TIME_LIMIT_S))
         started = time.perf_counter()
-        await run_study(LocalExecutor(pool), plan, cases, keep)
+        await run_study(LocalExecutor(pool), plan, map(OpenCase, cases), keep)
         return time.perf_counter() - started, sorted(records, key=lambda record: record["position"])
 
 

@@ -111,20 +111,27 @@ async def model_in(body: bytes, model: type[Model]) -> Model:
 async def files_of(request: Request, *others: str) -> dict[str, bytes]:
     """A grid file as it is, or multipart with a part `grid`. A CGMES `boundary` is put into that one's archive."""
     body = await body_of(request, MAX_BYTES)
+    if (parts := await parts_in(request, body, "grid", "boundary", *others)) is None:
+        return {"grid": body}
+    if "boundary" in parts:
+        parts["grid"] = await asyncio.to_thread(with_boundary, parts["grid"], parts.pop("boundary"))
+    return parts
+
+
+async def parts_in(request: Request, body: bytes, needed: str, *others: str) -> dict[str, bytes] | None:
+    """None unless the body is multipart."""
     kind, parameters = parse_options_header(request.headers.get("content-type"))
     boundary = parameters.get(b"boundary")
     if kind.lower() != b"multipart/form-data" or not boundary or b"--" + boundary not in body[:4096]:
-        return {"grid": body}
+        return None
     try:
-        parts = await asyncio.to_thread(_parts, body, boundary, ("grid", "boundary", *others))
+        parts = await asyncio.to_thread(_parts, body, boundary, (needed, *others))
     except FormParserError as error:
         raise InputError(f"the multipart body is damaged: {error}") from None
-    if "grid" not in parts:
-        raise InputError("the multipart body has no such part, or is cut short", field="grid")
+    if needed not in parts:
+        raise InputError("the multipart body has no such part, or is cut short", field=needed)
     if not parts.get("scenario", b"{}").strip():  # a failed export must not pass for the base case
         raise InputError("is empty; leave the part out, or send {}", field="scenario")
-    if "boundary" in parts:
-        parts["grid"] = await asyncio.to_thread(with_boundary, parts["grid"], parts.pop("boundary"))
     return parts
 
 

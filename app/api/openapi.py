@@ -35,9 +35,18 @@ def takes(model: type[BaseModel], required: bool = True) -> dict[str, Any]:
     return {"requestBody": {"required": required, "content": {"application/json": {"schema": schema}}}}
 
 
+def or_files(described: dict[str, Any], needed: str, *others: str) -> dict[str, Any]:
+    """The same body, or else multipart."""
+    body = described["requestBody"]
+    return {"requestBody": {**body, "content": {**body["content"], "multipart/form-data": _form(needed, *others)}}}
+
+
+def _form(needed: str, *others: str) -> dict[str, Any]:
+    return {"schema": {"type": "object", "required": [needed], "properties": dict.fromkeys((needed, *others), _FILE)}}
+
+
 def takes_grid(*others: str) -> dict[str, Any]:
-    form = {"type": "object", "required": ["grid"], "properties": dict.fromkeys(("grid", "boundary", *others), _FILE)}
-    content = {"application/octet-stream": {"schema": _FILE}, "multipart/form-data": {"schema": form}}
+    content = {"application/octet-stream": {"schema": _FILE}, "multipart/form-data": _form("grid", "boundary", *others)}
     formats = "MATPOWER, pandapower JSON, PSS/E, UCTE, CGMES or XIIDM; gzip, bzip2 and ZIP too."
     return {"requestBody": {"required": True, "description": formats, "content": content}}
 

@@ -18,6 +18,7 @@ def _in_utc(moment: datetime) -> datetime:
 
 
 Moment = Annotated[datetime, AfterValidator(_in_utc)]
+CURES = "`false` runs only the power flows, and so implies `as_dispatched`. A case is then `secure` or `violated`."
 
 
 def _example(*examples: Any) -> ConfigDict:
@@ -43,6 +44,7 @@ class Scenario(BaseModel):
     load_scale: float = Field(1, ge=0, description="Multiplies P and Q of every load.")
     set: dict[str, dict[str, float | bool]] = Field({}, description="New values, by element id and field.")
     out_of_service: list[str] = []
+    trip: list[str] = Field([], description="Each goes out with all that lies between the same breakers.")
     in_service: list[str] = []
     reserve: list[str] = Field([], description="Equipment out of service that a remedy may bring in.")
     movable: Literal["none", "regulating", "all"] | list[str] | None = Field(
@@ -87,9 +89,10 @@ class StudyRequest(BaseModel):
     model_config = _example({"contingencies": "n-1"}, {"scenarios": [{"name": "18:00", "load_scale": 1.2}]})
 
     scenario: Unchecked = None
-    contingencies: SkipValidation[Literal["n-1"] | list[str | list[str] | NamedScenario] | None] = None
+    contingencies: SkipValidation[Literal["n-1", "busbars"] | list[str | list[str] | NamedScenario] | None] = None
     scenarios: SkipValidation[list[NamedScenario] | None] = None
     as_dispatched: bool = False
+    cures: bool = Field(default=True, description=CURES)
 
 
 class ForecastRequest(BaseModel):

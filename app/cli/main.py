@@ -38,7 +38,11 @@ AsDispatched = Annotated[bool, typer.Option("--as-dispatched", help="Add a power
 TimeLimit = Annotated[float, typer.Option("--time-limit-s", help="Seconds until the answer is `undecided`.")]
 Plan = Annotated[bool, typer.Option("--plan", help="A fix that may also move taps, stop units and curtail.")]
 Objective = Annotated[Literal["any", "nearest"], typer.Option(help="`nearest` redispatches as little as it can.")]
-ContingencyFile = Annotated[Path | None, typer.Option(help="A PSS/E .con file or PowSyBl's JSON, in place of outages.")]
+ContingencyFile = Annotated[
+    Path | None, typer.Option(help="A PSS/E .con file, PowSyBl's JSON, or the word `busbars`, in place of outages.")
+]
+SubsystemFile = Annotated[Path | None, typer.Option(help="The PSS/E .sub file that the .con file refers to.")]
+NoCures = Annotated[bool, typer.Option("--no-cures", help="Only the power flows; this implies --as-dispatched.")]
 ScenariosFile = Annotated[Path | None, typer.Option(help="A JSON list of scenarios or a profile, in place of outages.")]
 DataDir = Annotated[Path | None, typer.Option(help="Where SQLite keeps its file; by default ./gridproof-data.")]
 MIN_VM_PU, MAX_VM_PU, MAX_LOADING = 0.9, 1.1, 100  # as in DefaultLimits, which --help should not wait for
@@ -190,9 +194,11 @@ def study(
         list[str] | None, typer.Option(help="An id, or several joined by +; may be repeated. By default, N-1.")
     ] = None,
     contingencies: ContingencyFile = None,
+    subsystems: SubsystemFile = None,
     scenarios: ScenariosFile = None,
     csv: Annotated[Path | None, typer.Option(help="Write every case to this file.")] = None,
     as_dispatched: AsDispatched = False,
+    no_cures: NoCures = False,
     workers: Annotated[
         int | None, typer.Option(min=1, max=256, help="Local processes; by default one for each core.")
     ] = None,
@@ -204,24 +210,28 @@ def study(
     max_vm_pu: AssumedLimit = MAX_VM_PU,
     max_loading_percent: AssumedLimit = MAX_LOADING,
 ) -> None:
-    """Check many outages or scenarios. Exits 1 if any is infeasible, else 2 for bad input, else 3 for undecided."""
+    """Check many outages or scenarios. Exits 1 if any is infeasible, else 2 for bad input, else 3 for undecided.
+
+    A case that is `violated`, since no cure was sought, is undecided.
+    """
     from app.cli import report
-    from app.cli.study import run
+    from app.cli.study import Listing, run
     from solver import DefaultLimits
 
     with _reporting_errors():
         outages = [each.split("+") for each in outage] if outage else None if scenarios else "n-1"
+        is_word = contingencies is not None and str(contingencies) in ("n-1", "busbars") and not contingencies.is_file()
         defaults = DefaultLimits(min_vm_pu, max_vm_pu, max_loading_percent)
         records = run(
             grid,
             defaults,
             lambda model: _scenario(model, scenario, load_scale),
-            contingencies or outages,
-            scenarios,
+            Listing(str(contingencies) if is_word else contingencies or outages, scenarios, subsystems),
             _settings(workers=workers),
             time_limit_s,
             csv,
             as_dispatched,
+            cures=not no_cures,
         )
         print(json.dumps({"results": records}) if as_json else report.of_study(records))
     if any(record["summary"] == str(CrashError()) for record in records):

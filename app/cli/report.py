@@ -70,15 +70,41 @@ def of_margin(margin: Margin) -> str:
 
 
 def of_study(records: list[CaseResult]) -> str:
-    kinds = ["radial" if record["radial"] else record.get("security", record["verdict"]) for record in records]
+    kinds = [_kind(record) for record in records]
     words = {"radial": "only cut off a radial load"}
     counts = ", ".join(f"{count} {words.get(kind, kind)}" for kind, count in Counter(kinds).items())
+    columns = [column for column in (_flow_of, _loss_of) if any(map(column, records))]
     rows = [
-        (record["name"], kind, record["summary"])
+        (record["name"], kind, *(column(record) for column in columns), record["summary"])
         for record, kind in zip(records, kinds, strict=True)
         if kind not in ("feasible", "secure")
     ]
     return _text([f"{len(records)} cases: {counts}", *_table("Worst first", rows, STUDY_ROWS)])
+
+
+def _kind(record: CaseResult) -> str:
+    if record["verdict"] == "error":  # a cure that crashed has a `security` too
+        return "error"
+    return "radial" if record["radial"] else record.get("security", record["verdict"])
+
+
+def _flow_of(record: CaseResult) -> str:
+    """What the power flow found. One that diverges has no violations, and is the worst."""
+    if not record.get("converged", True):
+        return "no power flow solution"
+    if not (passed := record.get("violations")):
+        return ""
+    new, first = record.get("new_violations", len(passed)), passed[0]
+    was = "" if (before := first.get("before")) is None else f", was {before:.5g}"
+    worst = f": {first['id']} {first['limit']} {first['value']:.5g} at {first['actual']:.5g}{was}" if new else ""
+    return f"{_passed(passed)}, {new} new{worst}"
+
+
+def _loss_of(record: CaseResult) -> str:
+    """What went out beside what was named."""
+    more, cut_off_mw = len(set(record.get("tripped", [])) - set(record["out_of_service"])), record.get("cut_off_mw")
+    tripped, cut_off = [f"{more} more tripped"] if more else [], [f"{cut_off_mw:.4g} MW cut off"] if cut_off_mw else []
+    return ", ".join(tripped + cut_off)
 
 
 def violations(limits: list[Violation]) -> list[str]:

@@ -3,15 +3,18 @@
 import asyncio
 import contextlib
 import json
+import pickle
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from app import tables
 from app.cli import progress
 from app.settings import Settings
 from app.studies.choice import executor_for
-from app.studies.executor import Plan, run_study
+from app.studies.executor import Plan
+from app.studies.feeding import run_study
+from app.workers.cases import OpenCase, Row, Terms
 from app.workers.grids import GridSource, key_of
 from app.workers.pool import Pool
 from solver import DefaultLimits, Grid, InputError, read_grid
@@ -19,22 +22,31 @@ from solver.hosting import Case, file_bytes, study_cases, worst_first
 from solver.records import CaseResult
 
 
+class Listing(NamedTuple):
+    """Where the cases come from, as `study_cases` takes it."""
+
+    contingencies: object
+    scenarios: Path | None
+    subsystems: Path | None
+
+
 def run(
     path: Path,
     defaults: DefaultLimits,
     scenario_for: Callable[[Grid], dict[str, Any]],
-    contingencies: object,
-    scenarios: object,
+    listing: Listing,
     settings: Settings,
     time_limit_s: float,
     csv: Path | None,
     as_dispatched: bool,
+    cures: bool,
 ) -> list[CaseResult]:
     content = file_bytes(path)
     scenario = scenario_for(grid := read_grid(content, defaults))
-    cases = study_cases(grid, scenario, contingencies, scenarios)
-    source = GridSource(key_of(content, defaults), defaults, lambda: content)
-    plan = Plan(source, json.dumps(scenario), time_limit_s, as_dispatched)
+    packed = pickle.dumps(grid)  # or each worker would read the file again
+    cases = study_cases(grid, scenario, listing.contingencies, listing.scenarios)
+    source = GridSource(key_of(content, defaults), defaults, lambda: content, packed)
+    plan = Plan(source, Terms(json.dumps(scenario), time_limit_s, as_dispatched, cures))
     try:
         if csv:
             csv.touch()  # fail now, not after the work
@@ -56,12 +68,13 @@ async def _records(plan: Plan, cases: list[Case], settings: Settings) -> list[Ca
             lambda: stack.enter_context(contextlib.closing(Pool(size, 2 * size + 2, 1, live_lane=False))),
         )
 
-        async def keep(batch: list[CaseResult]) -> None:
-            records.extend(batch)
-            advance(len(batch))
+        async def keep(rows: list[Row]) -> None:
+            final = [row.record() for row in rows if not row.provisional]
+            records.extend(final)
+            advance(len(final))
 
         try:
-            await run_study(executor, plan, cases, keep)
+            await run_study(executor, plan, map(OpenCase, cases), keep)
         finally:
             await executor.close()
     return records

@@ -24,7 +24,7 @@ export async function request(method, path, body, accept = "application/json", t
       method,
       signal: timeout ? AbortSignal.timeout(timeout) : null,
       headers: { Accept: accept, ...(key && { Authorization: `Bearer ${key}` }) },
-      body: body instanceof Blob ? body : JSON.stringify(body),
+      body: body instanceof Blob || body instanceof FormData ? body : JSON.stringify(body),
     });
     if (response.ok) return response;
     if (response.status !== 401) throw new Error((await response.json().catch(() => ({}))).detail ?? response.statusText);

@@ -1,7 +1,16 @@
 // Files that are dropped on the page: a grid to store, or a table or a list to try on the grid that is selected.
 import { call } from "./api.js";
 
-export const isGridFile = (file) => !/\.(csv|tsv|xlsx?|ods|con)$/i.test(file.name);
+export const isGridFile = (file) => !/\.(csv|tsv|xlsx?|ods|con|sub)$/i.test(file.name);
+export const isSubsystemFile = (file) => /\.sub$/i.test(file.name);
+export const isConFile = (file) => /\.con$/i.test(file.name);
+
+export function withSubsystems(contingencies, subsystems) {
+  const form = new FormData();
+  form.append("contingencies", contingencies);
+  form.append("subsystems", subsystems);
+  return form;
+}
 
 // The stored grid, or null if the dispatcher keeps the one of that name.
 export async function store(file, grids) {
@@ -12,6 +21,6 @@ export async function store(file, grids) {
 
 // Of a table with a column `id`. Null for a profile or a list of outages, which make a study.
 export async function scenarioOf(file, grid) {
-  if (/\.con$/i.test(file.name)) return null;
+  if (isConFile(file)) return null;
   return call("POST", `grids/${grid}/scenario`, file).catch((error) => (error.message.includes("a column `id`") ? null : Promise.reject(error)));
 }

@@ -2,7 +2,7 @@
 import { acknowledge, inTrouble, ring, showAlerts, unacknowledged } from "./alarms.js";
 import { call, onEvents, pause, request } from "./api.js";
 import { action, byId, called, download, html, report, show, when } from "./dom.js";
-import { isGridFile, scenarioOf, store } from "./files.js";
+import { isConFile, isGridFile, isSubsystemFile, scenarioOf, store, withSubsystems } from "./files.js";
 import { GridMap } from "./map.js";
 import { MarginPanel } from "./margin.js";
 import { showGrids, showReasons, worstFirst } from "./panels.js";
@@ -172,7 +172,7 @@ function beat() {
   ring([...page.waiting.values()].flat().length, connected);
 }
 
-async function takeFile(file) {
+async function takeFile(file, subsystems) {
   if (isGridFile(file)) {
     const stored = await store(file, page.grids);
     if (!stored) return;
@@ -181,11 +181,14 @@ async function takeFile(file) {
   }
   if (!selected()) throw new Error("Store a grid first: a table changes the grid that is selected.");
   const scenario = await scenarioOf(file, page.name);
-  return scenario ? whatIf(scenario, file.name) : outages.start(page.name, file, file.name);
+  if (scenario) return whatIf(scenario, file.name);
+  return outages.start(page.name, subsystems && isConFile(file) ? withSubsystems(file, subsystems) : file, file.name);
 }
 
 async function upload(files) {
-  for (const file of files) await takeFile(file);
+  const [subsystems, another] = files.filter(isSubsystemFile);
+  if (another || (subsystems && !files.some(isConFile))) throw new Error("Drop one .sub file, together with its .con file.");
+  for (const file of files) if (file !== subsystems) await takeFile(file, subsystems);
 }
 
 const on = (id, event, work) => byId(id).addEventListener(event, action(work));
@@ -206,7 +209,9 @@ on("hours", "change", () => {
   page.trendDue = 0;
   refresh();
 });
-on("run-study", "click", () => outages.start(page.name, { scenario: page.view?.scenario ?? {}, contingencies: "n-1" }, page.view?.title));
+const runStudy = (contingencies) => () => outages.start(page.name, { scenario: page.view?.scenario ?? {}, contingencies }, page.view?.title);
+on("run-study", "click", runStudy("n-1"));
+on("run-busbars", "click", runStudy("busbars"));
 on("history-csv", "click", async () => download(await (await request("GET", `grids/${page.name}/states.csv?limit=20000`)).blob(), `${page.name}-states.csv`));
 on("search", "input", () => byId("found").replaceChildren(...map.places.search(byId("search").value).slice(0, 20).map((record) => html("option", {}, called(record)))));
 on("find", "submit", () => {

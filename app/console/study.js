@@ -5,22 +5,41 @@ import { Table } from "./table.js";
 import { sameScenario } from "./what-if.js";
 
 const WHILE_RUNNING = 300;
-const TONES = { secure: "feasible", curable: "undecided", not_curable: "infeasible" };
-const kindOf = (row) => (row.radial ? "radial" : row.security ?? row.verdict);
+const TONES = { secure: "feasible", curable: "undecided", violated: "infeasible", not_curable: "infeasible" };
+const DIVERGED = "no power flow solution";
+// A cure that crashed has a `security` too.
+const kindOf = (row) => (row.verdict === "error" ? "error" : row.radial ? "radial" : row.security ?? row.verdict);
+const alsoTripped = ({ tripped = [], out_of_service: named }) => tripped.filter((id) => !named.includes(id));
 
 const balance = ({ imbalance }) => (imbalance ? `${atLeast(imbalance.at_least)} ${imbalance.unit} ${imbalance.kind === "shortage" ? "short" : "too much"}` : "");
 
-function limits({ violations = [], bottlenecks: [first] }) {
-  const [worst] = violations;
+function limits({ converged, violations: [worst] = [], bottlenecks: [first] }) {
   if (first) return `${called(first)}, ${limitText(first)}`;
-  return worst ? `${called(worst)} at ${figure(worst.actual, 4)}, ${limitText(worst)}` : "";
+  if (converged === false) return DIVERGED;
+  const was = worst?.before == null ? "" : ` (was ${figure(worst.before, 4)})`;
+  return worst ? `${called(worst)} at ${figure(worst.actual, 4)}${was}, ${limitText(worst)}` : "";
+}
+
+// A power flow that diverges has no violations, and must sort as the worst. Those of the base case only break a tie.
+const harm = ({ converged, violations, new_violations: fresh }) =>
+  (converged === false ? Number.MAX_VALUE : violations && (fresh ?? violations.length) + 1 - 1 / (1 + violations.length));
+
+function passed({ converged, violations, new_violations: fresh }) {
+  if (converged === false) return html("span", { class: "badge infeasible" }, "diverged");
+  return violations && (violations.length && fresh != null ? `${figure(fresh)} new of ${figure(violations.length)}` : figure(violations.length));
+}
+
+function outage(row) {
+  const more = alsoTripped(row);
+  return [row.name, more.length > 0 && html("small", { title: more.join(", ") }, ` +${more.length} tripped`)];
 }
 
 const COLUMNS = [
-  ["Outage", (row) => row.name],
+  ["Outage", (row) => row.name, outage],
   ["Security", kindOf, (row) => html("span", { class: `badge ${TONES[kindOf(row)] ?? kindOf(row)}` }, kindOf(row).replace("_", " "))],
   ["Balance", (row) => row.imbalance?.at_least, balance],
-  ["Violations", (row) => row.violations?.length],
+  ["Cut off, MW", (row) => row.cut_off_mw || null],
+  ["Violations", harm, passed],
   ["Worst limit", limits],
 ];
 
@@ -29,7 +48,7 @@ export class OutageTable {
     Object.assign(this, { study: null, turn: 0, about: null });
     this.table = new Table("outages", COLUMNS, (row) => ({
       title: row.summary,
-      onmouseenter: () => onPoint(row.out_of_service),
+      onmouseenter: () => onPoint([...row.out_of_service, ...alsoTripped(row)]),
       onclick: () => row.out_of_service.length > 0 && onOpen(this.study.scenario, row),
     }));
     byId("cancel-study").addEventListener("click", action(() => call("DELETE", `studies/${this.study.id}`)));
@@ -48,7 +67,7 @@ export class OutageTable {
   // `about` says which state it is of.
   async start(grid, body, about) {
     const turn = ++this.turn;
-    const study = await call("POST", `grids/${grid}/studies?as_dispatched=true`, body);
+    const study = await call("POST", `grids/${grid}/studies?as_dispatched=true&cures=${byId("cures").checked}`, body);
     if (turn !== this.turn) return;
     this.about = about;
     this.follow(study.id).catch(report);
@@ -78,9 +97,15 @@ export class OutageTable {
     const running = study?.status === "running";
     Object.assign(byId("progress"), { hidden: !running, value: study?.progress ?? 0 });
     byId("cancel-study").hidden = !running;
-    byId("run-study").hidden = running;
+    for (const id of ["run-study", "run-busbars"]) byId(id).hidden = running;
     byId("csv").hidden = !study;
-    const counts = study && { ...study.counts, infeasible: study.counts.infeasible - study.radial, radial: study.radial };
+    const counts = study && {
+      ...study.counts,
+      infeasible: study.counts.infeasible - study.radial,
+      undecided: study.counts.undecided - study.violated,
+      radial: study.radial,
+      violated: study.violated + study.provisional,
+    };
     const parts = Object.entries(counts ?? {}).filter(([, count]) => count).map(([kind, count]) => `${count} ${kind}`);
     byId("counts").textContent = study ? [study.status, ...parts].join(" · ") : "";
     this.table.draw(rows);

@@ -7,44 +7,67 @@ from app.monitoring.rules import FORECAST, MARGIN, OUTAGE, TOP_BOTTLENECKS, Find
 from app.monitoring.watch import Watch
 from app.records import BriefMargin, Forecast, Risk, Scenario
 from solver import Grid
-from solver.hosting import CASE_TIME_LIMIT_S, Case, CaseRunner, require_scenario, study_cases
+from solver.hosting import CASE_TIME_LIMIT_S, Case, CaseRunner, Stage, Step, require_scenario, study_cases
 from solver.records import CaseResult
 
 MARGIN_TIME_LIMIT_S = 3.0  # a wide bracket soon serves an alert better than a narrow one late
 STAGED_FINDINGS = 50  # each stage repeats all before it, so past these the rest come at the end
+AT_A_TIME, TURN_S = 256, 0.5  # of outages, so that what was found is handed on before the job could be cut short
 
 
 def of_state(grid: Grid, scenario: Scenario, watch: Watch, raised: Collection[str]) -> Iterator[Findings]:
     """Stages that each hold all that is known so far."""
-    runner, found = CaseRunner(grid, scenario, CASE_TIME_LIMIT_S, watch.as_dispatched, with_moves=False), Findings()
-
-    def spare_percent(cause: str) -> float:
-        return watch.hysteresis_percent if cause in raised else 0
-
+    runner = CaseRunner(grid, scenario, CASE_TIME_LIMIT_S, watch.as_dispatched, with_moves=False, cures=watch.cures)
+    found = Findings()
     yield {}
     if watch.min_margin_percent is not None:
-        percent = watch.min_margin_percent + spare_percent(MARGIN)
-        record = runner.run(Case(0, MARGIN, {"load_scale": 1 + percent / 100}, outage=True))
+        percent = watch.min_margin_percent + (watch.hysteresis_percent if MARGIN in raised else 0)
+        # A margin is what redispatch can reach, whatever is asked of the outages.
+        searcher = runner if watch.cures else CaseRunner(grid, scenario, CASE_TIME_LIMIT_S, with_moves=False)
+        record = searcher.run(Case(0, MARGIN, {"load_scale": 1 + percent / 100}, outage=True))
         found[MARGIN] = risk = _risk(MARGIN, f"A margin of {percent:g} % is not assured", record)
         if risk and MARGIN not in raised:
             margin = brief_margin(grid, scenario)
             risk["feasible_scale"], risk["infeasible_scale"] = margin["feasible_scale"], margin["infeasible_scale"]
             risk["summary"] = f"The margin is below {watch.min_margin_percent:g} %. {margin['summary']}"
         yield dict(found)
-    every = study_cases(grid, scenario, watch.contingencies, None) if watch.contingencies else []
-    outages = list(dict.fromkeys([*watch.outages, *(case.scenario["out_of_service"][0] for case in every)]))
-    gone = {cause for cause in raised if cause.startswith(OUTAGE)} - {OUTAGE + each for each in outages}
+    outages = _outages(grid, scenario, watch)
+    gone = {cause for cause in raised if cause.startswith(OUTAGE)} - {OUTAGE + case.name for case in outages}
     found |= dict.fromkeys(gone)
-    for element in outages:
-        cause = OUTAGE + element
-        changes = {"load_scale": 1 + spare_percent(cause) / 100, "out_of_service": [element]}
-        record = runner.run(Case(0, element, changes, outage=True))
-        found[cause] = _risk(cause, f"The outage of {element} is not secure", record)
-        if found[cause] is None and cause not in raised:
-            del found[cause]
-        elif len(found) <= STAGED_FINDINGS:
-            yield dict(found)
+    for case, record in _finished(runner, outages):
+        cause = OUTAGE + case.name
+        if cause in raised and record["verdict"] == "feasible" and watch.hysteresis_percent:
+            record = runner.run(case, more_load=1 + watch.hysteresis_percent / 100)
+        if (risk := _risk(cause, f"The outage of {case.name} is not secure", record)) or cause in raised:
+            found[cause] = risk
+            if len(found) <= STAGED_FINDINGS:
+                yield dict(found)
     yield found
+
+
+def _outages(grid: Grid, scenario: Scenario, watch: Watch) -> list[Case]:
+    """Each once, and named by its element's id, as the cause of its risk is."""
+    changes: dict[str, Scenario] = {}
+    for listed in filter(None, (watch.outages, watch.contingencies)):
+        for case in study_cases(grid, scenario, listed, None):
+            (element,) = case.scenario.get("trip") or case.scenario["out_of_service"]
+            changes.setdefault(element, case.scenario)
+    return [Case(position, *each, outage=True) for position, each in enumerate(changes.items())]
+
+
+def _finished(runner: CaseRunner, cases: list[Case]) -> Iterator[tuple[Case, CaseResult]]:
+    """Final records as they come, the hard cases last."""
+    waiting: dict[Stage, list[Step]] = {stage: [] for stage in Stage if stage < Stage.DONE}
+    waiting[Stage.SWEEP] += map(Step, cases)
+    while steps := next(filter(None, waiting.values()), None):
+        advanced = runner.advance(steps[:AT_A_TIME], TURN_S)
+        del steps[: len(advanced)]
+        for step in advanced:
+            if step.stage < Stage.DONE:
+                waiting[step.stage].append(step)
+            else:
+                assert step.record
+                yield step.case, step.record
 
 
 def of_forecast(grid: Grid, cases: list[Case], watch: Watch, raised: bool) -> Forecast:

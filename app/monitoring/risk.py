@@ -92,7 +92,7 @@ class Risks:
         source, watch = self.catalogue.source_of(grid.revision), grid.status.watch
         counts = grid.revision.description
         outages = len(watch.outages) + (counts["branches"] + counts["generators"] if watch.contingencies else 0)
-        seconds = _seconds(outages + 2)  # the margin has a test and a search
+        seconds = _seconds(2 * outages + 2)  # an outage may be tried with more load too, and the margin is searched
         work = staged_job(assessment.of_state, source, seconds, scenario, watch, list(grid.status.risks))
         try:
             await self.catalogue.run(work, Priority.FOLLOW_UP)

@@ -31,6 +31,7 @@ class Watch(BaseModel):
     outages: list[str] = Field([], max_length=1000, description="At risk unless each of these outages has a regime.")
     contingencies: Literal["n-1"] | None = Field(None, description="Watch every single outage, beside `outages`.")
     as_dispatched: bool = Field(False, description="An outage that a power flow shows to be secure needs no search.")
+    cures: bool = Field(True, description="With `false`, at risk unless each outage is secure as dispatched.")
     forecast: bool = Field(True, description="At risk unless each step of the posted forecast has a regime.")
     hysteresis_percent: float = Field(
         1.0, ge=0, le=100, description="A risk clears only with this much more load to spare."

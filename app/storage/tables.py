@@ -145,6 +145,7 @@ studies = sa.Table(
     _column("scenario", JsonText),
     _column("cases", JsonText),
     _column("as_dispatched", sa.Boolean, server_default=sa.false()),
+    _column("cures", sa.Boolean, server_default=sa.true()),
 )
 study_results = sa.Table(
     "study_results",
@@ -153,6 +154,9 @@ study_results = sa.Table(
     _column("position", sa.Integer, primary_key=True),
     _column("verdict", Name),
     _column("rank", sa.Integer),
-    _column("shortage_mw", sa.Float),
-    _column("record", JsonText),
+    _column("shortage_mw", sa.Float),  # the severity within its rank
+    _column("record", sa.Text),  # JSON as ASCII text, as the worker wrote it
+    _column("provisional", sa.Boolean, server_default=sa.false()),
+    _column("violated", sa.Boolean, server_default=sa.false()),
+    sa.Index("study_results_by_kind", "study", "provisional", "violated", "verdict", "rank"),  # to count, and read none
 )

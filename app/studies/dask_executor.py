@@ -7,12 +7,12 @@ from concurrent.futures import CancelledError
 from typing import Any
 
 from app.errors import CrashError
-from app.studies.executor import Plan
-from app.workers import jobs
+from app.studies.executor import Capacity, Plan
+from app.workers import cases
+from app.workers.cases import OpenCase, Standing, Terms
 from app.workers.grids import GridSource, Recent, grid_cache, prepared
 from solver import DefaultLimits, InputError, UnsupportedError
-from solver.hosting import Case, warm_up
-from solver.records import CaseResult
+from solver.hosting import warm_up
 
 try:
     import distributed
@@ -30,15 +30,15 @@ class DaskExecutor:
         self._client: Any = None
         self._contents: Recent[Any] = Recent(KEPT_GRIDS)
 
-    async def slots(self) -> int:
+    async def capacity(self) -> Capacity:
         client = await self._connected()
-        return max(2, 2 * sum((await client.nthreads()).values()))
+        workers = max(1, sum((await client.nthreads()).values()))
+        return Capacity(workers, 2 * workers)
 
-    async def run(self, plan: Plan, cases: list[Case]) -> list[CaseResult]:
+    async def run(self, plan: Plan, batch: list[OpenCase]) -> list[Standing]:
         client, source = await self._connected(), plan.source
         content = await self._content(client, source)
-        arguments = (source.key, source.defaults, plan.scenario, _Opaque(cases), plan.time_limit_s, plan.as_dispatched)
-        future = client.submit(_run_cases, content, *arguments, pure=False)
+        future = client.submit(_advance, content, source.key, source.defaults, _Opaque(plan.terms, batch), pure=False)
         try:
             return await future
         except InputError:
@@ -76,21 +76,13 @@ class DaskExecutor:
 class _Opaque:
     """Dask looks inside lists and tuples for keys and tasks, and these hold the user's text."""
 
-    def __init__(self, cases: list[Case]) -> None:
-        self.cases = cases
+    def __init__(self, terms: Terms, batch: list[OpenCase]) -> None:
+        self.terms, self.batch = terms, batch
 
 
-def _run_cases(
-    content: bytes,
-    key: str,
-    defaults: DefaultLimits,
-    scenario: str,
-    batch: _Opaque,
-    time_limit_s: float,
-    as_dispatched: bool,
-) -> list[CaseResult]:
+def _advance(content: bytes, key: str, defaults: DefaultLimits, work: _Opaque) -> list[Standing]:
     if not hasattr(_on_worker, "grids"):
         warm_up()  # or the first cases would spend their time limit on compiling
         _on_worker.grids = grid_cache(KEPT_GRIDS)
     grid = prepared(_on_worker.grids, key, defaults, lambda: content)
-    return jobs.run_cases(grid, scenario, batch.cases, time_limit_s, as_dispatched)
+    return cases.advance(grid, work.terms, work.batch)

@@ -1,34 +1,34 @@
-"""Where a study's cases run, and the loop that feeds them."""
+"""Where a study's cases run."""
 
 import asyncio
-from collections import deque
-from collections.abc import Awaitable, Callable
 from typing import NamedTuple, Protocol
 
-from app.errors import BusyError, CrashError
-from app.workers import jobs
+from app.errors import BusyError
+from app.workers import cases
+from app.workers.cases import OpenCase, Standing, Terms
 from app.workers.grids import GridSource
 from app.workers.pool import Pool, Priority
-from app.workers.process import OverrunError, job
-from solver.hosting import Case, case_record
-from solver.records import CaseResult
+from app.workers.process import job
+from solver.hosting import Stage
 
-LARGEST_BATCH = 64
+SWEEP_S = 30.0  # a sweep does not heed the time limit of a case, so it is stopped only when it is stuck
 
 
 class Plan(NamedTuple):
     source: GridSource
-    scenario: str  # as JSON, by which a worker knows the base regime that it has
-    time_limit_s: float
-    as_dispatched: bool = False
+    terms: Terms
+
+
+class Capacity(NamedTuple):
+    workers: int
+    slots: int  # batches to keep under way: more than the workers, so that none waits for its next
 
 
 class Executor(Protocol):
-    async def slots(self) -> int:
-        """How many batches to keep under way."""
+    async def capacity(self) -> Capacity: ...
 
-    async def run(self, plan: Plan, cases: list[Case]) -> list[CaseResult]:
-        """Records for at least the first of the cases. Raises OverrunError or CrashError."""
+    async def run(self, plan: Plan, batch: list[OpenCase]) -> list[Standing]:
+        """For at least the first of the cases, which all wait for one stage. Raises OverrunError or CrashError."""
 
     async def close(self) -> None: ...
 
@@ -37,12 +37,13 @@ class LocalExecutor:
     def __init__(self, pool: Pool) -> None:
         self._pool = pool
 
-    async def slots(self) -> int:
-        return self._pool.size + 1
+    async def capacity(self) -> Capacity:
+        return Capacity(self._pool.size, self._pool.size + 1)
 
-    async def run(self, plan: Plan, cases: list[Case]) -> list[CaseResult]:
-        seconds = jobs.BATCH_S + 2 * plan.time_limit_s  # the base case, and the last of the batch
-        work = job(jobs.run_cases, plan.source, seconds, plan.scenario, cases, plan.time_limit_s, plan.as_dispatched)
+    async def run(self, plan: Plan, batch: list[OpenCase]) -> list[Standing]:
+        seconds = cases.BATCH_S + 2 * plan.terms.time_limit_s  # the base case, and the last of the batch
+        seconds += SWEEP_S if batch[0].standing.stage == Stage.SWEEP else 0
+        work = job(cases.advance, plan.source, seconds, plan.terms, batch)
         while True:
             try:
                 return await self._pool.run(work, Priority.STUDY)
@@ -51,39 +52,3 @@ class LocalExecutor:
 
     async def close(self) -> None:
         """The pool belongs to whoever made it."""
-
-
-async def run_study(
-    executor: Executor, plan: Plan, cases: list[Case], keep: Callable[[list[CaseResult]], Awaitable[object]]
-) -> None:
-    """A batch that loses its worker is tried again case by case, so that only the case at fault is lost."""
-    waiting, suspects = deque(cases), deque[Case]()
-    running: dict[asyncio.Task[list[CaseResult]], tuple[list[Case], bool]] = {}
-    try:
-        while waiting or suspects or running:
-            slots = await executor.slots()
-            while len(running) < slots and (waiting or suspects):
-                alone, size = bool(suspects), min(LARGEST_BATCH, len(waiting) // (2 * slots) + 1)
-                batch = [suspects.popleft()] if alone else [waiting.popleft() for _ in range(size)]
-                running[asyncio.create_task(executor.run(plan, batch))] = (batch, alone)
-            for task in (await asyncio.wait(running, return_when=asyncio.FIRST_COMPLETED))[0]:
-                batch, alone = running.pop(task)
-                try:
-                    records = task.result()
-                except (OverrunError, CrashError) as lost:
-                    if not alone:
-                        suspects.extend(batch)
-                        continue
-                    records = [_record_of_lost(batch[0], lost)]
-                waiting.extendleft(reversed(batch[len(records) :]))
-                await keep(records)
-    finally:
-        for task in running:
-            task.cancel()
-        await asyncio.gather(*running, return_exceptions=True)
-
-
-def _record_of_lost(case: Case, cause: OverrunError | CrashError) -> CaseResult:
-    if isinstance(cause, OverrunError):
-        return case_record(case, "undecided", "The solve was stopped at the time limit.", "time_limit")
-    return case_record(case, "error", str(cause))

@@ -10,11 +10,13 @@ from app import logs
 from app.background import Signal, Tasks
 from app.catalogue import SHORT_JOB_S, Catalogue
 from app.errors import NotFoundError
-from app.records import Scenario, Study, StudyStatus
+from app.records import Study, StudyStatus
 from app.settings import Settings
 from app.storage import grids, studies
 from app.storage.database import Database
-from app.studies.executor import Executor, Plan, run_study
+from app.studies.executor import Executor, Plan
+from app.studies.feeding import run_study
+from app.workers.cases import Terms
 from app.workers.process import job
 from solver.hosting import study_cases
 
@@ -28,20 +30,13 @@ class Studies:
         self.tasks, self.changed = Tasks(), Signal()
 
     async def create(
-        self,
-        name: str,
-        scenario: Scenario | None,
-        contingencies: object,
-        scenarios: object,
-        time_limit_s: float,
-        as_dispatched: bool,
+        self, name: str, terms: Terms, contingencies: object, scenarios: object, subsystems: bytes | None = None
     ) -> Study:
         revision = (await self._database.read(grids.current, name)).revision
-        source = self._catalogue.source_of(revision)
-        cases = await self._catalogue.run(job(study_cases, source, SHORT_JOB_S, scenario, contingencies, scenarios))
-        study = await self._database.write(
-            studies.create, revision, scenario or {}, cases, time_limit_s, self._settings.queue_limit, as_dispatched
-        )
+        source, scenario = self._catalogue.source_of(revision), json.loads(terms.scenario)
+        listing = job(study_cases, source, SHORT_JOB_S, scenario, contingencies, scenarios)
+        cases = await self._catalogue.run(listing)
+        study = await self._database.write(studies.create, revision, terms, cases, self._settings.queue_limit)
         self.changed.fire()
         return study
 
@@ -71,8 +66,7 @@ class Studies:
             await self._database.write(studies.let_go, study, status, failure)
 
     async def _run(self, study: studies.ClaimedStudy) -> None:
-        source = await self._catalogue.source(study.grid, study.revision)
-        plan = Plan(source, json.dumps(study.scenario), study.time_limit_s, study.as_dispatched)
+        plan = Plan(await self._catalogue.source(study.grid, study.revision), study.terms)
         await run_study(
-            self._executor, plan, study.cases, lambda records: self._database.write(studies.add_results, study, records)
+            self._executor, plan, study.cases, lambda rows: self._database.write(studies.add_results, study, rows)
         )

@@ -1,8 +1,6 @@
 """Jobs on a grid."""
 
-import json
 import pickle
-import time
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -11,14 +9,11 @@ from app.encoding import to_json
 from app.records import Scenario, Verification
 from app.workers.answers import Answer, Question
 from app.workers.grids import Recent
-from app.workers.profiles import unpacked
 from solver import Grid, InputError, hosting
-from solver.hosting import Case, CaseRunner, HostedChecker, Memory, Progress, read_json, read_scenario, require_scenario
-from solver.records import CaseResult, Description, Detail
+from solver.hosting import HostedChecker, Memory, Progress, read_json, read_scenario, require_scenario
+from solver.records import Description, Detail
 
-BATCH_S = 0.5  # a batch of a study ends after this, so that other work gets its turn
 _maps: Recent[tuple[Grid, bytes]] = Recent(4)
-_runners: Recent[tuple[Grid, CaseRunner]] = Recent(4)
 
 
 def check(
@@ -82,19 +77,3 @@ def margin(grid: Grid, body: bytes, time_limit_s: float, detail: Detail) -> byte
     scenario = read_scenario(grid, body)
     loads = scenario.pop("loads", None) if isinstance(scenario, dict) else None
     return to_json(solver.margin(grid, scenario, loads=loads, time_limit_s=time_limit_s).to_dict(detail))
-
-
-def run_cases(
-    grid: Grid, scenario: str, cases: list[Case], time_limit_s: float, as_dispatched: bool
-) -> list[CaseResult]:
-    """Records for the first of the cases, as many as fit the batch's time."""
-    key = (id(grid), scenario, time_limit_s, as_dispatched)
-    _, runner = _runners.get(key) or _runners.put(
-        key, (grid, CaseRunner(grid, json.loads(scenario), time_limit_s, as_dispatched))
-    )
-    end, records = time.perf_counter() + BATCH_S, []
-    for case in cases:
-        records.append(runner.run(unpacked(case)))
-        if time.perf_counter() > end:
-            break
-    return records

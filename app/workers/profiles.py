@@ -24,8 +24,12 @@ def _packed(scenario: Scenario) -> str:
     return base64.b64encode(zlib.compress(text.encode())).decode()
 
 
+def is_packed(case: Case) -> bool:
+    return not case.outage and isinstance(case.scenario, dict) and case.scenario.keys() == {PACKED}
+
+
 def unpacked(case: Case) -> Case:
-    if case.outage or not isinstance(case.scenario, dict) or case.scenario.keys() != {PACKED}:
+    if not is_packed(case):
         return case
     try:
         text = zlib.decompressobj().decompress(base64.b64decode(case.scenario[PACKED]), MOST_STEP_BYTES)

@@ -1,27 +1,34 @@
 """Studies: many outages or scenarios, run in the background."""
 
 import asyncio
+import json
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query, Request, Response
+from pydantic import Field
 
 from app import tables
-from app.api.inputs import GridName, Options, Parts, TimeLimit, Token, body_of, model_in
-from app.api.openapi import CSV, reply, reply_csv, takes
-from app.api.requests import StudyRequest
+from app.api.inputs import GridName, Options, Parts, TimeLimit, Token, body_of, model_in, parts_in
+from app.api.openapi import CSV, or_files, reply, reply_csv, takes
+from app.api.requests import CURES, StudyRequest
 from app.catalogue import SHORT_JOB_S
 from app.records import Studies, Study, StudyResults
+from app.service import Service
 from app.storage import studies
 from app.workers import profiles
+from app.workers.cases import Terms
 from app.workers.process import job
-from solver.hosting import CASE_TIME_LIMIT_S, is_contingency_file, is_table
+from solver.hosting import CASE_TIME_LIMIT_S, is_contingency_file, is_table, read_json
 
 router = APIRouter(tags=["Studies"])
+FILES = ("contingencies", "subsystems", "scenario")
+TAKES_STUDY = or_files(takes(StudyRequest), *FILES)
 
 
 class StudyOptions(Options):
     time_limit_s: TimeLimit = CASE_TIME_LIMIT_S
     as_dispatched: bool = False
+    cures: bool = Field(True, description=CURES)
 
 
 class PageOptions(Options):
@@ -30,28 +37,39 @@ class PageOptions(Options):
     format: Literal["json", "csv"] | None = None
 
 
-@router.post("/v1/grids/{name}/studies", status_code=202, response_model=Study, openapi_extra=takes(StudyRequest))
+@router.post("/v1/grids/{name}/studies", status_code=202, response_model=Study, openapi_extra=TAKES_STUDY)
 async def start_a_study(
     name: GridName, request: Request, options: Annotated[StudyOptions, Query()], service: Parts
 ) -> Response:
-    """The time limit is for each case. The body may also be a PSS/E .con file, PowSyBl's JSON list, or a profile."""
+    """The time limit is for each case. The body may also be a PSS/E .con file, PowSyBl's JSON list, or a profile.
+
+    A .con file that needs its .sub file goes with it as multipart.
+    """
     content = await body_of(request)
-    # First, as it holds a packed body to the limit of a plain one.
-    is_profile = await asyncio.to_thread(is_table, content)
-    if await asyncio.to_thread(is_contingency_file, content):
-        body = StudyRequest(contingencies=content)  # type: ignore[arg-type]
-    elif is_profile:
-        reading = job(profiles.packed_steps, await service.catalogue.source(name), SHORT_JOB_S, content)
-        body = StudyRequest(scenarios=await service.catalogue.run(reading))  # type: ignore[arg-type]
+    if parts := await parts_in(request, content, *FILES):
+        scenario = await asyncio.to_thread(read_json, parts.get("scenario", b"{}"), "the scenario")
+        body = StudyRequest(scenario=scenario, contingencies=parts["contingencies"])  # type: ignore[arg-type]
     else:
-        body = await model_in(content, StudyRequest)
-    as_dispatched = options.as_dispatched or body.as_dispatched
-    study = await service.studies.create(
-        name, body.scenario, body.contingencies, body.scenarios, options.time_limit_s, as_dispatched
-    )
+        body = await _study_in(content, name, service)
+    cures = options.cures and body.cures
+    as_dispatched = options.as_dispatched or body.as_dispatched or not cures
+    terms = Terms(json.dumps(body.scenario), options.time_limit_s, as_dispatched, cures)
+    subsystems = parts.get("subsystems") if parts else None
+    study = await service.studies.create(name, terms, body.contingencies, body.scenarios, subsystems)
     response = reply(study, 202)
     response.headers["Location"] = f"/v1/studies/{study['id']}"
     return response
+
+
+async def _study_in(content: bytes, name: str, service: Service) -> StudyRequest:
+    # First, as it holds a packed body to the limit of a plain one.
+    is_profile = await asyncio.to_thread(is_table, content)
+    if await asyncio.to_thread(is_contingency_file, content):
+        return StudyRequest(contingencies=content)  # type: ignore[arg-type]
+    if is_profile:
+        reading = job(profiles.packed_steps, await service.catalogue.source(name), SHORT_JOB_S, content)
+        return StudyRequest(scenarios=await service.catalogue.run(reading))  # type: ignore[arg-type]
+    return await model_in(content, StudyRequest)
 
 
 @router.get("/v1/grids/{name}/studies", response_model=Studies)
@@ -68,7 +86,7 @@ async def describe_a_study(id: Token, service: Parts) -> Response:
 async def list_results(
     id: Token, request: Request, options: Annotated[PageOptions, Query()], service: Parts
 ) -> Response:
-    """Worst first. With `format=csv` or `Accept: text/csv`, all of them as a table."""
+    """Worst first, provisional ones too. With `format=csv` or `Accept: text/csv`, all of them as a table."""
     if options.format == "csv" or (options.format is None and "text/csv" in request.headers.get("accept", "")):
         return await export_results(id, service)
     page = await service.database.patient.read(studies.results, id, options.offset, options.limit + 1)
