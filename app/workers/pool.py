@@ -82,8 +82,6 @@ class Pool:
             worker.stop()
 
     def _attend(self, lane: int) -> None:
-        if lane:  # on a first run, one process compiles the kernels for all
-            self._compiled.wait()
         while not self.closed:
             try:
                 self._work(lane, self._start(lane))
@@ -99,7 +97,9 @@ class Pool:
                 raise CrashError("the pool is closed")
             niceness = NICENESS[self._lanes[lane]]
             worker = self._workers[lane] = Worker(self._cached_grids, niceness)
-        worker.await_ready()
+        if lane:  # on a first run, one process compiles the kernels for all; the others only import meanwhile
+            self._compiled.wait()
+        worker.warm_up()
         self._started.add(lane)
         self._compiled.set()
         return worker

@@ -81,7 +81,9 @@ class Worker:
     def alive(self) -> bool:
         return self._process.is_alive()
 
-    def await_ready(self) -> None:
+    def warm_up(self) -> None:
+        """Have it load or compile the kernels, and wait for that."""
+        self._send("warm up")
         self._receive(None)
 
     def stop(self) -> None:
@@ -160,6 +162,10 @@ def _serve(pipe: Any, side_pipe: Any, cached_grids: int, niceness: int) -> None:
     threading.Thread(target=_end_with_parent, daemon=True).start()
     pressure = _Pressure(side_pipe)
     heed(pressure.urgency)
+    try:
+        pipe.recv()
+    except (EOFError, OSError):
+        return
     warm_up()
     gc.freeze()  # or each large answer would set off a walk through all of Numba's objects
     gc.set_threshold(50_000)
