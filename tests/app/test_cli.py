@@ -60,6 +60,12 @@ def test_a_study_on_worker_processes(tmp_path):
     assert len((tmp_path / "out.csv").read_text().splitlines()) == 13
 
 
+def test_a_study_without_cures_is_not_all_clear_for_a_violation(tmp_path):
+    ran = run("study", GRID, "--no-cures", "--outage", "branch:5", "--workers", 1, "--csv", tmp_path / "out.csv")
+    assert (ran.exit_code, ran.stdout.splitlines()[0]) == (3, "1 cases: 1 violated")
+    assert "new: branch:6" in ran.stdout and '"violated"' in (tmp_path / "out.csv").read_text()
+
+
 def test_a_matpower_check_imports_neither_pandapower_nor_the_service():
     ran = subprocess.run(
         [sys.executable, "-X", "importtime", "-m", "app", "check", GRID], capture_output=True, text=True, check=True

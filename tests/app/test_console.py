@@ -107,6 +107,28 @@ def test_files_what_ifs_and_studies_with_hostile_names(open_page):
     expect(page.locator("#docs")).to_contain_text("/v1/grids/{name}/states")
 
 
+def test_a_study_without_cures_shows_a_collapse_as_the_worst(keyed, open_page):
+    url = keyed.store("valley")
+    scenarios = [
+        {"name": "calm", "load_scale": 0.5},
+        {"name": "storm", **STORM},
+        {"name": "collapse", "load_scale": 40},
+    ]
+    keyed.finished(keyed.post(f"{url}/studies?cures=false", json={"scenarios": scenarios}).json())
+    page = open_page("valley")
+    rows = page.locator("#outages tbody tr")
+    expect(page.locator("#counts")).to_have_text("done · 1 feasible · 2 violated")
+    expect(rows).to_contain_text(["diverged", "new of", "secure"])
+    page.click("#outages th >> text=Violations")
+    expect(rows).to_contain_text(["calm", "storm", "collapse"])
+
+    page.uncheck("#cures")
+    page.click("#run-study")
+    expect(rows).to_have_count(12)
+    expect(page.locator("#counts")).to_contain_text("done")
+    expect(page.locator("#outages")).not_to_contain_text("curable")
+
+
 @pytest.mark.slow
 def test_an_alarm_greys_old_panels_and_is_acknowledged_for_all(keyed, open_page):
     keyed.store("a-calm-one")
