@@ -13,7 +13,6 @@ from typing import NamedTuple
 
 import psutil
 
-import app  # noqa: F401  (it keeps BLAS to one thread in the processes started here, as in the workers)
 from benchmarks import pglib, report
 from solver.hosting import CASE_TIME_LIMIT_S, CaseRunner, study_cases, warm_up
 from tests.support.servers import Server
