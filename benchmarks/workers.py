@@ -18,7 +18,7 @@ from solver.hosting import CASE_TIME_LIMIT_S, CaseRunner, study_cases, warm_up
 from tests.support.servers import Server
 
 MODES = {"flows": {"as_dispatched": True, "cures": False}, "cures": {"as_dispatched": True}, "redispatch": {}}
-POLL_S = 0.05
+POLL_SHARE = 0.01  # of the time so far: the service answers at the workers' cost, so it is asked seldom
 
 
 class Run(NamedTuple):
@@ -40,7 +40,7 @@ def through_service(name: str, mode: str, workers: int, every: int) -> Run:
         before, started = [cpu_seconds(each) for each in watched], time.perf_counter()
         study = server.post(f"{url}/studies", json=body).raise_for_status().json()
         while study["status"] == "running":
-            time.sleep(POLL_S)
+            time.sleep(max(0.02, POLL_SHARE * (time.perf_counter() - started)))
             study = server.get(f"/v1/studies/{study['id']}").json()
         assert (study["status"], study["done"]) == ("done", len(cases))
         spent = (cpu_seconds(each) - was for each, was in zip(watched, before, strict=True))
