@@ -292,6 +292,13 @@ class Studies(Record):
     studies: list[Study]
 
 
+class StudyCase(Record):
+    position: int
+    name: str
+    scenario: Any
+    """What the case changes, after the study's own scenario. It is as it was given, and so may be no valid one."""
+
+
 class StudyResults(Record):
     results: list[CaseResult]
     next: int | None

@@ -9,7 +9,7 @@ import { showGrids, showReasons, worstFirst } from "./panels.js";
 import { planPanel } from "./plan.js";
 import { OutageTable } from "./study.js";
 import { POINTS, showTrend } from "./trend.js";
-import { asked, toggleOutage, withOutages } from "./what-if.js";
+import { asked, toggleOutage } from "./what-if.js";
 
 const [REFRESH_MS, SILENT_MS] = [1000, 4000];
 const TREND_REST = 30; // times as long as reading the trend took
@@ -19,8 +19,7 @@ const selected = () => page.grids.find((grid) => grid.name === page.name);
 const map = new GridMap(toggleOutage);
 const margins = new MarginPanel();
 const showPlan = planPanel(map);
-const outages = new OutageTable(
-  (scenario, row) => whatIf(withOutages(scenario, row.out_of_service), `Outage of ${row.name}`), (ids) => map.light(ids));
+const outages = new OutageTable((scenario, row) => whatIf(scenario, `Outage of ${row.name}`), (ids) => map.light(ids));
 
 function drawBoard() {
   const { view, mode } = page;

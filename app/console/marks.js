@@ -15,7 +15,7 @@ const blamed = (result) => result.bottlenecks.filter((limit) => limit.share >= 0
 export function marksOf(result, scenario, places) {
   const regime = result.regime ?? result.remedy?.regime;
   const [limits, actions] = [blamed(result), actionsOf(result)];
-  const out = scenario.out_of_service ?? [];
+  const out = [...(scenario.out_of_service ?? []), ...(scenario.trip ?? [])];
   const tags = [
     ...(result.in_doubt ? [{ id: result.in_doubt, kind: "shed", text: "in doubt" }] : []),
     ...limits.slice(0, TAGGED).map((limit) => ({ id: limit.id, kind: "limit", text: limitText(limit) })),

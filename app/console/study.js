@@ -2,7 +2,7 @@
 import { call, pause, request } from "./api.js";
 import { action, atLeast, byId, called, download, figure, html, limitText, report, when } from "./dom.js";
 import { Table } from "./table.js";
-import { sameScenario } from "./what-if.js";
+import { sameScenario, withCase } from "./what-if.js";
 
 const WHILE_RUNNING = 300;
 const TONES = { secure: "feasible", curable: "undecided", violated: "infeasible", not_curable: "infeasible" };
@@ -49,11 +49,21 @@ export class OutageTable {
     this.table = new Table("outages", COLUMNS, (row) => ({
       title: row.summary,
       onmouseenter: () => onPoint([...row.out_of_service, ...alsoTripped(row)]),
-      onclick: () => row.out_of_service.length > 0 && onOpen(this.study.scenario, row),
+      onclick: action(async () => {
+        const scenario = row.out_of_service.length > 0 && await this.scenarioOf(row);
+        if (scenario) onOpen(scenario, row);
+      }),
     }));
     byId("cancel-study").addEventListener("click", action(() => call("DELETE", `studies/${this.study.id}`)));
     byId("csv").addEventListener("click", action(async () =>
       download(await (await request("GET", `studies/${this.study.id}/results.csv`)).blob(), `${this.study.grid}-study.csv`)));
+  }
+
+  // A row does not say whether its equipment was tripped or only taken out, nor what else its case changes.
+  async scenarioOf({ position }) {
+    const { study, turn } = this;
+    const { scenario } = await call("GET", `studies/${study.id}/cases/${position}`);
+    return turn === this.turn ? withCase(study.scenario, scenario) : null; // another grid may be selected by now
   }
 
   async showLatest(grid) {

@@ -4,7 +4,7 @@ import { byId } from "./dom.js";
 const ordered = (_, value) => (value?.constructor === Object ? Object.fromEntries(Object.entries(value).sort()) : value);
 export const sameScenario = (a, b) => JSON.stringify(a, ordered) === JSON.stringify(b, ordered);
 
-export function withOutages(scenario, ids) {
+function withOutages(scenario, ids) {
   const other = (id) => !ids.includes(id);
   const out = [...(scenario.out_of_service ?? []).filter(other), ...ids];
   return { ...scenario, out_of_service: out, in_service: (scenario.in_service ?? []).filter(other) };
@@ -16,6 +16,15 @@ function withLoadScale(scenario, scale) {
     [field, /^(load|motor|asymmetric_load)[:@]/.test(id) ? value * scale : value]))];
   const set = Object.fromEntries(Object.entries(scenario.set ?? {}).map(scaled));
   return { ...scenario, set, load_scale: (scenario.load_scale ?? 1) * scale };
+}
+
+// A study's scenario with one of its cases on top, as one scenario.
+export function withCase(scenario, changes) {
+  const base = withOutages(withLoadScale(scenario, changes.load_scale ?? 1), changes.out_of_service ?? []);
+  const both = (key) => [...(base[key] ?? []), ...(changes[key] ?? [])];
+  const set = { ...base.set, ...Object.fromEntries(Object.entries(changes.set ?? {}).map(([id, values]) => [id, { ...base.set[id], ...values }])) };
+  const out = base.out_of_service.filter((id) => !changes.in_service?.includes(id));
+  return { ...base, ...changes, load_scale: base.load_scale, set, out_of_service: out, in_service: both("in_service"), trip: both("trip") };
 }
 
 // Names and ids may hold blanks, so a blank divides only where another id starts.

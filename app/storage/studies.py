@@ -116,6 +116,13 @@ def results(connection: sa.Connection, study: str, offset: int = 0, limit: int |
     return [from_json(text) for text in connection.scalars(query.order_by(*order))]
 
 
+def case_at(connection: sa.Connection, study: str, position: int) -> Case:
+    cases = connection.scalar(sa.select(studies.c.cases).where(studies.c.id == study))
+    if cases is None or position >= len(cases):
+        raise NotFoundError(f"There is no study {study} with a case {position}.")
+    return Case(*cases[position])
+
+
 def cancel(connection: sa.Connection, study: str) -> Study:
     connection.execute(studies.update().where(studies.c.id == study, _RUNNING).values(status="cancelled"))
     return view(connection, study)

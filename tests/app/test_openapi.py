@@ -83,6 +83,7 @@ def test_every_operation_answers_as_its_schema_says(server, name):
             f"{webhook}/deliveries",
             study,
             f"{study}/results",
+            f"{study}/cases/0",
         ):
             call("get", path)
         for path in (study, webhook, f"{grid}/forecast", grid):

@@ -92,6 +92,14 @@ def test_a_study_without_cures_puts_a_collapse_first(server, name, query, body):
     ]
 
 
+def test_a_case_can_be_read_back(server, name):
+    grid = server.store(name)
+    study = server.post(f"{grid}/studies", content=b"time,load:5\n17:00,50\n").json()
+    case = server.get(f"/v1/studies/{study['id']}/cases/0").json()
+    assert (case["name"], case["scenario"]["set"]["load:5"]["p_mw"]) == ("17:00", 50)
+    assert [server.get(f"/v1/studies/{study['id']}/cases/{each}").status_code for each in (1, -1)] == [404, 422]
+
+
 def test_the_tables_show_what_is_new_and_what_went_out():
     trip = {"out_of_service": ["branch:1"], "tripped": ["branch:1", "load:2"], "cut_off_mw": 12.5}
     collapse = violated(CASES[0]) | {"converged": False, "new_violations": 0, "violations": []}

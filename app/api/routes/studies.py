@@ -4,7 +4,7 @@ import asyncio
 import json
 from typing import Annotated, Literal
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, Path, Query, Request, Response
 from pydantic import Field
 
 from app import tables
@@ -12,7 +12,8 @@ from app.api.inputs import GridName, Options, Parts, TimeLimit, Token, body_of, 
 from app.api.openapi import CSV, or_files, reply, reply_csv, takes
 from app.api.requests import CURES, StudyRequest
 from app.catalogue import SHORT_JOB_S
-from app.records import Studies, Study, StudyResults
+from app.encoding import to_ascii_json
+from app.records import Studies, Study, StudyCase, StudyResults
 from app.service import Service
 from app.storage import studies
 from app.workers import profiles
@@ -98,6 +99,14 @@ async def list_results(
 async def export_results(id: Token, service: Parts) -> Response:
     records = await service.database.patient.read(studies.results, id)
     return reply_csv(await asyncio.to_thread(tables.of_study, records), f"study-{id}")
+
+
+@router.get("/v1/studies/{id}/cases/{position}", response_model=StudyCase)
+async def describe_a_case(id: Token, position: Annotated[int, Path(ge=0, lt=2**31)], service: Parts) -> Response:
+    """To check it again. A result does not say whether its equipment was tripped or only taken out."""
+    stored = await service.database.patient.read(studies.case_at, id, position)
+    case = await asyncio.to_thread(profiles.unpacked, stored)
+    return reply(to_ascii_json(StudyCase(position=case.position, name=case.name, scenario=case.scenario)).encode())
 
 
 @router.delete("/v1/studies/{id}", response_model=Study)
