@@ -37,6 +37,14 @@ class Rules(NamedTuple):
     borders: Indices | None = None  # the buses that come and go with their lines (see borders.py)
 
 
+class Groups(NamedTuple):
+    """By bus, the file's numbers. NaN where it has none, as at a star point."""
+
+    area: Reals
+    zone: Reals
+    owner: Reals
+
+
 class Feeder(NamedTuple):
     """A row that open switches keep from the grid. A branch has one for each such end."""
 
@@ -88,6 +96,7 @@ class Grid:
     emergency: Emergency | None = None
     curves: Curves | None = None  # in MW and Mvar
     coordinates: Reals | None = None  # by bus: east and north, NaN where there are none
+    groups: Groups | None = None
     solved: "Grid | None" = None  # with the file's results for set-points, where it holds both
     unread: tuple[Unread, ...] = ()
     not_started: Flags | None = None  # by generator, where a set-point of 0 stops a unit (see commitment.py)

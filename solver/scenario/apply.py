@@ -10,13 +10,19 @@ from solver.grid.edit import LARGEST_VALUE, Edit, id_list, locate, number, own_i
 from solver.grid.elements import ASSUMABLE
 from solver.grid.grid import Grid, flexible_loads, rated_side, validate_limits
 from solver.scenario.borders import with_borders_following
+from solver.scenario.clearing import with_fault_cleared
 from solver.scenario.commitment import with_stand_ins_retired, with_status_decided, with_units_following
+from solver.scenario.fault import busbar_id, cleared, named_in_trip, spreads
 from solver.scenario.freedom import sets_a_device, with_device_set, with_freedom, with_ratings
 from solver.scenario.switchgear import with_feeders_connected
 
-KEYS = ("load_scale", "set", "out_of_service", "in_service", "reserve", "movable", "locked", "reach", "ratings")
+KEYS = (
+    "load_scale", "set", "out_of_service", "in_service", "trip", "reserve", "movable", "locked", "reach", "ratings",
+)  # fmt: skip
+# A study keeps its cases as JSON, so what the reader of a list has to say of one travels in its scenario.
+ERROR, WARNING = "_error", "_warning"
 SERVICE_KEYS = {"out_of_service": False, "in_service": True}
-WITH_IDS = ("set", "out_of_service", "in_service", "reserve", "movable", "locked")
+WITH_IDS = ("set", "out_of_service", "in_service", "trip", "reserve", "movable", "locked")
 SETTABLE = {
     "loads": ("p_mw", "q_mvar"),
     "generators": ("p_mw", "min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar"),
@@ -31,11 +37,7 @@ SETTABLE = {
 def apply_scenario(grid: Grid, scenario: Mapping[str, Any] | None) -> Grid:
     if scenario is None:
         return grid
-    if not isinstance(scenario, Mapping):
-        raise InputError(f"a scenario is a JSON object, not {quoted(scenario)}")
-    for key in scenario:
-        if key not in KEYS:
-            raise InputError(f"is no key of a scenario; expected {', '.join(KEYS)}", field=str(key)[:60])
+    require_keys(scenario)
     try:
         return _applied(grid, scenario)
     except UnknownElementsError as error:
@@ -43,9 +45,19 @@ def apply_scenario(grid: Grid, scenario: Mapping[str, Any] | None) -> Grid:
         raise UnknownElementsError(list(unknown), str(error.field)) from None
 
 
+def require_keys(scenario: object) -> None:
+    if not isinstance(scenario, Mapping):
+        raise InputError(f"a scenario is a JSON object, not {quoted(scenario)}")
+    for key in scenario:
+        if key == ERROR:
+            raise InputError(str(scenario[key]))
+        if key not in KEYS and key != WARNING:
+            raise InputError(f"is no key of a scenario; expected {', '.join(KEYS)}", field=str(key)[:60])
+
+
 def _exists(grid: Grid, element: str) -> bool:
     try:
-        return bool(places(grid, own_id(grid, element, "")))
+        return bool(busbar_id(grid, element) or places(grid, own_id(grid, element, "")))
     except InputError:  # it is ambiguous
         return True
 
@@ -56,6 +68,13 @@ def ids_in(scenario: Mapping[str, Any]) -> list[str]:
 
 
 def _applied(grid: Grid, scenario: Mapping[str, Any]) -> Grid:
+    named = named_in_trip(grid, scenario)
+    faulted = [each for each in named if spreads(grid, each)]
+    if exact := [each for each in named if each not in faulted]:
+        scenario = {
+            **scenario,
+            "out_of_service": [*id_list(scenario.get("out_of_service", []), "out_of_service"), *exact],
+        }
     before, edit = grid, Edit(with_ratings(grid, scenario["ratings"]) if "ratings" in scenario else grid)
     if "load_scale" in scenario:
         _scale_loads(edit, number(scenario["load_scale"], None, "load_scale", least=0))
@@ -72,8 +91,12 @@ def _applied(grid: Grid, scenario: Mapping[str, Any]) -> Grid:
                 named_buses += rows * (table == "buses")
     grid = with_feeders_connected(with_borders_following(before, edit.done(), named_buses), scenario)
     changed = with_freedom(with_stand_ins_retired(with_status_decided(grid, named_generators)), scenario)
+    if faulted:
+        changed = with_fault_cleared(changed, cleared(changed, faulted))
     validate_limits(changed)
     for element in id_list(scenario.get("reserve", []), "reserve"):
+        if own_id(changed, element, "reserve") not in changed.freedom.reserve:  # the fault has cut it off
+            continue
         for table, rows in locate(grid, element, "reserve"):
             if getattr(getattr(changed, table), service_column(table))[rows].all():
                 raise InputError("is in service, so it cannot be in reserve", element, "reserve")

@@ -19,16 +19,18 @@ def study(
     *,
     contingencies: str | Sequence[Any] | Path | bytes | None = None,
     scenarios: Sequence[Mapping[str, Any]] | Path | bytes | None = None,
+    subsystems: Path | bytes | None = None,
     time_limit_s: float = CASE_TIME_LIMIT_S,
     as_dispatched: bool = False,
     cures: bool = True,
 ) -> list[CaseResult]:
     """One record for each case, worst first. The time limit is for each case.
 
-    `contingencies` is "n-1", a list, or the Path or the bytes of a PSS/E .con or PowSyBl JSON file.
+    `contingencies` is "n-1", "busbars", a list, or the Path or the bytes of a PSS/E .con or PowSyBl JSON file.
+    `subsystems` is the .sub file of a .con file; by default, the one of the same name beside it.
     `scenarios` is a list, or the Path or the bytes of a profile.
     Without `cures`, only the power flows at the present set-points run.
     """
     grid = read_grid(grid)
-    cases = study_cases(grid, scenario, contingencies, scenarios)
+    cases = study_cases(grid, scenario, contingencies, scenarios, subsystems)
     return worst_first(CaseRunner(grid, scenario, time_limit_s, as_dispatched, cures=cures).finish(cases))

@@ -252,9 +252,8 @@ END
 def test_a_con_file_makes_a_study():
     found = {each["name"]: each["verdict"] for each in solver.study(town(), contingencies=CON)}
     assert found == {"line / back to front": "feasible", "windings": "infeasible", "unit": "error"}
-    for content, words in ((CON[:-9], "cut short"), (CON.replace(b"remove unit 7", b"scale load"), "line 10")):
-        with pytest.raises(solver.InputError, match=words):
-            solver.study(town(), contingencies=content)
+    with pytest.raises(solver.InputError, match="cut short"):
+        solver.study(town(), contingencies=CON[:-9])
 
 
 def test_a_rawx_file_without_its_header_is_refused_as_such():

@@ -13,7 +13,7 @@ from solver.formats.parts import generators, part
 from solver.grid.curves import Curves
 from solver.grid.devices import Emergency
 from solver.grid.elements import Branches, Buses, DcLines, Generators, Labels, Loads, Shunts, Switches
-from solver.grid.grid import Grid, Rules
+from solver.grid.grid import Grid, Groups, Rules
 from solver.network.topology import components
 from solver.words import some_of
 
@@ -46,6 +46,7 @@ def grid_from_case(case: Struct, defaults: DefaultLimits) -> Grid:
         warnings=tuple(reader.warnings),
         emergency=reader.emergency(),
         curves=reader.curves,
+        groups=Groups(reader.bus.raw("BUS_AREA"), reader.bus.raw("ZONE"), np.full(len(buses.labels), np.nan)),
     )
 
 

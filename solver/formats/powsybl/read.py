@@ -18,6 +18,7 @@ from solver.formats.powsybl.facts import Loaded
 from solver.formats.powsybl.generators import as_the_owner_runs_them, read_generators
 from solver.formats.powsybl.loads import read_loads
 from solver.formats.powsybl.model import BASE_MVA, Model
+from solver.formats.powsybl.protection import read_protection
 from solver.formats.powsybl.saved import as_solved
 from solver.formats.powsybl.shunts import read_shunts
 from solver.formats.powsybl.switchgear import read_couplers, with_switchgear
@@ -63,7 +64,7 @@ def grid_of(loaded: Loaded, defaults: DefaultLimits) -> Grid:
     solved = as_solved(model, wiring, grid)
     halved, (grid, unstarted) = solved is not None and solved.halved, as_the_owner_runs_them(model, grid)
     compensators = read_shunts(model, wiring, halved)
-    return dataclasses.replace(
+    grid = dataclasses.replace(
         with_switchgear(model, wiring, grid, unstarted),
         buses=solved.grid.buses if solved else buses,
         branches=wiring.branches(halved),
@@ -74,6 +75,7 @@ def grid_of(loaded: Loaded, defaults: DefaultLimits) -> Grid:
         unread=model.notes.unread,
         solved=solved and _with_limits_of(solved.grid, grid),
     )
+    return dataclasses.replace(grid, protection=read_protection(model, wiring, grid))
 
 
 def _with_limits_of(solved: Grid, grid: Grid) -> Grid:

@@ -1,6 +1,6 @@
 """Put a regime's set-points into a live pypowsybl network."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,7 @@ def write_regime(network: Any, regime: Json, remedy: Json) -> None:
     model = Model(network, Facts())
     vm = {_own(bus["id"]): bus for bus in regime["buses"] if bus["id"].startswith("bus:")}
     known = set(network.get_identifiables().index)
+    _refuse_split_buses(vm.keys(), known | set(model.buses.ids))
     cuts = [*remedy.get("shed", []), *remedy.get("curtail", [])]
     switched = [*remedy.get("commit", []), *remedy.get("stop", [])]
     for element in [each["id"] for each in (*regime["generators"], *regime.get("positions", []), *cuts)] + switched:
@@ -64,6 +65,13 @@ def write_regime(network: Any, regime: Json, remedy: Json) -> None:
     for record in regime.get("positions", []):
         _write_position(model, record)
     _write_compensators(model, regime.get("positions", []), lambda own: kv_at("static_var_compensators", own))
+
+
+def _refuse_split_buses(listed: Iterable[str], known: set[str]) -> None:
+    for own in listed:
+        if own not in known and own.rpartition("#")[0] in known:
+            message = "is part of a bus that a trip has split; open those breakers in the network, and check that"
+            raise InputError(message, f"bus:{own}")
 
 
 def _own(element: str) -> str:

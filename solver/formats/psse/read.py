@@ -1,5 +1,7 @@
 """From a PSS/E case to a Grid."""
 
+import dataclasses
+
 import numpy as np
 
 from solver.arrays import Reals
@@ -13,10 +15,11 @@ from solver.formats.psse.converters import CurrentLimits
 from solver.formats.psse.dc_lines import read_dc_lines
 from solver.formats.psse.injections import SWING_BUS, read_generators, read_loads, read_shunts
 from solver.formats.psse.lines import Ratings, read_lines
+from solver.formats.psse.protection import read_protection
 from solver.formats.psse.transformers import read_transformers
 from solver.grid.devices import Emergency, Freedom
 from solver.grid.elements import Buses, Labels
-from solver.grid.grid import Grid, Rules
+from solver.grid.grid import Grid, Groups, Rules
 
 
 def grid_of(case: Case, defaults: DefaultLimits) -> Grid:
@@ -50,10 +53,16 @@ def grid_of(case: Case, defaults: DefaultLimits) -> Grid:
         emergency=_emergency(case, ratings, len(buses.labels), len(branches.labels)),
         curves=curves,
         coordinates=substations.coordinates(case, len(buses.labels)),
+        groups=_groups(case, len(buses.labels)),
     )
     substations.refuse_split_buses(case, grid)
     require_agreement(accounts.totals_of(case), grid)
-    return grid
+    return dataclasses.replace(grid, protection=read_protection(case, grid))
+
+
+def _groups(case: Case, buses: int) -> Groups:
+    stars = np.full(buses - len(case.numbers), np.nan)
+    return Groups._make(np.append(case["bus"].number(field, 1, used=False), stars) for field in Groups._fields)
 
 
 def _limit(case: Case, field: str) -> Reals:

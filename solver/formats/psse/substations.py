@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from solver.arrays import Reals
+from solver.arrays import Indices, Reals
 from solver.errors import UnsupportedError
+from solver.formats.fields import Table
 from solver.formats.psse.case import Case
 from solver.grid.grid import Grid
 from solver.network.topology import components
@@ -23,21 +24,24 @@ def coordinates(case: Case, count: int) -> Reals | None:
     return found
 
 
+def node_rows(case: Case, table: Table, field: str) -> Indices:
+    """A node that the file lacks gets the row after the last."""
+    nodes = case["subnode"]
+    place = {key: row for row, key in enumerate(zip(nodes.text("isub"), nodes.text("inode"), strict=True))}
+    return np.array(
+        [place.get(key, len(nodes)) for key in zip(table.text("isub"), table.text(field), strict=True)], np.int64
+    )
+
+
 def refuse_split_buses(case: Case, grid: Grid) -> None:
     """PSS/E makes a bus of each section before it solves. Until then, the bus data do not tell the topology."""
     nodes, switches, terminals = case["subnode"], case["subswd"], case["subterm"]
     if not len(terminals):
         return
-    place = {key: row for row, key in enumerate(zip(nodes.text("isub"), nodes.text("inode"), strict=True))}
-
-    def node_rows(stations: list[str], numbers: list[str]) -> list[int]:
-        return [place.get(key, len(nodes)) for key in zip(stations, numbers, strict=True)]
-
-    ends = np.column_stack([node_rows(switches.text("isub"), switches.text(end)) for end in ("inode", "jnode")])
-    ends = ends.astype(np.int64)
+    ends = np.column_stack([node_rows(case, switches, end) for end in ("inode", "jnode")])
     live = np.append(nodes.number("stat", 1) > 0, False)
     section = components(len(live), ends, (switches.number("stat", 1) > 0) & live[ends].all(axis=1))[0]
-    section = section[node_rows(terminals.text("isub"), terminals.text("inode"))]
+    section = section[node_rows(case, terminals, "inode")]
     bus, first = case.bus_rows(terminals, "ibus"), dict[int, int]()
     terminals.ids = [case["bus"].ids[row] for row in bus]
     used = ~case["bus"].idle[bus] & ~_out_of_service(case, grid)
