@@ -274,16 +274,29 @@ class Study(Record):
     created_at: str
     total: int
     done: int
+    """How many cases have their final result. Only these are in `progress` and `counts`."""
     progress: float
     counts: dict[str, int]
     radial: int
     """How many of the infeasible only cut off some load."""
+    violated: int
+    """How many of the undecided fail as dispatched, in a study that seeks no cures."""
+    provisional: int
+    """How many more cases fail as dispatched, and have no final result. They are among the results, as `violated`."""
+    cures: bool
     scenario: Scenario
     error: str | None
 
 
 class Studies(Record):
     studies: list[Study]
+
+
+class StudyCase(Record):
+    position: int
+    name: str
+    scenario: Any
+    """What the case changes, after the study's own scenario. It is as it was given, and so may be no valid one."""
 
 
 class StudyResults(Record):
