@@ -34,7 +34,7 @@ def trip_of(grid: Grid, scenario: Mapping[str, Any]) -> Trip:
     for element in exact:
         for table, rows in locate(grid, element, "out_of_service"):
             out.setdefault(table, set()).update(rows)
-    does_more = any(value or key == "load_scale" for key, value in scenario.items() if key not in _TOLD_BY_LOST)
+    does_more = not scenario.keys() <= _TOLD_BY_LOST
     does_more = does_more or any(each in grid.stand_ins for each in exact)
     if not faulted:
         return Trip(list(dict.fromkeys(exact)), None if does_more else _lost(grid, Clearance(out=out)))
@@ -68,7 +68,8 @@ def _lost(grid: Grid, found: Clearance) -> Lost | None:
         return None
     ends = found.open_ends.union(2 * row + side for row in out.get("branches", ()) for side in range(2))
     stranded = [each.row for each in found.stranded]
-    return Lost(sorted(ends), *(sorted(out.get(table, ())) for table in ("generators", "loads", "shunts")), stranded)
+    generators, loads, shunts = (sorted(out.get(table, ())) for table in ("generators", "loads", "shunts"))
+    return Lost(sorted(ends), generators, loads, shunts, stranded)
 
 
 def _goes_dead_anyway(grid: Grid, bus: int, found: Clearance) -> bool:

@@ -30,15 +30,27 @@ FORMS = {
 QUICK = {"xiidm": range(7), "cgmes": range(4), "psse": range(8), "ucte": range(4)}
 SLOW = {"xiidm": range(7, 23), "cgmes": range(4, 12), "psse": range(8, 39), "ucte": range(4, 24)}
 
+ONLY_IN_A_TRIP = "it only serves contingencies, which have tests of their own"
+ONLY_AS_DISPATCHED = "it only serves the power flow at the present set-points, while these tests replay a regime"
 NOT_GENERATED = {
     "xiidm": {
-        "only a converter of a detailed DC grid has numbered terminals, and that is refused": "from.number to.number"
+        "only a converter of a detailed DC grid has numbered terminals, and that is refused": "from.number to.number",
+        ONLY_IN_A_TRIP: "busbarSection.name switch.fictitious",
+        ONLY_AS_DISPATCHED: """extension:activePowerControl extension:activePowerControl.droop
+            extension:activePowerControl.maxTargetP extension:activePowerControl.minTargetP
+            extension:activePowerControl.participate extension:coordinatedReactiveControl
+            extension:coordinatedReactiveControl.qPercent extension:voltageRegulation.id
+            extension:voltageRegulation.terminalRef""",
     },
     "cgmes": {
         "abstract, with no modelled attribute": """Conductor ConnectivityNodeContainer Curve DCConductingEquipment
-            EnergyConnection EquipmentContainer EquivalentEquipment PowerSystemResource"""
+            EnergyConnection EquipmentContainer EquivalentEquipment PowerSystemResource""",
+        ONLY_AS_DISPATCHED: "SynchronousMachine.qPercent",
     },
-    "psse": {},
+    "psse": {
+        ONLY_IN_A_TRIP: "bus.area bus.owner bus.zone subswd.type",
+        ONLY_AS_DISPATCHED: "facts.fcreg facts.rmpct generator.rmpct",
+    },
     "ucte": {},
 }
 

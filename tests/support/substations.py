@@ -28,7 +28,10 @@ class Station:
         return node
 
     def chain(self, start, kinds, end=None, name=None):
-        """B is a breaker, D a disconnector, L a load-break switch, F a fictitious breaker, W a wire. Lower case is open."""
+        """B is a breaker, D a disconnector, L a load-break switch, F a fictitious breaker, W a wire.
+
+        Lower case is open.
+        """
         for place, letter in enumerate(kinds, 1):
             far = end if end is not None and place == len(kinds) else self.node()
             if letter == "W":
@@ -137,7 +140,8 @@ def random_network(seed, size=7):
         if k % 3 == 0:
             station.shunt(f"C{k}", next(bays[station]))
     tables = {
-        "branch": network.get_lines(), "trafo3w": network.get_3_windings_transformers(), "gen": network.get_generators(),
-        "load": network.get_loads(), "shunt": network.get_shunt_compensators(), "busbar": network.get_busbar_sections(),
+        "branch": network.get_lines(), "trafo3w": network.get_3_windings_transformers(),
+        "gen": network.get_generators(), "load": network.get_loads(), "shunt": network.get_shunt_compensators(),
+        "busbar": network.get_busbar_sections(),
     }  # fmt: skip
     return network, [f"{kind}:{own}" for kind, table in tables.items() for own in table.index]

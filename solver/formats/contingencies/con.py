@@ -15,7 +15,7 @@ from solver.grid.grid import Grid
 from solver.scenario.apply import ERROR, WARNING
 
 _SKIPPED = re.compile(rf"(?:(?:BRANCH |LINE )?FROM )?{ENDS}(?: (?:{CIRCUIT})?(?P<own>{WORD}))?", re.I)
-_MODES = ("BUSNUMBERS", "BUSNAMES")  # the quotes tell a name from a number anyway
+_MODES = ("BUSNUMBERS", "BUSNAMES", "BRANCHNAMES")  # each statement shows by itself how it names things
 
 
 def of_con(content: str, grid: Grid, subsystems: str | None) -> Iterator[Json]:
@@ -85,7 +85,8 @@ class _Reader:
             self._entries.append(_failed(f"SKIP {line.text}", line.error(f"is not read: {error}")))
 
     def _contingency(self, opening: Line, lines: deque[Line]) -> Json:
-        name, events, errors = opening.text[len(opening.keyword) :].strip(" '\""), Events(self._equipment), []
+        name = opening.text[len(opening.keyword) :].strip(" '\"")
+        events, errors = Events(self._equipment), list[InputError]()
         while lines and not _starts_an_entry(lines[0]):
             if (line := lines.popleft()).is_end:
                 return _failed(name, errors[0]) if errors else {"name": name, **events.scenario()}

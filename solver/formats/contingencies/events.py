@@ -13,9 +13,9 @@ _OPENS = "OPEN|TRIP|DISCONNECT|REMOVE"
 _AMOUNT = rf"(?P<amount>{NUMBER}) ?(?P<unit>MW|MVAR|PERCENT|%)"
 _QUANTITY = r"(?P<quantity>(?:ACTIVE |REACTIVE )?LOAD|GEN(?:ERATION)?|SHUNT)"
 ENDS = rf"(?:BUS )?(?P<i>{BUS}) (?:TO )?(?:BUS )?(?P<j>{BUS})(?: TO (?:BUS )?(?P<k>{BUS}))?"
-CIRCUIT = r"(?:CIRCUITS?|CKT) "
+CIRCUIT = r"(?:CIRCUI?TS?|CKT) "
 _BRANCH = re.compile(
-    rf"(?P<verb>{_OPENS}|CLOSE) (?P<kind>BRANCH|LINE|TRANSFORMER|THREEWINDING) (?P<place>FROM|AT) {ENDS}"
+    rf"(?P<verb>{_OPENS}|ISOLATE|CLOSE) (?P<kind>BRANCH|LINE|TRANSFORMER|THREEWINDING) (?P<place>FROM|AT) {ENDS}"
     rf"(?: {CIRCUIT}(?P<own>{WORD}))?",
     re.I,
 )

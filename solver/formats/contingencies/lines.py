@@ -42,7 +42,7 @@ def lines_of(content: str) -> deque[Line]:
 
 def block(lines: deque[Line], opening: Line) -> list[Line]:
     """Take the lines up to the next END."""
-    found = []
+    found = list[Line]()
     while lines:
         if (line := lines.popleft()).is_end:
             return found

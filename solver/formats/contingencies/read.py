@@ -10,7 +10,10 @@ from solver.formats.contingencies.powsybl import of_powsybl
 from solver.grid.grid import Grid
 
 HEAD = 65536  # bytes of a file that tell its kind
-_OF_PSSE = rb"(?im)^[ \t]*(?:CONTINGENCY\s|SUBSYSTEM[ \t]+[\w'\"]|(?:SINGLE|(?:BUS)?DOUBLE|PARALLEL)[ \t]+\w+[ \t]+(?:IN|FROM)\s)"
+_OF_PSSE = (
+    rb"(?im)^[ \t]*(?:CONTINGENCY\s|SUBSYSTEM[ \t]+[\w'\"]"
+    rb"|(?:SINGLE|(?:BUS)?DOUBLE|PARALLEL)[ \t]+\w+[ \t]+(?:IN|FROM)\s)"
+)
 
 
 def is_contingency_file(content: bytes) -> bool:
@@ -21,7 +24,10 @@ def is_contingency_file(content: bytes) -> bool:
 
 
 def read_contingencies(content: bytes, grid: Grid, subsystems: bytes | None = None) -> Iterable[Json]:
-    """`grid` is the study's base, which changes of load start from. One statement may make millions, so they are lazy."""
+    """`grid` is the study's base, which changes of load start from.
+
+    The cases are made as they are asked for, since one statement may stand for millions.
+    """
     content = _plain(content)
     if content.lstrip().startswith(b"{"):
         return of_powsybl(text.parse_json(content, "the list of contingencies"), grid)

@@ -32,6 +32,11 @@ class Subsystems:
             while lines:
                 if (line := lines.popleft()).keyword in OPENINGS:
                     self.read_one(line, lines)
+                elif self._known and line.keyword in (
+                    *_SELECTORS,
+                    "JOIN",
+                ):  # an END too many has cut the last one short
+                    self._known[next(reversed(self._known))] = line.error("stands outside any subsystem")
         except InputError as error:
             raise InputError(error.message, field="subsystems", line=error.line) from None
         if not self._known:
@@ -88,9 +93,9 @@ class Subsystems:
         for _ in range(2 if selector in _RANGES else 1):
             if words and kind == "BUS" and words[0][0] in "'\"":
                 words[0] = self._equipment.bus_number(words[0])
-            if not words or not re.fullmatch(NUMBER, words[0], re.I):
+            if not words or not re.fullmatch(NUMBER, unquoted(words[0])):
                 raise InputError(f"{selector} needs {'two numbers' if selector in _RANGES else 'a number'}")
-            values.append(float(words.popleft()))
+            values.append(float(unquoted(words.popleft())))
         column = self._columns.get(kind)
         if column is None or np.isnan(column).all():
             raise InputError(f"the grid's buses have no {'number' if kind == 'BUS' else kind.lower()}")

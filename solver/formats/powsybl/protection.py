@@ -66,13 +66,13 @@ def _switches(model: Model, grid: Grid) -> Links:
 
 
 def _wires(model: Model, levels: Indices) -> Links:
-    """The public call builds three data frames for each level, which would take longer than all else in a large file."""
+    """The public call builds three data frames for each level, which is slow in a large file."""
     from pypowsybl._pypowsybl import get_node_breaker_view_internal_connections
 
     found = []
     for level in levels.tolist():
         columns = get_node_breaker_view_internal_connections(model.network._handle, model.levels.ids[level])
-        numbers = {column.name: np.array(column.data, np.int64) for column in columns}  # type: ignore[attr-defined]
+        numbers = {column.name: np.array(column.data, np.int64) for column in columns}
         found.append(level * _LEVEL_STRIDE + np.column_stack([numbers["node1"], numbers["node2"]]))
     ends = np.concatenate(found)
     return Links(ends, np.full(len(ends), LinkKind.WIRE), np.full(len(ends), NO_SWITCH))
@@ -94,12 +94,11 @@ Standing = Iterator[tuple[str, int, int, int]]  # table, row, side and node
 
 def _injections(grid: Grid, nodes: Nodes) -> Standing:
     """An idle unit's stand-in is at the unit's node."""
-    stand_ins = {element: stand_in for stand_in, element in grid.stand_ins.items()}
-    node_of = {}
+    node_of = dict[str, int]()
     for name, (kind, sides) in WITH_TERMINALS.items():
         if len(sides) == 1 and name != "boundary_lines":
             node_of |= {f"{kind}:{own}": node for own, node in nodes[name, ""].items()}
-    node_of |= {stand_in: node_of[element] for element, stand_in in stand_ins.items() if element in node_of}
+    node_of |= {stand_in: node_of[element] for stand_in, element in grid.stand_ins.items() if element in node_of}
     for table in AT_ONE_BUS:
         for row, element in enumerate(getattr(grid, table).labels.ids):
             if element in node_of:
@@ -129,6 +128,6 @@ def _converters(model: Model, nodes: Nodes) -> Standing:
 def _of_buses(model: Model, grid: Grid, bus: Indices, busbar_nodes: list[int]) -> Standing:
     """What a bus draws with no equipment stands at a busbar section, or else at any of its nodes."""
     draws = np.nan_to_num([model.buses["fictitious_p0"], model.buses["fictitious_q0"]]).any(axis=0)
-    for at in np.flatnonzero(draws & np.isin(np.arange(len(draws)), bus)).tolist():
+    for at in np.flatnonzero(draws & np.isin(np.arange(len(model.buses)), bus)).tolist():
         node = next((each for each in busbar_nodes if bus[each] == at), int(np.argmax(bus == at)))
         yield "loads", grid.loads.labels.rows[f"load:{model.buses.ids[at]}"][0], 0, node
