@@ -257,6 +257,8 @@ class CaseResult(Record):
     bottlenecks: list[Bottleneck]
     out_of_service: list[str]
     solve_ms: float
+    warnings: NotRequired[list[str]]
+    """On how the case was read."""
     tripped: NotRequired[list[str]]
     """All that went out."""
     cut_off_mw: NotRequired[float]

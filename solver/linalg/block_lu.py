@@ -73,20 +73,21 @@ def factor(pattern: Pattern, blocks: Blocks) -> None:
 
 
 _Block = tuple[float, float, float, float]
+_Slot = np.uint64 | int  # unsigned in a kernel, which then has no negative index to allow for
 
 
 @inline_kernel
-def _block(blocks: Reals, slot: np.uint64) -> _Block:
+def _block(blocks: Reals, slot: _Slot) -> _Block:
     return blocks[slot, 0, 0], blocks[slot, 0, 1], blocks[slot, 1, 0], blocks[slot, 1, 1]
 
 
 @inline_kernel
-def _set(blocks: Reals, slot: np.uint64, a: float, b: float, c: float, d: float) -> None:
+def _set(blocks: Reals, slot: _Slot, a: float, b: float, c: float, d: float) -> None:
     blocks[slot, 0, 0], blocks[slot, 0, 1], blocks[slot, 1, 0], blocks[slot, 1, 1] = a, b, c, d
 
 
 @inline_kernel
-def _subtract(blocks: Reals, slot: np.uint64, left: _Block, right: _Block) -> None:
+def _subtract(blocks: Reals, slot: _Slot, left: _Block, right: _Block) -> None:
     """left @ rightᵀ."""
     (a, b, c, d), (e, f, g, h), (w, x, y, z) = left, right, _block(blocks, slot)
     _set(blocks, slot, w - a * e - b * f, x - a * g - b * h, y - c * e - d * f, z - c * g - d * h)

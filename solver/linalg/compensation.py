@@ -21,7 +21,7 @@ MOST_ROWS = 40  # past this, a factorization of its own is cheaper
 class Entries(NamedTuple):
     """What is added to the matrix in each lane. An entry joins two blocks that the pattern joins."""
 
-    count: Indices  # by lane
+    listed: Indices  # how many, by lane
     row: Indices  # by lane and entry
     column: Indices
     value: Reals
@@ -36,19 +36,20 @@ class Compensation(NamedTuple):
 
 @kernel
 def compensation(pattern: Pattern, blocks: Blocks, entries: Entries, work: Reals) -> Compensation:
-    """A lane with more than MOST_ROWS is left uncorrected, and its count becomes −1."""
+    """A lane with more than MOST_ROWS is left uncorrected, and its `listed` becomes −1."""
     rows, rank, place = _changed_rows(entries)
     nodes, most = _paths(pattern, entries), rank.max()
     into, out_of = np.empty((most, 2 * len(nodes), WIDTH)), np.empty((most, 2 * len(nodes), WIDTH))
     for node in nodes:
         work[node] = 0
     for k in range(most):
-        for lane in np.flatnonzero(rank > k):
-            work[rows[lane, k] >> 1, rows[lane, k] & 1, lane] = 1
+        for lane in range(WIDTH):
+            if rank[lane] > k:
+                work[rows[lane, k] >> 1, rows[lane, k] & 1, lane] = 1
         forward(pattern, blocks.lower, nodes, work)
         _move_out(work, nodes, into[k])
         for lane in range(WIDTH):
-            for entry in range(entries.count[lane]):
+            for entry in range(entries.listed[lane]):
                 if place[lane, entry] == k:
                     column = entries.column[lane, entry]
                     work[column >> 1, column & 1, lane] += entries.value[lane, entry]
@@ -82,15 +83,15 @@ def correct(known: Compensation, y: Reals) -> None:
 def _changed_rows(entries: Entries) -> tuple[Indices, Indices, Indices]:
     """Each lane's rows and their number, and each entry's place among them."""
     rows, rank = np.empty((WIDTH, MOST_ROWS + 1), np.int64), np.zeros(WIDTH, np.int64)
-    place = np.empty((WIDTH, max(entries.count.max(), 0)), np.int64)
+    place = np.empty((WIDTH, max(entries.listed.max(), 0)), np.int64)
     for lane in range(WIDTH):
-        for entry in range(entries.count[lane]):
+        for entry in range(entries.listed[lane]):
             rows[lane, rank[lane]], k = entries.row[lane, entry], 0
             while rows[lane, k] != entries.row[lane, entry]:
                 k += 1
             place[lane, entry], rank[lane] = k, max(rank[lane], k + 1)
             if rank[lane] > MOST_ROWS:
-                rank[lane], entries.count[lane] = 0, -1
+                rank[lane], entries.listed[lane] = 0, -1
                 break
     return rows, rank, place
 
@@ -101,7 +102,7 @@ def _paths(pattern: Pattern, entries: Entries) -> Indices:
     start, row = pattern.column_start, pattern.row
     reached = np.zeros(len(start) - 1, np.bool_)
     for lane in range(WIDTH):
-        for entry in range(entries.count[lane]):
+        for entry in range(entries.listed[lane]):
             node = min(entries.row[lane, entry], entries.column[lane, entry]) >> 1
             while not reached[node]:
                 reached[node] = True

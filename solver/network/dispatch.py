@@ -122,4 +122,4 @@ def _compensators(network: Network, supplied: Flags) -> Compensators:
             nodes.append((node, regulated))
             numbers.append((control.vm_pu, grid.shunts.y[device.rows[0]].imag, rest, least, most, *control.standby))
     columns = np.array(numbers).reshape(-1, 9).T
-    return Compensators(devices, *np.array(nodes, np.int64).reshape(-1, 2).T, *columns[:5], columns[5:].T)
+    return Compensators._make([devices, *np.array(nodes, np.int64).reshape(-1, 2).T, *columns[:5], columns[5:].T])

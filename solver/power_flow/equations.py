@@ -73,9 +73,8 @@ def equations_of(network: Network, dispatch: Dispatch) -> Equations:
     drawn -= sum_by(controls.far_node, controls.far_gain * fixed, size)
     of_nodes = own, drawn, network.current_load, np.flatnonzero(dispatch.slack), np.flatnonzero(~dispatch.supplied)
     of_branches = (np.ascontiguousarray(each) for each in (network.ends, network.y_self, network.y_mutual))
-    return Equations(
-        pattern, start, column, slot, matrix.data, *of_nodes, *of_branches, controls.node, controls.gain, fixed
-    )
+    of_controls = controls.node, controls.gain, fixed
+    return Equations._make([pattern, start, column, slot, matrix.data, *of_nodes, *of_branches, *of_controls])
 
 
 @kernel
@@ -236,9 +235,9 @@ def _list(entries: Entries, lane: int, node: int, column: int, power: complex) -
 @inline_kernel
 def list_entry(entries: Entries, lane: int, row: int, column: int, value: float) -> None:
     if value != 0:
-        place = entries.count[lane]
+        place = entries.listed[lane]
         entries.row[lane, place], entries.column[lane, place], entries.value[lane, place] = row, column, value
-        entries.count[lane] = place + 1
+        entries.listed[lane] = place + 1
 
 
 def most_changes(outages: Outages) -> int:

@@ -76,7 +76,7 @@ def _error(system: System, moving: int) -> Lanes:
 
 @kernel
 def _list_changes(system: System, phasors: Complexes, known: Reals, lane: int) -> None:
-    system.entries.count[lane] = 0
+    system.entries.listed[lane] = 0
     balance.list_changes(system.equations, system.outages, system.batch, phasors, lane, system.entries)
     voltage.list_pulls(system.regulation, known, lane, system.entries)
 
@@ -87,7 +87,7 @@ def factor_in(system: System, lane: int, blocks: Blocks) -> None:
     pattern, entries, phasors = system.equations.pattern, system.entries, balance.phasors_in(system.batch, lane)
     balance.fill_jacobian(system.equations, phasors, blocks)
     _list_changes(system, phasors, np.zeros((2, len(system.regulation.stations.node))), lane)
-    for k in range(entries.count[lane]):
+    for k in range(entries.listed[lane]):
         add_entry(pattern, blocks, entries.row[lane, k], entries.column[lane, k], entries.value[lane, k])
     factor(pattern, blocks)
 
@@ -130,13 +130,13 @@ def chord(system: System, phasors: Complexes, known: Reals, blocks: Blocks, movi
     """On the base case's factorization at `phasors`. Return the lanes that are too slow, and those that run away."""
     pattern, batch, entries = system.equations.pattern, system.batch, system.entries
     nodes, goal = np.arange(len(phasors)), ACCURACY * system.regulation.stations.tolerance
-    entries.count[:] = 0
+    entries.listed[:] = 0
     for lane in range(WIDTH):
         if moving >> lane & 1:
             _list_changes(system, phasors, known, lane)
     changes, slow, wild = compensation(pattern, blocks, entries, system.work), 0, 0
     for lane in range(WIDTH):
-        slow |= (entries.count[lane] < 0) << lane
+        slow |= (entries.listed[lane] < 0) << lane
     first = last = older = _error(system, moving)
     moving &= above(first, goal) & ~slow
     step = 0

@@ -1,5 +1,7 @@
 """The limits that a power flow at the present set-points passes."""
 
+from typing import cast
+
 import numpy as np
 
 from solver import records
@@ -36,4 +38,4 @@ def losses_and_violations(network: Network, point: Regime, supplied: Flags, save
 
 def violation_of(passed: Passed) -> records.Violation:
     value = passed.limit["value"] if passed.here is None else float(passed.here)
-    return {**passed.limit, "value": value, "actual": float(passed.actual)}
+    return cast(records.Violation, {**passed.limit, "value": value, "actual": float(passed.actual)})

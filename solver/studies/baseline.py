@@ -93,7 +93,7 @@ def flow_record(case: Case, findings: Iterable[Finding], converged: bool = True)
     violations, new = [each.violation for each in found], sum(each.is_new for each in found)
     record = case_record(case, "undecided", violated_sentence(violations, new, converged), "not_sought")
     record["security"], record["converged"], record["new_violations"] = "violated", converged, new
-    record["violations"] = violations
+    record["violations"], record["cut_off_mw"] = violations, 0.0
     return record
 
 
@@ -104,5 +104,5 @@ def as_secure(record: CaseResult) -> CaseResult:
 
 def with_flow(record: CaseResult, flow: CaseResult) -> CaseResult:
     record["converged"], record["new_violations"] = flow["converged"], flow["new_violations"]
-    record["violations"] = flow["violations"]
+    record["violations"], record["cut_off_mw"] = flow["violations"], flow["cut_off_mw"]
     return record

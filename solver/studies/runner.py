@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from solver.arrays import Flags
 from solver.errors import InputError
 from solver.grid.grid import Grid
-from solver.limits.connection import CUT_OFF, cut_off
+from solver.limits.connection import CUT_OFF
 from solver.model import build_network
 from solver.network.build import positioned
 from solver.network.cut_off import cut_off_loads
 from solver.network.network import Network
-from solver.network.outages import Effects
 from solver.power_flow.governed import dispatch_at
 from solver.power_flow.newton import PowerFlow, power_flow
 from solver.records import CaseResult
@@ -27,7 +27,7 @@ from solver.studies.baseline import Baseline, as_secure, flow_record, with_flow
 from solver.studies.cases import Case
 from solver.studies.records import case_record, is_small_loss
 from solver.studies.search import CaseSearch
-from solver.studies.sweep import Sweeper, feasible_record, radial_outages, radial_record
+from solver.studies.sweep import Sweeper, settled_as_dispatched, settled_with_redispatch
 from solver.verdict.centre import central_regime
 from solver.verdict.decide import Decision
 from solver.verdict.regimes import verified
@@ -142,54 +142,17 @@ class CaseRunner:
             return steps
         started, places = time.perf_counter(), list(trips)
         effects = sweeper.effects([trip.lost for trip in trips.values() if trip.lost])
-        settle = self._as_flows if self._as_dispatched else self._as_regimes
-        found = list(settle(sweeper, effects, [cases[place] for place in places]))
+        outages = [cases[place] for place in places]
+        if self._as_dispatched:
+            found = list(settled_as_dispatched(sweeper, effects, outages, self._baseline, self._cures))
+        else:
+            found = list(settled_with_redispatch(sweeper, effects, outages, self._network))
         each_ms = round(1e3 * (time.perf_counter() - started) / len(places), 3)
-        for k, stage, record in found:
-            case = cases[places[k]]
-            _complete(record, case, trips[places[k]], effects.lost_mw[k], each_ms)
-            steps[places[k]] = Step(case, stage, record, each_ms)
+        for k, record, is_final in found:
+            _complete(record, outages[k], trips[places[k]], each_ms)
+            record["cut_off_mw"] = effects.lost_mw[k]
+            steps[places[k]] = Step(outages[k], Stage.DONE if is_final else Stage.SEARCH, record, each_ms)
         return steps
-
-    def _as_regimes(
-        self, sweeper: Sweeper, effects: Effects, cases: list[Case]
-    ) -> Iterable[tuple[int, Stage, CaseResult]]:
-        is_whole, (_, is_radial) = np.diff(effects.cut_off.start) == 0, radial_outages(self._network, effects)
-        for swept in sweeper.solve(effects, np.flatnonzero((is_whole | is_radial) & sweeper.covers_all)):
-            if not swept.misses:
-                k, case = swept.place, cases[swept.place]
-                record = feasible_record(case, swept) if is_whole[k] else radial_record(case, self._network, effects, k)
-                yield k, Stage.DONE, record
-
-    def _as_flows(
-        self, sweeper: Sweeper, effects: Effects, cases: list[Case]
-    ) -> Iterable[tuple[int, Stage, CaseResult]]:
-        network, baseline, is_whole = self._network, self._baseline, (np.diff(effects.cut_off.start) == 0).tolist()
-        is_small, is_proved = radial_outages(network, effects)
-        for swept in sweeper.solve(effects, np.arange(len(cases))):
-            k, case, holds = swept.place, cases[swept.place], sweeper.covers_all and not swept.misses
-            if holds and is_whole[k]:
-                yield k, Stage.DONE, as_secure(feasible_record(case, swept))
-                continue
-            found = [baseline.of_reading(*miss) for miss in swept.misses] + baseline.cut_off
-            if not is_whole[k]:
-                found += [
-                    baseline.of_cut_off(cut_off(network.grid.loads, row)) for row in effects.cut_off.of(k).tolist()
-                ]
-            if not found:
-                continue
-            record = flow_record(case, found)
-            if not self._cures:
-                record["radial"] = holds and bool(is_small[k])
-                yield k, Stage.DONE, record
-            elif holds and is_proved[k]:
-                yield (
-                    k,
-                    Stage.DONE,
-                    with_flow({**radial_record(case, network, effects, k), "security": "not_curable"}, record),
-                )
-            else:
-                yield k, Stage.SEARCH, record
 
     def _alone(self, step: Step, more_load: float = 1.0) -> Step:
         case, is_flow = step.case, step.stage == Stage.FLOW
@@ -210,34 +173,42 @@ class CaseRunner:
                 record = with_flow(base.cure(case, network, decision, effort, self._with_moves), step.record)
             else:
                 record = base.record(case, network, decision, effort)
+                record["cut_off_mw"] = self._lost_mw(network, cut_off_loads(network))
             stage = Stage.DONE
         spent_ms = round(step.spent_ms + effort.stats()["solve_ms"], 3)
-        _complete(record, case, trip_of(self._base, case.scenario or {}), self._lost_mw(network), spent_ms)
+        _complete(record, case, trip_of(self._base, case.scenario or {}), spent_ms)
         return Step(case, stage, record, spent_ms)
 
     def _flowed(self, case: Case, network: Network, effort: Effort) -> tuple[Stage, CaseResult]:
         has_same_nodes = np.array_equal(network.topology.node_of_bus, self._network.topology.node_of_bus)
         flow = power_flow(network, self._flow.rounds if has_same_nodes else ())
         found = self._baseline.findings(network, flow)
+        lost_mw = self._lost_mw(network, ~flow.dispatch.supplied[network.load_nodes])
         if flow.point is not None and not found and (regime := verified(network, flow.point, effort)):
-            return Stage.DONE, as_secure(CaseSearch.described(case, network, Decision(regime=regime), effort))
-        record = flow_record(case, found, flow.point is not None)
-        if self._cures:
-            return Stage.SEARCH, record
-        if case.outage and found and all(each.violation["limit"] == CUT_OFF and each.is_new for each in found):
-            record["radial"] = bool(is_small_loss(network, np.array(self._lost_mw(network))))
-        return Stage.DONE, record
+            stage, record = Stage.DONE, as_secure(CaseSearch.described(case, network, Decision(regime=regime), effort))
+        else:
+            stage, record = (
+                Stage.SEARCH if self._cures else Stage.DONE,
+                flow_record(case, found, flow.point is not None),
+            )
+            only_cuts_off = found and all(each.violation["limit"] == CUT_OFF and each.is_new for each in found)
+            if only_cuts_off and case.outage and not self._cures:
+                record["radial"] = bool(is_small_loss(network, np.array(lost_mw)))
+        record["cut_off_mw"] = lost_mw
+        return stage, record
 
-    @cached_property
-    def _supplied_mw(self) -> Any:
-        loads = self._base.loads
-        return loads.p_mw.clip(0) * (loads.consumer & self._network.served_loads & ~cut_off_loads(self._network))
+    def _lost_mw(self, network: Network, cut_off: Flags) -> float:
+        """Of the consumers that the base case supplies."""
+        base, loads = self._network, self._base.loads
+        had = self._flow.dispatch.supplied[base.load_nodes] if self._as_dispatched else ~cut_off_loads(base)
+        return float(
+            loads.p_mw.clip(0) @ (loads.consumer & base.served_loads & had & (cut_off | ~network.served_loads))
+        )
 
-    def _lost_mw(self, network: Network) -> float:
-        return float(self._supplied_mw @ (~network.served_loads | cut_off_loads(network)))
 
-
-def _complete(record: CaseResult, case: Case, trip: Trip, lost_mw: float, spent_ms: float) -> None:
+def _complete(record: CaseResult, case: Case, trip: Trip, spent_ms: float) -> None:
     scenario = case.scenario or {}
     record["out_of_service"] = [*scenario.get("trip", ()), *scenario.get("out_of_service", ())]
-    record["tripped"], record["cut_off_mw"], record["solve_ms"] = trip.ids, lost_mw, spent_ms
+    record["tripped"], record["solve_ms"] = trip.ids, spent_ms
+    if warning := case.warning:
+        record["warnings"] = [warning]

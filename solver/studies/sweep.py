@@ -16,6 +16,7 @@ from solver.power_flow.newton import PowerFlow
 from solver.power_flow.stations import leaders
 from solver.power_flow.sweep import Sweep
 from solver.records import Bottleneck, CaseResult
+from solver.studies.baseline import Baseline, as_secure, flow_record, with_flow
 from solver.studies.cases import Case
 from solver.studies.records import BOTTLENECKS, case_record, is_small_loss
 from solver.verify import OutageVerifier, proves_cut_off
@@ -31,9 +32,15 @@ class Swept(NamedTuple):
     most_vm: float
 
 
+class Settled(NamedTuple):
+    place: int
+    record: CaseResult
+    is_final: bool = True  # else a cure is still to be sought
+
+
 class Sweeper:
     def __init__(self, network: Network, base: PowerFlow) -> None:
-        self.network, self._positions = network, base.point.positions if base.point else {}
+        self.network = network
         self._model = OutageModel(network, base.dispatch, leaders(network, base.dispatch))
         self._sweep, self._verifier = Sweep(network, base), OutageVerifier(network, base.dispatch)
         self.covers_all = bool((base.dispatch.supplied == network.energised).all())
@@ -57,8 +64,44 @@ class Sweeper:
                     yield Swept(outage, found.get(outage, ()), least, most)
 
 
-def radial_outages(network: Network, effects: Effects) -> tuple[Flags, Flags]:
-    """Those that cut off consumers alone, and not too many; and of these, the ones that are proved to have no regime."""
+def settled_with_redispatch(
+    sweeper: Sweeper, effects: Effects, cases: list[Case], network: Network
+) -> Iterator[Settled]:
+    """In `network` the devices can still move, which a proof must allow for."""
+    is_whole, (_, is_radial) = np.diff(effects.cut_off.start) == 0, _radial(network, effects)
+    for swept in sweeper.solve(effects, np.flatnonzero((is_whole | is_radial) & sweeper.covers_all)):
+        if not swept.misses:
+            k, case = swept.place, cases[swept.place]
+            yield Settled(
+                k, _feasible_record(case, swept) if is_whole[k] else _radial_record(case, network, effects, k)
+            )
+
+
+def settled_as_dispatched(
+    sweeper: Sweeper, effects: Effects, cases: list[Case], baseline: Baseline, cures: bool
+) -> Iterator[Settled]:
+    network, is_whole = sweeper.network, (np.diff(effects.cut_off.start) == 0).tolist()
+    is_small, is_proved = _radial(network, effects)
+    for swept in sweeper.solve(effects, np.arange(len(cases))):
+        k, case, holds = swept.place, cases[swept.place], sweeper.covers_all and not swept.misses
+        if holds and is_whole[k]:
+            yield Settled(k, as_secure(_feasible_record(case, swept)))
+            continue
+        found = [baseline.of_reading(*miss) for miss in swept.misses] + baseline.cut_off
+        for row in () if is_whole[k] else effects.cut_off.of(k).tolist():
+            found.append(baseline.of_cut_off(cut_off(network.grid.loads, row)))
+        record = flow_record(case, found)
+        if cures and holds and is_proved[k]:
+            yield Settled(
+                k, with_flow({**_radial_record(case, network, effects, k), "security": "not_curable"}, record)
+            )
+        elif found:
+            record["radial"] = holds and bool(is_small[k]) and not cures
+            yield Settled(k, record, is_final=not cures)
+
+
+def _radial(network: Network, effects: Effects) -> tuple[Flags, Flags]:
+    """The outages that cut off consumers alone, and not too many; and those of them that are proved infeasible."""
     loads, (start, rows) = network.grid.loads, effects.cut_off
     outage, count = np.repeat(np.arange(len(start) - 1), np.diff(start)), len(start) - 1
     small = is_small_loss(network, np.bincount(outage, loads.p_mw[rows], count))
@@ -66,11 +109,11 @@ def radial_outages(network: Network, effects: Effects) -> tuple[Flags, Flags]:
     return small, small & proves_cut_off(network, effects.outages, effects.cut_off) if small.any() else small
 
 
-def feasible_record(case: Case, swept: Swept) -> CaseResult:
+def _feasible_record(case: Case, swept: Swept) -> CaseResult:
     return case_record(case, "feasible", swept_sentence(swept.least_vm, swept.most_vm))
 
 
-def radial_record(case: Case, network: Network, effects: Effects, place: int) -> CaseResult:
+def _radial_record(case: Case, network: Network, effects: Effects, place: int) -> CaseResult:
     """The loads that are cut off are the proof."""
     grid, outages = network.grid, effects.outages
     limits = [cut_off(grid.loads, row).limit for row in effects.cut_off.of(place).tolist()]

@@ -97,13 +97,8 @@ class OutageVerifier:
         ranges -= grid.shunts.y[shunts, None].imag
         self._sources = _Sources(network.controls, rows, curves, node_of_bus[grid.shunts.bus[shunts]], ranges)
         bits = (np.empty(size, np.int64) for size in (network.size, len(low), len(network.controls.node) + len(shunts)))
-        self._case = _Case(
-            np.empty(WIDTH, np.int64),
-            *bits,
-            lanes.zeros(network.size, 3),
-            lanes.zeros(network.size, 2),
-            network.tolerance,
-        )
+        by_node = lanes.zeros(network.size, 3), lanes.zeros(network.size, 2)
+        self._case = _Case._make([np.empty(WIDTH, np.int64), *bits, *by_node, network.tolerance])
 
     def check(self, outages: Outages, solutions: Solutions) -> Checked:
         vm = lanes.zeros(len(solutions.outage), 2)

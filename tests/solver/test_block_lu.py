@@ -42,7 +42,7 @@ def test_each_lane_solves_its_own_changed_matrix(seed):
     forward(pattern, blocks.lower, np.arange(size), x)
     correct(compensation(pattern, blocks, entries, lanes.zeros(size, 2)), x)
     backward(pattern, blocks.upper, x)
-    for lane, count in enumerate(entries.count):
+    for lane, count in enumerate(entries.listed):
         own = matrix.copy()
         np.add.at(own, tuple(chosen[lane, :count].T), entries.value[lane, :count])
         assert own @ x[..., lane].ravel() == pytest.approx(wanted[..., lane].ravel(), abs=1e-10)
