@@ -4,19 +4,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Complexes, Reals
+from solver.arrays import Complexes, Indices, Reals
 from solver.kernels import kernel
 from solver.linalg import lanes
 from solver.linalg.block_lu import Blocks, add_entry, backward, factor, forward
-from solver.linalg.compensation import Entries, compensation, correct
+from solver.linalg.compensation import Compensation, Entries, compensation, correct
 from solver.linalg.lanes import WIDTH, Lanes, above, in_lane, larger_size, load, spread, store
+from solver.linalg.pattern import Pattern
 from solver.network.network import Dispatch, Network
 from solver.network.outages import Outages
 from solver.power_flow import equations as balance
 from solver.power_flow import regulation as voltage
 from solver.power_flow.equations import Batch, Equations
 from solver.power_flow.regulation import Regulation
-from solver.power_flow.sharing import Sharing, add_shares, share, sharing_of
+from solver.power_flow.sharing import Sharing, add_shares, follow_losses, list_sharers, share, sharing_of
 from solver.power_flow.stations import stations_of
 
 ACCURACY = 0.5  # of the verifier's tolerance
@@ -63,7 +64,8 @@ def _error(system: System, moving: int) -> Lanes:
     """Also leave the residual ready for a solve."""
     batch, regulation = system.batch, system.regulation
     balance.balance(system.equations, system.outages, batch)
-    error, other = share(system.sharing, batch, moving), spread(0.0)
+    share(system.sharing, batch, moving)
+    error = other = spread(0.0)
     for lane in range(WIDTH if regulation.holders.curve.size else 0):
         if moving >> lane & 1:
             voltage.apply_modes(regulation, batch, lane)
@@ -93,15 +95,30 @@ def factor_in(system: System, lane: int, blocks: Blocks) -> None:
 
 
 @kernel
+def _solve(system: System, blocks: Blocks, nodes: Indices, changes: Compensation, is_new: bool) -> None:
+    """Turn the residual into a step. With a new matrix, the sharers' response is new too."""
+    pattern, sharing, step = system.equations.pattern, system.sharing, system.batch.residual
+    _substitute(pattern, blocks, nodes, changes, step)
+    if len(sharing.row):
+        if is_new:
+            list_sharers(sharing)
+            _substitute(pattern, blocks, nodes, changes, sharing.response)
+        follow_losses(sharing, step)
+
+
+@kernel
+def _substitute(pattern: Pattern, blocks: Blocks, nodes: Indices, changes: Compensation, x: Reals) -> None:
+    forward(pattern, blocks.lower, nodes, x)
+    correct(changes, x)
+    backward(pattern, blocks.upper, x)
+
+
+@kernel
 def newton(system: System, lane: int, accuracy: float, steps: int) -> bool:
     """`accuracy` is sought, and ACCURACY will do where rounding allows no more."""
-    pattern, batch, blocks, fine = (
-        system.equations.pattern,
-        system.batch,
-        system.blocks,
-        system.regulation.stations.tolerance,
-    )
-    nodes, last = np.arange(len(batch.voltage)), np.inf
+    batch, blocks, fine = system.batch, system.blocks, system.regulation.stations.tolerance
+    nodes, last, none = np.arange(len(batch.voltage)), np.inf, np.empty((0, 0, WIDTH))
+    unchanged = Compensation(np.empty(0, np.int64), none, none, none)
     for step in range(steps):
         error = in_lane(_error(system, 1 << lane), lane)
         if error <= accuracy * fine or last / 2 < error <= ACCURACY * fine:
@@ -110,8 +127,7 @@ def newton(system: System, lane: int, accuracy: float, steps: int) -> bool:
             break
         if step == 0 or error > FAST * last:
             factor_in(system, lane, blocks)
-        forward(pattern, blocks.lower, nodes, batch.residual)
-        backward(pattern, blocks.upper, batch.residual)
+        _solve(system, blocks, nodes, unchanged, step == 0 or error > FAST * last)
         balance.take_step(batch, 1 << lane)
         last = error
     return False
@@ -141,9 +157,7 @@ def chord(system: System, phasors: Complexes, known: Reals, blocks: Blocks, movi
     moving &= above(first, goal) & ~slow
     step = 0
     while moving:
-        forward(pattern, blocks.lower, nodes, batch.residual)
-        correct(changes, batch.residual)
-        backward(pattern, blocks.upper, batch.residual)
+        _solve(system, blocks, nodes, changes, step == 0)
         balance.take_step(batch, moving)
         error, step = _error(system, moving), step + 1
         moving &= above(error, goal)
