@@ -70,7 +70,7 @@ def ids_in(scenario: Mapping[str, Any]) -> list[str]:
 def _applied(grid: Grid, scenario: Mapping[str, Any]) -> Grid:
     named = named_in_trip(grid, scenario)
     faulted = [each for each in named if spreads(grid, each)]
-    if exact := [each for each in named if each not in faulted]:
+    if exact := [each for each in named if not spreads(grid, each)]:
         scenario = {
             **scenario,
             "out_of_service": [*id_list(scenario.get("out_of_service", []), "out_of_service"), *exact],

@@ -212,10 +212,10 @@ class _Fault:
             if start not in seen:
                 piece = self._spanned(start, through_breakers=True, barred=seen)
                 seen.update(piece)
-                if self._lives_on(terminals := self._terminals_in(piece)):
+                if self._lives_on(piece):
                     living.append(piece)
                 else:
-                    self._cut_off(terminals, is_faulted=False)
+                    self._cut_off(self._terminals_in(piece), is_faulted=False)
                     found.dead.update(piece)
         taken = set[int]()
         for piece in sorted(living, key=self._claim, reverse=True):
@@ -229,13 +229,19 @@ class _Fault:
         if len(living) > 1 or (living and not deserted.isdisjoint(self._layout.anchors)):
             found.keeps_the_nodes = False
 
-    def _lives_on(self, terminals: list[Terminal]) -> bool:
-        """Not a lone branch end or converter, nor injections with nothing to exchange power with."""
+    def _lives_on(self, piece: list[int]) -> bool:
+        """Not a lone converter, a branch end right behind its breaker, or injections that cannot exchange power.
+
+        A branch end with more switchgear stays a bus, as in Open Load Flow, and its voltage has limits.
+        """
+        terminals = self._terminals_in(piece)
         used = list(filter(self._is_in_use, terminals))
-        ways_out = [each for each in used if each.table not in _INJECTIONS]
+        ways_out = [each.table for each in used if each.table not in _INJECTIONS]
         if not ways_out:
             return any(each.table == "generators" for each in used) and any(map(self._draws_power, used))
-        return len(used) > 1 or ways_out[0].table == "switches" or any(each.table == BUSBARS for each in terminals)
+        if len(used) > 1 or ways_out == ["switches"]:
+            return True
+        return ways_out == ["branches"] and len(piece) > 1
 
     def _claim(self, piece: list[int]) -> tuple[bool, int]:
         """To the bus's id and its roles: a reference stays with its generators, and else the largest piece has them."""

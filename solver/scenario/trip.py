@@ -26,7 +26,7 @@ def trip_of(grid: Grid, scenario: Mapping[str, Any]) -> Trip:
     require_keys(scenario)
     named = named_in_trip(grid, scenario)
     faulted = [each for each in named if spreads(grid, each)]
-    exact = [each for each in named if each not in faulted]
+    exact = [each for each in named if not spreads(grid, each)]
     exact += [
         own_id(grid, each, "out_of_service") for each in id_list(scenario.get("out_of_service", []), "out_of_service")
     ]

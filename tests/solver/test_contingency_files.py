@@ -103,6 +103,13 @@ def test_selectors_add_up_and_a_join_needs_each_kind(body, buses):
     assert trips("SINGLE BUS IN SUBSYSTEM S", f"SUBSYSTEM S\n{body}\nEND\nEND") == [f"bus:{each}" for each in buses]
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_files_may_be_saved_as_windows_saves_them(encoding):
+    con, sub = ("COM Mühle\r\n" + each for each in ("\tSINGLE BRANCH IN SUBSYSTEM NORTH\r\nEND\r\n\x1a", SUB.decode()))
+    assert is_contingency_file(con.encode(encoding))
+    assert [case.name for case in study_cases(GRID, None, con.encode(encoding), None, sub.encode(encoding))] == LINES
+
+
 def test_a_selector_outside_any_subsystem_is_not_dropped():
     (case,) = cases("SINGLE BUS IN SUBSYSTEM S", "SUBSYSTEM S\nAREA 1\nEND\nAREA 2\nEND")
     assert "line 4: 'AREA 2' stands outside" in error_of(case.scenario)

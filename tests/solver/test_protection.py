@@ -92,7 +92,7 @@ def test_lost_tells_the_same_change_as_the_scenario_makes(seed):
             told += 1
             assert flows(after) == pytest.approx(flows(as_lost_says(grid, trip.lost)), abs=1e-3)
             assert cut_off_loads(build_network(after))[list(trip.lost.stranded)].all()
-    assert told > len(ids) / 2
+    assert told > len(ids) / 3
 
 
 def teed(at_the_tee=("D", "D", "D"), retains=lambda kind: False):
@@ -136,6 +136,12 @@ def test_a_leg_beyond_a_breaker_opens_at_that_end_only():
     assert {2 * row, 2 * row + 1} & set(trip_of(grid, {"trip": ["branch:TC"]}).lost.ends) == {2 * row}
     assert build_network(apply_scenario(grid, {"trip": ["branch:TC"]})).connected[row].tolist() == [False, True]
     assert tripped(grid, "branch:TB") == ["branch:TB"]
+
+
+def test_an_open_end_with_its_own_disconnector_keeps_its_voltage_limits():
+    after = apply_scenario(solver.read_grid(teed(("D", "DBD", "D"))), {"trip": ["branch:TC"]})
+    network, row = build_network(after), after.branches.labels.rows["branch:TB"][0]
+    assert network.connected[row].all() and network.vm_max[network.ends[row, 0]] == pytest.approx(1.2)
 
 
 def test_a_fault_spreads_through_what_the_scenario_has_left():

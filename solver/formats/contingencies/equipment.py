@@ -13,6 +13,7 @@ from solver.grid.elements import whole_of
 from solver.grid.grid import Grid
 
 TABLE_OF = {"gen": "generators", "load": "loads", "shunt": "shunts"}
+KV_CHARACTERS = 8  # at most, after a name
 
 
 class Equipment:
@@ -29,7 +30,7 @@ class Equipment:
         if written.isdecimal() and written not in self._buses_by_name:
             return written
         rows = list(self._buses_by_name.get(written, []))
-        for cut in range(1, len(written)):
+        for cut in range(max(len(written) - KV_CHARACTERS, 1), len(written)):
             named = self._buses_by_name.get(written[:cut].strip(), [])
             rows += [row for row in named if _is_about(written[cut:], buses.base_kv[row])]
         if len(found := {buses.labels.ids[row] for row in rows}) != 1:
