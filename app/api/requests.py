@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, SkipValidation
 
 from app import records
+from app.monitoring.watch import EveryOutage
 from solver.hosting import Algorithm
 from solver.records import Result
 
@@ -44,8 +45,8 @@ class Scenario(BaseModel):
     load_scale: float = Field(1, ge=0, description="Multiplies P and Q of every load.")
     set: dict[str, dict[str, float | bool]] = Field({}, description="New values, by element id and field.")
     out_of_service: list[str] = []
-    trip: list[str] = Field([], description="Each goes out with all that lies between the same breakers.")
     in_service: list[str] = []
+    trip: list[str] = Field([], description="Each goes out with all that lies between the same breakers.")
     reserve: list[str] = Field([], description="Equipment out of service that a remedy may bring in.")
     movable: Literal["none", "regulating", "all"] | list[str] | None = Field(
         None, description="The taps and shunts that a regime may move."
@@ -89,7 +90,7 @@ class StudyRequest(BaseModel):
     model_config = _example({"contingencies": "n-1"}, {"scenarios": [{"name": "18:00", "load_scale": 1.2}]})
 
     scenario: Unchecked = None
-    contingencies: SkipValidation[Literal["n-1", "busbars"] | list[str | list[str] | NamedScenario] | None] = None
+    contingencies: SkipValidation[EveryOutage | list[str | list[str] | NamedScenario] | None] = None
     scenarios: SkipValidation[list[NamedScenario] | None] = None
     as_dispatched: bool = False
     cures: bool = Field(default=True, description=CURES)

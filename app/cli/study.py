@@ -44,7 +44,7 @@ def run(
     content = file_bytes(path)
     scenario = scenario_for(grid := read_grid(content, defaults))
     packed = pickle.dumps(grid)  # or each worker would read the file again
-    cases = study_cases(grid, scenario, listing.contingencies, listing.scenarios)
+    cases = study_cases(grid, scenario, *listing)
     source = GridSource(key_of(content, defaults), defaults, lambda: content, packed)
     plan = Plan(source, Terms(json.dumps(scenario), time_limit_s, as_dispatched, cures))
     try:

@@ -50,7 +50,7 @@ def _outages(grid: Grid, scenario: Scenario, watch: Watch) -> list[Case]:
     changes: dict[str, Scenario] = {}
     for listed in filter(None, (watch.outages, watch.contingencies)):
         for case in study_cases(grid, scenario, listed, None):
-            (element,) = case.scenario.get("trip") or case.scenario["out_of_service"]
+            (element,) = case.scenario["trip"]
             changes.setdefault(element, case.scenario)
     return [Case(position, *each, outage=True) for position, each in enumerate(changes.items())]
 

@@ -91,7 +91,8 @@ class Risks:
     async def _risks(self, grid: grids.StoredGrid, scenario: Scenario) -> Findings:
         source, watch = self.catalogue.source_of(grid.revision), grid.status.watch
         counts = grid.revision.description
-        outages = len(watch.outages) + (counts["branches"] + counts["generators"] if watch.contingencies else 0)
+        listed = {None: 0, "n-1": counts["branches"] + counts["generators"], "busbars": 2 * counts["buses"]}
+        outages = len(watch.outages) + listed[watch.contingencies]
         seconds = _seconds(2 * outages + 2)  # an outage may be tried with more load too, and the margin is searched
         work = staged_job(assessment.of_state, source, seconds, scenario, watch, list(grid.status.risks))
         try:

@@ -5,6 +5,8 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 _EXAMPLES: dict[str, Any] = {"examples": [{"min_margin_percent": 10, "outages": ["branch:2"]}]}
+# Two constants and no enum, so that the schema of "n-1" stays as it was released.
+EveryOutage = Literal["n-1"] | Literal["busbars"]
 
 
 class Watch(BaseModel):
@@ -29,7 +31,9 @@ class Watch(BaseModel):
         description="Record the latest state's margin this often, for the trend. It raises no alert.",
     )
     outages: list[str] = Field([], max_length=1000, description="At risk unless each of these outages has a regime.")
-    contingencies: Literal["n-1"] | None = Field(None, description="Watch every single outage, beside `outages`.")
+    contingencies: EveryOutage | None = Field(
+        None, description="Watch every single outage, or every busbar fault, beside `outages`."
+    )
     as_dispatched: bool = Field(False, description="An outage that a power flow shows to be secure needs no search.")
     cures: bool = Field(True, description="With `false`, at risk unless each outage is secure as dispatched.")
     forecast: bool = Field(True, description="At risk unless each step of the posted forecast has a regime.")

@@ -34,7 +34,7 @@ class Studies:
     ) -> Study:
         revision = (await self._database.read(grids.current, name)).revision
         source, scenario = self._catalogue.source_of(revision), json.loads(terms.scenario)
-        listing = job(study_cases, source, SHORT_JOB_S, scenario, contingencies, scenarios)
+        listing = job(study_cases, source, SHORT_JOB_S, scenario, contingencies, scenarios, subsystems)
         cases = await self._catalogue.run(listing)
         study = await self._database.write(studies.create, revision, terms, cases, self._settings.queue_limit)
         self.changed.fire()

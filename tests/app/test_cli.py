@@ -9,6 +9,7 @@ import pytest
 from typer.testing import CliRunner
 
 from app.cli.main import command
+from tests.app.valley_lists import CON, SUB
 from tests.support.servers import EXAMPLES, VALLEY, environment
 
 GRID, STORM = str(EXAMPLES / "valley.m"), ["--scenario", str(EXAMPLES / "storm.json")]
@@ -64,6 +65,15 @@ def test_a_study_without_cures_is_not_all_clear_for_a_violation(tmp_path):
     ran = run("study", GRID, "--no-cures", "--outage", "branch:5", "--workers", 1, "--csv", tmp_path / "out.csv")
     assert (ran.exit_code, ran.stdout.splitlines()[0]) == (3, "1 cases: 1 violated")
     assert "new: branch:6" in ran.stdout and '"violated"' in (tmp_path / "out.csv").read_text()
+
+
+@pytest.mark.slow
+def test_a_study_of_busbars_and_of_a_con_file_with_its_subsystems(tmp_path):
+    (con := tmp_path / "list.con").write_bytes(CON)
+    (sub := tmp_path / "other.sub").write_bytes(SUB)
+    for arguments, count in ((["busbars"], 8), ([con, "--subsystems", sub], 3)):
+        assert run("study", GRID, "--no-cures", "--contingencies", *arguments).stdout.startswith(f"{count} cases")
+    assert run("study", GRID, "--subsystems", sub).exit_code == 2
 
 
 def test_a_matpower_check_imports_neither_pandapower_nor_the_service():

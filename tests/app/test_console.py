@@ -12,6 +12,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from benchmarks import pglib
+from tests.app.valley_lists import CON, SUB
 from tests.support.servers import STORM, VALLEY, Server
 from tests.support.unproved import UNPROVED
 
@@ -129,6 +130,25 @@ def test_a_study_without_cures_shows_a_collapse_as_the_worst(keyed, open_page):
     expect(page.locator("#outages")).not_to_contain_text("curable")
 
 
+def test_busbars_and_a_con_file_with_its_subsystems_are_run_and_a_row_is_tripped_again(keyed, open_page):
+    keyed.store("valley")
+    page = open_page("valley")
+    rows = page.locator("#outages tbody tr")
+    page.click("#run-busbars")
+    expect(rows).to_have_count(8)
+    drop(page, "ring.sub", SUB)
+    expect(page.locator("#error")).to_contain_text("together with its .con file")
+    files = {"ring.sub": SUB, "ring.con": CON}
+    page.set_input_files("#file", [{"name": name, "mimeType": "text/plain", "buffer": files[name]} for name in files])
+    expect(rows).to_have_count(3)
+    expect(page.locator("#counts")).to_contain_text("done")
+    with page.expect_request(lambda request: "/check" in request.url and "branch:5" in request.post_data) as asked:
+        rows.first.click()
+    assert (asked.value.post_data_json["trip"], asked.value.post_data_json["out_of_service"]) == (["branch:5"], [])
+    expect(page.locator("#verdict")).to_have_text("infeasible")
+    expect(page.locator("#labels span.open")).to_have_attribute("data-id", "branch:5")
+
+
 @pytest.mark.slow
 def test_an_alarm_greys_old_panels_and_is_acknowledged_for_all(keyed, open_page):
     keyed.store("a-calm-one")
@@ -212,7 +232,7 @@ def test_the_bus_in_doubt_is_drawn(keyed, open_page):
     result = keyed.post_state("edge", 0, STORM, time_limit_s=1, remedy=False)
     assert result["verdict"] == "undecided"
     page = open_page("edge")
-    expect(page.locator("#labels span.shed")).to_have_text(f"{result['in_doubt']} · in doubt")
+    expect(page.locator("#labels span.shed")).to_have_text(re.compile(rf"^{result['in_doubt']} .*· in doubt$"))
 
 
 @pytest.mark.slow

@@ -105,7 +105,9 @@ def test_each_get_gives_its_first_media_type_to_a_client_that_sends_the_defaults
                 if each["in"] == "query"
             }
             defaults = {name: schema["default"] for name, schema in schemas.items() if "default" in schema}
-            reply = keyed.get(path.format(name="client", state=state, id=study, position=0), params=defaults, timeout=10)
+            reply = keyed.get(
+                path.format(name="client", state=state, id=study, position=0), params=defaults, timeout=10
+            )
             assert reply.headers["content-type"].startswith(
                 next(iter(operations["get"]["responses"]["200"]["content"]))
             ), path

@@ -15,6 +15,7 @@ from app.storage.database import Database
 from app.workers.cases import Row, Terms
 from solver import DefaultLimits, read_grid
 from solver.hosting import Case, CaseRunner, case_record
+from tests.app.valley_lists import CON, SUB
 from tests.support.servers import EXAMPLES, STORM, VALLEY, Server, eventually
 from tests.support.unproved import UNPROVED
 
@@ -92,6 +93,23 @@ def test_a_study_without_cures_puts_a_collapse_first(server, name, query, body):
     ]
 
 
+def test_busbar_faults_and_a_con_file_with_its_subsystems(server, name):
+    def names(**body):
+        study = server.finished(server.post(f"{grid}/studies?cures=false", **body).raise_for_status().json())
+        assert "error" not in study["counts"]
+        return sorted(
+            each["out_of_service"] for each in server.get(f"/v1/studies/{study['id']}/results").json()["results"]
+        )
+
+    grid, files = server.store(name), {"contingencies": CON, "subsystems": SUB}
+    assert names(json={"contingencies": "busbars"}) == [[f"bus:{number}"] for number in range(1, 9)]
+    assert names(files=files) == [["branch:3"], ["branch:5"], ["branch:6"]]
+    assert names(files=files | {"scenario": b'{"out_of_service": ["branch:3"]}'}) == [["branch:5"], ["branch:6"]]
+    for bad, field in (({"subsystems": SUB}, "contingencies"), (files | {"scenario": b" "}, "scenario")):
+        assert server.post(f"{grid}/studies", files=bad).json()["field"] == field
+    assert server.post(f"{grid}/studies", files=files | {"scenario": b"[]"}).status_code == 422
+
+
 def test_a_case_can_be_read_back(server, name):
     grid = server.store(name)
     study = server.post(f"{grid}/studies", content=b"time,load:5\n17:00,50\n").json()
@@ -149,6 +167,11 @@ def test_a_watch_takes_the_slow_path_only_to_clear_a_risk(monkeypatch, as_dispat
     assert cause not in risks(near, **watch)
     assert risks(near, [cause], **watch)[cause] and alone == ["branch:5"]
     assert risks({"load_scale": 0.7}, [cause], **watch)[cause] is None
+
+
+def test_a_watch_of_busbars_names_each_and_drops_the_risks_of_other_outages():
+    found = risks({}, ["outage branch:5"], contingencies="busbars")
+    assert (found["outage bus:1"], found["outage branch:5"]) == ("infeasible", None)
 
 
 def test_a_watch_without_cures_is_at_risk_of_any_violation():
