@@ -64,6 +64,8 @@ class Studies:
             work.cancel()
             await asyncio.gather(work, return_exceptions=True)
             await self._database.write(studies.let_go, study, status, failure)
+        if status != "running":
+            self.changed.fire()  # the next one need not wait for a poll
 
     async def _run(self, study: studies.ClaimedStudy) -> None:
         plan = Plan(await self._catalogue.source(study.grid, study.revision), study.terms)

@@ -21,7 +21,8 @@ CONFIGURATION = """
 @pytest.mark.slow
 def test_schemathesis_finds_no_server_error(tmp_path):
     (tmp_path / "schemathesis.toml").write_text(CONFIGURATION)
-    with Server(tmp_path, webhook_hosts=None) as server:  # with no host listed, no made-up webhook is ever called
+    # With no host listed, no made-up webhook is ever called. Studies come in a burst, which a full queue would refuse.
+    with Server(tmp_path, webhook_hosts=None, queue_limit=1000) as server:
         server.ready().store("valley")
         server.post_state("valley", 0, STORM)
         server.headers["Accept"] = "application/json"
