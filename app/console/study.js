@@ -31,14 +31,17 @@ function passed({ converged, violations, new_violations: fresh }) {
 
 function outage(row) {
   const more = alsoTripped(row);
-  return [row.name, more.length > 0 && html("small", { title: more.join(", ") }, ` +${more.length} tripped`)];
+  return [
+    row.name,
+    more.length > 0 && html("small", { title: more.join(", ") }, ` +${more.length} tripped`),
+    row.cut_off_mw > 0 && html("small", {}, ` ${figure(row.cut_off_mw)} MW cut off`),
+  ];
 }
 
 const COLUMNS = [
   ["Outage", (row) => row.name, outage],
   ["Security", kindOf, (row) => html("span", { class: `badge ${TONES[kindOf(row)] ?? kindOf(row)}` }, kindOf(row).replace("_", " "))],
   ["Balance", (row) => row.imbalance?.at_least, balance],
-  ["Cut off, MW", (row) => row.cut_off_mw || null],
   ["Violations", harm, passed],
   ["Worst limit", limits],
 ];
