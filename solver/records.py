@@ -5,6 +5,7 @@ from typing import Any, Literal, NotRequired
 from typing_extensions import TypedDict  # pydantic needs this one before Python 3.12
 
 Security = Literal["secure", "curable", "not_curable", "undecided", "violated"]
+Condition = Literal["normal", "curable", "not_curable", "undecided"]
 RemedyKind = bool | Literal["plan"]
 Scenario = dict[str, Any]
 Side = Literal["from", "to"]
@@ -167,6 +168,43 @@ class Flow(Record):
 
 class AsDispatched(Flow):
     converged: bool
+    flow: NotRequired[Regime]
+    """With `detail=full`: the buses, generators and branches of that power flow."""
+
+
+class Move(Element):
+    from_p_mw: float
+    to_p_mw: float
+    delta_p_mw: float
+
+
+class VoltageMove(Element):
+    from_vm_pu: float
+    to_vm_pu: float
+    end: NotRequired[Side]
+    """Of a DC line."""
+    regulated_bus: NotRequired[str]
+    """Present where the source must regulate this bus, its own, from now on."""
+
+
+class ReactiveMove(Element):
+    """Of a generator that holds no voltage."""
+
+    from_q_mvar: float
+    to_q_mvar: float
+
+
+class Cure(Record):
+    """New set-points, with which the power flow is within all limits."""
+
+    summary: str
+    moves: list[Move]
+    """Largest first."""
+    voltage_moves: list[VoltageMove]
+    reactive_moves: list[ReactiveMove]
+    positions: list[DeviceMove]
+    scenario: Scenario
+    """The request's, with every new set-point."""
 
 
 class Remedy(Record):
@@ -184,19 +222,12 @@ class Remedy(Record):
     stop: NotRequired[list[str]]
     curtail: NotRequired[list[Shed]]
     curtail_mw: NotRequired[float]
+    moves: NotRequired[list[Move]]
+    """Of a plan, like the next two: the new set-points, after all else is done."""
+    voltage_moves: NotRequired[list[VoltageMove]]
+    reactive_moves: NotRequired[list[ReactiveMove]]
     scenario: NotRequired[Scenario | None]
     """The request's scenario with the whole plan applied."""
-
-
-class Move(Element):
-    from_p_mw: float
-    to_p_mw: float
-    delta_p_mw: float
-
-
-class VoltageMove(Element):
-    from_vm_pu: float
-    to_vm_pu: float
 
 
 class Imbalance(Record):
@@ -225,6 +256,10 @@ class Result(Record):
     warnings: list[str]
     stats: Stats
     as_dispatched: NotRequired[AsDispatched]
+    condition: NotRequired[Condition]
+    """As dispatched: how the grid stands at its present set-points."""
+    cure: NotRequired[Cure | None]
+    """Of a curable grid. Null until it is found."""
     load_mw: NotRequired[float]
     """What the loads in service ask for."""
     imbalance: NotRequired[Imbalance]
@@ -233,6 +268,8 @@ class Result(Record):
 
 
 class Margin(Record):
+    verdict: NotRequired[Verdict]
+    """Of the present load. Too light a load may have no regime, although `feasible_scale` is above 1."""
     feasible_scale: float | None
     infeasible_scale: float | None
     summary: str

@@ -31,3 +31,9 @@ def at_least(amount: float) -> str:
     """Three digits, rounded down so that the claim stays true."""
     step = 10.0 ** min(math.floor(math.log10(amount)) - 2, 0)
     return np.format_float_positional(math.floor(amount / step) * step, precision=6, fractional=False, trim="-")
+
+
+def in_turn(steps: list[str]) -> str:
+    """Instructions in lower case, as one sentence."""
+    text = ", then ".join(steps) or "change nothing"
+    return f"{text[:1].upper()}{text[1:]}."

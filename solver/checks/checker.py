@@ -16,15 +16,18 @@ from solver.network.network import Network
 from solver.power_flow import violations
 from solver.records import Objective, RemedyKind
 from solver.regime.effort import Effort, new_effort
+from solver.remedy.cure import find_cure
 from solver.remedy.nearest import nearest_regime
 from solver.remedy.plan import find_remedy, locked_and_cut_off
 from solver.scenario.apply import apply_scenario
 from solver.verdict.decide import Decision, decide
 from solver.verdict.memory import Memory
+from solver.verdict.regimes import verified
 from solver.verdict.search import Depth
 from solver.words import some_of
 
 VERDICT_SHARE = 0.7  # of the time limit, when a remedy must follow
+NO_CURE = "No set-points were found with which the power flow reaches a regime, although there is one."
 NOT_NEAREST = "The search for the least redispatch did not finish; this regime may move more than it must."
 
 
@@ -91,7 +94,7 @@ class Checker:
         after: Progress | None = None,
         as_dispatched: bool = False,
     ) -> Iterator[Result]:
-        """The verdict as soon as it is known; then again with the remedy or the nearest regime, if asked for.
+        """The verdict as soon as it is known; then again with the remedy, the cure or the nearest regime.
 
         `after` is the `progress` of a result for the same scenario, whose verdict is then not sought again.
         """
@@ -103,16 +106,24 @@ class Checker:
         with np.errstate(all="ignore"):  # a search may overflow; the verifier rejects what is not finite
             network = build_network(apply_scenario(self.grid, scenario))
             if after is None:
-                flow = violations.as_dispatched(network) if as_dispatched else None
                 with effort.share(VERDICT_SHARE if remedy else 1):
-                    after = explained(network, decide(network, effort, self.memory, self._depth), effort)
-                after = after._replace(as_dispatched=flow)
+                    after = self._verdict(network, effort, as_dispatched)
             result = self._remembered(network, after, effort)
         yield result
         if remedy and result.verdict != "feasible":
             yield (result := self._with_remedy(network, scenario or {}, remedy == "plan", after, effort))
+        if result.condition == "curable":
+            yield (result := self._with_cure(network, scenario or {}, result, effort))
         if objective == "nearest" and result.verdict == "feasible":
             yield self._with_least_redispatch(network, result, effort)
+
+    def _verdict(self, network: Network, effort: Effort, as_dispatched: bool) -> Progress:
+        now = violations.as_dispatched(network) if as_dispatched else None
+        if now and now.point and not now.record["violations"] and (regime := verified(network, now.point, effort)):
+            decision, now = Decision(regime=regime), now._replace(point=regime, is_normal=True)
+        else:
+            decision = decide(network, effort, self.memory, self._depth)
+        return explained(network, decision, effort)._replace(dispatched=now)
 
     def _learn(self, news: Memory) -> None:
         self.memory = self.memory.updated(news)
@@ -127,16 +138,16 @@ class Checker:
     ) -> Result:
         with effort.share(1, Urgency.ABANDON):
             fix = find_remedy(network, verdict.decision.certificate, effort, plan)
-        flow, known = verdict.as_dispatched, verdict.decision.certificate
+        flow, known = verdict.dispatched, verdict.decision.certificate
         if fix and not fix.changes_nothing:
             if fix.bound and fix.only_sheds and fix.bound[1] is not known and not (known and fix.bound[1].lemma_count):
                 # The bound is the stronger proof: it sees every pocket, so it tells where the remedy acts.
                 stronger = Decision(certificate=fix.bound[1], nearest=verdict.decision.nearest or fix.regime)
-                verdict = explained(network, stronger, effort)._replace(as_dispatched=flow)
+                verdict = explained(network, stronger, effort)._replace(dispatched=flow)
             return self._remembered(network, verdict, effort, remedy=fix, request=request)
         # Beside a proof, a regime with no change lies within the tolerance of the limits: it is no remedy.
         if fix and known is None:
-            feasible = explained(network, Decision(regime=fix.regime), effort)._replace(as_dispatched=flow)
+            feasible = explained(network, Decision(regime=fix.regime), effort)._replace(dispatched=flow)
             return self._remembered(network, feasible, effort)
         warning = "No remedy was found within the time limit." if effort.deadline.passed else "No remedy was found."
         if locked := locked_and_cut_off(network):
@@ -144,10 +155,24 @@ class Checker:
         return self._remembered(network, verdict, effort, warnings=[warning])
 
     @np.errstate(all="ignore")
+    def _with_cure(self, network: Network, request: Mapping[str, Any], curable: Result, effort: Effort) -> Result:
+        now = curable.progress.dispatched
+        assert curable._regime and now
+        with effort.share(1, Urgency.HURRY):
+            cure = find_cure(network, curable._regime, effort, now.point)
+        if cure is None:
+            return self._remembered(network, curable.progress, effort, warnings=[NO_CURE])
+        progress = explained(network, Decision(regime=cure.regime), effort)._replace(dispatched=now)
+        return self._remembered(network, progress, effort, request=request, cure=cure)
+
+    @np.errstate(all="ignore")
     def _with_least_redispatch(self, network: Network, feasible: Result, effort: Effort) -> Result:
+        """A normal grid keeps its power flow as the regime."""
         assert feasible._regime is not None
-        nearest = nearest_regime(network, feasible._regime, effort)
-        regime = nearest or feasible._regime
-        progress = explained(network, Decision(regime=regime), effort)._replace(as_dispatched=feasible.as_dispatched)
-        warnings = [] if nearest else [NOT_NEAREST]
-        return self._remembered(network, progress, effort, moves=moves_of(network, regime), warnings=warnings)
+        is_normal = feasible.condition == "normal"
+        nearest = feasible._regime if is_normal else nearest_regime(network, feasible._regime, effort)
+        regime, warnings = nearest or feasible._regime, [] if nearest else [NOT_NEAREST]
+        warnings += [NO_CURE] * (NO_CURE in feasible.warnings)
+        progress = explained(network, Decision(regime=regime), effort)._replace(dispatched=feasible.progress.dispatched)
+        more = {"request": feasible._request, "cure": feasible._cure, "moves": moves_of(network, regime)}
+        return self._remembered(network, progress, effort, warnings=warnings, **more)

@@ -10,17 +10,22 @@ import numpy as np
 from solver import records
 from solver.evidence.certificate import Certificate
 from solver.evidence.regime import Regime
-from solver.evidence.write import certificate_records, regime_records
+from solver.evidence.write import certificate_records, flow_records, regime_records
 from solver.explain.explanation import Explanation, explanation
-from solver.explain.summary import feasible_sentence, left_out, of_devices, undecided_sentence
+from solver.explain.summary import feasible_sentence, left_out, of_devices, present_sentence, undecided_sentence
 from solver.network.demand import load_mw
 from solver.network.naming import node_id
 from solver.network.network import Network
+from solver.power_flow.violations import Dispatched
 from solver.proof.form import margin_of
 from solver.regime.effort import Effort
+from solver.remedy.cure import Cure
 from solver.remedy.remedy import Remedy
 from solver.verdict.decide import Decision, nearest_point
 from solver.verdict.memory import Memory
+
+_CONDITIONS: dict[records.Verdict, records.Condition]
+_CONDITIONS = {"feasible": "curable", "infeasible": "not_curable", "undecided": "undecided"}
 
 
 class Progress(NamedTuple):
@@ -29,7 +34,7 @@ class Progress(NamedTuple):
     decision: Decision
     explanation: Explanation | None  # of a proof
     stats: records.Stats
-    as_dispatched: records.AsDispatched | None = None
+    dispatched: Dispatched | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,10 +53,23 @@ class Result:
     _remedy: Remedy | None = field(repr=False)
     _memory: Memory = field(repr=False)
     _request: Mapping[str, Any] = field(repr=False)
+    _cure: Cure | None = field(repr=False, default=None)
+
+    @cached_property
+    def as_dispatched(self) -> records.AsDispatched | None:
+        if (found := self.progress.dispatched) is None or found.point is None:
+            return found and found.record
+        return {**found.record, "flow": flow_records(self._network, found.point, found.supplied)}
 
     @property
-    def as_dispatched(self) -> records.AsDispatched | None:
-        return self.progress.as_dispatched
+    def condition(self) -> records.Condition | None:
+        if (found := self.progress.dispatched) is None:
+            return None
+        return "normal" if found.is_normal else _CONDITIONS[self.verdict]
+
+    @cached_property
+    def cure(self) -> records.Cure | None:
+        return self._cure and self._cure.record(self._request)
 
     @property
     def load_mw(self) -> float:
@@ -99,7 +117,11 @@ class Result:
             "stats": self.stats,
             "load_mw": self.load_mw,
         }
-        optional = {"as_dispatched": self.as_dispatched, "imbalance": self.imbalance, "in_doubt": self.in_doubt}
+        if dispatched := self.progress.dispatched:
+            result["as_dispatched"] = (self.as_dispatched if full else None) or dispatched.record
+        if self.condition == "curable":
+            result["cure"] = self.cure
+        optional = {"condition": self.condition, "imbalance": self.imbalance, "in_doubt": self.in_doubt}
         return cast(records.Result, {**result, **{key: value for key, value in optional.items() if value is not None}})
 
     def _remedy_records(self, full: bool) -> records.Remedy | None:
@@ -131,10 +153,13 @@ def result_of(
     moves: list[records.Move] | None = None,
     warnings: Sequence[str] = (),
     request: Mapping[str, Any] | None = None,
+    cure: Cure | None = None,
 ) -> Result:
     decision = progress.decision
     if decision.regime is not None:
         summary = feasible_sentence(network, decision.regime, moves)
+        if (now := progress.dispatched) and not now.is_normal:
+            summary = f"{present_sentence(now.record)} {summary}"
     elif progress.explanation is not None:
         summary = progress.explanation.sentence
     else:
@@ -154,6 +179,7 @@ def result_of(
         _remedy=remedy,
         _memory=memory,
         _request=request or {},
+        _cure=cure,
     )
 
 

@@ -1,5 +1,6 @@
 """Evidence as JSON records under the user's ids."""
 
+import dataclasses
 from typing import Any, cast
 
 import numpy as np
@@ -41,6 +42,17 @@ def regime_records(network: Network, regime: Regime) -> records.Regime:
         loss, running = lines.loss_mw + lines.loss_share * sent, network.running_dc_lines
         listed["dc_lines"] = _rows(lines.labels, running, p_mw=sent, loss_mw=loss, q_from_mvar=q_from, q_to_mvar=q_to)
     return listed
+
+
+def flow_records(network: Network, point: Regime, supplied: Flags) -> records.Regime:
+    """Of a power flow, which says nothing of what no reference reaches."""
+    live = dataclasses.replace(
+        network,
+        energised=supplied,
+        connected=network.connected & supplied[network.ends],
+        running_generators=network.running_generators & supplied[network.generator_nodes],
+    )
+    return regime_records(live, point)
 
 
 def certificate_records(network: Network, certificate: Certificate, margin: float) -> records.Certificate:

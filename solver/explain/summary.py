@@ -13,7 +13,7 @@ from solver.network.movable import devices_in_use
 from solver.network.naming import node_id
 from solver.network.network import Network
 from solver.network.permits import may_move
-from solver.records import Move, Reason, Verdict, Violation
+from solver.records import AsDispatched, Move, Reason, Verdict, Violation
 from solver.words import some_of
 
 HELD = "These taps and shunts were held; `movable` or `remedy=plan` lets them move"
@@ -48,6 +48,10 @@ def feasible_sentence(network: Network, regime: Regime, moves: list[Move] | None
 
 def swept_sentence(least_vm: float, most_vm: float) -> str:
     return f"A regime within all limits serves the load at {least_vm:.3f} to {most_vm:.3f} pu."
+
+
+def present_sentence(flow: AsDispatched) -> str:
+    return violated_sentence(flow["violations"], len(flow["violations"]), flow["converged"])
 
 
 def violated_sentence(violations: list[Violation], new: int, converged: bool) -> str:

@@ -1,6 +1,6 @@
 """The limits that a power flow at the present set-points passes."""
 
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -16,11 +16,19 @@ HELD_BY_THE_FLOW = "va_degree"  # a power flow holds the angle set-points, or ha
 SAVED_ROUNDING = 1e-4  # of severity: what the digits of a file may add
 
 
-def as_dispatched(network: Network) -> records.AsDispatched:
+class Dispatched(NamedTuple):
+    record: records.AsDispatched
+    point: Regime | None  # of the power flow
+    supplied: Flags
+    is_normal: bool = False  # the verifier has accepted the point as a regime
+
+
+def as_dispatched(network: Network) -> Dispatched:
     flow = power_flow(network)
     if flow.point is None:
-        return {"converged": False, "losses_mw": None, "violations": []}
-    return {"converged": True, **losses_and_violations(network, flow.point, flow.dispatch.supplied)}
+        return Dispatched({"converged": False, "losses_mw": None, "violations": []}, None, flow.dispatch.supplied)
+    found = losses_and_violations(network, flow.point, flow.dispatch.supplied)
+    return Dispatched({"converged": True, **found}, flow.point, flow.dispatch.supplied)
 
 
 def losses_and_violations(network: Network, point: Regime, supplied: Flags, saved: bool = False) -> records.Flow:

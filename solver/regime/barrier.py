@@ -59,6 +59,7 @@ class Goal:
     mismatch_price: float = 1.0
     limit_price: float = 10.0  # for passing a branch limit
     voltage_price: float = np.inf  # in units of a typical load
+    voltage_cost: Reals | float = 0.0  # by node, of each per unit
     first_mu: float = 0.5  # in units of a typical load
     last_mu: float = 1e-9
     inset: float = 0.05  # of its range, which the start keeps from each limit
@@ -107,7 +108,7 @@ class Barrier:
         prices, bounds = columns(np.inf, voltage=voltage_price, limit=goal.limit_price), np.array([lower, upper])
         self._fixed = (upper - lower < NO_RANGE) & np.isinf(prices)
         bounds[:, self._fixed] = np.inf
-        self._cost = columns(0, control=goal.cost, missing=goal.mismatch_price)
+        self._cost = columns(0, voltage=goal.voltage_cost, control=goal.cost, missing=goal.mismatch_price)
         self._quadratic = columns(0, control=goal.quadratic)
         self._sides = side_steps.centred_sides(self._x(), bounds, np.array([prices, prices]), self.mu)
 

@@ -1,8 +1,11 @@
-"""The regime with the least redispatch from the present set-points."""
+"""The regime with the least change from the present set-points."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from solver.actions.redispatch import set_points_of
+from solver.arrays import Indices, Reals
 from solver.evidence.regime import Regime
 from solver.network.build import positioned
 from solver.network.network import Network
@@ -15,29 +18,51 @@ REFERENCE_COST = 0.99  # among equal choices, the reference generator moves
 LEAST_MOVE = 0.1  # of the tolerance: less is what an interior point leaves on every unit
 
 
+class Stay(NamedTuple):
+    """Controls that should keep their values, and what each per unit of change costs."""
+
+    rows: Indices
+    values: Reals
+    cost: Reals
+    voltage_cost: Reals | float = 0.0  # by node
+
+    @classmethod
+    def at_set_points(cls, network: Network) -> "Stay":
+        rows, set_points = set_points_of(network)
+        references = network.topology.node_of_bus[network.grid.buses.reference]
+        return cls(rows, set_points, np.where(np.isin(network.controls.node[rows], references), REFERENCE_COST, 1.0))
+
+
 def nearest_regime(network: Network, feasible: Regime, effort: Effort) -> Regime | None:
     """A local minimum of the MW moved. Voltages and reactive power are free to follow."""
     network = positioned(network, feasible.positions)
-    controls, (rows, set_points) = network.controls, set_points_of(network)
-    own, target = len(controls.node), set_points.clip(controls.lower[rows], controls.upper[rows])
+    rows, set_points, *_ = stay = Stay.at_set_points(network)
+    regime = least_change(network, feasible, effort, stay)
+    return regime and min(regime, feasible, key=lambda each: float(np.abs(each.controls[rows] - set_points).sum()))
+
+
+def least_change(network: Network, start: Regime, effort: Effort, stay: Stay) -> Regime | None:
+    """Of a network whose devices are in their positions."""
+    controls, rows, own = network.controls, stay.rows, len(network.controls.node)
+    target = stay.values.clip(controls.lower[rows], controls.upper[rows])
     lower, upper = controls.lower.copy(), controls.upper.copy()
     lower[rows] = upper[rows] = target
     chosen = controls.only(rows)
     up = chosen._replace(lower=np.zeros(len(rows)), upper=chosen.upper - target)
     down = up.reversed()._replace(upper=target - chosen.lower)
-    at_reference = np.isin(chosen.node, network.topology.node_of_bus[network.grid.buses.reference])
-    cost = np.r_[np.zeros(own), np.tile(np.where(at_reference, REFERENCE_COST, 1), 2)]
-    moved = feasible.controls[rows] - target
-    start = feasible._replace(controls=np.r_[feasible.controls, moved.clip(0), (-moved).clip(0)])
+    cost, moved = np.r_[np.zeros(own), stay.cost, stay.cost], start.controls[rows] - target
+    first = start._replace(controls=np.r_[start.controls, moved.clip(0), (-moved).clip(0)])
     movable = controls._replace(lower=lower, upper=upper).joined(up).joined(down)
     for price in PRICES:
-        goal = Goal(movable, cost, 0.0, price, price, first_mu=FIRST_MU, last_mu=LAST_MU)
-        loop = Barrier(network, goal, start)
+        goal = Goal(
+            movable, cost, 0.0, price, price, voltage_cost=stay.voltage_cost, first_mu=FIRST_MU, last_mu=LAST_MU
+        )
+        loop = Barrier(network, goal, first)
         if any(loop.excess > SETTLED_EXCESS for _ in loop.steps(effort) if price < PRICES[-1]):
             continue  # power is missing for good at this price
         output, moves = loop.point.controls[:own].copy(), np.subtract(*loop.point.controls[own:].reshape(2, -1))
         output[rows] += moves * (np.abs(moves) > LEAST_MOVE * network.tolerance)
-        point = loop.point._replace(controls=output, positions=feasible.positions)
+        point = loop.point._replace(controls=output, positions=start.positions)
         if loop.nearly_a_regime and (regime := finished(network, point, effort)):
-            return min(regime, feasible, key=lambda each: float(np.abs(each.controls[rows] - target).sum()))
+            return regime
     return None

@@ -14,6 +14,7 @@ from solver.scenario.clearing import with_fault_cleared
 from solver.scenario.commitment import with_stand_ins_retired, with_status_decided, with_units_following
 from solver.scenario.fault import busbar_id, cleared, named_in_trip, spreads
 from solver.scenario.freedom import sets_a_device, with_device_set, with_freedom, with_ratings
+from solver.scenario.regulation import VOLTAGE_FIELDS, set_reactive_power, set_voltage_control
 from solver.scenario.switchgear import with_feeders_connected
 
 KEYS = (
@@ -162,7 +163,8 @@ def _set_element(edit: Edit, element: str, values: object) -> None:
 
 
 def settable_fields(table: str) -> tuple[str, ...]:
-    return (*SETTABLE[table], "q_mvar", "ramp_mw_per_min") if table == "generators" else SETTABLE[table]
+    more = ("q_mvar", "ramp_mw_per_min") if table == "generators" else ()
+    return (*SETTABLE[table], *more, *VOLTAGE_FIELDS.get(table, ()))
 
 
 def _set_field(edit: Edit, table: str, rows: list[int], element: str, field: str, value: object) -> None:
@@ -171,15 +173,14 @@ def _set_field(edit: Edit, table: str, rows: list[int], element: str, field: str
         if not isinstance(value, bool):
             raise InputError(f"expected true or false, got {quoted(value)}", element, field)
         edit.column(table, field)[rows] = value
+    elif field in VOLTAGE_FIELDS.get(table, ()):
+        set_voltage_control(edit, table, rows, element, field, value)
     elif table == "branches":
         _set_rating(edit, rows, element, field, number(value, element, field, least=0))
         if (field == "max_i_ka") == np.isfinite(grid.branches.max_i_pu[rows]).any():
             edit.column(table, "assumed")[rows] = False
     elif (table, field) == ("generators", "q_mvar"):
-        if (grid.generators.min_q_mvar[rows] != grid.generators.max_q_mvar[rows]).any():
-            raise InputError("is chosen by the regime; set min_q_mvar and max_q_mvar", element, field)
-        for name in ("q_mvar", "min_q_mvar", "max_q_mvar"):
-            edit.column(table, name)[rows] = number(value, element, field)
+        set_reactive_power(edit, rows, element, number(value, element, field))
     else:
         least = 0 if table == "buses" or field == "ramp_mw_per_min" else -LARGEST_VALUE
         amount = number(value, element, field, least)

@@ -13,7 +13,12 @@ from solver.grid.edit import Edit, id_list, known_id, locate, number, own_id, wi
 from solver.grid.elements import Labels, Shunts, whole_of
 from solver.grid.grid import Grid
 from solver.network.permits import may_move
+from solver.network.ramps import ramps
+from solver.scenario.regulation import with_compensator_target
 
+NO_RAMPS = (
+    "No generator has a ramp, so `reach` limits nothing. Give it a `ramp_percent_per_min`, or set `ramp_mw_per_min`."
+)
 RANGES: dict[str, Literal["branches", "shunts"]] = {"ratio": "branches", "shift_degree": "branches", "q_mvar": "shunts"}
 DEVICE_FIELDS = frozenset({"position", "positions", "min_ratio", "max_ratio", "min_shift_degree", "max_shift_degree"})
 
@@ -54,6 +59,12 @@ def with_freedom(grid: Grid, scenario: Mapping[str, Any]) -> Grid:
         reserve = (known_id(grid, each, "reserve") for each in id_list(scenario["reserve"], "reserve"))
         freedom = freedom._replace(reserve=tuple(dict.fromkeys(reserve)))
     grid = grid if freedom == grid.freedom else dataclasses.replace(grid, freedom=freedom)
+    if (
+        "reach" in scenario
+        and NO_RAMPS not in grid.warnings
+        and np.isinf(ramps(grid)[grid.generators.in_service]).all()
+    ):
+        grid = dataclasses.replace(grid, warnings=(*grid.warnings, NO_RAMPS))
     for device in grid.devices.values() if "movable" in scenario else ():
         if device.fault is not None and may_move(grid, device):
             raise type(device.fault)(*device.fault.args)
@@ -69,7 +80,7 @@ def _reach(given: object) -> Reach:
 
 
 def sets_a_device(element: object, values: object) -> bool:
-    of_shunt = isinstance(element, str) and element.startswith("shunt")
+    of_shunt = isinstance(element, str) and element.startswith(("shunt", "svc:"))
     return isinstance(values, Mapping) and (of_shunt or not DEVICE_FIELDS.isdisjoint(values))
 
 
@@ -84,6 +95,8 @@ def with_device_set(grid: Grid, element: str, values: Mapping[str, Any]) -> tupl
         low, high, count = (rest.pop(key) for key in (f"min_{kinds[0]}", f"max_{kinds[0]}", "positions"))
         grid = _with_range(_with_shunt(grid, element), element, kinds[0], _steps(element, kinds[0], low, high, count))
     locate(grid, element, "set")
+    if "vm_pu" in rest and element in grid.devices and grid.devices[element].voltage_control:
+        grid = with_compensator_target(grid, element, rest.pop("vm_pu"))
     return (with_positions(grid, {element: rest.pop("position")}) if "position" in rest else grid), rest
 
 

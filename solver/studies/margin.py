@@ -61,10 +61,12 @@ class Margin:
     infeasible: Result | None
     summary: str
     stats: records.Stats
+    verdict: records.Verdict = "undecided"  # of the present load
 
     def to_dict(self, detail: records.Detail = "full") -> records.Margin:
         low, high, full = self.feasible, self.infeasible, detail == "full"
         return {
+            "verdict": self.verdict,
             "feasible_scale": self.feasible_scale,
             "infeasible_scale": self.infeasible_scale,
             "summary": self.summary,
@@ -92,15 +94,21 @@ def margin(
         with effort.share(RAISING_SHARE):
             search.raise_feasible_scale()
         search.lower_infeasible_scale()
+        verdict = search.present_verdict()
         low = search.low and search.result(search.low[0], Decision(regime=search.low[1]))
         high = search.high and search.result(search.high[0], Decision(certificate=search.high[1]))
     scales = (search.low and search.low[0], search.high and search.high[0])
-    return Margin(*scales, low, high, _sentence(*scales, high), effort.stats())
+    return Margin(*scales, low, high, _sentence(verdict, *scales, high), effort.stats(), verdict)
 
 
-def _sentence(low: float | None, high: float | None, proof: Result | None) -> str:
+def _sentence(verdict: records.Verdict, low: float | None, high: float | None, proof: Result | None) -> str:
     if low is None:
         text = "No scale of the load was found that has a regime"
+    elif low >= 1 and verdict != "feasible":
+        present = (
+            "The present load has no regime" if verdict == "infeasible" else "No regime was found for the present load"
+        )
+        text = f"{present}, but there is one at {np.floor(1e4 * low) / 1e4:.4f} times that load"
     elif low >= 1:
         text = f"Load can grow by {np.floor(1e4 * (low - 1)) / 100:,.2f} %"
     else:
@@ -116,6 +124,7 @@ class _Search:
         self.low: tuple[float, Regime] | None = None
         self.high: tuple[float, Certificate] | None = None
         self._memory = Memory()
+        self._present: records.Verdict = "undecided"
         self._ray: Ray | None = None  # of the latest search for the least violation
         self._stalled: tuple[float, int, bool] | None = None  # how the last descent began
 
@@ -169,6 +178,13 @@ class _Search:
                 if self._width > WORTH_LEMMAS * width:
                     break
 
+    def present_verdict(self) -> records.Verdict:
+        """Regimes at other scales say nothing of it, but what was learnt there may settle it."""
+        if self._present == "undecided" and not self.effort.deadline.passed:
+            proofs = self._memory.with_proof(self.network(self.high[0]), self.high[1]) if self.high else self._memory
+            self._present = decide(self.network(1.0), self.effort, proofs, Depth.RECALL).verdict
+        return self._present
+
     @property
     def _width(self) -> float:
         return self.high[0] / self.low[0] - 1 if self.low and self.high else np.inf
@@ -185,6 +201,8 @@ class _Search:
             return False
         decision = decide(network, self.effort, self._memory, depth)
         self._memory = decision.added_to(self._memory, network)
+        if scale == 1 and decision.verdict != "undecided":
+            self._present = decision.verdict
         if decision.regime is not None:
             self.low = (scale, decision.regime)
             self.high = self.high if self.high and self.high[0] > scale else None

@@ -1,0 +1,163 @@
+"""A cure: few and round set-points, with which the power flow is a regime.
+
+The search for the least change keeps a little way off each limit. Its set-points are then rounded, and the power flow and
+the verifier have the last word.
+"""
+
+import dataclasses
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+
+from solver import records
+from solver.actions import Move
+from solver.actions.orders import Orders
+from solver.evidence.flows import branch_flows
+from solver.evidence.regime import Regime
+from solver.grid.edit import own_id
+from solver.grid.grid import Grid
+from solver.model import build_network
+from solver.network.build import positioned
+from solver.network.network import Network
+from solver.power_flow.newton import power_flow
+from solver.regime.barrier import typical_power
+from solver.regime.effort import Effort
+from solver.remedy.nearest import Stay, least_change
+from solver.remedy.set_points import SetPoints, Style
+from solver.scenario.apply import apply_scenario
+from solver.verdict.centre import central_regime
+from solver.verdict.decide import decide
+from solver.verdict.regimes import verified
+from solver.verdict.search import Depth
+from solver.words import in_turn
+
+STEPS_IN_THE_LOAD, STEP_PU = 100, 1e-3  # power is rounded to whole MW, or finer until the load has so many steps
+FINER = (1.0, 0.1, 0.01)  # where rounder set-points miss a limit
+# The room that is sought: at a rating, a share of it or half a step, up to a larger share; in voltage; in a reference's
+# steps. No limit gives more than a share of what the central regime leaves it, so a regime remains.
+RATING_ROOM, MOST_RATING_ROOM, VOLTAGE_ROOM, REFERENCE_ROOM, OF_THE_CENTRE = 1e-3, 0.01, 1e-3, 2.0, 0.5
+REACTIVE_COST = 0.02  # of a Mvar, where a MW costs 1
+VOLTAGE_COST = 0.3  # in typical loads: a target moves by 0.01 per unit only to save 0.3 % of one
+UNMOVED_SHARE = 0.3  # of the time, for a regime in which no device moves
+
+
+class Cure(NamedTuple):
+    grid: Grid  # before it
+    regime: Regime  # of that grid: the power flow after the cure, unless limits depend on the set-points
+    positions: Move
+    orders: Orders
+
+    def record(self, request: Mapping[str, Any]) -> records.Cure:
+        self.positions.write(scenario := with_plain_ids(self.grid, request), self.grid)
+        steps = [self.positions.phrase(self.grid)] if self.positions else []
+        listed = {"summary": in_turn(steps + self.orders.phrases()), **self.orders.record(), **self.positions.record()}
+        return cast(records.Cure, listed | {"scenario": self.orders.write(scenario)})
+
+
+def with_plain_ids(grid: Grid, request: Mapping[str, Any]) -> records.Scenario:
+    """A copy whose `set` can be added to."""
+    scenario = {**request, "set": {}}
+    for element, values in request.get("set", {}).items():
+        scenario["set"].setdefault(own_id(grid, element, "set"), {}).update(values)
+    return scenario
+
+
+def find_cure(network: Network, feasible: Regime, effort: Effort, present: Regime | None = None) -> Cure | None:
+    """Devices move only if there is no regime with them where the `present` power flow has them."""
+    if present is not None and network.movable is not None and feasible.positions != present.positions:
+        with effort.share(UNMOVED_SHARE):
+            if unmoved := decide(positioned(network, present.positions), effort, depth=Depth.QUICK).regime:
+                feasible = unmoved._replace(positions=present.positions)
+    set_points = SetPoints(network)
+    step = step_mw(network)
+    for regime in _nearest_regimes(set_points, feasible, step, effort):
+        styles = [Style(step * each, STEP_PU * each, lean) for each in FINER for lean in (True, False)]
+        styles += [Style(0, 0), Style(step, STEP_PU, is_local=True), Style(0, 0, is_local=True)]
+        tried = list[Orders]()
+        for style in styles:
+            if (orders := set_points.orders(regime, style)) not in tried:
+                if cure := _tried(set_points, regime, orders, effort):
+                    return cure
+                tried.append(orders)
+    return None
+
+
+def step_mw(network: Network) -> float:
+    load_mw = np.abs(network.load + network.current_load).sum() * network.grid.base_mva
+    return float(10.0 ** min(math.floor(math.log10(load_mw / STEPS_IN_THE_LOAD)), 0)) if load_mw else 1.0
+
+
+def _nearest_regimes(set_points: SetPoints, feasible: Regime, step: float, effort: Effort) -> Iterator[Regime]:
+    """With few changes first. Once the time is up, what is at hand must do."""
+    network, positions = positioned(set_points.network, feasible.positions), feasible.positions
+    centre = central_regime(network, feasible._replace(positions={}), effort)
+    roomy, stay = _with_room(network, set_points, centre, step), Stay.at_set_points(network)
+    others = np.flatnonzero(set_points.others)
+    if network.capability is not None:  # a search cannot split a control that follows a curve
+        others = np.setdiff1d(others, network.capability.q_rows)
+    more = others, set_points.dispatch.output[others], np.full(len(others), REACTIVE_COST)
+    stay = Stay(*map(np.append, stay[:3], more))
+    if nearest := least_change(roomy, centre, effort, stay):
+        if fewer := least_change(*_with_targets_kept(roomy, set_points, nearest, effort, stay)):
+            yield fewer._replace(positions=positions)
+        yield nearest._replace(positions=positions)
+    yield centre._replace(positions=positions)
+    yield feasible
+
+
+def _with_room(network: Network, set_points: SetPoints, centre: Regime, step_mw: float) -> Network:
+    step, controls, dispatch = step_mw / network.grid.base_mva, network.controls, set_points.dispatch
+
+    def room(wanted: Any, left: Any) -> Any:
+        return np.nan_to_num(np.minimum(wanted, OF_THE_CENTRE * left).clip(0), posinf=0)
+
+    def lowered(most: Any, flow: Any) -> Any:
+        return most - room(np.clip(step / 2, RATING_ROOM * most, MOST_RATING_ROOM * most), most - np.abs(flow))
+
+    _, current, power = branch_flows(network, centre)
+    by_voltage = VOLTAGE_ROOM * np.isnan(set_points.targets())  # what is held stays where it is put
+    low, high = network.vm_min, network.vm_max
+    is_open = network.layout.vector(dispatch.references, dispatch.references, False, False) & (dispatch.shares is None)
+    by_output = REFERENCE_ROOM * step * is_open  # every other source keeps within its limits by itself
+    lower, upper = controls.lower, controls.upper
+    lower, upper = lower + room(by_output, centre.controls - lower), upper - room(by_output, upper - centre.controls)
+    turn = np.angle(centre.phasors[network.ends[:, 0]] * centre.phasors[network.ends[:, 1]].conj())[:, None]
+    inward = np.array([1, -1])
+    return dataclasses.replace(
+        network,
+        max_s=lowered(network.max_s, power),
+        max_i=lowered(network.max_i, current),
+        vm_min=low + room(by_voltage, centre.vm - low),
+        vm_max=high - room(by_voltage, high - centre.vm),
+        angle_limits=network.angle_limits + inward * room(VOLTAGE_ROOM, inward * (turn - network.angle_limits)),
+        controls=controls._replace(lower=lower, upper=upper),
+    )
+
+
+def _with_targets_kept(
+    network: Network, set_points: SetPoints, nearest: Regime, effort: Effort, stay: Stay
+) -> tuple[Network, Regime, Effort, Stay]:
+    """Each voltage that is held may go only the way that it went in the nearest regime, and at a cost."""
+    target = set_points.targets().clip(network.vm_min, network.vm_max)
+    rises, falls = nearest.vm >= target, nearest.vm < target
+    low, high = np.where(rises, target, network.vm_min), np.where(falls, target, network.vm_max)
+    cost = VOLTAGE_COST * typical_power(network) * (1.0 * rises - falls)
+    return dataclasses.replace(network, vm_min=low, vm_max=high), nearest, effort, stay._replace(voltage_cost=cost)
+
+
+def _tried(set_points: SetPoints, regime: Regime, orders: Orders, effort: Effort) -> Cure | None:
+    before = set_points.network
+    regulating = {each.element["id"] for each in set_points.dispatch.compensators.devices}
+    moved = {each: at for each, at in regime.positions.items() if each not in regulating}
+    moved = {each: at for each, at in moved.items() if at != before.grid.devices[each].position}
+    positions = Move.to(before.grid, moved)
+    after = build_network(apply_scenario(positions.apply(before.grid), orders.write({})))
+    if (point := power_flow(after).point) is None or (flow := verified(after, point, effort)) is None:
+        return None
+    # It must also be within reach of the set-points before.
+    reached = verified(before, flow._replace(positions={**regime.positions, **flow.positions}), effort)
+    if reached is None and before.saturation is None:
+        return None
+    return Cure(before.grid, reached or regime, positions, orders)
