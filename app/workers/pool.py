@@ -5,6 +5,7 @@ import contextlib
 import heapq
 import itertools
 import threading
+import time
 from concurrent.futures import Future
 from enum import IntEnum
 from typing import Any
@@ -12,6 +13,7 @@ from typing import Any
 from app import logs
 from app.errors import BusyError, CrashError
 from app.workers.process import Job, OverrunError, Value, Worker
+from app.workers.pulse import BEAT_S
 
 STOPPING = "The service is stopping."
 
@@ -20,17 +22,25 @@ class Priority(IntEnum):
     LIVE = 0  # the first look at a state
     TIGHT = 1  # the search for a regime where that found none
     FOLLOW_UP = 2  # proofs, remedies and risks of live states
-    WHAT_IF = 3
-    STUDY = 4
+    CURE = 3  # of a live state, which has a regime and so is in less trouble
+    WHAT_IF = 4
+    STUDY = 5
 
 
 NICENESS = {Priority.LIVE: 0, Priority.TIGHT: 3, Priority.STUDY: 10}  # by lane, so that the processor goes the same way
+# By lane. A general worker is given longer, since a busy machine serves it last.
+FROZEN_AFTER_S = {Priority.LIVE: 2.0, Priority.TIGHT: 3.0, Priority.STUDY: 10.0}
+
+
+class _FrozenError(CrashError):
+    """The job's worker froze, and was killed."""
 
 
 class Pool:
     def __init__(self, workers: int, queue_limit: int, cached_grids: int, live_lane: bool = True) -> None:
         self.size, self._queue_limit, self._cached_grids = workers, queue_limit, cached_grids
-        self.restarts = 0
+        self.restarts = self.freezes = 0
+        self.frozen: set[int] = set()  # the lanes whose worker froze, until its successor is ready
         self._queue: list[tuple[Priority, int, Job[Any], Future[Any]]] = []
         self._order, self._change, self._compiled = itertools.count(), threading.Condition(), threading.Event()
         self._lanes = workers * [Priority.STUDY] + ([Priority.LIVE] if live_lane else [])
@@ -40,6 +50,7 @@ class Pool:
         self.closed, self._first_lanes = False, len(self._lanes)
         for lane in range(len(self._lanes)):
             threading.Thread(target=self._attend, args=(lane,), daemon=True).start()
+        threading.Thread(target=self._watch_for_freezes, daemon=True).start()
 
     @property
     def ready(self) -> bool:
@@ -58,11 +69,19 @@ class Pool:
 
     async def run(self, job: Job[Value], priority: Priority) -> Value:
         """Live work is never refused: each grid has only a job or two at a time. Other priorities each have a limit."""
+        try:
+            return await self._run_once(job, priority)
+        except _FrozenError:  # which is no fault of the job
+            job.stages.clear()
+            job.started = None
+            return await self._run_once(job, priority)
+
+    async def _run_once(self, job: Job[Value], priority: Priority) -> Value:
         future: Future[Value] = Future()
         with self._change:
             if self.closed:
                 raise BusyError(STOPPING)
-            if priority > Priority.FOLLOW_UP and self.waiting(priority) >= self._queue_limit:
+            if priority > Priority.CURE and self.waiting(priority) >= self._queue_limit:
                 raise BusyError("Too much work is waiting.")
             heapq.heappush(self._queue, (priority, next(self._order), job, future))
             self._change.notify_all()
@@ -81,6 +100,17 @@ class Pool:
         for worker in workers:
             worker.stop()
 
+    def _watch_for_freezes(self) -> None:
+        while not self.closed:
+            with self._change:
+                for lane, worker in self._workers.items():
+                    if worker.kill_if_frozen():
+                        logs.warning("a worker was frozen, and is replaced", lane=self._lanes[lane].name.lower())
+                        self.freezes += 1
+                        self.frozen.add(lane)
+                        self._change.notify_all()
+            time.sleep(BEAT_S)
+
     def _attend(self, lane: int) -> None:
         while not self.closed:
             try:
@@ -95,12 +125,13 @@ class Pool:
         with self._change:
             if self.closed:
                 raise CrashError("the pool is closed")
-            niceness = NICENESS[self._lanes[lane]]
-            worker = self._workers[lane] = Worker(self._cached_grids, niceness)
+            kind = self._lanes[lane]
+            worker = self._workers[lane] = Worker(self._cached_grids, NICENESS[kind], FROZEN_AFTER_S[kind])
         if lane:  # on a first run, one process compiles the kernels for all; the others only import meanwhile
             self._compiled.wait()
         worker.warm_up()
         self._started.add(lane)
+        self.frozen.discard(lane)
         self._compiled.set()
         return worker
 
@@ -113,7 +144,8 @@ class Pool:
                 if isinstance(error, CrashError | OverrunError) and not self.closed:
                     detail = error.detail if isinstance(error, CrashError) else "past its time limit"
                     logs.warning("a job was lost", job=job.function.__name__, detail=detail)
-                future.set_exception(BusyError(STOPPING) if self.closed else error)
+                failure = _FrozenError() if worker.was_frozen else error
+                future.set_exception(BusyError(STOPPING) if self.closed else failure)
             del entry, job, future  # or an idle lane would hold its last grid and answer
 
     def _take(self, lowest: Priority, worker: Worker) -> tuple[Job[Any], Future[Any]] | None:
@@ -122,7 +154,7 @@ class Pool:
                 self._idle.add(lowest)
                 leaving.callback(self._change.notify_all)
                 leaving.callback(self._idle.discard, lowest)
-            while not self.closed and worker.alive:
+            while not self.closed and worker.alive and not worker.was_frozen:
                 first = self._queue[0][0] if self._queue else None
                 if first is None or first > lowest or (first != lowest and first in self._idle):
                     self._change.wait(1)

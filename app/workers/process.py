@@ -17,6 +17,7 @@ from typing import Any, Concatenate, Generic, ParamSpec, TypeVar
 
 from app.errors import CrashError
 from app.workers.grids import GridSource, grid_cache, prepared
+from app.workers.pulse import Pulse, beat
 from solver import Grid, InputError
 from solver.hosting import Urgency, bus_count, heed, warm_up
 
@@ -67,14 +68,17 @@ class OverrunError(Exception):
 
 
 class Worker:
-    def __init__(self, cached_grids: int, niceness: int) -> None:
+    def __init__(self, cached_grids: int, niceness: int, frozen_after_s: float) -> None:
         context = multiprocessing.get_context("spawn")
         self._pipe, far_end = context.Pipe()
         heard, self._side_pipe = context.Pipe(duplex=False)
-        self._process = context.Process(target=_serve, args=(far_end, heard, cached_grids, niceness), daemon=True)
+        felt, beating = context.Pipe(duplex=False)
+        far_ends = (far_end, heard, beating)
+        self._process = context.Process(target=_serve, args=(*far_ends, cached_grids, niceness), daemon=True)
         self._process.start()
-        far_end.close()
-        heard.close()
+        for end in far_ends:
+            end.close()
+        self._pulse, self.was_frozen = Pulse(felt, self._process.pid, frozen_after_s), False
         self._jobs, self._telling = 0, threading.Lock()
 
     @property
@@ -85,6 +89,14 @@ class Worker:
         """Have it load or compile the kernels, and wait for that."""
         self._send("warm up")
         self._receive(None)
+
+    def kill_if_frozen(self) -> bool:
+        """Whether it did so now. That also frees the thread that waits on its pipe."""
+        if self.was_frozen or not self._pulse.has_stopped():
+            return False
+        self.was_frozen = True
+        self._process.kill()
+        return True
 
     def stop(self) -> None:
         self._process.kill()
@@ -156,10 +168,11 @@ class _Pressure:
                 self._heard = max(self._heard, pipe.recv())
 
 
-def _serve(pipe: Any, side_pipe: Any, cached_grids: int, niceness: int) -> None:
+def _serve(pipe: Any, side_pipe: Any, pulse_pipe: Any, cached_grids: int, niceness: int) -> None:
     for stop in (signal.SIGINT, signal.SIGTERM):  # sent to the whole group, they are the service's to act on
         signal.signal(stop, signal.SIG_IGN)
     threading.Thread(target=_end_with_parent, daemon=True).start()
+    threading.Thread(target=beat, args=(pulse_pipe,), daemon=True).start()
     pressure = _Pressure(side_pipe)
     heed(pressure.urgency)
     try:

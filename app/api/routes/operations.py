@@ -21,9 +21,11 @@ async def liveness() -> Health:
 
 @router.get("/readyz")
 async def readiness(service: Parts) -> Health:
-    """Ready once the kernels are compiled, and while the database takes writes."""
+    """Ready once the kernels are compiled, while no worker is frozen and the database takes writes."""
     if not service.pool.ready:
         raise BusyError("The workers are compiling their kernels.")
+    if service.pool.frozen:
+        raise BusyError("A worker was frozen, and is being replaced.")
     await service.health.require_writes()
     return Health(status="ready")
 
