@@ -6,7 +6,10 @@ from app.monitoring.watch import Watch
 from solver.records import (
     Bottleneck,
     CaseResult,
+    Condition,
+    Cure,
     Description,
+    Imbalance,
     ListedElement,
     Reason,
     Record,
@@ -14,12 +17,14 @@ from solver.records import (
     Result,
     Stats,
     Verdict,
+    Violation,
 )
 
 UsualEvent = Literal["regime.infeasible", "regime.undecided", "regime.at_risk", "regime.restored", "feed.stale"]
-EventType = Literal[UsualEvent, "remedy.ready", "alarm.acknowledged"]
+EventType = Literal[UsualEvent, "remedy.ready", "alarm.acknowledged", "cure.ready"]
 USUAL_EVENTS: tuple[EventType, ...] = get_args(UsualEvent)
-StaleReason = Literal["silent", "rejected", "storage"]
+ALARM_EVENTS = tuple(kind for kind in USUAL_EVENTS if kind != "regime.restored")  # each waits to be acknowledged
+StaleReason = Literal["silent", "rejected", "storage", "stalled"]
 StudyStatus = Literal["running", "done", "cancelled", "failed"]
 Scenario = dict[str, Any]  # as it was sent: the solver checks it, since it can name the element at fault
 
@@ -63,12 +68,21 @@ class SystemSolution(Projection):
 
 class Risk(Record):
     cause: str
-    """`margin`, `forecast`, or `outage` and an id."""
+    """`dispatch`, `margin`, `forecast`, or `outage` and an id."""
     verdict: str
     summary: str
     bottlenecks: list[Bottleneck]
     feasible_scale: NotRequired[float | None]
     infeasible_scale: NotRequired[float | None]
+    imbalance: NotRequired[Imbalance]
+    violations: NotRequired[list[Violation]]
+    """The limits that are passed as dispatched, worst first."""
+    converged: NotRequired[bool]
+    """Whether that power flow has a solution."""
+    state_id: NotRequired[int]
+    """Of `dispatch`: the latest state that was curable."""
+    clearing: NotRequired[bool]
+    """Its test passes, but not yet with the watch's `hysteresis_percent` or for its `clear_after_s`."""
 
 
 class Live(Record):
@@ -87,6 +101,12 @@ class Live(Record):
     """The state that `verdict` and `summary` are of. While an alarm stands, it may not be the latest."""
     remedy_state_id: int | None
     """The latest state of this alarm that has a remedy."""
+    condition: Condition | None
+    """How the grid stands as dispatched; null where its dispatch is not known. Like `verdict`, it is slow to clear."""
+    cure_state_id: int | None
+    """The latest state of the `dispatch` risk that has a cure."""
+    unacknowledged: int
+    """How many of its alarms nobody has taken, also of those that have cleared."""
 
 
 class ChangedId(Record):
@@ -142,6 +162,7 @@ class StateResult(Result, AboutState):
 
 class BriefState(State):
     verdict: Verdict
+    condition: Condition | None
     summary: str
     reason: Reason | None
     bottlenecks: list[Bottleneck]
@@ -158,6 +179,8 @@ class History(Record):
 
 
 class BriefMargin(Record):
+    verdict: NotRequired[Verdict]
+    """Of the present load. Unless it is `feasible`, no `feasible_scale` of 1 or more is given."""
     feasible_scale: float | None
     infeasible_scale: float | None
     summary: str
@@ -179,6 +202,8 @@ class TrendPoint(Record):
     verdict: Verdict
     state_id: int
     """The latest with that verdict."""
+    curable: int
+    """How many of the states passed a limit as dispatched, although they had a regime."""
     load_mw: float | None
     deficit_mw: float | None
     margin_percent: float | None
@@ -211,8 +236,15 @@ class Notice(Record):
     state_id: int | None
     previous_verdict: NotRequired[Verdict | None]
     reason: NotRequired[Reason | StaleReason | None]
+    condition: NotRequired[Condition]
+    """Where the dispatch is known."""
+    escalated: NotRequired[bool]
+    """The alarm or the risk stood already, and has reached other equipment or doubled."""
     remedy: NotRequired[Remedy]
+    cure: NotRequired[Cure]
     risks: NotRequired[list[Risk]]
+    cause: NotRequired[str]
+    """Of `regime.at_risk`: the one of `risks` that `summary` is of."""
     cleared: NotRequired[list[str]]
     acknowledged: NotRequired[Acknowledgement]
 
@@ -235,6 +267,7 @@ class Events(Record):
 class Webhook(Record):
     id: str
     url: str
+    """A read-only key gets only its scheme, host and port."""
     created_at: str
     pending: int
     last_error: str | None

@@ -11,7 +11,7 @@ STUDY = ("name", "verdict", "radial", "shortage_mw", "bottlenecks", "summary", "
 FLOW = ("security", "violations", "converged", "new_violations", "violations_before")
 TRIP = ("tripped", "cut_off_mw")
 DIVERGED = "no power flow solution"
-HISTORY = ("id", "at", "verdict", "load_mw", "deficit_mw", "bottlenecks", "summary", "late", "revision")
+HISTORY = ("id", "at", "verdict", "load_mw", "deficit_mw", "bottlenecks", "summary", "late", "revision", "condition")
 REGIME = (
     "id", "name", "vm_pu", "va_degree", "p_mw", "q_mvar", "p_from_mw", "q_from_mvar", "p_to_mw", "q_to_mvar",
     "loading_percent", "loss_mw", "position",

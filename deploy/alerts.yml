@@ -10,12 +10,16 @@ groups:
         expr: max by (grid) (gridproof_grid_verdict{verdict="undecided"}) == 1
         labels: {severity: warning}
         annotations: {summary: "Neither a regime nor a proof was found for {{ $labels.grid }}."}
+      - alert: GridPastLimits
+        expr: max by (grid) (gridproof_grid_risks{cause="dispatch"}) > 0
+        labels: {severity: warning}
+        annotations: {summary: "{{ $labels.grid }} is past a limit as dispatched. A redispatch can cure it."}
       - alert: GridAtRisk
-        expr: max by (grid) (gridproof_grid_at_risk) == 1
+        expr: max by (grid) (gridproof_grid_risks{cause!="dispatch"}) > 0
         labels: {severity: warning}
         annotations: {summary: "{{ $labels.grid }} is at risk."}
       - alert: GridFeedStale
-        expr: max by (grid) (gridproof_grid_stale) == 1
+        expr: max by (grid) (gridproof_grid_stale) == 1 unless max by (grid) (gridproof_grid_stalled) == 1
         labels: {severity: warning}
         annotations: {summary: "No state of {{ $labels.grid }} is arriving, accepted and stored."}
       - alert: GridStatesRefused
@@ -55,6 +59,14 @@ groups:
         for: 1m
         labels: {severity: warning}
         annotations: {summary: "Live states are waiting for workers."}
+      - alert: GridproofStatesStalled
+        expr: max by (grid) (gridproof_grid_stalled) == 1
+        labels: {severity: critical}
+        annotations: {summary: "States of {{ $labels.grid }} arrive, but the service does not check them."}
+      - alert: GridproofWorkerFrozen
+        expr: increase(gridproof_worker_freezes_total[10m]) > 0
+        labels: {severity: warning}
+        annotations: {summary: "A worker froze and was replaced. Check the machine's memory and disks."}
       - alert: GridproofWorkersRestarting
         expr: increase(gridproof_worker_restarts_total[10m]) > 3
         labels: {severity: warning}

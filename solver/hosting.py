@@ -5,6 +5,7 @@ from typing import Any
 
 from solver.checks.checker import Checker
 from solver.checks.description import bus_count, describe
+from solver.checks.known_dispatch import is_dispatch_known
 from solver.checks.result import Progress
 from solver.deadline import Urgency, heed
 from solver.formats.archive import with_boundary
@@ -38,8 +39,9 @@ __all__ = [
     "CASE_TIME_LIMIT_S", "MAX_BYTES", "RANKS", "UNBALANCED", "Algorithm", "Case", "CaseRunner", "Depth",
     "HostedChecker", "Memory", "Progress", "Stage", "Step", "Urgency", "at_least", "bus_count", "called",
     "case_record", "describe", "draw", "elements", "file_bytes", "grid_map", "heed", "identities", "ids_in",
-    "is_contingency_file", "is_table", "prepare", "rank", "read_json", "read_scenario", "require_elements",
-    "require_scenario", "require_within", "severity", "study_cases", "warm_up", "with_boundary", "worst_first",
+    "is_contingency_file", "is_dispatch_known", "is_table", "prepare", "rank", "read_json", "read_scenario",
+    "require_elements", "require_scenario", "require_within", "severity", "study_cases", "warm_up", "with_boundary",
+    "worst_first",
 ]  # fmt: skip
 
 

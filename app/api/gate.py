@@ -16,6 +16,7 @@ from app.errors import ForbiddenError, UnauthorizedError
 from app.settings import Settings
 
 KEY = "gridproof.key"  # in a request's scope: the fingerprint of its key
+READ_ONLY = "gridproof.read_only"  # likewise: whether that is a read-only key
 OPEN_PATHS = ("/", "/healthz", "/readyz")
 # Besides every GET, a read-only key may ask what-ifs and acknowledge.
 _CHANGES_NOTHING = re.compile(
@@ -73,7 +74,8 @@ class Gate:
                 raise UnauthorizedError("Send one of the service's keys as `Authorization: Bearer KEY`.")
             scope[KEY], method = hashlib.sha256(matches[0]).hexdigest()[:12], scope["method"]
             harmless = method in ("GET", "HEAD") or (method == "POST" and _CHANGES_NOTHING.fullmatch(scope["path"]))
-            if not (harmless or self._keys[matches[0]]):
+            scope[READ_ONLY] = not self._keys[matches[0]]
+            if scope[READ_ONLY] and not harmless:
                 raise ForbiddenError("This key may read, ask what-ifs and acknowledge, and change nothing else.")
         elif "origin" in headers and _host_of(headers["origin"]) != headers.get("host"):
             # With no key, any page in a dispatcher's browser could otherwise post states.

@@ -46,7 +46,7 @@ class DetailOptions(TimeOptions):
 
 class CheckOptions(DetailOptions):
     remedy: Remedy = False
-    as_dispatched: bool = Field(False, description="Add a power flow at the present set-points, and its violations.")
+    as_dispatched: bool = Field(False, description="Add the present power flow, the `condition` and a `cure`.")
     objective: Literal["any", "nearest"] = Field("any", description="`nearest` moves generators as little as it can.")
     start: Literal["auto", "cold"] = Field("auto", description="`cold` uses no earlier regime.")
     algorithm: Algorithm = "G2"

@@ -115,7 +115,7 @@ class WebhookRequest(BaseModel):
 
     url: str = Field(max_length=2000)
     types: list[records.EventType] | None = Field(
-        None, min_length=1, description="By default, all but `remedy.ready` and `alarm.acknowledged`."
+        None, min_length=1, description="By default, all but `remedy.ready`, `cure.ready` and `alarm.acknowledged`."
     )
 
 

@@ -66,6 +66,5 @@ def record_result(connection: sa.Connection, settings: Settings, state: StoredSt
 
 
 def clear_if_calm(connection: sa.Connection, settings: Settings, name: str) -> None:
-    latest = grids.locked(connection, name).state_id
-    summary = "" if latest is None else states.by_id(connection, name, latest).summary["summary"]
-    apply(connection, settings, name, rules.on_calm, summary)
+    if (latest := grids.locked(connection, name).state_id) is not None:
+        apply(connection, settings, name, rules.on_calm, states.by_id(connection, name, latest).summary)

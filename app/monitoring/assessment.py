@@ -21,11 +21,12 @@ def of_state(grid: Grid, scenario: Scenario, watch: Watch, raised: Collection[st
     found = Findings()
     yield {}
     if watch.min_margin_percent is not None:
-        percent = watch.min_margin_percent + (watch.hysteresis_percent if MARGIN in raised else 0)
         # A margin is what redispatch can reach, whatever is asked of the outages.
         searcher = runner if watch.cures else CaseRunner(grid, scenario, CASE_TIME_LIMIT_S, with_moves=False)
-        record = searcher.run(Case(0, MARGIN, {"load_scale": 1 + percent / 100}, outage=True))
-        found[MARGIN] = risk = _risk(MARGIN, f"A margin of {percent:g} % is not assured", record)
+        risk = _margin_risk(searcher, watch.min_margin_percent)
+        if not risk and MARGIN in raised and watch.hysteresis_percent:
+            risk = _clearing(_margin_risk(searcher, watch.min_margin_percent + watch.hysteresis_percent))
+        found[MARGIN] = risk
         if risk and MARGIN not in raised:
             margin = brief_margin(grid, scenario)
             risk["feasible_scale"], risk["infeasible_scale"] = margin["feasible_scale"], margin["infeasible_scale"]
@@ -35,14 +36,20 @@ def of_state(grid: Grid, scenario: Scenario, watch: Watch, raised: Collection[st
     gone = {cause for cause in raised if cause.startswith(OUTAGE)} - {OUTAGE + case.name for case in outages}
     found |= dict.fromkeys(gone)
     for case, record in _finished(runner, outages):
-        cause = OUTAGE + case.name
-        if cause in raised and record["verdict"] == "feasible" and watch.hysteresis_percent:
-            record = runner.run(case, more_load=1 + watch.hysteresis_percent / 100)
-        if (risk := _risk(cause, f"The outage of {case.name} is not secure", record)) or cause in raised:
+        cause, lead = OUTAGE + case.name, f"The outage of {case.name} is not secure"
+        risk = _risk(cause, lead, record)
+        if not risk and cause in raised and watch.hysteresis_percent:
+            risk = _clearing(_risk(cause, lead, runner.run(case, more_load=1 + watch.hysteresis_percent / 100)))
+        if risk or cause in raised:
             found[cause] = risk
             if len(found) <= STAGED_FINDINGS:
                 yield dict(found)
     yield found
+
+
+def _margin_risk(runner: CaseRunner, percent: float) -> Risk | None:
+    record = runner.run(Case(0, MARGIN, {"load_scale": 1 + percent / 100}, outage=True))
+    return _risk(MARGIN, f"A margin of {percent:g} % is not assured", record)
 
 
 def _outages(grid: Grid, scenario: Scenario, watch: Watch) -> list[Case]:
@@ -85,14 +92,21 @@ def of_forecast(grid: Grid, cases: list[Case], watch: Watch, raised: bool) -> Fo
     for case in cases if raised else ():
         lead = f"The forecast is within {watch.hysteresis_percent:g} % of its limit at {case.name}"
         if risk := _risk(FORECAST, lead, runner.run(case, more_load=1 + watch.hysteresis_percent / 100)):
-            return {"steps": steps, "risk": risk}
+            return {"steps": steps, "risk": _clearing(risk)}
     return {"steps": steps, "risk": None}
 
 
 def brief_margin(grid: Grid, scenario: Scenario) -> BriefMargin:
     margin = solver.margin(grid, scenario, time_limit_s=MARGIN_TIME_LIMIT_S).to_dict("summary")
-    low, high, top = margin["feasible_scale"], margin["infeasible_scale"], margin["bottlenecks"][:TOP_BOTTLENECKS]
-    return {"feasible_scale": low, "infeasible_scale": high, "summary": margin["summary"], "bottlenecks": top}
+    low = margin["feasible_scale"]
+    return {
+        "verdict": margin["verdict"],
+        # A regime at more load is no room to grow for a grid that has none now.
+        "feasible_scale": low if margin["verdict"] == "feasible" or (low or 0) < 1 else None,
+        "infeasible_scale": margin["infeasible_scale"],
+        "summary": margin["summary"],
+        "bottlenecks": margin["bottlenecks"][:TOP_BOTTLENECKS],
+    }
 
 
 def _risk(cause: str, lead: str, record: CaseResult) -> Risk | None:
@@ -100,4 +114,20 @@ def _risk(cause: str, lead: str, record: CaseResult) -> Risk | None:
     if record["verdict"] == "feasible":
         return None
     summary = f"{lead}. {record['summary']}"
-    return {"cause": cause, "verdict": record["verdict"], "summary": summary, "bottlenecks": record["bottlenecks"]}
+    risk: Risk = {
+        "cause": cause,
+        "verdict": record["verdict"],
+        "summary": summary,
+        "bottlenecks": record["bottlenecks"],
+    }
+    if "imbalance" in record:
+        risk["imbalance"] = record["imbalance"]
+    if record["reason"] == "not_sought":  # only the power flow says where and how large it is
+        risk["violations"] = record.get("violations", [])[:TOP_BOTTLENECKS]
+        risk["converged"] = record.get("converged", True)
+    return risk
+
+
+def _clearing(risk: Risk | None) -> Risk | None:
+    """For one that stands only by the hysteresis."""
+    return risk and risk | {"clearing": True}

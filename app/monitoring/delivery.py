@@ -48,6 +48,12 @@ def allowed_url(text: str, hosts: list[str]) -> httpx.URL:
     return url
 
 
+def origin_of(text: str) -> str:
+    """An address without its path and query, where a receiver's token stands."""
+    url = httpx.URL(text)
+    return f"{url.scheme}://{url.netloc.decode()}"
+
+
 class Attempt(NamedTuple):
     error: str | None = None
     retry_after_s: float = 0.0

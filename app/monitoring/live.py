@@ -18,7 +18,8 @@ from app.monitoring import alerts, rules
 from app.monitoring.health import StorageHealth
 from app.monitoring.pursuit import Pursuits
 from app.monitoring.recording import LiveState, Recorder, StateReply
-from app.monitoring.rules import Alarm
+from app.monitoring.rules import Alarm, Status
+from app.monitoring.watch import Watch
 from app.records import IdChanges
 from app.storage import grids, states
 from app.storage.database import STORAGE_ERRORS
@@ -33,6 +34,8 @@ FAR_AHEAD = 60 * SECOND  # more than two sound clocks differ by
 BACKLOG = 12  # states of one grid; only the last so many are looked at, so that a backlog cannot grow
 STOP_WITHIN_S = 1.5  # a little over the usual deadline
 LEAST_LOOK_S = 0.3  # for a first look that has waited its turn, though the deadline has passed
+ALARM_LOOK_S = 2.0  # for a first look in an alarm, which is in less haste, but must not hold up the states behind it
+STALLED_S = 0.5  # a state that has had its turn for so long is held up here, and the feed is not to blame
 NO_TIME_S = 0.03  # a deadline this near is as good as passed
 POLL_S = 0.02  # small beside a deadline
 
@@ -43,6 +46,7 @@ class _Queue:
 
     turn: asyncio.Lock = field(default_factory=asyncio.Lock)
     waiting: int = 0  # with the one whose turn it is
+    since: float = field(default_factory=time.monotonic)  # when that turn began
     owed: tuple[float, LiveState] | None = None  # an overtaken state with no regime yet, and its deadline
 
 
@@ -75,7 +79,8 @@ class LiveStates:
         try:
             if named := [each for each in dict.fromkeys(ids_in(posted.scenario)) if each in doubtful]:
                 raise InputError(f"{', '.join(named)} changed or vanished")
-            await self._admit(posted, Question(remedy=True, detail="summary", stored=True), time.monotonic())
+            question = Question(remedy=True, detail="summary", stored=True, as_dispatched=posted.as_dispatched)
+            await self._admit(posted, question, time.monotonic())
         except (InputError, CrashError) as error:
             why = f"The latest state does not fit the new revision: {error}"
             await self._apply(name, functools.partial(rules.on_rejection, at_once=True), why)
@@ -97,11 +102,12 @@ class LiveStates:
 
     async def act_on_timers(self) -> None:
         for name in await self._database.read(grids.overdue, "stale_at"):
+            stalled = name in self._queues and time.monotonic() > self._queues[name].since + STALLED_S
             try:
-                await self._apply(name, rules.on_silence)
+                await self._apply(name, rules.on_silence, stalled)
             except STORAGE_ERRORS:
                 self._health.failed(name)
-        for name in await self._database.read(grids.overdue, "clear_at"):
+        for name in await self._database.read(grids.overdue, "clear_at", "dispatch_clear_at"):
             if name not in self._queues:  # a state that is on its way has the word
                 await self._database.write(alerts.clear_if_calm, self._settings, name)
                 self._recorder.news.fire()
@@ -130,18 +136,26 @@ class LiveStates:
             arrived += time.monotonic() - began
             due = arrived + (grid.status.watch.alarm_within_s or self._settings.alarm_within_s)
             due = min(due, queue.owed[0]) if queue.owed else due
-            state = LiveState(posted, question, source, grid.revision.number)
+            posted = _not_before_the_feed(posted, grid.status)
+            state = LiveState(posted, _as_watched(question, grid.status.watch), source, grid.revision.number)
             if queue.waiting > BACKLOG:
                 await self._pass_over(state, queue, due)
             elif rules.is_late(grid.status, posted.at):
-                await self._look(state, Depth.RECALL, Priority.LIVE)
-                await self._recorder.first(state)
-                self._pursuits.follow_alone(state)
+                await self._record_late(state)
             else:
                 await self._record_by(due, state, queue, grid)
                 queue.owed = queue.owed if queue.owed and queue.owed[1] is state else None
             self._health.stored(posted.grid)
         return state.stored if state.repeated and state.stored else state
+
+    async def _record_late(self, state: LiveState) -> None:
+        looking = self._pursuits.tasks.start(self._look(state, Depth.RECALL, Priority.LIVE), quiet=True)
+        in_time = await _within(looking, LEAST_LOOK_S)
+        await self._recorder.first(state)
+        if in_time:
+            self._pursuits.follow_alone(state)
+        else:
+            self._pursuits.tasks.start(self._follow_after(looking, state))
 
     async def _record_by(self, due: float, state: LiveState, queue: _Queue, grid: grids.StoredGrid) -> None:
         # In an alarm there is nothing to be late for. One that is clearing would end too soon, or start anew.
@@ -150,7 +164,8 @@ class LiveStates:
         depth = Depth.QUICK if small else Depth.GLANCE if urgent else Depth.RECALL
         looking = self._pursuits.tasks.start(self._look(state, depth, Priority.LIVE), quiet=True)
         patience = left if (left := due - time.monotonic()) >= NO_TIME_S else LEAST_LOOK_S
-        if await _within(looking, patience if urgent else None) and state.seeks_verdict and depth is Depth.GLANCE:
+        patience = patience if urgent else max(patience, ALARM_LOOK_S)
+        if await _within(looking, patience) and state.seeks_verdict and depth is Depth.GLANCE:
             if queue.waiting > 1 and time.monotonic() < due:  # the next state inherits the deadline
                 return await self._pass_over(state, queue, due)
             looking = self._pursuits.tasks.start(self._look(state, Depth.QUICK, Priority.TIGHT, due), quiet=True)
@@ -185,7 +200,9 @@ class LiveStates:
                 return state.fail(error, str(error))
             await self._recorder.later(state)
             latest = (await self._database.read(grids.current, state.posted.grid)).status.state_id
-            if state.stored is not None and latest == state.stored.id:
+            if state.stored is not None and state.stored.late:
+                self._pursuits.follow_alone(state)
+            elif state.stored is not None and latest == state.stored.id:
                 await self._pursuits.follow(state)
             else:
                 await self._recorder.supersede(state)
@@ -195,7 +212,7 @@ class LiveStates:
 
     async def _look(self, state: LiveState, depth: Depth, priority: Priority, due: float | None = None) -> None:
         """With `due`, it ends then, as others wait for the same worker."""
-        question = state.question._replace(remedy=False, objective="any", depth=depth)
+        question = state.question._replace(remedy=False, objective="any", depth=depth, verdict_only=True)
         work = self._catalogue.check_job(state.source, state.posted.scenario, question)
         if due is not None:
             asyncio.get_running_loop().call_later(due - time.monotonic(), work.press, Urgency.HURRY)
@@ -207,6 +224,7 @@ class LiveStates:
         queue.waiting += 1
         try:
             async with queue.turn:
+                queue.since = time.monotonic()
                 yield queue
         finally:
             queue.waiting -= 1
@@ -216,7 +234,19 @@ class LiveStates:
                     self._pursuits.tasks.start(self._recorder.later(queue.owed[1]))
 
 
-async def _within(task: asyncio.Task[None], seconds: float | None) -> bool:
+def _as_watched(question: Question, watch: Watch) -> Question:
+    as_dispatched = question.as_dispatched or watch.dispatch == "known"
+    return question._replace(as_dispatched=as_dispatched, if_dispatch_is_known=watch.dispatch == "auto")
+
+
+def _not_before_the_feed(posted: PostedState, status: Status) -> PostedState:
+    """A state with no time of its own is the present one, also where the feed's clock has run ahead of ours."""
+    if posted.is_dated or status.newest_at is None or status.newest_at < now():
+        return posted
+    return posted._replace(at=status.newest_at + 1)
+
+
+async def _within(task: asyncio.Task[None], seconds: float) -> bool:
     """Whether it has ended by then. If it failed, so does this."""
     await asyncio.wait([task], timeout=seconds)
     if task.done():

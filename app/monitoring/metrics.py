@@ -8,11 +8,12 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Proc
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from app.monitoring.rules import DISPATCH, FORECAST, MARGIN, OUTAGE
 from app.storage import grids, studies, webhooks
 from app.storage.database import STORAGE_ERRORS, Database
 from app.times import SECOND, now
 from app.workers.pool import Pool, Priority
-from solver.records import Result, Verdict
+from solver.records import Condition, Result, Verdict
 
 _BUCKETS = (0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60)
 
@@ -50,6 +51,7 @@ class Metrics(Collector):
         yield queue
         restarts = self._pool.restarts
         yield CounterMetricFamily("gridproof_worker_restarts", "Workers lost to a crash or a time limit.", restarts)
+        yield CounterMetricFamily("gridproof_worker_freezes", "Workers killed for being frozen.", self._pool.freezes)
         with contextlib.suppress(*STORAGE_ERRORS):
             yield from self._stored()
 
@@ -58,14 +60,25 @@ class Metrics(Collector):
         verdict = _by_grid("verdict", "1 for the verdict that stands for a grid.", "verdict")
         at_risk = _by_grid("at_risk", "1 while a risk is raised.")
         stale = _by_grid("stale", "1 while a grid's feed is quiet, refused or not stored.")
-        for grid in self._database.read_now(grids.every):
-            for each in get_args(Verdict) if grid.status.verdict else ():
-                verdict.add_metric([grid.name, each], grid.status.verdict == each)
-            at_risk.add_metric([grid.name], bool(grid.status.risks))
-            stale.add_metric([grid.name], grid.view(self.unstored)["live"]["stale"])
-            rejected.add_metric([grid.name], grid.status.rejected)
+        stalled = _by_grid("stalled", "1 while a grid is stale because the service holds up its states.")
+        condition = _by_grid("condition", "1 for how a grid stands, where its dispatch is known.", "condition")
+        risks = _by_grid("risks", "Risks that stand, by the kind of their cause.", "cause")
+        unacknowledged = _by_grid("unacknowledged", "Alarms that nobody has taken.")
+        for grid in self._database.read_now(grids.views, self.unstored):
+            name, live = grid["name"], grid["live"]
+            for each in get_args(Verdict) if live["verdict"] else ():
+                verdict.add_metric([name, each], live["verdict"] == each)
+            for each in get_args(Condition) if live["condition"] else ():
+                condition.add_metric([name, each], live["condition"] == each)
+            for cause in (DISPATCH, FORECAST, MARGIN, OUTAGE):
+                risks.add_metric([name, cause.strip()], sum(risk["cause"].startswith(cause) for risk in live["risks"]))
+            at_risk.add_metric([name], bool(live["risks"]))
+            stale.add_metric([name], live["stale"])
+            stalled.add_metric([name], live["stale_reason"] == "stalled")
+            rejected.add_metric([name], live["rejected"])
+            unacknowledged.add_metric([name], live["unacknowledged"])
         pending, oldest = self._database.read_now(webhooks.backlog)
-        yield from (verdict, at_risk, stale, rejected)
+        yield from (verdict, condition, at_risk, risks, stale, stalled, rejected, unacknowledged)
         disabled = sum(webhook["disabled"] for webhook in self._database.read_now(webhooks.every))
         yield GaugeMetricFamily("gridproof_webhooks_disabled", "Webhooks that answered 410.", disabled)
         yield GaugeMetricFamily("gridproof_webhook_pending", "Deliveries still owed.", pending)

@@ -1,4 +1,4 @@
-"""Proofs and remedies of live states, in the background: one job at a time for each grid, on its newest state.
+"""Proofs, remedies and cures of live states, in the background: one job at a time for each grid, on its newest state.
 
 A job that is overtaken may run on for a short while, as what it finds serves the next state too. Each time that
 a grid's search ends undecided, the next gets twice as long.
@@ -33,7 +33,8 @@ POLL_S = 0.05  # small beside a turn
 class _Pursuit:
     newest: LiveState
     turn_s: float = FIRST_TURN_S
-    remedy_at: float = -FRESH_REMEDY_S  # when the last search for one ended
+    cure_turn_s: float = FIRST_TURN_S
+    remedy_at: float = -FRESH_REMEDY_S  # when the last search for a remedy or a cure ended
     was_overtaken: bool = False  # states come faster than their searches end
     task: asyncio.Task[None] | None = None
 
@@ -49,7 +50,9 @@ class Pursuits:
         pursuit = self._by_grid.setdefault(name, _Pursuit(state))
         older, pursuit.newest = pursuit.newest, state
         if state.answer.verdict == "feasible":
-            pursuit.turn_s, pursuit.remedy_at = FIRST_TURN_S, -FRESH_REMEDY_S
+            pursuit.turn_s = FIRST_TURN_S
+        if _has_no_use_for(state, older):
+            pursuit.remedy_at, pursuit.cure_turn_s = -FRESH_REMEDY_S, FIRST_TURN_S
         if pursuit.task is None or pursuit.task.done():
             pursuit.task = self.tasks.start(self._pursue(name, pursuit))
         if older is not state:
@@ -83,9 +86,11 @@ class Pursuits:
             state.end()
         elif state.seeks_verdict and not remedy_first:
             await self._seek_verdict(pursuit, state)
-        elif pursuit.was_overtaken and wait_s > 0 and state.answer.verdict != "feasible":
+        elif pursuit.was_overtaken and wait_s > 0 and not state.answer.is_well:
             await wait(state.ended, min(wait_s, NEXT_STATE_S))  # the next state would overtake this one as well
             pursuit.was_overtaken &= state.ended.is_set()
+        elif state.answer.is_curable:
+            await self._seek_cure(pursuit, state)
         else:
             await self._follow_up(pursuit, state)
 
@@ -93,7 +98,7 @@ class Pursuits:
         seconds = state.question.time_limit_s * (VERDICT_SHARE if state.question.remedy else 1) - state.spent_s
         if seconds <= 0:
             return state.leave_undecided()
-        question = state.question._replace(remedy=False, objective="any", time_limit_s=seconds)
+        question = state.question._replace(remedy=False, objective="any", time_limit_s=seconds, verdict_only=True)
         work = self._catalogue.check_job(state.source, state.posted.scenario, question)
         state.take(answer := await self._run(work, pursuit, state, pursuit.turn_s), work.started)
         if answer.verdict == "undecided":
@@ -103,9 +108,7 @@ class Pursuits:
         await self._recorder.later(state)
 
     async def _follow_up(self, pursuit: _Pursuit, state: LiveState) -> None:
-        seconds = max(state.question.time_limit_s - state.spent_s, LEAST_FOLLOW_UP_S)
-        question = state.question._replace(time_limit_s=seconds)
-        work = self._catalogue.check_job(state.source, state.posted.scenario, question, state.answer.progress)
+        work = self._follow_up_job(state)
         try:
             state.take(await self._run(work, pursuit, state, FIRST_TURN_S), work.started)
         finally:
@@ -113,16 +116,43 @@ class Pursuits:
             pursuit.remedy_at = time.monotonic() if work.urgency < Urgency.ABANDON else pursuit.remedy_at
         await self._recorder.later(state)
 
+    async def _seek_cure(self, pursuit: _Pursuit, state: LiveState) -> None:
+        """A search that was hurried and found none is tried again, with twice the turn."""
+        work = self._follow_up_job(state)
+        state.take(answer := await self._run(work, pursuit, state, pursuit.cure_turn_s), work.started)
+        was_cut_short = work.urgency != Urgency.NONE and not answer.summary.get("cure")
+        if was_cut_short:
+            pursuit.cure_turn_s = min(2 * pursuit.cure_turn_s, LONGEST_OVERTAKEN_S)
+        else:
+            pursuit.remedy_at = time.monotonic()
+        if not was_cut_short or state.spent_s >= state.question.time_limit_s:
+            state.stage = Stage.COMPLETE
+        await self._recorder.later(state)
+
+    def _follow_up_job(self, state: LiveState) -> Job[Answer]:
+        seconds = max(state.question.time_limit_s - state.spent_s, LEAST_FOLLOW_UP_S)
+        question = state.question._replace(time_limit_s=seconds)
+        return self._catalogue.check_job(state.source, state.posted.scenario, question, state.answer.progress)
+
     async def _run(self, work: Job[Answer], pursuit: _Pursuit, state: LiveState, turn_s: float) -> Answer:
-        """Ask for the worker back once the job's turn is over and it is overtaken, or other grids wait."""
-        running = asyncio.ensure_future(self._catalogue.answer(work, Priority.FOLLOW_UP, live=True))
+        """Ask for the worker back once the job's turn is over and it is overtaken, or other grids wait.
+
+        A cure that is hurried is lost. So it gives way only to more urgent work."""
+        is_cure = state.answer.is_curable
+        priority = Priority.CURE if is_cure else Priority.FOLLOW_UP
+        running = asyncio.ensure_future(self._catalogue.answer(work, priority, live=True))
         try:
             while not (await asyncio.wait([running], timeout=POLL_S))[0]:
                 overtaken, ran_s = pursuit.newest is not state, time.monotonic() - (work.started or time.monotonic())
-                if overtaken and (pursuit.newest.answer.verdict == "feasible" or ran_s > LONGEST_OVERTAKEN_S):
+                if overtaken and (_has_no_use_for(pursuit.newest, state) or ran_s > LONGEST_OVERTAKEN_S):
                     work.press(Urgency.ABANDON)
-                elif ran_s > turn_s and (overtaken or self._pool.waiting(Priority.FOLLOW_UP)):
+                elif ran_s > turn_s and ((overtaken and not is_cure) or self._pool.waiting(Priority.FOLLOW_UP)):
                     work.press(Urgency.HURRY)
             return running.result()
         finally:
             running.cancel()
+
+
+def _has_no_use_for(newer: LiveState, older: LiveState) -> bool:
+    """What is found for an older state serves only one in the same kind of trouble."""
+    return newer.answer.is_well or newer.answer.is_curable != older.answer.is_curable

@@ -36,7 +36,7 @@ class Stage(Enum):
 
     VERDICT = auto()
     PROOF = auto()  # the verdict still, after the remedy was sought out of turn
-    FOLLOW_UP = auto()  # the remedy, or the nearest regime
+    FOLLOW_UP = auto()  # the remedy, the cure or the nearest regime
     COMPLETE = auto()
 
 
@@ -67,7 +67,7 @@ class LiveState:
             self.answer = answer
         if answer.verdict != "undecided":
             wanted = self.question.objective == "nearest" if answer.verdict == "feasible" else self.question.remedy
-            self.stage = Stage.FOLLOW_UP if wanted else Stage.COMPLETE
+            self.stage = Stage.FOLLOW_UP if wanted or answer.is_curable else Stage.COMPLETE
 
     def leave_undecided(self) -> None:
         self.stage = Stage.FOLLOW_UP if self.stage is Stage.VERDICT and self.question.remedy else Stage.COMPLETE

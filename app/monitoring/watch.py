@@ -21,6 +21,9 @@ class Watch(BaseModel):
     clear_after_s: float | None = Field(
         None, ge=0, le=1e6, description="Feasible time before `regime.restored`. By default the service's."
     )
+    dispatch: Literal["auto", "known", "unknown"] = Field(
+        "auto", description="Whether a state's set-points are the present ones. If so, at risk while they pass a limit."
+    )
     min_margin_percent: float | None = Field(
         None, gt=0, le=1e4, description="At risk unless load can grow by this much."
     )

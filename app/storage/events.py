@@ -6,9 +6,11 @@ from typing import NamedTuple
 import sqlalchemy as sa
 
 from app.errors import ConflictError, NotFoundError
-from app.records import USUAL_EVENTS, Acknowledgement, Event, EventType, Notice
+from app.records import ALARM_EVENTS, USUAL_EVENTS, Acknowledgement, Event, EventType, Notice
 from app.storage.tables import counters, deliveries, events, webhooks
 from app.times import iso, now
+
+_UNACKNOWLEDGED = events.c.unacknowledged == sa.true()  # spelt out, or SQLite would not use the index
 
 
 class Receiver(NamedTuple):
@@ -27,7 +29,8 @@ def publish(connection: sa.Connection, grid: str, notice: Notice, evidence: str)
     number, moment = take_turn(connection, 1), now()
     body: Event = {"id": number, "grid": grid, "timestamp": iso(moment), **notice, "evidence": evidence}
     kind, row = notice["type"], {"id": number, "grid": grid, "created": moment, "state_id": notice["state_id"]}
-    connection.execute(events.insert().values(**row, body=body, on_request=None if kind in USUAL_EVENTS else kind))
+    marks = {"on_request": None if kind in USUAL_EVENTS else kind, "unacknowledged": kind in ALARM_EVENTS}
+    connection.execute(events.insert().values(**row, **marks, body=body))
     if receivers := [each.id for each in receivers_of(connection, kind)]:
         owed = [{"webhook": each, "event": number, "grid": grid, "attempts": 0, "due": moment} for each in receivers]
         connection.execute(deliveries.insert(), owed)
@@ -44,7 +47,7 @@ def acknowledge(connection: sa.Connection, taken: Acknowledgement) -> Event:
         raise ConflictError("This event is itself an acknowledgement.")
     if "acknowledged" not in event:
         event["acknowledged"] = taken
-        connection.execute(events.update().where(own).values(body=event))
+        connection.execute(events.update().where(own).values(body=event, unacknowledged=False))
         notice: Notice = {
             "type": "alarm.acknowledged",
             "verdict": event["verdict"],
@@ -56,6 +59,13 @@ def acknowledge(connection: sa.Connection, taken: Acknowledgement) -> Event:
         }
         publish(connection, event["grid"], notice, event["evidence"])
     return event
+
+
+def unacknowledged(connection: sa.Connection, grid: str | None = None) -> dict[str, int]:
+    """By grid, how many alarms nobody has taken."""
+    query = sa.select(events.c.grid, sa.func.count()).where(_UNACKNOWLEDGED).group_by(events.c.grid)
+    rows = connection.execute(query if grid is None else query.where(events.c.grid == grid))
+    return dict(rows.tuples().all())
 
 
 def take_turn(connection: sa.Connection, count: int = 0) -> int:
@@ -76,11 +86,13 @@ def page(
     newest_first: bool = False,
     before: int | None = None,
     types: Collection[EventType] = USUAL_EVENTS,
+    only_unacknowledged: bool = False,
 ) -> list[Event]:
     order = events.c.id.desc() if newest_first else events.c.id
     query = sa.select(events.c.body).where(events.c.id > after).order_by(order)
     query = query if grid is None else query.where(events.c.grid == grid)
     query = query if before is None else query.where(events.c.id < before)
+    query = query.where(_UNACKNOWLEDGED) if only_unacknowledged else query
     # A type is one of our own words, and the body is compact JSON in which users' quotes are escaped.
     usual = [events.c.body.cast(sa.Text).contains(f'"type":"{kind}"') for kind in USUAL_EVENTS if kind in types]
     wanted = [events.c.on_request.is_(None)] if len(usual) == len(USUAL_EVENTS) else usual

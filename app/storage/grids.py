@@ -11,11 +11,13 @@ from app import records
 from app.errors import NotFoundError
 from app.monitoring.rules import Status
 from app.monitoring.watch import Watch
+from app.storage import events
 from app.storage.tables import grids, revisions, states
 from app.times import iso, now
 from solver import DefaultLimits
 from solver.records import Description
 
+Timer = Literal["stale_at", "assess_at", "clear_at", "dispatch_clear_at"]
 _REVISION = (revisions.c.grid, revisions.c.key, revisions.c.defaults, revisions.c.description, revisions.c.created)
 _LATEST = grids.join(revisions, (revisions.c.grid == grids.c.name) & (revisions.c.revision == grids.c.revision))
 _WITH_VERDICT = _LATEST.outerjoin(states, states.c.id == grids.c.verdict_state_id)
@@ -37,8 +39,7 @@ class StoredGrid(NamedTuple):
     status: Status
     summary: str | None  # of the state that its verdict is of
 
-    def view(self, unstored: Collection[str] = ()) -> records.StoredGrid:
-        """`unstored` are the grids whose states cannot be stored at present."""
+    def view(self, unstored: Collection[str], unacknowledged: int) -> records.StoredGrid:
         status = self.status
         stale = "storage" if self.name in unstored else status.staleness(now())
         return {
@@ -59,6 +60,9 @@ class StoredGrid(NamedTuple):
                 "verdict_state_id": status.verdict_state_id,
                 "remedy_state_id": status.remedy_state_id,
                 "risks": list(status.risks.values()),
+                "condition": status.standing_condition,
+                "cure_state_id": status.cure_state_id,
+                "unacknowledged": unacknowledged,
             },
         }
 
@@ -99,13 +103,24 @@ def every(connection: sa.Connection) -> list[StoredGrid]:
     return [_grid(row) for row in connection.execute(_CURRENT.order_by(grids.c.name))]
 
 
+def view(connection: sa.Connection, name: str, unstored: Collection[str]) -> records.StoredGrid:
+    """`unstored` are the grids whose states cannot be stored at present."""
+    return current(connection, name).view(unstored, events.unacknowledged(connection, name).get(name, 0))
+
+
+def views(connection: sa.Connection, unstored: Collection[str]) -> list[records.StoredGrid]:
+    stored, waiting = every(connection), events.unacknowledged(connection)
+    return [grid.view(unstored, waiting.get(grid.name, 0)) for grid in stored]
+
+
 def statuses(connection: sa.Connection) -> dict[str, Status]:
     return {row.name: _status(row) for row in connection.execute(sa.select(grids))}
 
 
-def overdue(connection: sa.Connection, column: Literal["stale_at", "assess_at", "clear_at"]) -> list[str]:
-    due = grids.c[column]
-    return list(connection.scalars(sa.select(grids.c.name).where(due <= now()).order_by(due)))
+def overdue(connection: sa.Connection, *timers: Timer) -> list[str]:
+    times = [grids.c[timer] for timer in timers]
+    query = sa.select(grids.c.name).where(sa.or_(*(due <= now() for due in times)))
+    return list(connection.scalars(query.order_by(*times)))
 
 
 def margin_intervals(connection: sa.Connection) -> dict[str, float]:

@@ -27,8 +27,12 @@ def update(connection: sa.Connection, state_id: int, result: Result) -> None:
 
 
 def _of(result: Result) -> dict[str, float | None]:
-    severity = BY_SEVERITY.index(result["verdict"])
-    return {"severity": severity, "load_mw": result.get("load_mw"), "deficit_mw": deficit_mw(result)}
+    return {
+        "severity": BY_SEVERITY.index(result["verdict"]),
+        "curable": result.get("condition") == "curable",
+        "load_mw": result.get("load_mw"),
+        "deficit_mw": deficit_mw(result),
+    }
 
 
 def add_margin(connection: sa.Connection, margin: records.StateMargin) -> None:
@@ -53,6 +57,8 @@ def trend(connection: sa.Connection, grid: str, end: int | None, hours: float, m
     span = ((measures.c.at - sa.literal(start, sa.BigInteger)) // sa.literal(width, sa.BigInteger)).label("span")
     # One maximum gives both the worst verdict and the latest state that has it.
     worst = sa.cast(measures.c.severity, sa.BigInteger) * sa.literal(_ABOVE_ALL_IDS, sa.BigInteger) + measures.c.state
+    # Older releases stored room to grow for a state that had no regime at its own load.
+    is_sound = (measures.c.severity == 0) | (measures.c.margin_percent < 0)
     spans = sa.select(
         span,
         sa.func.max(measures.c.at).label("at"),
@@ -60,7 +66,8 @@ def trend(connection: sa.Connection, grid: str, end: int | None, hours: float, m
         sa.func.max(worst).label("worst"),
         sa.func.max(measures.c.load_mw).label("load_mw"),
         sa.func.max(measures.c.deficit_mw).label("deficit_mw"),
-        sa.func.min(measures.c.margin_percent).label("margin_percent"),
+        sa.func.min(sa.case((is_sound, measures.c.margin_percent))).label("margin_percent"),
+        sa.func.count(sa.case((measures.c.curable, 1))).label("curable"),
     )
     points: list[records.TrendPoint] = [
         {
@@ -68,6 +75,7 @@ def trend(connection: sa.Connection, grid: str, end: int | None, hours: float, m
             "states": row.states,
             "verdict": BY_SEVERITY[row.worst // _ABOVE_ALL_IDS],
             "state_id": row.worst % _ABOVE_ALL_IDS,
+            "curable": row.curable,
             "load_mw": row.load_mw,
             # The zero of a feasible state beside it must not pass for the deficit of one with no remedy.
             "deficit_mw": (row.deficit_mw or None) if row.worst >= _ABOVE_ALL_IDS else row.deficit_mw,

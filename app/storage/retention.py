@@ -14,7 +14,9 @@ def forget_some(connection: sa.Connection, settings: Settings) -> bool:
     old = now() - int(settings.retention_days * 86400 * SECOND)
     old_regime = now() - int(settings.regime_retention_hours * 3600 * SECOND)
     owed = sa.exists().where(deliveries.c.event == events.c.id, deliveries.c.due.is_not(None))
-    shown = states.c.id.in_([grids.c.state_id, grids.c.verdict_state_id, grids.c.remedy_state_id])
+    shown = states.c.id.in_(
+        [grids.c.state_id, grids.c.verdict_state_id, grids.c.remedy_state_id, grids.c.cure_state_id]
+    )
     needed = sa.exists().where(shown).correlate(states) | sa.exists().where(events.c.state_id == states.c.id)
 
     def some(table: sa.Table, *conditions: sa.ColumnElement[bool]) -> sa.ColumnElement[bool]:

@@ -25,12 +25,17 @@ class PostedState(NamedTuple):
     fingerprint: str
     packed_scenario: bytes
     fresh: bool = True  # else the latest state again, on a new revision
+    is_dated: bool = True  # else `at` is when it arrived
+    as_dispatched: bool = False
 
     @classmethod
-    def of(cls, grid: str, at: datetime | None, scenario: records.Scenario) -> "PostedState":
+    def of(
+        cls, grid: str, at: datetime | None, scenario: records.Scenario, as_dispatched: bool = False
+    ) -> "PostedState":
         text = json.dumps(scenario, sort_keys=True, separators=(",", ":")).encode()
         fingerprint = hashlib.sha256(text).hexdigest()
-        return cls(grid, stamp(at or datetime.now(UTC)), scenario, fingerprint, zlib.compress(text, 1))
+        moment, packed = stamp(at or datetime.now(UTC)), zlib.compress(text, 1)
+        return cls(grid, moment, scenario, fingerprint, packed, is_dated=at is not None, as_dispatched=as_dispatched)
 
 
 class StoredState(NamedTuple):
@@ -61,6 +66,7 @@ class StoredState(NamedTuple):
         return {
             **self.view(),
             "verdict": result["verdict"],
+            "condition": result.get("condition"),
             "summary": result["summary"],
             "reason": result["reason"],
             "bottlenecks": result["bottlenecks"],
@@ -84,6 +90,7 @@ def insert(
         summary=summary,
         scenario=state.packed_scenario,
         result=packed,
+        as_dispatched=state.as_dispatched,
     )
     stored = _state(connection.execute(statement.returning(*_LIGHT)).one())
     measures.insert(connection, stored.id, stored.grid, stored.at, summary)
@@ -105,7 +112,9 @@ def again(connection: sa.Connection, grid: str, state_id: int) -> PostedState:
     at = by_id(connection, grid, state_id).at + 1
     while at_time(connection, grid, at):
         at += 1
-    return PostedState.of(grid, None, scenario_of(connection, grid, state_id))._replace(at=at, fresh=False)
+    as_dispatched = _row(connection, grid, state_id, states.c.as_dispatched).as_dispatched
+    posted = PostedState.of(grid, None, scenario_of(connection, grid, state_id), as_dispatched)
+    return posted._replace(at=at, fresh=False, is_dated=True)
 
 
 def at_time(connection: sa.Connection, grid: str, at: int) -> StoredState | None:

@@ -50,6 +50,12 @@ grids = sa.Table(
     _column("stale_reason", Name, nullable=True),
     _column("rejected", sa.Integer, server_default="0"),
     _column("rejection", JsonText, nullable=True),
+    _column("condition", Name, nullable=True),
+    _column("curable_since", sa.BigInteger, nullable=True),
+    _column("dispatch_clear_at", sa.BigInteger, nullable=True),
+    _column("cure_state_id", sa.BigInteger, nullable=True),
+    _column("cure_mw", sa.Float, nullable=True),
+    _column("told", JsonText, server_default="{}"),
 )
 revisions = sa.Table(
     "revisions",
@@ -77,6 +83,7 @@ states = sa.Table(
     _column("scenario", sa.LargeBinary),  # zlib of JSON, as is `result`
     _column("result", sa.LargeBinary, nullable=True),
     _column("superseded", sa.Boolean, server_default=sa.false()),
+    _column("as_dispatched", sa.Boolean, server_default=sa.false()),  # it was posted so
     sa.UniqueConstraint("grid", "at", name="one_state_at_a_time"),
     sqlite_autoincrement=True,
 )
@@ -91,6 +98,7 @@ measures = sa.Table(
     _column("deficit_mw", sa.Float, nullable=True),
     _column("margin_percent", sa.Float, nullable=True),
     _column("margin", JsonText, nullable=True),
+    _column("curable", sa.Boolean, server_default=sa.false()),
     sa.Index("measures_in_time", "grid", "at"),
 )
 forecasts = sa.Table(
@@ -107,6 +115,8 @@ events = sa.Table(
     _column("state_id", sa.BigInteger, nullable=True, index=True),
     _column("body", JsonText),
     _column("on_request", Name, nullable=True),  # its type, if that goes only to those who ask for it
+    _column("unacknowledged", sa.Boolean, server_default=sa.false()),  # an alarm that nobody has taken
+    sa.Index("events_unacknowledged", "unacknowledged", "grid"),
 )
 webhooks = sa.Table(
     "webhooks",

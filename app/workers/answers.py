@@ -20,6 +20,8 @@ class Question(NamedTuple):
     cold: bool = False
     stored: bool = False  # the whole result is wanted as well, for storage
     depth: Depth = Depth.THOROUGH
+    if_dispatch_is_known: bool = False  # then it is checked as dispatched
+    verdict_only: bool = False  # whatever would follow is left to a later job
 
 
 class Answer(NamedTuple):
@@ -39,6 +41,15 @@ class Answer(NamedTuple):
     @property
     def verdict(self) -> records.Verdict:
         return self.summary["verdict"]
+
+    @property
+    def is_curable(self) -> bool:
+        return self.summary.get("condition") == "curable"
+
+    @property
+    def is_well(self) -> bool:
+        """It calls for neither a remedy nor a cure."""
+        return self.verdict == "feasible" and not self.is_curable
 
     @classmethod
     def undecided(cls, summary: str) -> "Answer":

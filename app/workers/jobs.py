@@ -10,7 +10,15 @@ from app.records import Scenario, Verification
 from app.workers.answers import Answer, Question
 from app.workers.grids import Recent
 from solver import Grid, InputError, hosting
-from solver.hosting import HostedChecker, Memory, Progress, read_json, read_scenario, require_scenario
+from solver.hosting import (
+    HostedChecker,
+    Memory,
+    Progress,
+    is_dispatch_known,
+    read_json,
+    read_scenario,
+    require_scenario,
+)
 from solver.records import Description, Detail
 
 _maps: Recent[tuple[Grid, bytes]] = Recent(4)
@@ -24,16 +32,20 @@ def check(
     after: Progress | None = None,
 ) -> Iterator[Answer]:
     checker = HostedChecker(grid, memory, question.depth)
+    changes = read_scenario(grid, scenario) if isinstance(scenario, bytes) else scenario
+    as_dispatched = question.as_dispatched or (question.if_dispatch_is_known and is_dispatch_known(grid, changes))
     for result in checker.stages(
-        read_scenario(grid, scenario) if isinstance(scenario, bytes) else scenario,
+        changes,
         time_limit_s=question.time_limit_s,
         remedy=question.remedy,
         objective=question.objective,
         algorithm=question.algorithm,
         after=after,
-        as_dispatched=question.as_dispatched,
+        as_dispatched=as_dispatched,
     ):
         yield Answer.of(result, question, checker.learnt)
+        if question.verdict_only:
+            return
 
 
 class Reading(NamedTuple):

@@ -1,6 +1,7 @@
 """Live states on their way to the rules, with workers whose answers come when a test lets them."""
 
 import asyncio
+import json
 import time
 from collections import defaultdict
 from datetime import UTC, datetime
@@ -11,7 +12,7 @@ import pytest
 
 from app.background import Signal, Tasks
 from app.encoding import to_json
-from app.monitoring import alerts, rules
+from app.monitoring import alerts, live, rules
 from app.monitoring.live import LiveStates
 from app.monitoring.metrics import Metrics
 from app.monitoring.pursuit import Pursuits
@@ -27,6 +28,8 @@ from app.workers.answers import Answer, Question
 from solver import DefaultLimits
 from solver.hosting import Depth, Urgency
 
+COUNTS = {"buses": 8, "branches": 10, "generators": 3}
+CURE = {"summary": "Move.", "moves": []}
 REMEDY = {"shed_mw": 1.0, "summary": "Shed."}
 RISK = {"cause": "margin", "verdict": "infeasible", "summary": "Too little.", "bottlenecks": []}
 
@@ -36,12 +39,18 @@ def answer(verdict, remedy=None):
     return Answer(to_json(summary), summary, b"")
 
 
+def curable(cure=None):
+    flow = {"converged": True, "violations": []}
+    summary = answer("feasible").summary | {"condition": "curable", "as_dispatched": flow, "cure": cure}
+    return Answer(to_json(summary), summary, b"")
+
+
 class Workers:
     """Stands for the catalogue and the pool. A scenario says what its `look` and its `search` find."""
 
     def __init__(self):
         self.gates, self.reached = defaultdict(asyncio.Event), defaultdict(asyncio.Event)
-        self.findings = {}
+        self.findings, self.jobs = {}, []
 
     async def hold(self, step):
         self.reached[step].set()
@@ -58,13 +67,16 @@ class Workers:
 
     def check_job(self, source, scenario, question, after=None):
         step = "search" if question.depth is Depth.THOROUGH else "look"
-        return SimpleNamespace(
-            scenario=scenario, step=step, remedy=question.remedy, started=None, urgency=Urgency.NONE, press=id
-        )
+        work = SimpleNamespace(scenario=scenario, step=step, remedy=question.remedy, started=None, urgency=Urgency.NONE)
+        work.press = lambda urgency: setattr(work, "urgency", urgency)
+        self.jobs.append(work)
+        return work
 
     async def answer(self, work, priority, live):
         if work.scenario.get("held") == work.step:
             await self.hold(work.step)
+        if work.scenario.get("look") == "curable":
+            return curable(CURE if work.step == "search" and not work.urgency else None)
         return answer(work.scenario.get(work.step, "undecided"), REMEDY if work.remedy else None)
 
     async def run(self, work, priority):
@@ -77,7 +89,7 @@ class Service:
         self.settings = Settings(data_dir=folder, alarm_within_s=0.05)
         self.database, self.workers, self.tasks = Database(self.settings), Workers(), Tasks()
         self.database.migrate()
-        self.database.write_now(grids.store, "valley", b"", "key", DefaultLimits(), {"buses": 8})
+        self.database.write_now(grids.store, "valley", b"", "key", DefaultLimits(), COUNTS)
         recorder = Recorder(self.settings, self.database, Metrics(self.database, None), Signal())
         pursuits = Pursuits(recorder, self.workers, self.workers, self.tasks)
         self.live = LiveStates(recorder, self.workers, SimpleNamespace(stored=id), pursuits)
@@ -227,6 +239,59 @@ def test_an_alarm_does_not_clear_while_a_state_is_on_its_way(play):
         await service.live.act_on_timers()
         assert service.told[1:] == [("restored", 4)]
 
+    play(story)
+
+
+def test_amber_does_not_wait_for_its_cure_and_an_overtaken_cure_still_counts(play):
+    async def story(service):
+        service.post(1, look="curable", held="search")
+        await service.workers.reached["search"].wait()
+        assert (service.told, service.status.cure_state_id) == ([("at_risk", 1)], None)
+        service.post(2, look="curable")
+        await until(lambda: service.status.state_id == 2)
+        service.workers.gates["search"].set()
+        await until(lambda: service.status.cure_state_id)
+        assert service.told == [("at_risk", 1), ("cure.ready", 1)]
+
+    play(story)
+
+
+def test_a_cure_gives_way_to_an_alarm(play):
+    async def story(service):
+        service.post(1, look="curable", held="search")
+        await service.workers.reached["search"].wait()
+        cure = service.workers.jobs[-1]
+        service.post(2, look="infeasible")
+        await until(lambda: cure.urgency is Urgency.ABANDON)
+
+    play(story)
+
+
+def test_a_cure_that_was_hurried_is_sought_again(play):
+    async def story(service):
+        reply = service.post(1, look="curable", held="search")
+        await service.workers.reached["search"].wait()
+        service.workers.jobs[-1].press(Urgency.HURRY)
+        await service.release("search")
+        assert json.loads((await reply).result)["cure"] == CURE
+
+    play(story)
+
+
+def test_a_look_that_hangs_in_an_alarm_holds_up_no_state_and_blames_no_feed(play, monkeypatch):
+    async def story(service):
+        service.apply(rules.on_watch, Watch(stale_after_s=1e-6))
+        await service.post(1, look="infeasible")
+        service.post(3, held="look")
+        await service.workers.reached["look"].wait()
+        await service.live.act_on_timers()
+        assert service.status.stale_reason == "stalled"
+        service.post(0, held="look")
+        await service.post(4, look="feasible")
+        assert service.status.verdict == "feasible"
+
+    monkeypatch.setattr(live, "STALLED_S", 0)
+    monkeypatch.setattr(live, "ALARM_LOOK_S", 0.5)
     play(story)
 
 

@@ -12,7 +12,8 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from benchmarks import pglib
-from tests.support.servers import EXAMPLES, STORM, VALLEY, Server, environment, eventually
+from tests.app.test_alerts import subscribed
+from tests.support.servers import EXAMPLES, STORM, VALLEY, Receiver, Server, environment, eventually
 
 KEY = "second-secret-key"
 RULES = EXAMPLES.parent / "deploy" / "alerts.yml"
@@ -20,7 +21,8 @@ RULES = EXAMPLES.parent / "deploy" / "alerts.yml"
 
 @pytest.fixture(scope="module")
 def keyed(tmp_path_factory):
-    with Server(tmp_path_factory.mktemp("keyed"), api_keys=f"first-secret-key, {KEY}", queue_limit=2) as server:
+    keys = {"api_keys": f"first-secret-key, {KEY}", "read_keys": "look"}
+    with Server(tmp_path_factory.mktemp("keyed"), **keys, queue_limit=2) as server:
         server.headers["Authorization"] = f"Bearer {KEY}"
         yield server.ready()
 
@@ -91,6 +93,41 @@ def test_the_alerting_rules_use_metrics_that_exist(keyed, name):
 def test_promtool_accepts_the_rules_and_the_metrics(keyed):
     assert subprocess.run(["promtool", "check", "rules", RULES]).returncode == 0
     assert subprocess.run(["promtool", "check", "metrics"], input=keyed.get("/metrics").content).returncode == 0
+
+
+@pytest.mark.skipif(not shutil.which("promtool"), reason="promtool is not installed")
+def test_the_rules_fire_as_they_should():
+    assert subprocess.run(["promtool", "test", "rules", RULES.with_name("alerts.test.yml")]).returncode == 0
+
+
+def test_a_read_key_sees_no_webhooks_token(keyed, name):
+    with (
+        Receiver(statuses=[500] * 100) as receiver,
+        subscribed(keyed, f"{receiver.url}/hidden?token=hidden") as webhook,
+    ):
+        keyed.store(name)
+        keyed.post_state(name, 0, STORM)
+        own = f"/v1/webhooks/{webhook['id']}"
+        assert eventually(lambda: (found := keyed.get(own).json())["last_error"] and found)["url"] == webhook["url"]
+        paths = (own, "/v1/webhooks", f"{own}/deliveries", "/v1/events?stream=false", "/metrics")
+        seen = [keyed.get(path, headers={"Authorization": "Bearer look"}).raise_for_status() for path in paths]
+    assert seen[0].json()["url"] == f"http://127.0.0.1:{receiver.server_port}"
+    assert "hidden" not in "".join(each.text for each in seen) + keyed.log.read_text()
+
+
+@pytest.mark.slow
+def test_a_frozen_worker_is_replaced_and_loses_no_state(keyed, name):
+    url = keyed.store(name)
+    keyed.post_state(name, 0, STORM)
+    frozen = min(keyed.workers(), key=lambda worker: worker.nice())
+    frozen.send_signal(signal.SIGSTOP)
+    with ThreadPoolExecutor(1) as threads:
+        calm = threads.submit(keyed.post_state, name, 1, {})
+        assert "frozen" in eventually(lambda: keyed.get("/readyz").json().get("detail"))
+        assert calm.result()["verdict"] == "feasible"
+    assert keyed.event_types(name) == ["regime.infeasible", "regime.restored"]
+    assert keyed.ready().get(url).json()["live"]["rejected"] == 0
+    assert metric(keyed, "gridproof_worker_freezes_total") == 1 and not frozen.is_running()
 
 
 def test_a_full_queue_refuses_what_ifs_but_not_live_states_and_a_crash_is_survived(keyed, name):

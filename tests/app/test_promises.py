@@ -154,5 +154,8 @@ def test_a_released_database_opens_whole(storage, release):
             ]
             stored = [json.loads(event["body"]) for event in rows["events"]]
             assert sorted(delivered, key=lambda event: event["id"]) == stored
+            waiting = server.events("valley", unacknowledged=True)
+            assert len(waiting) == server.get("/v1/grids/valley").json()["live"]["unacknowledged"]
+            assert not any("acknowledged" in event or event["type"] == "regime.restored" for event in waiting)
             assert server.post_state("valley", 20, {})["verdict"] == "feasible"
             assert "regime.restored" in server.event_types("valley")

@@ -5,7 +5,7 @@ from dataclasses import FrozenInstanceError, replace
 import pytest
 
 from app.monitoring import rules
-from app.monitoring.rules import Alarm, Clock, Status
+from app.monitoring.rules import Alarm, Change, Clock, Status
 from app.monitoring.watch import Watch
 
 S = 1_000_000
@@ -23,13 +23,28 @@ CLEARING = replace(PROVED, feasible_state_id=7, clear_at=NOW)
 WATCHED = replace(WELL, watch=Watch(min_margin_percent=5, outages=["branch:1"]))
 
 
+def limits(*ids):
+    return [{"id": each, "limit": "max_s_mva", "share": 1 / len(ids)} for each in ids]
+
+
+def bare(change):
+    """Without what was told, which test_escalation.py is about."""
+    return Change(replace(change.status, told={}), change.notices)
+
+
 def result(verdict, reason=None, shed_mw=None, bottlenecks=()):
     remedy = None if shed_mw is None else {"shed_mw": shed_mw, "summary": "Shed."}
-    return {"verdict": verdict, "summary": "So.", "reason": reason, "bottlenecks": list(bottlenecks), "remedy": remedy}
+    return {
+        "verdict": verdict,
+        "summary": "So.",
+        "reason": reason,
+        "bottlenecks": limits(*bottlenecks),
+        "remedy": remedy,
+    }
 
 
 def risks(*causes):
-    return {cause: {"cause": cause, "summary": f"Of {cause}.", "bottlenecks": [cause]} for cause in causes}
+    return {cause: {"cause": cause, "summary": f"Of {cause}.", "bottlenecks": limits(cause)} for cause in causes}
 
 
 def notice(kind, verdict, summary="So.", state=7, **more):
@@ -42,7 +57,7 @@ def restored(previous):
 
 
 def on_result(status, state, *details, clock=CLOCK, **more):
-    return rules.on_result(status, clock, state, state * S, result(*details, **more))
+    return bare(rules.on_result(status, clock, state, state * S, result(*details, **more)))
 
 
 def told(status, *verdicts):
@@ -61,6 +76,7 @@ class TestStatus:
             "watch": Watch(),
             "rejected": 0,
             "risks": {},
+            "told": {},
         }
 
     def test_a_rule_cannot_change_the_status_that_it_is_given(self):
@@ -99,10 +115,16 @@ class TestStates:
     def test_a_late_state_changes_nothing(self, status, verdict):
         assert rules.on_state(status, CLOCK, 8, 7 * S - 1, result(verdict, shed_mw=1)) == (status, ())
 
-    @pytest.mark.parametrize(("at", "newest_at"), [(8 * S, 8 * S), (NOW, NOW), (NOW + 1, 7 * S)])
-    def test_an_unchecked_state_is_the_latest_and_one_dated_ahead_makes_none_late(self, at, newest_at):
+    @pytest.mark.parametrize(
+        ("at", "newest_at"), [(8 * S, 8 * S), (NOW + 300 * S, NOW + 300 * S), (NOW + 300 * S + 1, 7 * S)]
+    )
+    def test_an_unchecked_state_is_the_latest_and_one_dated_far_ahead_makes_none_late(self, at, newest_at):
         after = replace(PROVED, state_id=8, state_at=at, newest_at=newest_at, stale_at=NOW + 60 * S)
         assert rules.on_state(PROVED, CLOCK, 8, at, None) == (after, ())
+
+    def test_an_older_state_of_a_feed_whose_clock_is_ahead_ends_no_alarm(self):
+        alarm = rules.on_state(WELL, CLOCK, 8, NOW + 2 * S, result("infeasible")).status
+        assert rules.on_state(alarm, CLOCK, 9, NOW + S, result("feasible")) == (alarm, ())
 
     def test_a_fresh_state_revives_the_feed_and_one_checked_again_does_not(self):
         failed = replace(WELL, stale_reason="rejected", stale_at=None, rejected=3, rejection="Bad.")
@@ -132,7 +154,7 @@ class TestAlarms:
         alarm = notice(f"regime.{verdict}", verdict, reason="time_limit", previous_verdict=status.verdict)
         assert on_result(status, 7, verdict, "time_limit", bottlenecks="abcdef") == (
             replace(status, verdict=verdict, verdict_state_id=7),
-            (alarm | {"bottlenecks": list("abcde")},),
+            (alarm | {"bottlenecks": limits(*"abcdef")[:5]},),
         )
 
     def test_an_alarm_drops_the_risks_of_states_and_keeps_the_forecasts(self):
@@ -257,13 +279,13 @@ class TestClearing:
 
     @pytest.mark.parametrize("now", [NOW, NOW + 1])
     def test_the_timer_ends_the_alarm_when_it_is_due(self, now):
-        assert rules.on_calm(CLEARING, Clock(now, 60), "So.") == (WELL, (restored("infeasible"),))
+        assert rules.on_calm(CLEARING, Clock(now, 60), result("feasible")) == (WELL, (restored("infeasible"),))
 
     @pytest.mark.parametrize(
         "status", [WELL, PROVED, replace(CLEARING, clear_at=NOW + 1), replace(CLEARING, clear_at=NOW + 1, state_id=8)]
     )
     def test_and_not_before(self, status):
-        assert rules.on_calm(status, CLOCK, "So.") == (status, ())
+        assert rules.on_calm(status, CLOCK, result("feasible")) == (status, ())
 
     @pytest.mark.parametrize(
         "doubt",
@@ -276,7 +298,7 @@ class TestClearing:
     )
     def test_an_unchecked_state_or_a_failed_feed_keeps_the_alarm(self, doubt):
         status = replace(CLEARING, **doubt)
-        assert rules.on_calm(status, CLOCK, "So.") == (replace(status, clear_at=None), ())
+        assert rules.on_calm(status, CLOCK, result("feasible")) == (replace(status, clear_at=None), ())
 
 
 class TestFeed:
@@ -322,6 +344,13 @@ class TestFeed:
             (notice("feed.stale", "feasible", "No state has been accepted for 60 s. Bad.", reason="rejected"),),
         )
 
+    def test_a_state_that_the_service_holds_up_is_not_blamed_on_the_feed(self):
+        summary = "States arrive, but the service has checked none for 60 s. The fault is not the feed's."
+        assert rules.on_silence(replace(PROVED, stale_at=NOW), Clock(NOW, 60.0), stalled=True) == (
+            replace(PROVED, stale_reason="stalled", stale_at=None),
+            (notice("feed.stale", "infeasible", summary, reason="stalled"),),
+        )
+
     def test_the_notice_of_failed_storage(self):
         summary = "States cannot be stored, so alerts may be missing and the last verdict may be out of date."
         assert rules.storage_notice(PROVED) == notice("feed.stale", "infeasible", summary, reason="storage")
@@ -331,14 +360,16 @@ class TestFeed:
 class TestRisks:
     def test_a_new_risk_leads_and_all_are_listed(self):
         status, every = replace(WATCHED, risks=risks("forecast")), risks("forecast", "margin", "outage branch:1")
-        assert rules.on_risks(status, risks("margin", "outage branch:1")) == (
+        lead = {"bottlenecks": limits("margin"), "cause": "margin"}
+        assert bare(rules.on_risks(status, risks("margin", "outage branch:1"))) == (
             replace(status, risks=every),
-            (notice("regime.at_risk", "feasible", "Of margin.", bottlenecks=["margin"], risks=list(every.values())),),
+            (notice("regime.at_risk", "feasible", "Of margin.", **lead, risks=list(every.values())),),
         )
 
     def test_a_standing_risk_is_updated_in_silence(self):
-        newer = {"margin": {"summary": "Worse."}}
-        assert rules.on_risks(replace(WATCHED, risks=risks("margin")), newer) == (replace(WATCHED, risks=newer), ())
+        newer = {"margin": {"summary": "Worse.", "bottlenecks": []}}
+        change = rules.on_risks(replace(WATCHED, risks=risks("margin")), newer)
+        assert bare(change) == (replace(WATCHED, risks=newer), ())
 
     @pytest.mark.parametrize(
         ("watch", "raised"),
@@ -396,7 +427,7 @@ class TestAssessments:
 
     def test_one_of_an_older_state_is_told_as_such_and_asks_for_the_next(self):
         assessed = replace(WATCHED, state_id=6, state_at=6 * S, verdict="undecided")
-        status, (raised,) = rules.on_assessment(WATCHED, CLOCK, risks("margin"), assessed)
+        status, (raised,) = bare(rules.on_assessment(WATCHED, CLOCK, risks("margin"), assessed))
         assert status == replace(WATCHED, risks=risks("margin"), assess_at=NOW)
         assert (raised["state_id"], raised["at"], raised["verdict"]) == (6, "1970-01-01T00:00:06Z", "feasible")
 

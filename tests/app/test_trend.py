@@ -78,3 +78,18 @@ def test_margins_are_recorded_where_the_watch_asks(server, name):
     assert before is None and above > 0 > below
     assert server.event_types(name) == ["regime.infeasible"]
     assert server.get(f"{url}/trend?hours=25").status_code == 422
+
+
+def test_too_light_a_load_has_no_room_to_grow(server, name):
+    url = server.store(name)
+    server.put(f"{url}/watch", json={"margin_every_s": 1}).raise_for_status()
+    server.post_state(name, 0, {"load_scale": 0.05}, remedy=False)
+    trend = eventually(lambda: (found := server.get(f"{url}/trend").json())["margin"] and found)
+    assert (trend["margin"]["verdict"], trend["margin"]["feasible_scale"]) == ("infeasible", None)
+    assert trend["points"][0]["margin_percent"] is None
+
+
+def test_nor_has_it_where_an_older_release_stored_some(database, name):
+    (state,) = database.write_now(put, name, [(START, result("infeasible", 10))])
+    database.write_now(measures.add_margin, {"state_id": state, "feasible_scale": 17.2})
+    assert database.read_now(measures.trend, name, START, 1, 10)["points"][0]["margin_percent"] is None

@@ -9,14 +9,15 @@ from fastapi.sse import EventSourceResponse, format_sse_event
 from pydantic import BeforeValidator, Field
 
 from app import records
-from app.api.gate import KEY
+from app.api.gate import KEY, READ_ONLY
 from app.api.inputs import LARGEST_ID, NAME, Options, Parts, Token, body_of, model_in, model_of
 from app.api.openapi import reply, takes
 from app.api.requests import AcknowledgeRequest, WebhookRequest
-from app.monitoring.delivery import allowed_url
+from app.monitoring.delivery import allowed_url, origin_of
 from app.service import Service
 from app.storage import events, webhooks
 from app.times import iso, now
+from solver import InputError
 
 router = APIRouter(tags=["Alerts"])
 EventId = Annotated[int | None, Query(ge=0, le=LARGEST_ID)]
@@ -34,6 +35,7 @@ class EventOptions(Options):
     grid: Annotated[str | None, Query(pattern=NAME)] = None
     limit: PageSize = 100
     order: Literal["oldest", "newest"] = "oldest"
+    unacknowledged: bool = Field(False, description="A page of only the alarms that nobody has taken.")
     stream: bool | None = Field(None, description="If left out, by `Accept`.")
 
 
@@ -47,11 +49,12 @@ async def follow_events(
     """Server-sent events from now, or from `Last-Event-ID` or `after`. With `Accept: application/json`, a page."""
     after, accept = options.after if last_event_id is None else last_event_id, request.headers.get("accept", "")
     wants_page = "application/json" in accept and "text/event-stream" not in accept
-    if options.stream is False or (options.stream is None and wants_page):
+    if options.unacknowledged and options.stream:
+        raise InputError("is for a page, and not for a stream", field="unacknowledged")
+    if options.stream is False or (options.stream is None and (wants_page or options.unacknowledged)):
         newest_first = options.order == "newest"
-        page = await service.database.read(
-            events.page, after or 0, options.limit + 1, options.grid, newest_first, options.before, options.types
-        )
+        which = (options.grid, newest_first, options.before, options.types, options.unacknowledged)
+        page = await service.database.read(events.page, after or 0, options.limit + 1, *which)
         following = page[-2]["id"] if len(page) > options.limit else None
         return reply(records.Events(events=page[: options.limit], next=following))
     latest = await service.database.read(events.latest_id)
@@ -93,13 +96,18 @@ async def subscribe(request: Request, service: Parts) -> Response:
 
 
 @router.get("/v1/webhooks", response_model=records.Webhooks)
-async def list_webhooks(service: Parts) -> Response:
-    return reply(records.Webhooks(webhooks=await service.database.read(webhooks.every)))
+async def list_webhooks(request: Request, service: Parts) -> Response:
+    listed = await service.database.read(webhooks.every)
+    return reply(records.Webhooks(webhooks=[_shown(request, webhook) for webhook in listed]))
 
 
 @router.get("/v1/webhooks/{id}", response_model=records.Webhook)
-async def describe_a_webhook(id: Token, service: Parts) -> Response:
-    return reply(await service.database.read(webhooks.one, id))
+async def describe_a_webhook(id: Token, request: Request, service: Parts) -> Response:
+    return reply(_shown(request, await service.database.read(webhooks.one, id)))
+
+
+def _shown(request: Request, webhook: records.Webhook) -> records.Webhook:
+    return webhook | {"url": origin_of(webhook["url"])} if request.scope.get(READ_ONLY) else webhook
 
 
 @router.get("/v1/webhooks/{id}/deliveries", response_model=records.Deliveries)

@@ -15,7 +15,7 @@ router = APIRouter(tags=["Grids"])
 
 @router.get("/v1/grids", response_model=Grids)
 async def list_grids(service: Parts) -> Response:
-    return reply(Grids(grids=[grid.view(service.health.unstored) for grid in await service.database.read(grids.every)]))
+    return reply(Grids(grids=await service.database.read(grids.views, service.health.unstored)))
 
 
 @router.put(
@@ -32,13 +32,13 @@ async def store_a_grid(
     stored = await service.catalogue.store(name, (await files_of(request))["grid"], options.defaults())
     if stored.is_changed and stored.grid.status.state_id is not None:
         await service.live.check_again(name, stored.ids)
-    grid = (await service.database.read(grids.current, name)).view(service.health.unstored)
+    grid = await service.database.read(grids.view, name, service.health.unstored)
     return reply({**grid, "ids": stored.ids}, 201 if stored.is_new else 200)
 
 
 @router.get("/v1/grids/{name}", response_model=StoredGrid)
 async def describe_a_grid(name: GridName, service: Parts) -> Response:
-    return reply((await service.database.read(grids.current, name)).view(service.health.unstored))
+    return reply(await service.database.read(grids.view, name, service.health.unstored))
 
 
 @router.get(

@@ -49,7 +49,9 @@ async def post_a_state(
         else:
             body = await model_in(content, StateRequest)
         scenario = {} if body.scenario is None else body.scenario
-        state = await asyncio.to_thread(states.PostedState.of, name, body.at or options.at, scenario)
+        state = await asyncio.to_thread(
+            states.PostedState.of, name, body.at or options.at, scenario, options.as_dispatched
+        )
         return reply((await service.live.post(state, options.question(stored=True), arrived)).to_json())
 
 
