@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 EXIT_CODES = {"feasible": 0, "infeasible": 1, "undecided": 3}
 BAD_INPUT = 2
+CURABLE = 5  # only on request: without that, 0 says that a regime exists, as it always has
 
 command = typer.Typer(
     help="Is there a regime within all limits? Here is one, or here is the proof that there is none.",
@@ -35,6 +36,9 @@ ScenarioFile = Annotated[Path | None, typer.Option(help="Changes to the grid: JS
 LoadScale = Annotated[float | None, typer.Option(help="Multiply every load; this replaces the scenario's load_scale.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 AsDispatched = Annotated[bool, typer.Option("--as-dispatched", help="Add a power flow at the present set-points.")]
+RequireNormal = Annotated[
+    bool, typer.Option("--require-normal", help="Exit 5 if the grid is `curable`; this implies --as-dispatched.")
+]
 TimeLimit = Annotated[float, typer.Option("--time-limit-s", help="Seconds until the answer is `undecided`.")]
 Plan = Annotated[bool, typer.Option("--plan", help="A fix that may also move taps, stop units and curtail.")]
 Objective = Annotated[Literal["any", "nearest"], typer.Option(help="`nearest` redispatches as little as it can.")]
@@ -66,6 +70,7 @@ def check(
     remedy: Annotated[bool, typer.Option("--remedy", help="Also find the smallest fix.")] = False,
     plan: Plan = False,
     as_dispatched: AsDispatched = False,
+    require_normal: RequireNormal = False,
     objective: Objective = "any",
     csv: Annotated[Path | None, typer.Option(help="Write the regime, or the remedy's, to this file.")] = None,
     algorithm: Literal["F1", "F2", "G1", "G2"] = "G2",
@@ -93,12 +98,12 @@ def check(
             remedy="plan" if plan else remedy,
             objective=objective,
             algorithm=algorithm,
-            as_dispatched=as_dispatched,
+            as_dispatched=as_dispatched or require_normal,
         )
         print(json.dumps(result.to_dict()) if as_json else report.of_result(result))
         if csv:
             _write_regime(csv, result)
-    raise typer.Exit(EXIT_CODES[result.verdict])
+    raise typer.Exit(CURABLE if require_normal and result.condition == "curable" else EXIT_CODES[result.verdict])
 
 
 @command.command()
@@ -182,7 +187,7 @@ def margin(
         with progress.bar("Narrowing the bracket", None):
             found = solver.margin(model, _scenario(model, scenario, load_scale), loads=load, time_limit_s=time_limit_s)
         print(json.dumps(found.to_dict()) if as_json else report.of_margin(found))
-    raise typer.Exit(0 if (found.feasible_scale or 0) >= 1 else 1 if (found.infeasible_scale or 2) <= 1 else 3)
+    raise typer.Exit(EXIT_CODES[found.verdict])
 
 
 @command.command()

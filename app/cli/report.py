@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from solver import Margin, Result
 from solver.hosting import at_least, called
-from solver.records import Bottleneck, CaseResult, Description, Limit, Violation
+from solver.records import Bottleneck, CaseResult, Cure, Description, DeviceMove, Limit, Move, Regime, Remedy, Violation
 
 ROWS = 10
 STUDY_ROWS = 20
@@ -34,33 +34,58 @@ def of_description(found: Description) -> str:
 
 def of_result(result: Result) -> str:
     brief, stats = result.to_dict("summary"), result.stats
-    lines = [f"{result.verdict.upper()}  {result.summary}", *_bottlenecks(result.bottlenecks)]
-    if result.regime:
-        rated = [each for each in result.regime["branches"] if each["loading_percent"]]
-        loaded = sorted(rated, key=lambda each: -(each["loading_percent"] or 0))
-        lines += _table("Most loaded", [(called(each), f"{each['loading_percent']:.1f} %") for each in loaded[:3]])
-    moves = [(called(move), f"{move['from_p_mw']:.5g} -> {move['to_p_mw']:.5g} MW") for move in result.moves or []]
-    lines += _table("Moves", moves)
-    if flow := result.as_dispatched:
+    flow, is_curable = result.as_dispatched, result.condition == "curable"
+    headline = "FEASIBLE, BUT NOT AS DISPATCHED" if is_curable else result.verdict.upper()
+    lines = [f"{headline}  {result.summary}", *_bottlenecks(result.bottlenecks)]
+    # Where the dispatch is known, the flows of some other regime would be taken for the present ones.
+    lines += _most_loaded(flow.get("flow") if flow else result.regime)
+    lines += _table("Moves", _moves(result.moves or []))
+    if flow:
         outcome = _passed(flow["violations"]) if flow["converged"] else "the power flow does not converge"
-        lines += ["", f"As dispatched: {outcome}.", *violations(flow["violations"])]
+        lines += ["", f"As dispatched: {outcome}. Condition: {result.condition}.", *violations(flow["violations"])]
+    if cure := result.cure:
+        lines += ["", f"Cure: {cure['summary']}", *_positions(cure["positions"]), *_set_points(cure)]
     if remedy := brief["remedy"]:
         least = remedy["at_least_mw"]
         bound = f" At least {at_least(least)} MW must be shed." if remedy["shed"] and least else ""
         lines += ["", f"Remedy: {remedy['summary']}{bound}"]
-        positions = [
-            (called(each), f"{each['from_position']} -> {each.get('exact_position', each['position'])}")
-            for each in remedy.get("positions", [])
-        ]
-        lines += _table("Positions", positions)
+        lines += _positions(remedy.get("positions", []))
         for title, cuts in (("Curtail", remedy.get("curtail", [])), ("Shed", remedy["shed"])):
             lines += _table(title, [(called(item), f"{item['p_mw']:.4g} MW", f"{item['share']:.1%}") for item in cuts])
         widened = remedy["widen"]
         rows = [(called(each), each["limit"], f"{each['value']:.5g} -> {each['new_value']:.5g}") for each in widened]
-        lines += _table("Widen", rows)
+        lines += _table("Widen", rows) + _set_points(remedy)
     lines += _table("Warnings", [(warning,) for warning in result.warnings], most=len(result.warnings))
     effort = f"{stats['linearizations']} linearizations, {stats['iterations']} iterations, {stats['solve_ms']:.1f} ms"
     return _text([*lines, "", effort])
+
+
+def _most_loaded(regime: Regime | None) -> list[str]:
+    rated = [each for each in regime["branches"] if each["loading_percent"]] if regime else []
+    loaded = sorted(rated, key=lambda each: -(each["loading_percent"] or 0))
+    return _table("Most loaded", [(called(each), f"{each['loading_percent']:.1f} %") for each in loaded[:3]])
+
+
+def _moves(moves: list[Move]) -> list[tuple[str, str]]:
+    return [(called(move), f"{move['from_p_mw']:.5g} -> {move['to_p_mw']:.5g} MW") for move in moves]
+
+
+def _positions(moves: list[DeviceMove]) -> list[str]:
+    rows = [
+        (called(each), f"{each['from_position']} -> {each.get('exact_position', each['position'])}") for each in moves
+    ]
+    return _table("Positions", rows, most=len(rows))
+
+
+def _set_points(order: Cure | Remedy) -> list[str]:
+    """All of them, since a part of an order may cure nothing."""
+    voltages, reactive = order.get("voltage_moves", []), order.get("reactive_moves", [])
+    rows = [
+        *_moves(order.get("moves", [])),
+        *((called(each), f"{each['from_vm_pu']:.5g} -> {each['to_vm_pu']:.5g} pu") for each in voltages),
+        *((called(each), f"{each['from_q_mvar']:.5g} -> {each['to_q_mvar']:.5g} Mvar") for each in reactive),
+    ]
+    return _table("Set-points", rows, most=len(rows))
 
 
 def of_margin(margin: Margin) -> str:

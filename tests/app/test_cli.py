@@ -1,6 +1,7 @@
 """The command, as a person runs it."""
 
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -9,6 +10,7 @@ import pytest
 from typer.testing import CliRunner
 
 from app.cli.main import command
+from tests.app.test_dispatch import amber
 from tests.app.valley_lists import CON, SUB
 from tests.support.servers import EXAMPLES, VALLEY, environment
 
@@ -30,11 +32,24 @@ def run(*arguments):
         (["check", GRID, "--time-limit-s", 1e-9], 3, "UNDECIDED"),
         (["margin", GRID], 0, "Load can grow by"),
         (["margin", GRID, *STORM], 1, "Load must fall"),
+        (["margin", GRID, "--load-scale", 0.05], 1, "The present load has no regime"),
+        (["check", GRID, "--require-normal"], 0, "Condition: normal"),
+        (["check", GRID, *STORM, "--require-normal"], 1, "Condition: not_curable"),
     ],
 )
 def test_exit_codes_and_output(arguments, code, words):
     ran = run(*arguments)
     assert (ran.exit_code, words in ran.output) == (code, True), ran.output
+
+
+def test_a_curable_grid_shows_its_present_flows_and_its_cure(tmp_path):
+    (scenario := tmp_path / "amber.json").write_text(json.dumps(amber(10)))
+    usual, strict = (
+        run("check", GRID, "--scenario", scenario, flag) for flag in ("--as-dispatched", "--require-normal")
+    )
+    assert (usual.exit_code, strict.exit_code) == (0, 5)
+    assert strict.stdout.startswith("FEASIBLE, BUT NOT AS DISPATCHED") and "Cure: " in strict.stdout
+    assert "branch:2  140.2 %" in strict.stdout and re.search(r"gen:2 +10 -> \d+ MW", strict.stdout)
 
 
 def test_the_trace_goes_to_standard_error_and_leaves_the_json_whole():
