@@ -222,10 +222,10 @@ class Remedy(Record):
     stop: NotRequired[list[str]]
     curtail: NotRequired[list[Shed]]
     curtail_mw: NotRequired[float]
-    moves: NotRequired[list[Move]]
-    """Of a plan, like the next two: the new set-points, after all else is done."""
-    voltage_moves: NotRequired[list[VoltageMove]]
-    reactive_moves: NotRequired[list[ReactiveMove]]
+    moves: NotRequired[list[Move] | None]
+    """Of a plan, like the next two: the new set-points, after all else is done. Null if none were found."""
+    voltage_moves: NotRequired[list[VoltageMove] | None]
+    reactive_moves: NotRequired[list[ReactiveMove] | None]
     scenario: NotRequired[Scenario | None]
     """The request's scenario with the whole plan applied."""
 

@@ -1,5 +1,6 @@
 """What shedding and curtailment have in common: MW are taken off an element, at constant power factor."""
 
+import math
 from abc import abstractmethod
 from typing import Self, SupportsIndex
 
@@ -17,6 +18,7 @@ from solver.network.network import Network
 from solver.records import Scenario
 from solver.words import NAMED, called, some_of
 
+MOST_DECIMALS = 7
 ROUNDING = 1e-9  # of an element's MW, by which a cut may exceed them
 
 
@@ -54,6 +56,14 @@ class Cut(Action[records.Shed]):
     def total_mw(self) -> float:
         return float(sum(item["p_mw"] for item in self.items))
 
+    def rounded_up(self, share: float) -> Self:
+        """To whole MW, or to as few decimals as add no more than this share to the total."""
+        for digits in range(MOST_DECIMALS):
+            items = [_rounded_up(item, digits) for item in self.items]
+            if sum(item["p_mw"] for item in items) <= (1 + share) * self.total_mw:
+                return type(self)(items)
+        return self
+
     def apply(self, grid: Grid) -> Grid:
         edit = Edit(grid)
         for item in self.items:
@@ -80,6 +90,14 @@ class Cut(Action[records.Shed]):
 
 def _item(table: Loads | Generators, row: SupportsIndex, mw: float) -> records.Shed:
     return {**table.labels.record(row), "p_mw": float(mw), "share": float(mw / abs(table.p_mw[row]))}
+
+
+def _rounded_up(item: records.Shed, digits: int) -> records.Shed:
+    if not 0 < item["share"] < 1:
+        return item
+    whole = item["p_mw"] / item["share"]
+    mw = min(math.ceil(item["p_mw"] * 10**digits) / 10**digits, whole)
+    return {**item, "p_mw": mw, "share": mw / whole}
 
 
 def _place(grid: Grid, element: str) -> tuple[str, int, tuple[str, ...]]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from solver.actions import ORDER, Action, Move, Shed, applied
 from solver.arrays import Json
+from solver.audit.orders import orders_hold, scenario_holds
 from solver.audit.same import require_same
 from solver.errors import RejectedError
 from solver.evidence.read import finite, read_certificate, read_regime, stated_flows
@@ -16,7 +17,7 @@ from solver.network.network import Network
 from solver.scenario.apply import apply_scenario
 from solver.verify import least_shed_mw, shed_while_energised_mw, verify_certificate, verify_flows, verify_regime
 
-ROUNDING = 1e-9  # of an amount or an admittance that was worked out twice
+ROUNDING = 1e-9  # of an amount that was worked out twice
 
 
 def remedy_holds(unchanged: Grid, network: Network, remedy: Any) -> str:
@@ -36,8 +37,10 @@ def remedy_holds(unchanged: Grid, network: Network, remedy: Any) -> str:
         regime_holds(network, remedy.get("regime"))
     except RejectedError as error:
         raise RejectedError(f"In the remedy's regime: {error}") from None
+    if remedy.get("moves") is not None:
+        network = orders_hold(network, remedy)
     if remedy.get("scenario") is not None:
-        _scenario_holds(build_network(apply_scenario(unchanged, remedy["scenario"])), network)
+        scenario_holds(build_network(apply_scenario(unchanged, remedy["scenario"])), network)
     elif "scenario" in remedy and all(each.write({"set": {}}, network.grid) for each in actions):
         raise RejectedError("The plan has no scenario, although one can say all that it does.")
     return "The remedy gives a regime within limits."
@@ -59,14 +62,3 @@ def _bound_holds(network: Network, remedy: Json) -> None:
         proved, claimed = least_shed_mw(network, certificate), finite(stated, "at_least_mw")
     if claimed > proved * (1 + ROUNDING):
         raise RejectedError(f"The remedy's certificate proves only {proved:.6g} MW, less than at_least_mw.")
-
-
-def _scenario_holds(found: Network, planned: Network) -> None:
-    """It must lead to the very network that the regime is of."""
-    ours, theirs = (
-        [each for each in (*vars(network).values(), *network.controls) if isinstance(each, np.ndarray)]
-        for network in (planned, found)
-    )
-    same = (a.shape == b.shape and np.allclose(a, b, ROUNDING) for a, b in zip(ours, theirs, strict=True))
-    if not all(same) or found.grid.freedom._replace(reserve=()) != planned.grid.freedom._replace(reserve=()):
-        raise RejectedError("The plan's scenario does not lead to the grid that its actions do.")

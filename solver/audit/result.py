@@ -7,6 +7,7 @@ import numpy as np
 
 from solver.actions.redispatch import moves_of
 from solver.arrays import Json
+from solver.audit.orders import cure_holds
 from solver.audit.remedy import regime_holds, remedy_holds
 from solver.audit.same import require_same
 from solver.errors import InputError, RejectedError, quoted
@@ -19,13 +20,21 @@ from solver.model import build_network
 from solver.network.cut_off import cut_off_demand_mw
 from solver.network.demand import load_mw
 from solver.network.network import TOLERANCE, Network
+from solver.power_flow.violations import as_dispatched, condition_of
 from solver.scenario.apply import apply_scenario
 from solver.verify import least_imbalance, verify_certificate
 from solver.words import some_of
 
 KINDS, UNITS = {"shortage": 1, "surplus": -1}, {"MW": 1, "Mvar": 1j}  # their product is a direction of power
 ROUNDING = 1e-6  # of an amount, which a search adds up in another order
-ALWAYS_CHECKED = {"verdict", "load_mw", "remedy", "stats"}  # the last claims nothing about the grid
+ALWAYS_CHECKED = {
+    "verdict",
+    "load_mw",
+    "remedy",
+    "condition",
+    "cure",
+    "stats",
+}  # the last claims nothing about the grid
 
 
 class Verification(NamedTuple):
@@ -46,12 +55,16 @@ def verify(grid: Any, result: Any, scenario: Mapping[str, Any] | None = None) ->
             require_same({"load_mw": load_mw(changed)}, result, "result")
             if result.get("remedy") is not None:
                 detail += " " + remedy_holds(grid, network, result["remedy"])
+            if result.get("condition") is not None:
+                _condition_holds(network, result)
+            if result.get("cure") is not None:
+                detail += " " + cure_holds(grid, network, result["cure"])
     except RejectedError as error:
         return Verification(False, str(error))
     except InputError as error:
         return Verification(False, f"The remedy does not fit the grid: {error}.")
     rest = [quoted(key) for key, value in result.items() if value and key not in checked | ALWAYS_CHECKED]
-    rest += ["the remedy's summary"] * bool(result.get("remedy"))
+    rest += [f"the {key}'s summary" for key in ("remedy", "cure") if result.get(key)]
     rest += ["the bottlenecks' shares and labels"] * ("bottlenecks" in checked and bool(result.get("bottlenecks")))
     return Verification(result["verdict"] != "undecided", f"{detail} Not checked: {some_of(rest)}." if rest else detail)
 
@@ -75,6 +88,12 @@ def _verdict_holds(network: Network, result: Json) -> tuple[str, set[str]]:
         stated_limit(network, limit)
     detail = f"The certificate proves that no regime exists, with a margin of {margin:.4g}."
     return detail, {key, "imbalance", "bottlenecks"}
+
+
+def _condition_holds(network: Network, result: Json) -> None:
+    own = condition_of(as_dispatched(network), result["verdict"])
+    if result["condition"] != own:
+        raise RejectedError(f"As dispatched the grid is {own}, and not {quoted(result['condition'])}.")
 
 
 def _imbalance_holds(network: Network, certificate: Certificate, stated: Any) -> None:

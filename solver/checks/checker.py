@@ -22,7 +22,6 @@ from solver.remedy.plan import find_remedy, locked_and_cut_off
 from solver.scenario.apply import apply_scenario
 from solver.verdict.decide import Decision, decide
 from solver.verdict.memory import Memory
-from solver.verdict.regimes import verified
 from solver.verdict.search import Depth
 from solver.words import some_of
 
@@ -119,8 +118,8 @@ class Checker:
 
     def _verdict(self, network: Network, effort: Effort, as_dispatched: bool) -> Progress:
         now = violations.as_dispatched(network) if as_dispatched else None
-        if now and now.point and not now.record["violations"] and (regime := verified(network, now.point, effort)):
-            decision, now = Decision(regime=regime), now._replace(point=regime, is_normal=True)
+        if now and now.is_normal:
+            decision = Decision(regime=now.point)
         else:
             decision = decide(network, effort, self.memory, self._depth)
         return explained(network, decision, effort)._replace(dispatched=now)
@@ -140,11 +139,12 @@ class Checker:
             fix = find_remedy(network, verdict.decision.certificate, effort, plan)
         flow, known = verdict.dispatched, verdict.decision.certificate
         if fix and not fix.changes_nothing:
+            warnings = [NO_CURE] if plan and fix.orders is None else []
             if fix.bound and fix.only_sheds and fix.bound[1] is not known and not (known and fix.bound[1].lemma_count):
                 # The bound is the stronger proof: it sees every pocket, so it tells where the remedy acts.
                 stronger = Decision(certificate=fix.bound[1], nearest=verdict.decision.nearest or fix.regime)
                 verdict = explained(network, stronger, effort)._replace(dispatched=flow)
-            return self._remembered(network, verdict, effort, remedy=fix, request=request)
+            return self._remembered(network, verdict, effort, remedy=fix, request=request, warnings=warnings)
         # Beside a proof, a regime with no change lies within the tolerance of the limits: it is no remedy.
         if fix and known is None:
             feasible = explained(network, Decision(regime=fix.regime), effort)._replace(dispatched=flow)

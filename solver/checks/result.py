@@ -16,16 +16,13 @@ from solver.explain.summary import feasible_sentence, left_out, of_devices, pres
 from solver.network.demand import load_mw
 from solver.network.naming import node_id
 from solver.network.network import Network
-from solver.power_flow.violations import Dispatched
+from solver.power_flow.violations import Dispatched, condition_of
 from solver.proof.form import margin_of
 from solver.regime.effort import Effort
 from solver.remedy.cure import Cure
 from solver.remedy.remedy import Remedy
 from solver.verdict.decide import Decision, nearest_point
 from solver.verdict.memory import Memory
-
-_CONDITIONS: dict[records.Verdict, records.Condition]
-_CONDITIONS = {"feasible": "curable", "infeasible": "not_curable", "undecided": "undecided"}
 
 
 class Progress(NamedTuple):
@@ -63,9 +60,7 @@ class Result:
 
     @property
     def condition(self) -> records.Condition | None:
-        if (found := self.progress.dispatched) is None:
-            return None
-        return "normal" if found.is_normal else _CONDITIONS[self.verdict]
+        return self.progress.dispatched and condition_of(self.progress.dispatched, self.verdict)
 
     @cached_property
     def cure(self) -> records.Cure | None:

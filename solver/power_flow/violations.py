@@ -6,12 +6,17 @@ import numpy as np
 
 from solver import records
 from solver.arrays import Flags
+from solver.errors import RejectedError
 from solver.evidence.regime import Regime
 from solver.limits import Loading, Passed, passed_limits
 from solver.limits.connection import CUT_OFF
 from solver.network.network import Network
 from solver.power_flow.newton import power_flow
+from solver.regime.start import with_reference_angles
+from solver.verify import verify_regime
 
+_CONDITIONS: dict[records.Verdict, records.Condition]
+_CONDITIONS = {"feasible": "curable", "infeasible": "not_curable", "undecided": "undecided"}
 HELD_BY_THE_FLOW = "va_degree"  # a power flow holds the angle set-points, or has no use for them
 SAVED_ROUNDING = 1e-4  # of severity: what the digits of a file may add
 
@@ -28,7 +33,21 @@ def as_dispatched(network: Network) -> Dispatched:
     if flow.point is None:
         return Dispatched({"converged": False, "losses_mw": None, "violations": []}, None, flow.dispatch.supplied)
     found = losses_and_violations(network, flow.point, flow.dispatch.supplied)
-    return Dispatched({"converged": True, **found}, flow.point, flow.dispatch.supplied)
+    point = with_reference_angles(network, flow.point)
+    is_normal = not found["violations"] and is_a_regime(network, point)
+    return Dispatched({"converged": True, **found}, point, flow.dispatch.supplied, is_normal)
+
+
+def is_a_regime(network: Network, point: Regime) -> bool:
+    try:
+        verify_regime(network, point)
+    except RejectedError:
+        return False
+    return True
+
+
+def condition_of(now: Dispatched, verdict: records.Verdict) -> records.Condition:
+    return "normal" if now.is_normal else _CONDITIONS[verdict]
 
 
 def losses_and_violations(network: Network, point: Regime, supplied: Flags, saved: bool = False) -> records.Flow:

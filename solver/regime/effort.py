@@ -17,6 +17,7 @@ class Effort:
     linearizations: int = 0
     iterations: int = 0
     numerical_trouble: bool = False
+    cut_short: bool = False  # a share of the time has run out
     earlier_ms: float = 0.0  # of the stages that another process ran
 
     def stats(self) -> Stats:
@@ -30,6 +31,7 @@ class Effort:
         try:
             yield
         finally:
+            self.cut_short |= self.deadline.passed
             self.deadline = whole
 
 

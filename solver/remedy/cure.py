@@ -1,7 +1,7 @@
 """A cure: few and round set-points, with which the power flow is a regime.
 
-The search for the least change keeps a little way off each limit. Its set-points are then rounded, and the power flow and
-the verifier have the last word.
+The search for the least change keeps a little way off each limit. Its set-points are then rounded, and the power flow
+and the verifier have the last word.
 """
 
 import dataclasses
@@ -16,7 +16,6 @@ from solver.actions import Move
 from solver.actions.orders import Orders
 from solver.evidence.flows import branch_flows
 from solver.evidence.regime import Regime
-from solver.grid.edit import own_id
 from solver.grid.grid import Grid
 from solver.model import build_network
 from solver.network.build import positioned
@@ -26,7 +25,7 @@ from solver.regime.barrier import typical_power
 from solver.regime.effort import Effort
 from solver.remedy.nearest import Stay, least_change
 from solver.remedy.set_points import SetPoints, Style
-from solver.scenario.apply import apply_scenario
+from solver.scenario.apply import apply_scenario, with_plain_ids
 from solver.verdict.centre import central_regime
 from solver.verdict.decide import decide
 from solver.verdict.regimes import verified
@@ -56,14 +55,6 @@ class Cure(NamedTuple):
         return cast(records.Cure, listed | {"scenario": self.orders.write(scenario)})
 
 
-def with_plain_ids(grid: Grid, request: Mapping[str, Any]) -> records.Scenario:
-    """A copy whose `set` can be added to."""
-    scenario = {**request, "set": {}}
-    for element, values in request.get("set", {}).items():
-        scenario["set"].setdefault(own_id(grid, element, "set"), {}).update(values)
-    return scenario
-
-
 def find_cure(network: Network, feasible: Regime, effort: Effort, present: Regime | None = None) -> Cure | None:
     """Devices move only if there is no regime with them where the `present` power flow has them."""
     if present is not None and network.movable is not None and feasible.positions != present.positions:
@@ -71,6 +62,8 @@ def find_cure(network: Network, feasible: Regime, effort: Effort, present: Regim
             if unmoved := decide(positioned(network, present.positions), effort, depth=Depth.QUICK).regime:
                 feasible = unmoved._replace(positions=present.positions)
     set_points = SetPoints(network)
+    if present is None and (cure := _tried(set_points, feasible, Orders(), effort)):
+        return cure
     step = step_mw(network)
     for regime in _nearest_regimes(set_points, feasible, step, effort):
         styles = [Style(step * each, STEP_PU * each, lean) for each in FINER for lean in (True, False)]

@@ -14,34 +14,65 @@ from solver.evidence.certificate import Certificate
 from solver.evidence.regime import Regime
 from solver.grid.grid import Grid
 from solver.model import build_network
+from solver.network.build import positioned
 from solver.network.cut_off import cut_off_loads
 from solver.network.network import Network
 from solver.network.permits import is_locked, may_shed
 from solver.regime.effort import Effort
+from solver.regime.start import WarmStart
 from solver.remedy.bound import Bound, deficit_bound, first_bound
+from solver.remedy.cure import find_cure
 from solver.remedy.remedy import Remedy
 from solver.remedy.reserve import helpful_reserve, sufficient_reserve
 from solver.remedy.shed import least_shedding
 from solver.remedy.stop import units_to_stop
 from solver.remedy.widen import cut_off_demand_withdrawn, least_widening
 from solver.verdict.decide import decide
+from solver.verdict.memory import Memory
 from solver.verdict.search import Depth
 from solver.verify import shed_while_energised_mw
 
 # Each step's share of the time that is left, so that those after it get their turn.
 WITH_ROOM, DEVICES, ENOUGH_RESERVE, HELPFUL_RESERVE, STOPS, CUTS = 0.6, 0.3, 0.4, 0.5, 0.5, 0.7
+BEFORE_ORDERS, ROUNDING = 0.9, 0.3
+ROUNDER_CUTS = 0.01  # of their total, which rounding may add
 
 
 def find_remedy(network: Network, certificate: Certificate | None, effort: Effort, plan: bool = False) -> Remedy | None:
     search = _Search(network.grid, certificate, effort, plan)
     if not plan:
-        return search.without_cuts(network.grid) or search.with_cuts(network.grid) or search.with_wider_limits()
+        return search.without_cuts(network.grid) or search.with_cuts(network.grid) or search.last_resort(network.grid)
+    with effort.share(BEFORE_ORDERS):
+        found = _plan(search, network.grid, effort)
+    return found and (found if found.changes_nothing else _with_orders(network.grid, found, effort))
+
+
+def _plan(search: "_Search", given: Grid, effort: Effort) -> Remedy | None:
     for room in (True, False):  # where a limit leaves no room, a plan goes without
-        grid = replace(network.grid, freedom=network.grid.freedom._replace(movable="all", room=room))
+        grid = replace(given, freedom=given.freedom._replace(movable="all", room=room))
         with effort.share(WITH_ROOM):
             if found := search.without_cuts(grid) or search.with_cuts(grid):
                 return found
-    return search.with_wider_limits()
+        if search.ran_out_of_time:
+            break
+    return search.last_resort(grid)
+
+
+def _with_orders(given: Grid, plan: Remedy, effort: Effort) -> Remedy:
+    """With its last cuts rounded up, and the set-points that lead to its regime."""
+    cuts = plan.step(Shed) or plan.step(Curtail)
+    if cuts and (rounded := cuts.rounded_up(ROUNDER_CUTS)) != cuts:
+        actions = tuple(rounded if each is cuts else each for each in plan.actions)
+        network, start = build_network(applied(given, *actions)), Memory(WarmStart.of(plan.network, plan.regime))
+        with effort.share(ROUNDING):
+            regime = decide(positioned(network, plan.regime.positions), effort, start, Depth.QUICK).regime
+        if regime:
+            plan = replace(
+                plan, network=network, regime=regime._replace(positions=plan.regime.positions), actions=actions
+            )
+    with effort.share(1, Urgency.HURRY):
+        cure = find_cure(plan.network, plan.regime, effort)
+    return plan if cure is None else replace(plan, regime=cure.regime, orders=cure.orders)
 
 
 def locked_and_cut_off(network: Network) -> list[str]:
@@ -54,6 +85,7 @@ class _Search:
     def __init__(self, given: Grid, certificate: Certificate | None, effort: Effort, plan: bool) -> None:
         self._given, self._certificate, self._effort, self._plan = given, certificate, effort, plan
         self._commit, self._stop = Commit(), Stop()
+        self.ran_out_of_time = False  # in the latest search for cuts, which then shows nothing
 
     def without_cuts(self, grid: Grid) -> Remedy | None:
         """Where that is not enough, what helps is kept for the next step."""
@@ -76,15 +108,23 @@ class _Search:
         return None
 
     def with_cuts(self, grid: Grid) -> Remedy | None:
-        found = self._cut(grid)
+        found, was_cut_short = self._cut(grid), self.ran_out_of_time
         if stop := self._stop:  # a stop that only adds to the cuts is none to make
             self._stop = Stop()
             if (other := self._cut(grid)) and not (found and _cut_mw(found) < _cut_mw(other)):
                 return other
-            self._stop = stop if found else Stop()
+            self._stop, self.ran_out_of_time = stop if found else Stop(), was_cut_short or self.ran_out_of_time
         return found
 
-    def with_wider_limits(self) -> Remedy | None:
+    def last_resort(self, grid: Grid) -> Remedy | None:
+        """Limits move only where cuts are proved useless, or a whole search has found none."""
+        if self.ran_out_of_time and np.isfinite(self._first_bound(build_network(self._given)).at_least_mw):
+            for freedom in dict.fromkeys([self._given.freedom, grid.freedom._replace(room=False)]):
+                if (found := self._cut(replace(grid, freedom=freedom), in_haste=True)) or self.ran_out_of_time:
+                    return found
+        return self._with_wider_limits()
+
+    def _with_wider_limits(self) -> Remedy | None:
         grid = applied(self._given, self._commit, self._stop)
         if locked_and_cut_off(network := build_network(grid)):
             return None
@@ -108,7 +148,7 @@ class _Search:
             return bound._replace(at_least_mw=np.inf)  # blacking out an island is no remedy
         return bound
 
-    def _cut(self, grid: Grid) -> Remedy | None:
+    def _cut(self, grid: Grid, in_haste: bool = False) -> Remedy | None:
         grid = applied(grid, self._commit, self._stop)
         if locked_and_cut_off(network := build_network(grid)):
             return None
@@ -116,9 +156,12 @@ class _Search:
         only_shedding = not (self._plan or withdrawn or cut_off_loads(network).any())
         if only_shedding and np.isinf(self._first_bound(network).at_least_mw):
             return None
-        with self._effort.share(CUTS):
-            if (cuts := least_shedding(applied(grid, withdrawn), self._effort, curtail=self._plan)) is None:
-                return None
+        self._effort.cut_short = False
+        with self._effort.share(1 if in_haste else CUTS):
+            cuts = least_shedding(applied(grid, withdrawn), self._effort, spread=not in_haste, curtail=self._plan)
+        self.ran_out_of_time = cuts is None and self._effort.cut_short
+        if cuts is None:
+            return None
         remedy = self._remedy(cuts.regime, cuts.curtail, cuts.shed, withdrawn)
         if not (cuts.shed or withdrawn):
             return remedy

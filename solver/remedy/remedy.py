@@ -7,13 +7,14 @@ from typing import Any, TypeVar
 import numpy as np
 
 from solver.actions import ORDER, Action, Move, Shed, Widen
+from solver.actions.orders import Orders
 from solver.arrays import Json
 from solver.evidence.certificate import Certificate
 from solver.evidence.regime import Regime
-from solver.grid.edit import own_id
 from solver.network.network import Network
 from solver.records import Scenario
-from solver.scenario.apply import SERVICE_KEYS
+from solver.scenario.apply import SERVICE_KEYS, with_plain_ids
+from solver.words import in_turn
 
 Step = TypeVar("Step", bound=Action[Any])
 
@@ -26,6 +27,7 @@ class Remedy:
     is_plan: bool
     at_least_mw: float = 0.0  # infinite where shedding is proved to be of no help
     bound: tuple[Network, Certificate] | None = None  # what proves at_least_mw, with all before shedding applied
+    orders: Orders | None = None  # of a plan: the set-points that lead to its regime
 
     def step(self, kind: type[Step]) -> Step:
         return next((each for each in self.actions if isinstance(each, kind)), kind())
@@ -45,18 +47,17 @@ class Remedy:
         if self.step(Widen) and not self.step(Shed):
             why = "shedding load cannot help" if np.isinf(self.at_least_mw) else "no shedding was found that helps"
             steps[-1] = f"{why}; {steps[-1]}"
-        text = ", then ".join(steps)
-        return f"{text[:1].upper()}{text[1:]}."
+        return in_turn(steps + (self.orders.phrases() if self.orders else []))
 
     def steps_record(self) -> Json:
         listed = (step for step in map(self.step, ORDER) if step or step.in_every_record or self.is_plan)
-        return {key: value for step in listed for key, value in step.record().items()}
+        orders = self.orders.record() if self.orders else dict.fromkeys(Orders._fields if self.is_plan else ())
+        return {key: value for step in listed for key, value in step.record().items()} | orders
 
     def scenario(self, request: Mapping[str, Any]) -> Scenario | None:
         """None if a limit must be widened that no scenario can set."""
-        grid, scenario = self.network.grid, {**request, "set": {}}
-        for element, values in request.get("set", {}).items():
-            scenario["set"].setdefault(own_id(grid, element, "set"), {}).update(values)
+        scenario = with_plain_ids(grid := self.network.grid, request)
         if not all(each.write(scenario, grid) for each in self.actions):
             return None
+        scenario = (self.orders or Orders()).write(scenario)
         return {key: value for key, value in scenario.items() if value or key not in ("set", "reserve", *SERVICE_KEYS)}

@@ -68,6 +68,14 @@ def ids_in(scenario: Mapping[str, Any]) -> list[str]:
     return [each for value in listed for each in value if isinstance(each, str)]
 
 
+def with_plain_ids(grid: Grid, scenario: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy whose `set` can be added to."""
+    copy = {**scenario, "set": {}}
+    for element, values in scenario.get("set", {}).items():
+        copy["set"].setdefault(own_id(grid, element, "set"), {}).update(values)
+    return copy
+
+
 def _applied(grid: Grid, scenario: Mapping[str, Any]) -> Grid:
     named = named_in_trip(grid, scenario)
     faulted = [each for each in named if spreads(grid, each)]

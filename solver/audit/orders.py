@@ -1,0 +1,72 @@
+"""Check the new set-points of a cure or a plan, and the scenario that carries them out."""
+
+from typing import Any, cast
+
+import numpy as np
+
+from solver.actions import Move
+from solver.actions.orders import Orders
+from solver.arrays import Json
+from solver.audit.same import require_same
+from solver.errors import RejectedError, quoted
+from solver.evidence.read import finite, objects
+from solver.grid.grid import Grid
+from solver.model import build_network
+from solver.network.network import Network
+from solver.power_flow.newton import power_flow
+from solver.scenario.apply import apply_scenario
+from solver.verify import verify_regime
+
+ROUNDING = 1e-9  # of a value that was worked out twice
+
+
+def cure_holds(unchanged: Grid, network: Network, cure: Any) -> str:
+    """`unchanged` is the grid before the scenario."""
+    if not isinstance(cure, dict):
+        raise RejectedError("The cure is no object.")
+    require_same((positions := Move.read(network, cure, False)).record(), cure, "cure")
+    after = orders_hold(build_network(positions.apply(network.grid)), cure)
+    scenario_holds(build_network(apply_scenario(unchanged, cure.get("scenario"))), after)
+    return "With the cure, the power flow is within limits."
+
+
+def orders_hold(before: Network, record: Json) -> Network:
+    """The power flow after them must be a regime, and one that the grid before them can reach. Return its network."""
+    orders = Orders._make(cast(Any, objects(record, key)) for key in Orders._fields)
+    for items, unit in zip(orders, ("p_mw", "vm_pu", "q_mvar"), strict=True):
+        for item in items:
+            finite(cast(Json, item), f"to_{unit}")
+            if not isinstance(item.get("id"), str) or item.get("end") not in (None, "from", "to"):
+                raise RejectedError(f"A new set-point names no element, or no end of one: {quoted(item)}.")
+    for move in orders.moves:
+        tables = before.grid.generators, before.grid.dc_lines
+        now = next((float(each.p_mw[rows[0]]) for each in tables if (rows := each.labels.rows.get(move["id"]))), None)
+        if now is None:
+            raise RejectedError(f"`moves` has {quoted(move['id'])}, which is no generator or DC line.")
+        require_same({"from_p_mw": now, "delta_p_mw": move["to_p_mw"] - now}, cast(Json, move), f"move of {move['id']}")
+    after = build_network(apply_scenario(before.grid, orders.write({})))
+    if (point := power_flow(after).point) is None:
+        raise RejectedError("At the new set-points, the power flow has no solution.")
+    try:
+        verify_regime(after, point)
+        if before.saturation is None:  # else the set-points decide the limits
+            verify_regime(before, point)
+    except RejectedError as error:
+        raise RejectedError(f"At the new set-points: {error}") from None
+    return after
+
+
+def scenario_holds(found: Network, planned: Network) -> None:
+    """It must lead to the very network, and the very set-points, that were checked."""
+    ours, theirs = ([each for each in _parts(network) if isinstance(each, np.ndarray)] for network in (planned, found))
+    pairs = zip(ours, theirs, strict=True)
+    same = all(a.shape == b.shape and np.allclose(a, b, ROUNDING, equal_nan=True) for a, b in pairs)
+    if not same or found.grid.freedom._replace(reserve=()) != planned.grid.freedom._replace(reserve=()):
+        raise RejectedError("The scenario does not lead to the grid that the actions do.")
+
+
+def _parts(network: Network) -> tuple[object, ...]:
+    gens, lines = network.grid.generators, network.grid.dc_lines
+    targets = [each.voltage_control.vm_pu for each in network.grid.devices.values() if each.voltage_control]
+    set_points = gens.p_mw, gens.q_mvar, gens.vm_pu, gens.regulated_bus, lines.p_mw, lines.vm_pu, np.array(targets)
+    return *vars(network).values(), *network.controls, *set_points
