@@ -28,6 +28,7 @@ from solver import DefaultLimits
 from solver.hosting import Depth, Urgency
 
 REMEDY = {"shed_mw": 1.0, "summary": "Shed."}
+SIZE = {"buses": 8, "branches": 9, "generators": 2}
 RISK = {"cause": "margin", "verdict": "infeasible", "summary": "Too little.", "bottlenecks": []}
 
 
@@ -77,7 +78,7 @@ class Service:
         self.settings = Settings(data_dir=folder, alarm_within_s=0.05)
         self.database, self.workers, self.tasks = Database(self.settings), Workers(), Tasks()
         self.database.migrate()
-        self.database.write_now(grids.store, "valley", b"", "key", DefaultLimits(), {"buses": 8})
+        self.database.write_now(grids.store, "valley", b"", "key", DefaultLimits(), SIZE)
         recorder = Recorder(self.settings, self.database, Metrics(self.database, None), Signal())
         pursuits = Pursuits(recorder, self.workers, self.workers, self.tasks)
         self.live = LiveStates(recorder, self.workers, SimpleNamespace(stored=id), pursuits)
