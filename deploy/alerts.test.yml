@@ -2,6 +2,7 @@
 rule_files: [alerts.yml]
 tests:
   - name: Passed limits and other risks are told apart, once for all replicas
+    interval: 1m
     input_series:
       - {series: 'gridproof_grid_risks{grid="amber", cause="dispatch", instance="a"}', values: 0 1 0}
       - {series: 'gridproof_grid_risks{grid="amber", cause="dispatch", instance="b"}', values: 0 1 0}
@@ -20,6 +21,7 @@ tests:
             exp_annotations: {summary: weak is at risk.}
       - {alertname: GridPastLimits, eval_time: 2m, exp_alerts: []}
   - name: A stall in the service is not blamed on the feed
+    interval: 1m
     input_series:
       - {series: 'gridproof_grid_stale{grid="held"}', values: "1"}
       - {series: 'gridproof_grid_stalled{grid="held"}', values: "1"}
@@ -37,6 +39,7 @@ tests:
           - exp_labels: {grid: held, severity: critical}
             exp_annotations: {summary: "States of held arrive, but the service does not check them."}
   - name: One frozen worker is told
+    interval: 1m
     input_series:
       - {series: gridproof_worker_freezes_total, values: 0 0 1}
     alert_rule_test:
