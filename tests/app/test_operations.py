@@ -175,4 +175,5 @@ def test_a_study_can_be_cancelled(keyed, name):
 def test_the_example_client_receives_its_alerts(keyed):
     command = [sys.executable, EXAMPLES / "replay_day.py", str(keyed.base_url)]
     printed = subprocess.run(command, env=environment(key=KEY), capture_output=True, text=True, check=True).stdout
-    assert re.findall(r"ALERT (\S+):", printed) == ["regime.infeasible", "regime.restored"]
+    assert re.findall(r"ALERT (\S+):", printed) == ["regime.infeasible", "regime.infeasible", "regime.restored"]
+    assert printed.count("This has grown worse.") == 1  # the evening's shortage triples
