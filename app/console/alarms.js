@@ -1,29 +1,21 @@
 // Which alarms nobody has taken yet, and how they call for attention.
 import { call } from "./api.js";
 import { action, byId, html, show, when } from "./dom.js";
+import { standingOf } from "./standing.js";
 
-const KINDS = { "regime.restored": "feasible", "regime.infeasible": "infeasible" };
 const BEEP_EVERY_MS = 4000;
-const STANDS = {
-  "regime.infeasible": (live) => live.verdict !== "feasible",
-  "regime.undecided": (live) => live.verdict !== "feasible",
-  "regime.at_risk": (live) => live.risks.length > 0,
-  "feed.stale": (live) => live.stale,
-};
 let [audio, ringing] = [null, false];
 
-export const inTrouble = ({ live }) => Object.values(STANDS).some((stands) => live.verdict && stands(live));
-
-// Of a grid's events, newest first: the latest of each kind of alarm that still stands.
-export function unacknowledged({ live }, events) {
-  const latest = [["regime.infeasible", "regime.undecided"], ["regime.at_risk"], ["feed.stale"]]
-    .map((types) => events.find((event) => types.includes(event.type)));
-  return latest.filter((event) => event && !event.acknowledged && live.verdict && STANDS[event.type](live));
+export function ring(wanted) {
+  ringing = wanted;
 }
 
-export function ring(count, connected) {
-  ringing = count > 0 || !connected;
-  document.title = !connected ? "NO CONNECTION · gridproof" : count ? `(${count}) ALARM · gridproof` : "gridproof";
+// An alarm may end in a state that still passes a limit, which is no all-clear.
+function badgeOf(event) {
+  const kind = event.type.split(".")[1];
+  if (kind === "at_risk") return event.cause === "dispatch" ? ["curable", "limits passed"] : ["warning", "at risk"];
+  if (kind === "restored") return standingOf(event) === "curable" ? ["curable", "curable again"] : ["feasible", kind];
+  return [kind === "stale" ? "warning" : kind, kind];
 }
 
 export async function acknowledge(events) {
@@ -31,13 +23,18 @@ export async function acknowledge(events) {
   byId("note").value = "";
 }
 
-export function showAlerts(events, waiting, onOpen, onTaken) {
-  const line = (event) => html("li", { class: waiting.includes(event) && "waiting" },
+// `waiting` are listed however old they are, and whether or not they still stand.
+export function showAlerts(latest, waiting, onOpen, onTaken) {
+  const events = [...new Map([...waiting, ...latest].map((event) => [event.id, event])).values()].sort((a, b) => b.id - a.id);
+  const isNew = (event) => !event.acknowledged && waiting.some(({ id }) => id === event.id);
+  const badge = ([kind, text]) => html("span", { class: `badge ${kind}` }, text);
+  const line = (event) => html("li", { class: isNew(event) && "waiting" },
     html("p", {},
       html("time", {}, when(event.timestamp)),
-      html("span", { class: `badge ${KINDS[event.type] ?? "undecided"}` }, event.type.split(".")[1].replace("_", " ")),
-      !event.acknowledged && event.type in STANDS
-        && html("button", { type: "button", class: "small", onclick: action(() => acknowledge([event]).then(onTaken)) }, "Acknowledge")),
+      badge(badgeOf(event)),
+      event.escalated && badge(["error", "worse"]),
+      isNew(event) && badge(["new", "NEW"]),
+      isNew(event) && html("button", { type: "button", class: "small", onclick: action(() => acknowledge([event]).then(onTaken)) }, "Acknowledge")),
     event.acknowledged && html("small", { class: "taken" },
       `✓ ${event.acknowledged.by}, ${when(event.acknowledged.at)}${event.acknowledged.note ? `: ${event.acknowledged.note}` : ""}`),
     html("button", { type: "button", class: "plain", onclick: () => event.state_id && onOpen(event.state_id) }, event.summary));

@@ -18,6 +18,16 @@ export const svg = (tag, attributes = {}, ...children) =>
 
 export const called = (record) => (record.name ? `${record.id} ${record.name}` : record.id);
 
+// For where room is short, and for the phone: a long id is a database's key, and the name says more.
+const SHORT_ID = 12;
+export const spoken = (record) => (record.name?.trim() && record.id.length > SHORT_ID ? record.name : called(record)).replace(/\s+/g, " ").trim();
+
+// Near 100, it keeps to its side of the limit.
+export function percentText(percent) {
+  if (Math.abs(percent - 100) >= 1) return `${figure(Math.round(percent))} %`;
+  return `${(percent > 100 ? Math.ceil(10 * percent - 0.01) : Math.floor(10 * percent)) / 10} %`;
+}
+
 export const figure = (value, digits = 3) =>
   value.toLocaleString("en", { maximumSignificantDigits: Math.max(digits, Math.abs(value).toFixed(0).length) });
 

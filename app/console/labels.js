@@ -1,5 +1,5 @@
 // Labels above the map, most important first. One that would cover another, or a marked place, is moved or left out.
-import { byId, called, html } from "./dom.js";
+import { byId, html, percentText, spoken } from "./dom.js";
 import { isWithin } from "./viewport.js";
 
 const [HEIGHT, PADDING, GAP, LONGEST] = [18, 8, 11, 32];
@@ -32,7 +32,7 @@ export function placeLabels({ marks, places, viewport, lit }) {
     shown.push(html("span", { class: kind, "data-id": id, style: `left: ${box.left}px; top: ${box.top}px` }, text));
   }
 
-  const name = (id) => short(called({ ...places.byId.get(id).record, id }));
+  const name = (id) => short(spoken({ ...places.byId.get(id).record, id }));
   for (const id of lit.slice(0, 8)) put({ id, kind: "lit", text: name(id) });
   for (const tag of marks.tags) put({ ...tag, text: `${name(tag.id)} · ${tag.text}` });
   const visible = places.busesWithin(area);
@@ -42,7 +42,7 @@ export function placeLabels({ marks, places, viewport, lit }) {
   }
   for (const link of visible.length <= WITH_LOADINGS ? places.linksNear(area) : []) {
     const loading = marks.loading.get(link.id);
-    if (loading != null) put({ id: link.id, kind: "faint", text: `${loading.toFixed(0)} %` }, [-HEIGHT / 2]);
+    if (loading != null) put({ id: link.id, kind: "faint", text: percentText(loading) }, [-HEIGHT / 2]);
   }
   byId("labels").replaceChildren(...shown);
 }

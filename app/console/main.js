@@ -1,20 +1,27 @@
 // Which grid is selected, and whether its live state, a past one or a what-if is shown.
-import { acknowledge, inTrouble, ring, showAlerts, unacknowledged } from "./alarms.js";
+import { acknowledge, ring, showAlerts } from "./alarms.js";
 import { call, onEvents, pause, request } from "./api.js";
+import { showBanner } from "./banner.js";
 import { action, byId, called, download, html, report, show, when } from "./dom.js";
 import { isConFile, isGridFile, isSubsystemFile, scenarioOf, store, withSubsystems } from "./files.js";
+import { flowsOf, showFlows } from "./flows.js";
+import { showGrids, worstFirst } from "./grids.js";
 import { GridMap } from "./map.js";
 import { MarginPanel } from "./margin.js";
-import { showGrids, showReasons, worstFirst } from "./panels.js";
 import { planPanel } from "./plan.js";
+import { showReasons } from "./reasons.js";
+import { liveStanding } from "./standing.js";
 import { OutageTable } from "./study.js";
+import { showTab } from "./tab.js";
 import { POINTS, showTrend } from "./trend.js";
+import { check, lacksAdvice, liveView, stateView, storedView } from "./views.js";
 import { asked, toggleOutage } from "./what-if.js";
 
 const [REFRESH_MS, SILENT_MS] = [1000, 4000];
 const TREND_REST = 30; // times as long as reading the trend took
-const CHECK = "check?remedy=plan&time_limit_s=20";
-const page = { grids: [], name: location.hash.slice(1), mode: "live", view: null, base: {}, liveKey: null, turn: 0, heard: Date.now(), waiting: new Map() };
+const page = {
+  grids: [], name: location.hash.slice(1), mode: "live", view: null, base: {}, liveKey: null, turn: 0, heard: Date.now(), waiting: [], wantsAfter: false,
+};
 const selected = () => page.grids.find((grid) => grid.name === page.name);
 const map = new GridMap(toggleOutage);
 const margins = new MarginPanel();
@@ -25,17 +32,16 @@ function drawBoard() {
   const { view, mode } = page;
   const live = selected()?.live;
   const stale = mode === "live" && live?.stale;
-  const why = { rejected: `its states are refused: ${live?.rejection}`, storage: "its states cannot be stored" }[live?.stale_reason];
-  byId("banner").className = `${view?.result.verdict ?? "idle"} ${mode} ${stale ? "stale" : ""}`;
-  byId("verdict").textContent = view?.result.verdict ?? "checking";
-  byId("showing").textContent = `${page.name} · ${view?.title ?? ""}${stale ? ` · STALE: ${why ?? "the feed has gone quiet"}` : ""}`;
-  byId("summary").textContent = view?.result.summary ?? "";
-  byId("back").hidden = mode === "live";
-  byId("take").hidden = !page.waiting.get(page.name)?.length;
+  const flows = flowsOf(view, page.wantsAfter);
+  // The next trouble must open on the present flows.
+  if (view?.result && !flows.choice) page.wantsAfter = false;
+  showBanner(page, live);
+  byId("take").hidden = !page.waiting.length;
   for (const stamp of document.querySelectorAll(".stamp")) stamp.textContent = view?.stamp ?? "";
   for (const id of ["map", "plan", "why"]) byId(id).classList.toggle("old", !!stale);
-  showReasons(view?.result, mode === "live" ? live?.risks ?? [] : [], map);
-  showPlan(view?.result);
+  showFlows(flows);
+  showReasons(view?.result, flows, mode === "live" ? live?.risks ?? [] : [], map);
+  showPlan(view);
   margins.draw(selected(), view, stale);
   outages.date(view, selected()?.revision);
 }
@@ -49,16 +55,29 @@ async function drawMap(turn) {
     map.load(grid);
     drawBoard(); // which names the ends of branches from the map
   }
-  map.show(page.view.result, page.view.scenario);
+  markMap();
+}
+
+const markMap = () => map.grid && map.show(page.view, flowsOf(page.view, page.wantsAfter));
+
+function display(view) {
+  page.view = view;
+  drawBoard();
+  markMap();
 }
 
 // Only the latest thing asked for is shown, whichever answer comes last.
-async function present(mode, load) {
-  const [turn, before] = [++page.turn, page.mode];
+// `pending` is shown until then, and if it fails: the verdict before it must not pass for its own.
+async function present(mode, load, pending) {
+  const turn = ++page.turn;
   page.mode = mode;
+  if (pending) {
+    page.wantsAfter = false;
+    display(pending);
+  }
   let view = null;
   try {
-    view = await load(`grids/${page.name}`);
+    view = await load();
     if (turn !== page.turn) return;
     page.view = view;
     if (mode === "live") page.base = view.scenario;
@@ -67,36 +86,33 @@ async function present(mode, load) {
     await drawMap(turn);
   } catch (error) {
     if (turn !== page.turn) return;
-    if (!view) page.mode = before;
-    // An older verdict must not stand in for one that could not be read.
-    if (!view && mode === "live") Object.assign(page, { view: null, liveKey: selected()?.live.state_id ? null : page.liveKey });
-    report(error);
+    if (view) return report(error);
+    if (mode === "live" && selected()?.live.state_id) page.liveKey = null;
+    display({ ...pending, failure: error.message });
   }
 }
 
-const whatIf = (body, title) => present("what-if", async (grid) => ({
-  title: `What if: ${title}`, stamp: "what-if", result: await call("POST", `${grid}/${CHECK}`, body), scenario: body,
-}));
+function whatIf(scenario, title) {
+  const pending = { title: `What if: ${title}`, stamp: "what-if", scenario };
+  return present("what-if", async () => ({ ...pending, result: await check(selected(), scenario) }), pending);
+}
 
-const showState = (mode, id) => present(mode, async (grid) => {
-  const result = await call("GET", `${grid}/states/${id}`);
-  const stamp = when(result.state.at);
-  return { title: `${mode === "live" ? "Live" : "Past"} state of ${stamp}`, stamp, id, scenario: result.scenario ?? {}, result };
-});
+const showPast = (id) => present("past", () => stateView(page.name, id), { title: "Past state" });
 
-async function followLive({ name, revision, live }) {
-  // While an alarm stands, its own state is shown. A remedy or a proof may be added to it later.
+async function followLive(grid) {
+  const { name, revision, live } = grid;
+  // While an alarm stands, its own state is shown. A cure, a remedy or a proof may be added to it later.
   const id = live.verdict_state_id ?? live.state_id;
-  const key = JSON.stringify([name, revision, id, live.verdict, live.summary, live.remedy_state_id]);
-  const awaitsRemedy = id && live.verdict !== "feasible" && page.view && !page.view.result.remedy;
-  if (page.mode !== "live" || page.loading || (key === page.liveKey && !awaitsRemedy)) return;
+  const key = JSON.stringify([name, revision, id, live.verdict, live.summary, live.remedy_state_id, live.cure_state_id, grid.watch.dispatch]);
+  const awaitsAdvice = id && page.view?.result && lacksAdvice(page.view.result);
+  if (page.mode !== "live" || page.loading || (key === page.liveKey && !awaitsAdvice)) return;
   Object.assign(page, { liveKey: key, loading: !!id });
-  if (id) await showState("live", id).finally(() => (page.loading = false));
-  else present("live", async (path) => ({ title: "As stored, with no live state yet", stamp: "as stored", scenario: {}, result: await call("POST", `${path}/${CHECK}`, {}) }));
+  if (id) await present("live", () => liveView(grid, id, page.view)).finally(() => (page.loading = false));
+  else present("live", () => storedView(grid), {});
 }
 
 function select(name) {
-  Object.assign(page, { name, mode: "live", view: null, base: {}, liveKey: null, turn: page.turn + 1, ready: true, trendDue: 0 });
+  Object.assign(page, { name, mode: "live", view: null, base: {}, liveKey: null, turn: page.turn + 1, ready: true, trendDue: 0, waiting: [], wantsAfter: false });
   history.replaceState(null, "", `#${name}`);
   byId("what-if").reset();
   map.load(null);
@@ -113,15 +129,16 @@ const heard = async (path) => {
   return answer;
 };
 
-async function readTrend(name) {
-  const started = Date.now();
-  if (started < page.trendDue) return;
-  page.trendDue = Infinity;
+// It rests between readings, but not once the grid stands otherwise than at the last one.
+async function readTrend({ name, live }) {
+  const [started, standing] = [Date.now(), liveStanding(live)];
+  if (page.trendDue === Infinity || (started < page.trendDue && standing === page.trendStanding)) return;
+  Object.assign(page, { trendDue: Infinity, trendStanding: standing });
   try {
     const trend = await call("GET", `grids/${name}/trend?hours=${byId("hours").value}&points=${POINTS}`, undefined, 60_000);
     if (name !== page.name) return;
     margins.recorded = trend.margin;
-    showTrend(trend.points, margins.percentByState, (id) => showState("past", id));
+    showTrend(trend.points, margins.percentByState, showPast);
     byId("past").classList.remove("old");
     drawBoard();
   } catch {
@@ -133,20 +150,22 @@ async function readTrend(name) {
 
 async function readAll() {
   const { grids } = await heard("grids");
-  const events = new Map(await Promise.all(grids.filter((grid) => grid.name === page.name || inTrouble(grid)).map(async ({ name }) =>
-    [name, (await heard(`events?grid=${name}&order=newest&limit=30`)).events])));
-  page.waiting = new Map(grids.map((grid) => [grid.name, unacknowledged(grid, events.get(grid.name) ?? [])]));
-  page.grids = worstFirst(grids, page.waiting);
+  const { name } = page;
+  const unacknowledged = grids.find((grid) => grid.name === name)?.live.unacknowledged;
+  const read = async (which) => (await heard(`events?grid=${name}&order=newest&${which}`)).events;
+  const [events, waiting] = await Promise.all([unacknowledged != null ? read("limit=30") : [], unacknowledged ? read("unacknowledged=true") : []]);
+  page.grids = worstFirst(grids);
   byId("empty").hidden = grids.length > 0;
   byId("board").hidden = grids.length === 0;
   if (grids.length && !(selected() && page.ready)) select((selected() ?? page.grids[0]).name);
-  showGrids(page.grids, page.waiting, page.name, select);
+  showGrids(page.grids, page.name, select);
   const grid = selected();
-  if (!grid) return;
+  if (grid?.name !== name) return; // another was selected meanwhile, and is read next
+  page.waiting = waiting;
   drawBoard();
-  showAlerts(events.get(grid.name) ?? [], page.waiting.get(grid.name), (id) => showState("past", id), refresh);
+  showAlerts(events, waiting, showPast, refresh);
   followLive(grid);
-  readTrend(grid.name);
+  readTrend(grid);
 }
 
 let [reading, again] = [false, false];
@@ -166,9 +185,11 @@ function beat() {
   const connected = !page.failed && Date.now() - page.heard < SILENT_MS;
   document.body.classList.toggle("offline", !connected);
   byId("link").textContent = connected ? "connected" : `no connection since ${when(page.heard)}`;
-  byId("link").className = `badge ${connected ? "feasible" : "infeasible"}`;
+  byId("link").className = `badge ${connected ? "idle" : "error"}`;
   byId("clock").textContent = new Date().toLocaleTimeString("en-GB");
-  ring([...page.waiting.values()].flat().length, connected);
+  const waiting = page.grids.reduce((sum, { live }) => sum + live.unacknowledged, 0);
+  showTab(page.grids, waiting, connected);
+  ring(waiting > 0 || !connected);
 }
 
 async function takeFile(file, subsystems) {
@@ -195,12 +216,19 @@ on("file", "change", () => upload([...byId("file").files]).finally(() => (byId("
 addEventListener("dragover", (event) => event.preventDefault());
 addEventListener("drop", action((event) => upload([...event.dataTransfer.files])));
 on("back", "click", () => {
-  Object.assign(page, { mode: "live", liveKey: null });
+  Object.assign(page, { mode: "live", liveKey: null, turn: page.turn + 1, wantsAfter: false });
   map.moved = false;
+  display(null);
   byId("what-if").reset();
   refresh();
 });
-on("take", "click", () => acknowledge(page.waiting.get(page.name)).then(refresh));
+on("take", "click", () => acknowledge(page.waiting).then(refresh));
+for (const [id, wantsAfter] of [["flows-present", false], ["flows-after", true]]) {
+  on(id, "click", () => {
+    page.wantsAfter = wantsAfter;
+    display(page.view);
+  });
+}
 on("what-if", "submit", () => whatIf(...asked(page.base)));
 on("find-margin", "click", () => margins.ask(selected(), page.view).then(drawBoard));
 on("record", "change", () => margins.record(byId("record").checked).finally(refresh));

@@ -1,5 +1,5 @@
 // The whole grid with a result's marks. Labels and tips are text nodes above the picture.
-import { byId, called, figure, html } from "./dom.js";
+import { byId, called, figure, html, percentText } from "./dom.js";
 import { placeLabels } from "./labels.js";
 import { linesOf, markersOf, marksOf } from "./marks.js";
 import { OVERSIZE, Picture } from "./picture.js";
@@ -39,8 +39,10 @@ export class GridMap {
   }
 
   // It opens on new trouble, unless the dispatcher has moved it.
-  show(result, scenario) {
-    this.marks = marksOf(result, scenario, this.places);
+  // A view with no result yet leaves the grid bare, and the map where it is.
+  show(view, flows) {
+    this.marks = marksOf(view, flows, this.places);
+    if (!view?.result) return this.paint();
     const trouble = this.marks.focus.slice(0, 2).join();
     if (!this.moved && this.trouble !== trouble) this.frameOn(this.marks.focus);
     else if (!this.resting) this.paint();
@@ -108,7 +110,7 @@ export class GridMap {
     if (!item) return;
     const [loading, voltage] = [this.marks.loading.get(item.id), this.marks.voltage.get(item.id)];
     const facts = item.ends
-      ? [this.places.busesOf(item.id).map(called).join(" to "), loading != null && `${loading.toFixed(0)} % loaded`, "Click to try its outage"]
+      ? [this.places.busesOf(item.id).map(called).join(" to "), loading != null && `${percentText(loading)} loaded`, "Click to try its outage"]
       : [item.kv > 0 && `${figure(item.kv)} kV`, voltage && `${voltage.toFixed(3)} pu`, ...item.elements.slice(0, 6).map(called)];
     byId("tip").replaceChildren(html("b", {}, called(item)), ` · ${facts.filter(Boolean).join(" · ")}`);
   }

@@ -1,8 +1,9 @@
 // What a result means for the map. Colour always comes with a width, a shape or a label.
 // `room` is the side of the square of pixels that each bus in view has: with less of it, everything is drawn smaller.
-import { figure, limitText } from "./dom.js";
+import { limitText, percentText } from "./dom.js";
+import { adviceOf, isRating, readingOf } from "./flows.js";
+import { orderOf } from "./order.js";
 import { whole } from "./places.js";
-import { actionsOf } from "./plan.js";
 
 const [RED, AMBER, BLUE, VIOLET, PLAIN, WIRE, DIM] = ["#ff5d5d", "#ffb83d", "#62b0ff", "#d79bff", "#a9b7c8", "#55657a", "#2a3544"];
 const TAGGED = 4;
@@ -12,19 +13,36 @@ const [HEAVY_PERCENT, BUSY_PERCENT, OFF_PU] = [90, 60, 0.05];
 
 const blamed = (result) => result.bottlenecks.filter((limit) => limit.share >= 0.1 * result.bottlenecks[0].share);
 
-export function marksOf(result, scenario, places) {
-  const regime = result.regime ?? result.remedy?.regime;
-  const [limits, actions] = [blamed(result), actionsOf(result)];
+const isFirstOfItsId = ({ id }, place, all) => all.findIndex((each) => each.id === id) === place;
+
+// After the cure or the plan, what had passed its limit shows what it comes to.
+function passedTags(violations, { isAfter }, loading, voltage) {
+  const after = (id) => (loading.get(id) != null ? percentText(loading.get(id)) : voltage.has(id) ? `${voltage.get(id).toFixed(3)} pu` : "within limits");
+  const now = (each) => (isRating(each) ? readingOf(each) : `${readingOf(each)}, ${limitText(each)}`);
+  return violations.slice(0, TAGGED).map((each) => ({ id: each.id, ...(isAfter ? { kind: "cured", text: after(each.id) } : { kind: "limit", text: now(each) }) }));
+}
+
+export function marksOf(view, flows, places) {
+  const [result, scenario] = [view?.result ?? { bottlenecks: [] }, view?.scenario ?? {}];
+  const loading = new Map(flows.regime?.branches.map((branch) => [branch.id, branch.loading_percent]));
+  const voltage = new Map(flows.regime?.buses.map((bus) => [bus.id, bus.vm_pu]));
+  const [bottlenecks, actions] = [blamed(result), orderOf(adviceOf(view), places)];
+  const passed = passedTags(result.as_dispatched?.violations ?? [], flows, loading, voltage);
+  const bottleneckTag = (limit) =>
+    ({ id: limit.id, kind: "limit", text: [isRating(limit) && passed.find(({ id }) => id === limit.id)?.text, limitText(limit)].filter(Boolean).join(" of ") });
+  const named = bottlenecks.slice(0, TAGGED).map(bottleneckTag);
+  const limits = [...bottlenecks, ...flows.violations];
   const out = [...(scenario.out_of_service ?? []), ...(scenario.trip ?? [])];
   const tags = [
     ...(result.in_doubt ? [{ id: result.in_doubt, kind: "shed", text: "in doubt" }] : []),
-    ...limits.slice(0, TAGGED).map((limit) => ({ id: limit.id, kind: "limit", text: limitText(limit) })),
-    ...actions.slice(0, TAGGED).map(({ id, action, mw }) => ({ id, kind: "shed", text: `${action.toLowerCase()}${mw ? ` ${figure(mw)} MW` : ""}` })),
+    ...named,
+    ...passed.filter((tag) => !named.some(({ id }) => id === tag.id)),
+    ...actions.slice(0, TAGGED).filter(isFirstOfItsId).map(({ id, action, tag }) => ({ id, kind: "shed", text: tag ?? action.toLowerCase() })),
     ...out.slice(-TAGGED).reverse().map((id) => ({ id, kind: "open", text: "out" })),
   ].filter((tag) => places.has(tag.id));
   const atBuses = (items) => items.map(({ id }) => places.byId.get(id)).filter((place) => place && !place.record.ends);
   const busesOf = (items) => new Set(atBuses(items).map((place) => place.buses[0]));
-  const leading = ["limit", "shed"].map((kind) => tags.find((tag) => tag.kind === kind)).filter(Boolean);
+  const leading = [["limit", "cured"], ["shed"]].map((kinds) => tags.find((tag) => kinds.includes(tag.kind))).filter(Boolean);
   return {
     tags,
     focus: [...new Set([...leading, ...tags])].map((tag) => tag.id),
@@ -34,8 +52,8 @@ export function marksOf(result, scenario, places) {
     actionBuses: busesOf([...actions, { id: result.in_doubt }]),
     out: new Set(out),
     back: new Set(scenario.in_service ?? []),
-    loading: new Map(regime?.branches.map((branch) => [branch.id, branch.loading_percent])),
-    voltage: new Map(regime?.buses.map((bus) => [bus.id, bus.vm_pu])),
+    loading,
+    voltage,
   };
 }
 
@@ -61,7 +79,7 @@ export function markersOf(buses, marks, room, places) {
   const size = Math.min(10, Math.max(2.5, room / 9));
   const styled = buses.map((bus) => ({ x: bus.x, y: bus.y, ...styleOfBus(bus, marks, size) }));
   // A transformer may have both ends at one place, and a tap that moves shows on no bus.
-  const onLinks = marks.tags.filter(({ id, kind }) => kind !== "open" && places.byId.get(id).record.ends).reverse()
+  const onLinks = marks.tags.filter(({ id, kind }) => ["limit", "shed"].includes(kind) && places.byId.get(id).record.ends).reverse()
     .map(({ id, kind }) => ({ ...places.anchor(id), ...(kind === "limit" ? bottleneck(size) : step(size + 11)) }));
   return [...styled.filter(({ marker }) => room >= CROWDED || marker !== "circle").sort((a, b) => a.size - b.size), ...onLinks];
 }

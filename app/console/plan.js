@@ -1,35 +1,60 @@
-// The remedy as a table of actions, in the order in which a dispatcher would take them.
-import { atLeast, byId, called, download, figure, limitText } from "./dom.js";
+// The panel of the cure or the plan. A long order is folded, and says how much of it is out of sight.
+import { atLeast, byId, called, download, figure, html, spoken } from "./dom.js";
+import { adviceOf } from "./flows.js";
+import { orderOf } from "./order.js";
+import { isTrouble, standingOf } from "./standing.js";
 import { Table } from "./table.js";
 
-export function actionsOf({ remedy, regime }) {
-  const cut = (action) => (item) => ({ ...item, action, mw: item.p_mw, detail: `by ${figure(100 * item.share)} %` });
-  const moved = (item) => ({ ...item, action: "Move", detail: `${item.from_position == null ? "" : `${item.from_position} `}to position ${item.exact_position ?? item.position}` });
-  if (!remedy) return (regime?.positions ?? []).map(moved);
+const UNFOLDED = 4; // lines
+const CSV = [
+  ["Action", (line) => line.action], ["Element", called], ["From", (line) => line.from], ["To", (line) => line.to],
+  ["Change", (line) => line.change], ["Unit", (line) => line.unit], ["Note", (line) => line.note],
+];
+
+function totals({ remedy }, lines) {
+  const total = (name, mw) => mw > 0 && `${name} ${figure(mw)} MW`;
+  const moved = (action) => lines.filter((line) => line.action === action).reduce((sum, line) => sum + Math.abs(line.change), 0);
   return [
-    ...(remedy.positions ?? []).map(moved),
-    ...remedy.commit.map((id) => ({ id, action: "Bring in" })),
-    ...(remedy.stop ?? []).map((id) => ({ id, action: "Stop" })),
-    ...(remedy.curtail ?? []).map(cut("Curtail")),
-    ...remedy.shed.map(cut("Shed")),
-    ...remedy.widen.map((limit) => ({ ...limit, action: "Widen", detail: `${limitText(limit)} to ${figure(limit.new_value, 4)}` })),
-  ];
+    total("Shed", remedy?.shed_mw), remedy?.shed_mw > 0 && remedy.at_least_mw > 0 && `proved: at least ${atLeast(remedy.at_least_mw)} MW`,
+    total("Curtail", remedy?.curtail_mw), total("Lower", moved("Lower")), total("Raise", moved("Raise")),
+    remedy && !remedy.moves && "Not the whole order: it lacks the generators' set-points",
+  ].filter(Boolean).join(" · ");
 }
 
 export function planPanel(map) {
-  const columns = [["Action", (row) => row.action], ["Element", called], ["MW", (row) => row.mw], ["Detail", (row) => row.detail]];
+  // A unit with no name is known by its station.
+  const station = ({ id, name }) => !name && map.places.busesOf(id).map((bus) => bus.name).filter(Boolean).join(" – ");
+  const columns = [
+    ["Action", (line) => line.action],
+    ["Element", called, (line) => [spoken(line), station(line) && html("small", {}, ` ${station(line)}`)]],
+    ["Order", (line) => Math.abs(line.change ?? 0), (line) => [html("b", {}, line.text), line.note && html("small", {}, line.note)]],
+  ];
   const table = new Table("actions", columns, ({ id }) => ({
-    onmouseenter: () => map.light([id]), onfocus: () => map.light([id]), onclick: () => map.light([id], true),
+    title: id, onmouseenter: () => map.light([id]), onfocus: () => map.light([id]), onclick: () => map.light([id], true),
   }));
-  byId("plan-csv").addEventListener("click", () => download(table.csv(), "plan.csv"));
-  return (result) => {
-    const [actions, remedy] = [result ? actionsOf(result) : [], result?.remedy];
-    const total = (name, mw) => mw > 0 && `${name} ${figure(mw)} MW`;
-    const totals = [total("Shed", remedy?.shed_mw), remedy?.shed_mw > 0 && remedy.at_least_mw > 0 && `proved: at least ${atLeast(remedy.at_least_mw)} MW`, total("Curtail", remedy?.curtail_mw)];
-    byId("plan-size").textContent = actions.length > 1 ? ` · ${figure(actions.length)} actions` : "";
-    byId("plan").hidden = !result || (result.verdict === "feasible" && !actions.length);
-    byId("plan-csv").hidden = !actions.length;
-    byId("remedy").textContent = actions.length ? totals.filter(Boolean).join(" · ") : "None is known yet.";
-    table.draw(actions);
+  let isOpen = false;
+
+  function fold(lines) {
+    table.most = isOpen ? Infinity : UNFOLDED;
+    table.draw(lines);
+    byId("unfold").hidden = lines.length <= UNFOLDED;
+    byId("unfold").textContent = isOpen ? "Fold" : `Show the whole order: ${figure(lines.length)} lines`;
+    byId("side").classList.toggle("unfolded", isOpen && lines.length > UNFOLDED);
+  }
+
+  byId("plan-csv").addEventListener("click", () => download(table.csv(CSV), `${byId("plan-title").textContent.toLowerCase()}.csv`));
+  byId("unfold").addEventListener("click", () => {
+    isOpen = !isOpen;
+    fold(table.rows);
+  });
+  return (view) => {
+    const [advice, standing] = [adviceOf(view), view?.result && standingOf(view.result)];
+    const lines = orderOf(advice, map.places);
+    byId("plan").hidden = !isTrouble(standing) && !lines.length;
+    byId("plan-title").textContent = standing === "curable" ? "Cure" : "Plan";
+    byId("plan-of").textContent = view?.earlier ? `for the earlier state of ${view.earlier.stamp}` : view?.stamp ?? "";
+    byId("plan-csv").hidden = !lines.length;
+    byId("remedy").textContent = lines.length ? totals(advice, lines) : view?.isLive ? "None is known yet." : "None was found.";
+    fold(lines);
   };
 }

@@ -5,7 +5,7 @@ import { Table } from "./table.js";
 import { sameScenario, withCase } from "./what-if.js";
 
 const WHILE_RUNNING = 300;
-const TONES = { secure: "feasible", curable: "undecided", violated: "infeasible", not_curable: "infeasible" };
+const TONES = { secure: "feasible", curable: "curable", violated: "infeasible", not_curable: "infeasible" };
 const DIVERGED = "no power flow solution";
 // A cure that crashed has a `security` too.
 const kindOf = (row) => (row.verdict === "error" ? "error" : row.radial ? "radial" : row.security ?? row.verdict);

@@ -7,7 +7,7 @@ const compare = (a, b) => (typeof a === "number" || typeof b === "number" ? (a ?
 
 export class Table {
   constructor(id, columns, attributesOf) {
-    Object.assign(this, { id, columns, attributesOf, rows: [], column: null, direction: 1 });
+    Object.assign(this, { id, columns, attributesOf, rows: [], most: ROWS, column: null, direction: 1 });
   }
 
   get sorted() {
@@ -18,10 +18,10 @@ export class Table {
 
   draw(rows = this.rows) {
     this.rows = rows;
-    const shown = this.sorted.slice(0, ROWS);
+    const shown = this.sorted.slice(0, Math.min(this.most, ROWS));
     const cell = ([, value, view], row) => html("td", {}, view ? view(row) : typeof value(row) === "number" ? figure(value(row)) : value(row));
     show(this.id, [shown, rows.length, this.column, this.direction], () => shown.length && [
-      rows.length > ROWS && html("caption", {}, `The first ${ROWS} of ${figure(rows.length)}; the CSV has all.`),
+      rows.length > ROWS && shown.length === ROWS && html("caption", {}, `The first ${ROWS} of ${figure(rows.length)}; the CSV has all.`),
       html("thead", {}, html("tr", {}, this.columns.map(([title], column) =>
         html("th", { "aria-sort": this.column === column && (this.direction > 0 ? "ascending" : "descending") },
           html("button", { type: "button", onclick: () => this.sortBy(column) }, title))))),
@@ -35,9 +35,9 @@ export class Table {
   }
 
   // An apostrophe keeps a spreadsheet from running a name.
-  csv() {
+  csv(columns = this.columns) {
     const cell = (value) => (typeof value === "number" ? value : `"${(value ?? "").replace(/^(?=\s*[=+@-]|[\t\r\n])/, "'").replaceAll('"', '""')}"`);
-    const lines = [this.columns.map(([title]) => title), ...this.sorted.map((row) => this.columns.map(([, value]) => value(row)))];
+    const lines = [columns.map(([title]) => title), ...this.sorted.map((row) => columns.map(([, value]) => value(row)))];
     return new Blob([`\ufeff${lines.map((line) => `${line.map(cell).join()}\r\n`).join("")}`], { type: "text/csv" });
   }
 }

@@ -1,5 +1,6 @@
-// Load, deficit and margin over hours, above a strip of the verdicts.
+// Load, deficit and margin over hours, above a strip of how the grid stood.
 import { byId, figure, html, show, svg, when } from "./dom.js";
+import { STANDINGS } from "./standing.js";
 
 export const POINTS = 120;
 const CHARTS = [["Load", "MW", "source", "load_mw"], ["Deficit", "MW", "infeasible", "deficit_mw"], ["Margin", "%", "voltage", "margin_percent"]];
@@ -9,8 +10,8 @@ function chart([title, unit, kind, name], points) {
   const values = points.map((point) => point[name]).filter((value) => value != null);
   const [low, high] = [Math.min(0, ...values), Math.max(1e-9, ...values)];
   const height = (value) => 100 - (100 * (value - low)) / (high - low);
-  // Margins are found only now and then, so they are joined. Elsewhere a missing value leaves a gap.
-  const drawn = name === "margin_percent" ? points.filter((point) => point[name] != null) : points;
+  // Margins are found only now and then, so they are joined, but not across a time with no regime. Elsewhere a missing value leaves a gap.
+  const drawn = name === "margin_percent" ? points.filter((point) => point[name] != null || point.verdict !== "feasible") : points;
   const d = drawn.map((point, k) => (point[name] == null ? "" : `${drawn[k - 1]?.[name] == null ? "M" : "L"}${point.place} ${height(point[name])}h0`));
   const last = points.at(-1)[name];
   return html("div", { class: `chart ${kind}` },
@@ -20,12 +21,21 @@ function chart([title, unit, kind, name], points) {
       svg("path", { class: "zero", d: `M0 ${height(0)}H100` }), svg("path", { d: d.join("") })));
 }
 
+const standingOf = ({ verdict, curable }) => (verdict === "feasible" && curable > 0 ? "curable" : verdict);
+const labelOf = (point) => `${when(point.at)} ${STANDINGS[standingOf(point)].word}`;
+
+// A point with no regime has no room to grow, whatever a heavier load would have.
+function marginOf(point, asked) {
+  const percent = point.margin_percent ?? asked.get(point.state_id);
+  return point.verdict === "feasible" || percent < 0 ? percent : null;
+}
+
 // Each point reaches halfway to its neighbours.
 function strip(points, onOpen) {
   const edge = (k) => (k <= 0 ? 0 : k >= points.length ? 100 : (points[k - 1].place + points[k].place) / 2);
   return html("div", { class: "strip" }, points.map((point, k) => html("button", {
-    type: "button", class: point.verdict, style: `flex-grow: ${edge(k + 1) - edge(k)}`, title: `${when(point.at)} ${point.verdict}`,
-    "aria-label": `${when(point.at)} ${point.verdict}`, onclick: () => onOpen(point.state_id),
+    type: "button", class: standingOf(point), style: `flex-grow: ${edge(k + 1) - edge(k)}`, title: labelOf(point),
+    "aria-label": labelOf(point), onclick: () => onOpen(point.state_id),
   })));
 }
 
@@ -33,7 +43,7 @@ function strip(points, onOpen) {
 export function showTrend(trend, asked, onOpen) {
   const [start, end] = [trend.at(0), trend.at(-1)].map((point) => Date.parse(point?.at));
   const points = trend.map((point) => ({
-    ...point, place: (100 * (Date.parse(point.at) - start)) / (end - start || 1), margin_percent: point.margin_percent ?? asked.get(point.state_id),
+    ...point, place: (100 * (Date.parse(point.at) - start)) / (end - start || 1), margin_percent: marginOf(point, asked),
   }));
   byId("past-of").textContent = points.some((point) => point.states > 1) ? "worst of each span" : "";
   show("history", points, () => (points.length ? [
