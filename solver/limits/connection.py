@@ -10,7 +10,7 @@ from solver.arrays import Reals
 from solver.evidence.certificate import Multipliers
 from solver.grid.elements import Labels, Loads
 from solver.limits.kind import Blame, Field, Kind, Loading, Passed, limit_of
-from solver.network.cut_off import cut_off_demand_mw
+from solver.network.cut_off import cut_off_demand_mw, least_draw_mw
 from solver.network.network import Network
 from solver.records import Limit
 
@@ -28,7 +28,10 @@ class Connection(Kind):
     def passed(self, network: Network, loading: Loading) -> Iterator[Passed]:
         loads = network.grid.loads
         unsupplied = network.served_loads & (loads.p_mw > 0) & ~loading.supplied[network.load_nodes]
-        return (cut_off(loads, row) for row in np.flatnonzero(unsupplied).tolist())
+        yield from (cut_off(loads, row) for row in np.flatnonzero(unsupplied).tolist())
+        drawn = least_draw_mw(network) * ~loading.supplied[network.generator_nodes]
+        for row in np.flatnonzero(drawn).tolist():
+            yield Passed(_connection(network.grid.generators.labels, drawn, row), 0.0, 1.0)
 
     def blame(self, network: Network, given: Multipliers, margin: float) -> Iterator[Blame]:
         for table, mw in cut_off_demand_mw(network, given.price.real > 0).items():

@@ -27,7 +27,12 @@ def cut_off_loads(network: Network) -> Flags:
 
 def cut_off_demand_mw(network: Network, among: Flags | bool = True) -> dict[str, Reals]:
     """By table and row: what must be drawn at those of these nodes that are cut off."""
-    gens, nodes = network.grid.generators, cut_off_nodes(network) & among
-    least = np.where(gens.sign > 0, -gens.max_p_mw, gens.min_p_mw).clip(0)
+    nodes = cut_off_nodes(network) & among
     of_loads = network.grid.loads.p_mw.clip(0) * (network.served_loads & nodes[network.load_nodes])
-    return {"loads": of_loads, "generators": least * (network.running_generators & nodes[network.generator_nodes])}
+    return {"loads": of_loads, "generators": least_draw_mw(network) * nodes[network.generator_nodes]}
+
+
+def least_draw_mw(network: Network) -> Reals:
+    """By generator: what charging storage, a pump or a controllable load must take."""
+    gens = network.grid.generators
+    return np.where(gens.sign > 0, -gens.max_p_mw, gens.min_p_mw).clip(0) * network.running_generators

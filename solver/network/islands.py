@@ -46,7 +46,8 @@ def find_islands(grid: Grid, topology: Topology, through: Flags, lone: Flags) ->
         served &= formed[loads.bus] | (loads.p_mw > 0)
         linked &= formed[lines.bus[:, 0]] & formed[lines.bus[:, 1]]
     island = components(size, area[node[lines.bus]], linked & ~lone.any(axis=1))[0][area] if len(linked) else area
-    alive, anchored = _live_islands(grid, island[node], size, running, served)
+    is_wired = marked(island[topology.ends[through & ~grid.branches.tie, 0]], size)
+    alive, anchored = _live_islands(grid, island[node], is_wired, running, served)
     live_bus = alive[island[node]]
     if len(linked):
         linked = linked & (live_bus[lines.bus] & ~lone).any(axis=1)
@@ -54,12 +55,15 @@ def find_islands(grid: Grid, topology: Topology, through: Flags, lone: Flags) ->
     return Islands(island, area, alive[island], anchored, running, linked, served)
 
 
-def _live_islands(grid: Grid, island_of_bus: Indices, size: int, running: Flags, served: Flags) -> tuple[Flags, Flags]:
+def _live_islands(
+    grid: Grid, island_of_bus: Indices, is_wired: Flags, running: Flags, served: Flags
+) -> tuple[Flags, Flags]:
     """An island lives by its demand, or by a fixed injection that a reference must take up.
 
-    If no island has either, those with a reference do.
+    In pandapower a reference stands for a grid, which does not trip, so a branch or another generator is enough.
+    If no island lives, those with a reference do.
     """
-    buses, loads, gens = grid.buses, grid.loads, grid.generators
+    buses, loads, gens, size = grid.buses, grid.loads, grid.generators, len(is_wired)
 
     def holding(*at: Indices) -> Flags:
         return marked(island_of_bus[np.concatenate(at)], size)
@@ -74,6 +78,8 @@ def _live_islands(grid: Grid, island_of_bus: Indices, size: int, running: Flags,
         scheduled &= (gens.min_p_mw != 0) | (gens.max_p_mw != 0) | (gens.held_q & (gens.min_q_mvar != 0))
     anchored = holding(loads.bus[drawing & ~loads.consumer], gens.bus[running & gens.must_draw])
     anchored |= referenced & holding(loads.bus[feeding], gens.bus[scheduled])
+    if grid.rules.needs_forming_source:
+        anchored |= referenced & (is_wired | holding(gens.bus[running & ~gens.reference]))
     alive = anchored | holding(loads.bus[drawing])
     if not alive.any():
         return referenced, referenced

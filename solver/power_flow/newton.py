@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver import trace
-from solver.arrays import Complexes, Reals
+from solver.arrays import Complexes, Reals, marked
 from solver.evidence.regime import Regime
 from solver.linalg import lanes
 from solver.network.dispatch import dispatch_of
@@ -22,9 +22,10 @@ from solver.power_flow.iteration import (
     system_of,
 )
 from solver.power_flow.regulation import Modes, apply_modes, switch
-from solver.regime.start import smooth_start
+from solver.regime.start import smooth_start, spread_over_branches
 
 FIRST_VOLTAGES = (0.95, 1.05)  # a start outside these tends to lead to the low-voltage solution
+LEAST_RISE = 1e-9  # of a voltage, to its target
 GUESSES = 2  # at who is at a limit, where a round has no solution
 ACCURACY = 0.02  # of the verifier's tolerance: outages start from this point, and most of it then stays
 
@@ -40,17 +41,21 @@ class PowerFlow(NamedTuple):
 def power_flow(network: Network, similar: Sequence[State] = (), dispatch: Dispatch | None = None) -> PowerFlow:
     """`similar` are the rounds of a network with the same nodes, as starts."""
     end, dispatch = trace.attempt("power flow", network.size), dispatch or dispatch_of(network)
-    found = _run(network, dispatch, similar)
-    if found.point is None and similar:
-        found = _run(network, dispatch, ())
+    found = _run(network, dispatch, similar[0]) if similar else None
+    if found is None or found.point is None:
+        found = _run(network, dispatch, None)
+    if not found.rounds:
+        found = _run(network, dispatch, None, with_dc_flow=True)
     end("no solution" if found.point is None else f"converged, with {np.count_nonzero(found.side)} nodes at a Q limit")
     return found
 
 
-def _run(network: Network, dispatch: Dispatch, similar: Sequence[State]) -> PowerFlow:
+def _run(network: Network, dispatch: Dispatch, similar: State | None, with_dc_flow: bool = False) -> PowerFlow:
     system, rounds, modes = system_of(network, dispatch), list[State](), list[Modes]()
     regulation, batch, point = system.regulation, system.batch, None
-    vm, va = _start(network, system, dispatch, similar[0] if similar else None)
+    vm, va = _start(network, system, dispatch, similar)
+    if with_dc_flow:
+        va = va + _dc_angles(network, system, dispatch)
     set_voltages(system, start := vm * np.exp(1j * va))
     apply_modes(regulation, batch, 0)
     guesses = GUESSES * dispatch.regains_voltage
@@ -94,15 +99,30 @@ def _start(network: Network, system: System, dispatch: Dispatch, similar: State 
     if similar is None:
         vm[:] = np.clip(vm, *FIRST_VOLTAGES)
     is_held = ~system.regulation.holders.rests[stations.start[stations.group_start[:-1]]]
-    vm[stations.regulated[is_held]], vm[~dispatch.supplied] = stations.target[is_held], 1
+    held, rise = stations.regulated[is_held], np.zeros(network.size)
+    rise[held] = np.log(stations.target[is_held] / vm[held])
+    if np.abs(rise).max() > LEAST_RISE:  # its neighbours follow, or a short branch would carry an absurd current
+        vm *= np.exp(spread_over_branches(network, marked(held, network.size), rise))
+    vm[held], vm[~dispatch.supplied] = stations.target[is_held], 1
     rows = np.flatnonzero(dispatch.references)
-    node, area, held = network.generator_nodes[rows], network.synchronous_area, gens.held_va_degree[rows]
-    stated = np.where(np.isnan(held), network.grid.buses.va_degree[gens.bus[rows]], held)
+    node, area, angle = network.generator_nodes[rows], network.synchronous_area, gens.held_va_degree[rows]
+    stated = np.where(np.isnan(angle), network.grid.buses.va_degree[gens.bus[rows]], angle)
     turn, stated = np.zeros(network.size), np.radians(np.nan_to_num(stated))
     turn[area[node]] = stated - va[node]
     va += turn[area]
     va[node] += (stated - va[node] + np.pi) % (2 * np.pi) - np.pi
     return vm, va
+
+
+def _dc_angles(network: Network, system: System, dispatch: Dispatch) -> Reals:
+    """What the injections add to the angles. The loads take the imbalance, which is mostly the losses."""
+    area, injected = network.synchronous_area, -system.equations.drawn.real * dispatch.supplied
+    if dispatch.shares is None:
+        rows = np.flatnonzero(dispatch.references)
+        np.add.at(injected, network.generator_nodes[rows], dispatch.output[rows])
+    load = (-injected).clip(0) + network.tolerance
+    injected -= (np.bincount(area, injected) / np.bincount(area, load).clip(network.tolerance))[area] * load
+    return spread_over_branches(network, dispatch.slack | ~dispatch.supplied, np.zeros(network.size), injected)
 
 
 def _positions(compensators: Compensators, added: Reals) -> dict[str, float]:

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Complexes, Indices, Reals
+from solver.arrays import Complexes, Flags, Indices, Reals
 from solver.evidence.regime import Regime
 from solver.kernels import kernel
 from solver.linalg import hermitian
+from solver.linalg.system import FIXED
 from solver.network.network import Network
 from solver.regime.equations import evaluate
 
@@ -129,6 +130,14 @@ def _grounded_solution(network: Network, laplacian: Complexes, grounding: Reals 
     hermitian.sweep(pattern, entries, hermitian.GIVEN, solution, np.full(network.size, GROUNDING))
     hermitian.solve(pattern, entries, solution)
     return solution.real.copy()
+
+
+def spread_over_branches(network: Network, held: Flags, values: Reals, injected: Reals | float = 0.0) -> Reals:
+    """The potentials of a network of the branches' admittances, with these values at the nodes that are held."""
+    topology, none = network.topology, np.zeros(len(network.ends), np.complex128)
+    entries, _ = _laplacian(topology.pattern.column_start, network.ends, topology.branch_slot, network.y_mutual, none)
+    grounding = np.where(held, FIXED, GROUNDING)
+    return _grounded_solution(network, entries, grounding, grounding * values * held + injected)
 
 
 def angles_across(network: Network, turns: Reals) -> Reals:

@@ -83,8 +83,9 @@ def _applied(grid: Grid, scenario: Mapping[str, Any]) -> Grid:
         _set_element(edit := Edit(grid), element, rest)
     named_generators, named_buses = list[int](), list[int]()
     edit = Edit(grid := with_units_following(before, edit.done()))
-    for key, state in SERVICE_KEYS.items():
-        for element in id_list(scenario.get(key, []), key):
+    switched = [(key, id_list(scenario.get(key, []), key), state) for key, state in SERVICE_KEYS.items()]
+    for key, elements, state in (*switched, ("trip", exact, False)):
+        for element in elements:
             for table, rows in locate(grid, element, key):
                 edit.column(table, service_column(table))[rows] = state
                 named_generators += rows * (table == "generators")

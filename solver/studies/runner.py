@@ -15,7 +15,7 @@ from solver.grid.grid import Grid
 from solver.limits.connection import CUT_OFF
 from solver.model import build_network
 from solver.network.build import positioned
-from solver.network.cut_off import cut_off_loads
+from solver.network.cut_off import cut_off_nodes, least_draw_mw
 from solver.network.network import Network
 from solver.power_flow.governed import dispatch_at
 from solver.power_flow.newton import PowerFlow, power_flow
@@ -162,7 +162,7 @@ class CaseRunner:
             grid = apply_scenario(self._base, case.scenario)
             network = build_network(grid if more_load == 1 else with_loads_scaled(grid, more_load))
         except InputError as error:
-            return Step(case, Stage.DONE, case_record(case, "error", str(error)))
+            return Step(case, Stage.DONE, _with_warning(case_record(case, "error", str(error)), case))
         if isinstance(base, Baseline):
             stage, record = self._flowed(case, network, effort)
         else:
@@ -173,7 +173,7 @@ class CaseRunner:
                 record = with_flow(base.cure(case, network, decision, effort, self._with_moves), step.record)
             else:
                 record = base.record(case, network, decision, effort)
-                record["cut_off_mw"] = self._lost_mw(network, cut_off_loads(network))
+                record["cut_off_mw"] = self._lost_mw(network, cut_off_nodes(network))
             stage = Stage.DONE
         spent_ms = round(step.spent_ms + effort.stats()["solve_ms"], 3)
         _complete(record, case, trip_of(self._base, case.scenario or {}), spent_ms)
@@ -183,7 +183,7 @@ class CaseRunner:
         has_same_nodes = np.array_equal(network.topology.node_of_bus, self._network.topology.node_of_bus)
         flow = power_flow(network, self._flow.rounds if has_same_nodes else ())
         found = self._baseline.findings(network, flow)
-        lost_mw = self._lost_mw(network, ~flow.dispatch.supplied[network.load_nodes])
+        lost_mw = self._lost_mw(network, ~flow.dispatch.supplied)
         if flow.point is not None and not found and (regime := verified(network, flow.point, effort)):
             stage, record = Stage.DONE, as_secure(CaseSearch.described(case, network, Decision(regime=regime), effort))
         else:
@@ -198,17 +198,22 @@ class CaseRunner:
         return stage, record
 
     def _lost_mw(self, network: Network, cut_off: Flags) -> float:
-        """Of the consumers that the base case supplies."""
-        base, loads = self._network, self._base.loads
-        had = self._flow.dispatch.supplied[base.load_nodes] if self._as_dispatched else ~cut_off_loads(base)
-        return float(
-            loads.p_mw.clip(0) @ (loads.consumer & base.served_loads & had & (cut_off | ~network.served_loads))
-        )
+        """Of the consumers that the base case supplies, and of what else must draw at the nodes that are cut off."""
+        base, loads = self._network, network.grid.loads
+        had = self._flow.dispatch.supplied if self._as_dispatched else ~cut_off_nodes(base)
+        lost = base.served_loads & had[base.load_nodes] & (cut_off[network.load_nodes] | ~network.served_loads)
+        drawn = least_draw_mw(network) @ (had[base.generator_nodes] & cut_off[network.generator_nodes])
+        return float(loads.p_mw.clip(0) @ (loads.consumer & lost) + drawn)
 
 
 def _complete(record: CaseResult, case: Case, trip: Trip, spent_ms: float) -> None:
     scenario = case.scenario or {}
     record["out_of_service"] = [*scenario.get("trip", ()), *scenario.get("out_of_service", ())]
     record["tripped"], record["solve_ms"] = trip.ids, spent_ms
+    _with_warning(record, case)
+
+
+def _with_warning(record: CaseResult, case: Case) -> CaseResult:
     if warning := case.warning:
         record["warnings"] = [warning]
+    return record

@@ -254,3 +254,41 @@ def test_subsystems_need_a_file_and_a_list_has_its_limit(monkeypatch):
     monkeypatch.setattr(cases_module, "MOST_CASES", 9)
     with pytest.raises(TooLargeError):
         cases("DOUBLE BRANCH IN SUBSYSTEM ALL")
+
+
+OPEN, CLOSE = (f"{verb} BRANCH FROM BUS 1 TO BUS 2" for verb in ("OPEN", "CLOSE"))
+
+
+def test_of_two_statements_on_one_element_the_later_stands():
+    (row,) = GRID.branches.labels.rows[LINES[0]]
+    for statements, in_service in (([CLOSE, OPEN], False), ([OPEN, CLOSE], True)):
+        (case,) = cases("\n".join(["CONTINGENCY A", *statements, "END", "END"]))
+        assert apply_scenario(GRID, case.scenario).branches.in_service[row] == in_service
+    assert not apply_scenario(GRID, {"in_service": LINES, "trip": LINES}).branches.in_service[row]
+
+
+def test_a_statement_on_the_line_of_the_name_is_not_lost_in_silence():
+    text = f"CONTINGENCY A {OPEN}\nEND\nCONTINGENCY B {OPEN}\n{OPEN}\nEND\nCONTINGENCY C\nEND\n"
+    text += f"CONTINGENCY 'D {OPEN}'\n{OPEN}\nEND\nEND"
+    a, b, c, d = sorted(solver.study(GRID, contingencies=text.encode()), key=lambda each: each["position"])
+    assert a["verdict"] == "error" and "line of its own" in a["summary"]
+    assert "part of it" in b["warnings"][0] and "base case" in c["warnings"][0] and "warnings" not in d
+
+
+@pytest.mark.parametrize(
+    "block", [f"CONTINGNCY A\n{OPEN}\nEND", "CONTINGENCY A\nREMOVE UNIT 1 FROM BUS 4 DISPATCH\nAREA 1 1\nEND\nEND"]
+)
+def test_the_end_of_a_block_that_was_not_understood_does_not_end_the_list(block):
+    assert cases(f"{block}\nCONTINGENCY B\n{OPEN}\nEND\nEND")[-1].scenario == {"trip": LINES[:1]}
+
+
+def test_a_subsystem_that_is_defined_in_two_ways_is_an_error():
+    twice = "SUBSYSTEM X\nAREA 1\nEND\nSUBSYSTEM X\nAREA {}\nEND\nEND"
+    assert trips("SINGLE BRANCH IN SUBSYSTEM X\nEND", twice.format(1)) == LINES
+    (case,) = cases("SINGLE BRANCH IN SUBSYSTEM X\nEND", twice.format(2))
+    assert "a second time" in case.scenario["_error"]
+
+
+def test_a_move_from_a_bus_with_nothing_is_an_error():
+    (case,) = cases("CONTINGENCY A\nMOVE 100 PERCENT LOAD FROM BUS 1 TO BUS 3\nEND\nEND")
+    assert "nothing to move" in case.scenario["_error"]

@@ -194,3 +194,49 @@ def test_no_outage_depends_on_its_neighbours_in_a_batch():
     )
     for name, found in some.items():
         assert found == pytest.approx(whole[name], rel=1e-9)
+
+
+@pytest.mark.parametrize("has_a_unit", [True, False])
+def test_an_island_of_an_external_grid_stays_alive_with_no_load(has_a_unit):
+    net = pp.create_empty_network()
+    pp.create_buses(net, 4, 110, min_vm_pu=0.9, max_vm_pu=1.1)
+    for at in (0, 3):
+        pp.create_ext_grid(net, at, 1.08, min_p_mw=-500, max_p_mw=500, min_q_mvar=-500, max_q_mvar=500)
+    for at, km, nf, ka in (
+        (0, 80, 10 if has_a_unit else 200, 0.3 if has_a_unit else 1),
+        (1, 10, 10, 1),
+        (2, 10, 10, 1),
+    ):
+        pp.create_line_from_parameters(net, at, at + 1, km, 0.05, 0.2, nf, ka, max_loading_percent=100)
+    pp.create_load(net, 2, 90, 30)
+    if has_a_unit:
+        pp.create_gen(net, 1, 100, 1.08, controllable=True, min_p_mw=80, max_p_mw=120, min_q_mvar=-60, max_q_mvar=60)
+    [record] = solver.study(net, contingencies=["line:1"], as_dispatched=True)
+    net.line.loc[1, "in_service"] = False
+    pp.runpp(net, numba=False)
+    expected = ("line:0", net.res_line.i_ka[0]) if has_a_unit else ("bus:1", net.res_bus.vm_pu[1])
+    assert record["security"] == "not_curable"
+    assert (record["violations"][0]["id"], pytest.approx(record["violations"][0]["actual"], rel=1e-4)) == expected
+
+
+def test_a_short_branch_at_a_generator_does_not_upset_the_start():
+    net = pandapower.networks.case14()
+    beside = pp.create_bus(net, kv := net.bus.vn_kv[5])
+    net.line.loc[net.line.from_bus == 5, "from_bus"] = beside
+    pp.create_switch(net, 5, beside, "b", z_ohm=1e-6 * kv**2)
+    pp.runpp(net, enforce_q_lims=True, numba=False)
+    losses = net.res_ext_grid.p_mw.sum() + net.res_gen.p_mw.sum() - net.res_load.p_mw.sum()
+    assert solver.check(net, as_dispatched=True).as_dispatched["losses_mw"] == pytest.approx(losses, abs=1e-3)
+
+
+def test_charging_storage_that_is_cut_off_is_lost_load():
+    net = pandapower.networks.case9()
+    pp.create_line_from_parameters(net, 4, spur := pp.create_bus(net, 345), 1, 1, 10, 0, 1)
+    pp.create_storage(net, spur, 5, 10)
+    [record] = solver.study(net, contingencies=["line:9"], cures=False)
+    assert (record["cut_off_mw"], readings(record, "value")) == (5, {("storage:0", "connection"): 5})
+
+
+def test_the_load_that_is_lost_is_the_case_s_own():
+    outage = {"set": {"load:5": {"p_mw": 3.0}}, "trip": ["branch:6"]}
+    assert solver.study(twin_lines(), contingencies=[outage], cures=False)[0]["cut_off_mw"] == 3

@@ -8,13 +8,14 @@ from solver.arrays import Json
 from solver.errors import InputError
 from solver.formats.contingencies import automatic
 from solver.formats.contingencies.equipment import Equipment
-from solver.formats.contingencies.events import CIRCUIT, DISPATCH, ENDS, Events, named_branch
+from solver.formats.contingencies.events import CIRCUIT, DISPATCH, ENDS, Events, is_an_event, named_branch
 from solver.formats.contingencies.lines import WORD, Line, block, cut_short, lines_of
 from solver.formats.contingencies.subsystems import OPENINGS, Subsystems
 from solver.grid.grid import Grid
 from solver.scenario.apply import ERROR, WARNING
 
 _SKIPPED = re.compile(rf"(?:(?:BRANCH |LINE )?FROM )?{ENDS}(?: (?:{CIRCUIT})?(?P<own>{WORD}))?", re.I)
+NAME_WORDS = 50  # among which the start of a statement is looked for
 _MODES = ("BUSNUMBERS", "BUSNAMES", "BRANCHNAMES")  # each statement shows by itself how it names things
 
 
@@ -41,7 +42,8 @@ class _Reader:
             if line.keyword in OPENINGS:
                 self.subsystems.read_one(line, lines)
             elif line.is_end:
-                has_ended = bool(self._entries)
+                # After a block that was not understood, an END may be that block's own.
+                has_ended |= bool(self._entries) and not (isinstance(last := self._entries[-1], dict) and ERROR in last)
             elif has_ended:
                 self._unread = self._unread or line
             else:
@@ -89,7 +91,7 @@ class _Reader:
         events, errors = Events(self._equipment), list[InputError]()
         while lines and not _starts_an_entry(lines[0]):
             if (line := lines.popleft()).is_end:
-                return _failed(name, errors[0]) if errors else {"name": name, **events.scenario()}
+                return _failed(name, errors[0]) if errors else _case(opening, name, events.scenario())
             dispatch = _dispatch_of(line, lines)
             try:
                 events.read(line, dispatch)
@@ -98,6 +100,19 @@ class _Reader:
         if not lines:
             raise cut_short(opening)
         return _failed(name, errors[0] if errors else opening.error("has no END"))
+
+
+def _case(opening: Line, name: str, scenario: Json) -> Json:
+    words = re.findall(WORD, opening.text)
+    has_statement = any(is_an_event(" ".join(words[first:])) for first in range(2, min(len(words), NAME_WORDS)))
+    if not any(scenario.values()):
+        if has_statement:
+            return _failed(name, opening.error("has a statement after the name; give that a line of its own"))
+        return {"name": name, **scenario, WARNING: "It has no statement, so this is the base case."}
+    warning = (
+        {WARNING: f"What follows the name in line {opening.number} was read as part of it."} if has_statement else {}
+    )
+    return {"name": name, **scenario, **warning}
 
 
 def _starts_an_entry(line: Line) -> bool:

@@ -48,6 +48,12 @@ class Events:
         self._equipment, self._trip, self._in_service = equipment, list[str](), list[str]()
         self._amounts = Amounts(equipment, self._trip)
 
+    def _list(self, ids: list[str], goes: bool = True) -> None:
+        """Of two statements on one element, the later stands."""
+        own, other = (self._trip, self._in_service) if goes else (self._in_service, self._trip)
+        other[:] = [each for each in other if each not in ids]
+        own += ids
+
     def scenario(self) -> Json:
         optional = {"in_service": self._in_service, "set": self._amounts.values}
         return {"trip": self._trip} | {key: value for key, value in optional.items() if value}
@@ -88,22 +94,18 @@ class Events:
 
     def _branch(self, found: re.Match[str]) -> None:
         one_winding = (found["kind"].upper(), found["place"].upper()) == ("THREEWINDING", "AT")
-        self._list_for(found).append(named_branch(self._equipment, found, one_winding))
+        self._list([named_branch(self._equipment, found, one_winding)], _opens(found))
 
     def _at_bus(self, found: re.Match[str]) -> float | None:
         equipment, word = self._equipment, found["kind"].upper()
-        bus, own, listed = equipment.bus_number(found["i"]), unquoted(found["own"]), self._list_for(found)
+        bus, own, goes = equipment.bus_number(found["i"]), unquoted(found["own"]), _opens(found)
         if word not in _KINDS:
-            listed += equipment.shunts(bus, own, switched=word == "SWSHUNT")
+            self._list(equipment.shunts(bus, own, switched=word == "SWSHUNT"), goes)
             return None
         ids, table = equipment.at_bus(kind := _KINDS[word], bus, own), equipment.table(kind)
-        goes = listed is self._trip
-        listed += ids
+        self._list(ids, goes)
         rows = [row for each in ids for row in table.labels.rows.get(each, ()) if table.in_service[row] == goes]
         return float(table.p_mw[rows].sum()) * (1 if goes == (kind == "gen") else -1)
-
-    def _list_for(self, found: re.Match[str]) -> list[str]:
-        return self._in_service if found["verb"].upper() in ("ADD", "CLOSE") else self._trip
 
     def _change(self, found: re.Match[str]) -> float | None:
         bus, verb = self._equipment.bus_number(found["i"]), found["verb"].upper()
@@ -113,7 +115,9 @@ class Events:
 
     def _move(self, found: re.Match[str]) -> None:
         first, second = (self._equipment.bus_number(found[end]) for end in "ij")
-        amount = self._amount(found, first)[1]
+        present, amount = self._amount(found, first)
+        if not present and not amount:
+            raise InputError(f"bus {first} has nothing to move")
         self._add(_kind(found), first, -amount)
         self._add(_kind(found), second, amount)
 
@@ -141,6 +145,14 @@ class Events:
             return -change.real
         self._amounts.add_shunt(bus, change.imag)
         return None
+
+
+def is_an_event(statement: str) -> bool:
+    return any(each.fullmatch(statement) for each in (_WHOLE_BUS, _AT_BUS, _BRANCH, _BLOCK, _SET, _CHANGE, _MOVE))
+
+
+def _opens(found: re.Match[str]) -> bool:
+    return found["verb"].upper() not in ("ADD", "CLOSE")
 
 
 def _kind(found: re.Match[str]) -> str:

@@ -75,7 +75,10 @@ class Subsystems:
             except InputError as error:
                 fault = fault or line.error(f"is not read: {error}")
                 words = deque(each for each in words if each.upper() == "END")
-        self._known[name] = fault or chosen & ~skipped
+        buses, earlier = chosen & ~skipped, self._known.get(name)
+        if earlier is not None and not (isinstance(earlier, np.ndarray) and np.array_equal(earlier, buses)):
+            fault = fault or opening.error("defines it a second time, with other buses")
+        self._known[name] = fault or buses
 
     def buses_of(self, name: str) -> Flags:
         found = self._known.get(name)
