@@ -10,7 +10,7 @@ import { GridMap } from "./map.js";
 import { MarginPanel } from "./margin.js";
 import { planPanel } from "./plan.js";
 import { showReasons } from "./reasons.js";
-import { liveStanding } from "./standing.js";
+import { liveStanding, standingOf } from "./standing.js";
 import { OutageTable } from "./study.js";
 import { showTab } from "./tab.js";
 import { POINTS, showTrend } from "./trend.js";
@@ -33,8 +33,6 @@ function drawBoard() {
   const live = selected()?.live;
   const stale = mode === "live" && live?.stale;
   const flows = flowsOf(view, page.wantsAfter);
-  // The next trouble must open on the present flows.
-  if (view?.result && !flows.choice) page.wantsAfter = false;
   showBanner(page, live);
   byId("take").hidden = !page.waiting.length;
   for (const stamp of document.querySelectorAll(".stamp")) stamp.textContent = view?.stamp ?? "";
@@ -71,14 +69,13 @@ function display(view) {
 async function present(mode, load, pending) {
   const turn = ++page.turn;
   page.mode = mode;
-  if (pending) {
-    page.wantsAfter = false;
-    display(pending);
-  }
+  if (pending) display(pending);
   let view = null;
   try {
     view = await load();
     if (turn !== page.turn) return;
+    // New trouble opens on the present flows.
+    if (!page.view?.result || standingOf(view.result) !== standingOf(page.view.result)) page.wantsAfter = false;
     page.view = view;
     if (mode === "live") page.base = view.scenario;
     else map.moved = false;
@@ -112,7 +109,7 @@ async function followLive(grid) {
 }
 
 function select(name) {
-  Object.assign(page, { name, mode: "live", view: null, base: {}, liveKey: null, turn: page.turn + 1, ready: true, trendDue: 0, waiting: [], wantsAfter: false });
+  Object.assign(page, { name, mode: "live", view: null, base: {}, liveKey: null, turn: page.turn + 1, ready: true, trendDue: 0, waiting: [] });
   history.replaceState(null, "", `#${name}`);
   byId("what-if").reset();
   map.load(null);
@@ -216,7 +213,7 @@ on("file", "change", () => upload([...byId("file").files]).finally(() => (byId("
 addEventListener("dragover", (event) => event.preventDefault());
 addEventListener("drop", action((event) => upload([...event.dataTransfer.files])));
 on("back", "click", () => {
-  Object.assign(page, { mode: "live", liveKey: null, turn: page.turn + 1, wantsAfter: false });
+  Object.assign(page, { mode: "live", liveKey: null, turn: page.turn + 1 });
   map.moved = false;
   display(null);
   byId("what-if").reset();

@@ -42,7 +42,7 @@ export class MarginPanel {
     byId("margin-of").textContent = margin ? `${old ? "old: " : ""}${margin.stamp ?? when(margin.at)}` : "";
     // Nor is the room that an earlier state had, once the one shown has no regime.
     const verdict = view?.result && view.result.verdict !== "feasible" ? view.result.verdict : margin?.verdict;
-    const isCurable = view?.result?.condition === "curable";
+    const isCurable = !old && view?.result?.condition === "curable";
     show("gauge", margin ? [margin.summary, margin.feasible_scale, verdict, isCurable] : null, () => {
       if (!margin) return html("small", {}, "How far can this load grow, with redispatch?");
       return isFalseRoom({ ...margin, verdict }) ? noRoom(verdict) : headline(margin, isCurable);

@@ -16,7 +16,7 @@ function totals({ remedy }, lines) {
   const moved = (action) => lines.filter((line) => line.action === action).reduce((sum, line) => sum + Math.abs(line.change), 0);
   return [
     total("Shed", remedy?.shed_mw), remedy?.shed_mw > 0 && remedy.at_least_mw > 0 && `proved: at least ${atLeast(remedy.at_least_mw)} MW`,
-    total("Curtail", remedy?.curtail_mw), total("Lower", moved("Lower")), total("Raise", moved("Raise")),
+    total("Curtail", remedy?.curtail_mw), ...(remedy ? [] : ["Lower", "Raise"]).map((action) => total(action, moved(action))),
     remedy && !remedy.moves && "Not the whole order: it lacks the generators' set-points",
   ].filter(Boolean).join(" · ");
 }

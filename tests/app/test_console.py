@@ -11,6 +11,7 @@ import pandapower.networks
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from app.demo.day import scenario_at
 from benchmarks import pglib
 from tests.app.valley_lists import CON, SUB
 from tests.support.servers import STORM, VALLEY, Server
@@ -20,6 +21,8 @@ CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 MARKUP = "<img src=x onerror=f()>"
 HOSTILE = VALLEY.replace(b"Harbour'", MARKUP.encode() + b"'")
+CALM, OVERLOADED, SHORT = map(scenario_at, (8, 13, 18))
+GREEN = "rgb(62, 207, 142)"
 
 pytestmark = pytest.mark.skipif(not CHROMIUM, reason="chromium is not installed")
 expect.set_options(timeout=30_000)
@@ -57,6 +60,8 @@ def open_page(keyed, browser):
         assert page.locator("main img").count() == 0
         page.close()
     for grid in keyed.get("/v1/grids").json()["grids"]:
+        for event in keyed.events(grid["name"], unacknowledged=True):  # they would outlive the grid
+            keyed.post(f"/v1/events/{event['id']}/acknowledge", json={"by": "test"}).raise_for_status()
         keyed.delete(f"/v1/grids/{grid['name']}")
     assert errors == []
     assert all(url.startswith((str(keyed.base_url), "data:", "blob:")) for url in requested)
@@ -64,6 +69,174 @@ def open_page(keyed, browser):
 
 def drop(page, name, content):
     page.set_input_files("#file", {"name": name, "mimeType": "text/plain", "buffer": content})
+
+
+def green_parts(page, within="body"):
+    paints = """(all, green) => all.filter(each => {
+        const style = getComputedStyle(each);
+        return each.checkVisibility() && [style.color, style.backgroundColor, style.borderLeftColor].includes(green);
+    }).map(each => each.id || each.className)"""
+    return page.locator(f"{within}, {within} *").evaluate_all(paints, GREEN)
+
+
+def expect_standing(page, word, icon):
+    expect(page.locator("#verdict")).to_have_text(word)
+    expect(page.locator(".tile .state")).to_contain_text(word)
+    expect(page.locator("#icon")).to_have_attribute("href", f"static/{icon}")
+
+
+def rewrite(page, path, change):
+    """Let `change` alter the service's JSON answers on their way to the page."""
+
+    def answer(route):
+        change(body := route.fetch().json())
+        route.fulfill(json=body)
+
+    page.route(re.compile(path), answer)
+
+
+def test_normal_amber_and_red_show_the_present_flows_and_the_order(keyed, open_page):
+    keyed.put("/v1/grids/valley", content=HOSTILE)
+    keyed.post_state("valley", 0, CALM)
+    page = open_page("valley")
+    rows, line = page.locator("#actions tbody tr"), page.locator('#labels [data-id="branch:8"]').first
+    expect_standing(page, "normal", "icon.svg")
+    expect(page.locator("#flows-of")).to_have_text("Present flows, as dispatched.")
+    expect(page.locator("#plan")).to_be_hidden()
+    assert "verdict" in green_parts(page)
+
+    cure = keyed.post_state("valley", 1, OVERLOADED)["cure"]
+    expect_standing(page, "limits passed", "icon-amber.svg")
+    expect(page).to_have_title("(1) NEW · LIMITS PASSED · gridproof")
+    expect(page.locator("#plan-title")).to_have_text("Cure")
+    expect(rows).to_contain_text([f"{move['from_p_mw']:g} → {move['to_p_mw']:g} MW" for move in cure["moves"]])
+    expect(rows.last).to_contain_text(re.compile(r"Voltage.* pu11\d(\.\d)? kV"))
+    expect(page.locator("#passed li").first).to_contain_text(re.compile(r"branch:8.*1[34]\d %"))
+    expect(line).to_have_text(re.compile(r"· 1[34]\d %"))
+    expect(page.locator("#history button.curable")).to_have_attribute("title", re.compile("limits passed"))
+    assert green_parts(page) == []
+    page.click("#flows-after")
+    expect(page.locator("#flows-of")).to_contain_text("after the cure, not the present ones")
+    expect(line).to_have_text(re.compile(r"· \d\d(\.\d)? %"))
+    expect(page.locator("#passed")).to_have_count(0)
+    expect(page.locator("#verdict")).to_have_text("limits passed")
+    assert green_parts(page) == []
+
+    keyed.post_state("valley", 2, SHORT, remedy="plan")
+    expect_standing(page, "infeasible", "icon-red.svg")
+    expect(rows).to_contain_text(["Shed", "Lower", "Raise"])
+    expect(page.locator("#flows-of")).to_have_text("Present flows, as dispatched.")
+    expect(page.locator("#flows-after")).to_have_text("After the plan")
+    assert green_parts(page) == []
+    page.locator("#history button").first.click()
+    expect(page.locator("#verdict")).to_have_text("normal")
+    expect(page.locator("#meanwhile")).to_contain_text("infeasible")
+    assert green_parts(page) == []
+
+
+def test_a_what_if_shows_no_verdict_while_it_runs_or_once_it_has_failed(keyed, open_page):
+    keyed.store("valley")
+    keyed.post_state("valley", 0, CALM)
+    page, held = open_page("valley"), []
+    expect(page.locator("#verdict")).to_have_text("normal")
+    page.route(re.compile("/check"), lambda route: held.append(route))
+    page.fill("#outage", "branch:4")
+    with page.expect_request(re.compile("/check.*as_dispatched=true")):
+        page.click("#what-if button")
+    expect(page.locator("#verdict")).to_have_text("checking")
+    expect(page.locator("#showing")).to_contain_text("without branch:4")
+    expect(page.locator("#labels")).not_to_contain_text("%")
+    assert green_parts(page, "#banner") == green_parts(page, "#why") == []
+    held.pop().continue_()
+    expect(page.locator("#verdict")).to_have_text("limits passed")
+    page.unroute_all()
+
+    page.click("#back")
+    expect(page.locator("#verdict")).to_have_text("normal")
+    page.fill("#outage", "branch:99")
+    page.click("#what-if button")
+    expect(page.locator("#verdict")).to_have_text("no answer")
+    expect(page.locator("#summary")).to_contain_text("branch:99")
+    assert green_parts(page, "#banner") == []
+
+
+def test_flows_that_are_not_the_present_ones_say_so(keyed, open_page):
+    keyed.store("valley")
+    keyed.post_state("valley", 0, {"load_scale": 0.9})
+    page = open_page("valley")
+    expect(page.locator("#verdict")).to_have_text("feasible")
+    expect(page.locator("#flows-of")).to_contain_text("possible dispatch")
+    expect(page.locator("#flows-switch")).to_be_hidden()
+    with page.expect_request(re.compile("/check.*as_dispatched=false")):
+        page.click("#what-if button")
+    page.click("#back")
+
+    keyed.post_state("valley", 1, {"set": {"gen:2": {"p_mw": 5000}}})
+    expect(page.locator("#verdict")).to_have_text("no power flow")
+    expect(page.locator("#flows-of")).to_contain_text("No present flows")
+    expect(page.locator("#loaded")).to_have_count(0)
+    expect(page.locator("#labels")).not_to_contain_text("%")
+
+    # It has a regime, but says nothing of the dispatch that was in trouble.
+    keyed.post_state("valley", 2, {"load_scale": 0.9})
+    expect(page.locator("#flows-of")).to_contain_text("possible dispatch")
+    expect_standing(page, "limits passed", "icon-amber.svg")
+    assert green_parts(page) == []
+
+
+def test_an_alarm_is_new_until_it_is_taken_though_it_has_cleared_and_again_when_it_grows(keyed, open_page):
+    keyed.store("valley")
+    for second, scenario in enumerate([CALM, SHORT, CALM]):
+        keyed.post_state("valley", second, scenario)
+    page = open_page("valley")
+    new = page.locator("#alerts li.waiting")
+    expect(page.locator("#verdict")).to_have_text("normal")
+    expect(page.locator("#showing")).to_contain_text("nobody has taken")
+    expect(page.locator(".tile")).to_contain_text("NEW")
+    expect(new).to_contain_text("infeasible")
+    page.click("#take")
+    expect(page).to_have_title("gridproof")
+
+    keyed.post_state("valley", 3, STORM)
+    new.locator("text=Acknowledge").click()
+    expect(page).to_have_title("INFEASIBLE · gridproof")
+    keyed.post_state("valley", 4, {**STORM, "load_scale": 1.5})
+    expect(new).to_contain_text("worse")
+    expect(page.locator(".tile")).to_contain_text("NEW")
+
+
+def test_a_state_whose_cure_is_not_found_yet_shows_the_last_one_as_such(keyed, open_page):
+    keyed.store("valley")
+    earlier = keyed.post_state("valley", 0, OVERLOADED)["state"]["id"]
+    latest = keyed.post_state("valley", 1, scenario_at(14))["state"]["id"]
+    page = open_page("valley")
+    rewrite(page, rf"/states/{latest}$", lambda result: result.update(cure=None))
+    rewrite(page, "/v1/grids$", lambda body: body["grids"][0]["live"].update(cure_state_id=earlier))
+    expect(page.locator("#plan-of")).to_contain_text("for the earlier state of")
+    expect(page.locator("#actions")).to_contain_text("Lower")
+    page.unroute_all(behavior="ignoreErrors")
+
+
+def test_a_long_order_is_folded_and_a_load_with_no_regime_has_no_room_to_grow(keyed, open_page):
+    keyed.store("valley")
+    keyed.post_state("valley", 0, CALM)
+    page = open_page("valley")
+    expect(page.locator("#verdict")).to_have_text("normal")
+    page.click("#find-margin")
+    expect(page.locator("#gauge")).to_contain_text("+")
+
+    keyed.post_state("valley", 1, {"load_scale": 0.05})  # less than the plants must give
+    expect(page.locator("#gauge")).to_have_text("none · this load has no regime")
+    page.click("#find-margin")
+    expect(page.locator("#margin:not(.old) #gauge")).not_to_contain_text("+")
+    expect(page.locator("#history")).to_contain_text("Margin –")
+
+    page.fill("#scale", "20000")
+    page.click("#what-if button")
+    expect(page.locator("#unfold")).to_contain_text("Show the whole order")
+    expect(page.locator("#actions tbody tr")).to_have_count(4)
+    page.click("#unfold")
+    expect(page.locator("#actions tbody tr").nth(4)).to_be_visible()
 
 
 def test_files_what_ifs_and_studies_with_hostile_names(open_page):
@@ -82,7 +255,7 @@ def test_files_what_ifs_and_studies_with_hostile_names(open_page):
     expect(page.locator("#labels span.lit")).to_have_attribute("data-id", "load:5")
     with page.expect_download() as download:
         page.click("#plan-csv")
-    assert f'"Shed","load:5 {MARKUP}",6.' in Path(download.value.path()).read_text()
+    assert f'"Shed","load:5 {MARKUP}","","",-6.' in Path(download.value.path()).read_text()
 
     page.click("#back")
     page.fill("#minutes", "0")
@@ -161,14 +334,14 @@ def test_an_alarm_greys_old_panels_and_is_acknowledged_for_all(keyed, open_page)
 
     keyed.post_state("valley", 1, STORM)
     expect(page.locator(".tile").first).to_contain_text("NEW")
-    expect(page).to_have_title("(1) ALARM · gridproof")
+    expect(page).to_have_title("(1) NEW · INFEASIBLE · gridproof")
     expect(page.locator("#margin.old")).to_be_visible()
     expect(page.locator("#history button")).to_have_count(2)
     expect(page.locator("#history")).to_contain_text("Deficit 6.7")
     page.fill("#operator", MARKUP)
     page.click("#take")
-    expect(other.locator("#alerts .taken")).to_contain_text(MARKUP)
-    expect(other).to_have_title("gridproof")
+    expect(other.locator("#alerts .taken").first).to_contain_text(MARKUP)
+    expect(other).to_have_title("INFEASIBLE · gridproof")
 
     keyed.process.send_signal(signal.SIGSTOP)
     try:
