@@ -132,7 +132,7 @@ def _on_no_regime(status: Status, state_id: int, at: int, result: Result) -> Cha
     risks = {cause: risk for cause, risk in status.risks.items() if cause == FORECAST}
     told = {key: each for key, each in status.told.items() if key in (ALARM, DISPATCH, FORECAST)}
     previous, verdict, latest = status.verdict, result["verdict"], state_id == status.state_id
-    status = replace(_without_cure(status), risks=risks, told=told, assess_at=None, clear_at=None)
+    status = replace(_without_cure(status), risks=risks, assess_at=None, clear_at=None)
     holds = verdict == "undecided" and (not latest or (previous == "infeasible" and result["reason"] == "time_limit"))
     if not holds and (verdict != previous or state_id > (status.verdict_state_id or 0)):
         status = replace(status, verdict=verdict, verdict_state_id=state_id)
