@@ -56,10 +56,14 @@ class Cut(Action[records.Shed]):
     def total_mw(self) -> float:
         return float(sum(item["p_mw"] for item in self.items))
 
+    def times(self, factor: float) -> Self:
+        """None goes past the whole."""
+        return type(self)([_resized(item, factor * item["p_mw"]) for item in self.items])
+
     def rounded_up(self, share: float) -> Self:
         """To whole MW, or to as few decimals as add no more than this share to the total."""
         for digits in range(MOST_DECIMALS):
-            items = [_rounded_up(item, digits) for item in self.items]
+            items = [_resized(item, math.ceil(item["p_mw"] * 10**digits) / 10**digits) for item in self.items]
             if sum(item["p_mw"] for item in items) <= (1 + share) * self.total_mw:
                 return type(self)(items)
         return self
@@ -92,12 +96,11 @@ def _item(table: Loads | Generators, row: SupportsIndex, mw: float) -> records.S
     return {**table.labels.record(row), "p_mw": float(mw), "share": float(mw / abs(table.p_mw[row]))}
 
 
-def _rounded_up(item: records.Shed, digits: int) -> records.Shed:
+def _resized(item: records.Shed, mw: float) -> records.Shed:
     if not 0 < item["share"] < 1:
         return item
     whole = item["p_mw"] / item["share"]
-    mw = min(math.ceil(item["p_mw"] * 10**digits) / 10**digits, whole)
-    return {**item, "p_mw": mw, "share": mw / whole}
+    return {**item, "p_mw": min(mw, whole), "share": min(mw / whole, 1.0)}
 
 
 def _place(grid: Grid, element: str) -> tuple[str, int, tuple[str, ...]]:

@@ -1,5 +1,7 @@
 """How far a regime is from the present set-points."""
 
+from typing import cast
+
 import numpy as np
 
 from solver import records
@@ -31,7 +33,11 @@ def voltage_moves_of(network: Network, regime: Regime) -> list[VoltageMove]:
     change = np.abs(np.nan_to_num(vm - gens.vm_pu)) * network.running_generators * network.energised[regulated]
     rows = np.argsort(-change, kind="stable")[: np.count_nonzero(change > LEAST_VOLTAGE_MOVE)]
     before, record = gens.vm_pu, gens.labels.record
-    return [{**record(row), "from_vm_pu": float(before[row]), "to_vm_pu": float(vm[row])} for row in rows]
+    return [voltage_move(record(row), before[row], vm[row]) for row in rows]
+
+
+def voltage_move(element: records.Element, before: float, after: float) -> VoltageMove:
+    return cast(VoltageMove, {**element, "from_vm_pu": float(before), "to_vm_pu": float(after)})
 
 
 def set_points_of(network: Network) -> tuple[Indices, Reals]:

@@ -13,7 +13,7 @@ from solver.evidence.read import finite, objects
 from solver.grid.grid import Grid
 from solver.model import build_network
 from solver.network.network import Network
-from solver.power_flow.newton import power_flow
+from solver.power_flow.violations import as_dispatched
 from solver.scenario.apply import apply_scenario
 from solver.verify import verify_regime
 
@@ -45,7 +45,8 @@ def orders_hold(before: Network, record: Json) -> Network:
             raise RejectedError(f"`moves` has {quoted(move['id'])}, which is no generator or DC line.")
         require_same({"from_p_mw": now, "delta_p_mw": move["to_p_mw"] - now}, cast(Json, move), f"move of {move['id']}")
     after = build_network(apply_scenario(before.grid, orders.write({})))
-    if (point := power_flow(after).point) is None:
+    now = as_dispatched(after)
+    if (point := now.point) is None:
         raise RejectedError("At the new set-points, the power flow has no solution.")
     try:
         verify_regime(after, point)
@@ -53,6 +54,8 @@ def orders_hold(before: Network, record: Json) -> Network:
             verify_regime(before, point)
     except RejectedError as error:
         raise RejectedError(f"At the new set-points: {error}") from None
+    if not now.is_normal:
+        raise RejectedError("At the new set-points, the power flow leaves load with no reference.")
     return after
 
 

@@ -35,7 +35,9 @@ def as_dispatched(network: Network) -> Dispatched:
     found = losses_and_violations(network, flow.point, flow.dispatch.supplied)
     point = with_reference_angles(network, flow.point)
     is_normal = not found["violations"] and is_a_regime(network, point)
-    return Dispatched({"converged": True, **found}, point, flow.dispatch.supplied, is_normal)
+    return Dispatched(
+        cast(records.AsDispatched, {"converged": True, **found}), point, flow.dispatch.supplied, is_normal
+    )
 
 
 def is_a_regime(network: Network, point: Regime) -> bool:

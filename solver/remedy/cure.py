@@ -6,6 +6,7 @@ and the verifier have the last word.
 
 import dataclasses
 import math
+from collections import deque
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple, cast
 
@@ -14,13 +15,15 @@ import numpy as np
 from solver import records
 from solver.actions import Move
 from solver.actions.orders import Orders
+from solver.actions.redispatch import set_points_of
+from solver.arrays import Reals
 from solver.evidence.flows import branch_flows
 from solver.evidence.regime import Regime
 from solver.grid.grid import Grid
 from solver.model import build_network
 from solver.network.build import positioned
 from solver.network.network import Network
-from solver.power_flow.newton import power_flow
+from solver.power_flow.violations import as_dispatched
 from solver.regime.barrier import typical_power
 from solver.regime.effort import Effort
 from solver.remedy.nearest import Stay, least_change
@@ -38,7 +41,10 @@ FINER = (1.0, 0.1, 0.01)  # where rounder set-points miss a limit
 # steps. No limit gives more than a share of what the central regime leaves it, so a regime remains.
 RATING_ROOM, MOST_RATING_ROOM, VOLTAGE_ROOM, REFERENCE_ROOM, OF_THE_CENTRE = 1e-3, 0.01, 1e-3, 2.0, 0.5
 REACTIVE_COST = 0.02  # of a Mvar, where a MW costs 1
-VOLTAGE_COST = 0.3  # in typical loads: a target moves by 0.01 per unit only to save 0.3 % of one
+# Fewer orders are worth a share more MW, and a few steps. A target's move costs so many typical loads, at first.
+MORE_MW, MORE_STEPS, VOLTAGE_COSTS = 0.05, 3.0, (30.0, 3.0, 0.3)
+RISE_BY_Q = 0.1  # about the voltage that a per unit of Q brings, which prices leaving a limit
+PRUNINGS = 12  # power flows that try to do without some of the voltage moves
 UNMOVED_SHARE = 0.3  # of the time, for a regime in which no device moves
 
 
@@ -72,7 +78,7 @@ def find_cure(network: Network, feasible: Regime, effort: Effort, present: Regim
         for style in styles:
             if (orders := set_points.orders(regime, style)) not in tried:
                 if cure := _tried(set_points, regime, orders, effort):
-                    return cure
+                    return _pruned(set_points, regime, cure, effort)
                 tried.append(orders)
     return None
 
@@ -87,14 +93,22 @@ def _nearest_regimes(set_points: SetPoints, feasible: Regime, step: float, effor
     network, positions = positioned(set_points.network, feasible.positions), feasible.positions
     centre = central_regime(network, feasible._replace(positions={}), effort)
     roomy, stay = _with_room(network, set_points, centre, step), Stay.at_set_points(network)
-    others = np.flatnonzero(set_points.others)
-    if network.capability is not None:  # a search cannot split a control that follows a curve
-        others = np.setdiff1d(others, network.capability.q_rows)
-    more = others, set_points.dispatch.output[others], np.full(len(others), REACTIVE_COST)
-    stay = Stay(*map(np.append, stay[:3], more))
+    others = set_points.without_curves(set_points.others)
+    stay = stay.also(others, set_points.dispatch.output[others], REACTIVE_COST)
     if nearest := least_change(roomy, centre, effort, stay):
-        if fewer := least_change(*_with_targets_kept(roomy, set_points, nearest, effort, stay)):
-            yield fewer._replace(positions=positions)
+        rows, values = set_points_of(network)
+        least = float(np.abs(nearest.controls[rows] - values).sum())
+        allowed = (1 + MORE_MW) * least + MORE_STEPS * step / network.grid.base_mva
+        saturated, limits = set_points.saturated()
+        target = set_points.targets()
+        target[set_points.dispatch.regulated[saturated]] = np.nan  # these need no order while they stay at their limit
+        narrowed, direction = _with_targets_kept(roomy, target, nearest)
+        for cost in typical_power(network) * np.array(VOLTAGE_COSTS):
+            priced = stay.also(saturated, limits, cost * RISE_BY_Q)._replace(voltage_cost=cost * direction, total=least)
+            if (fewer := least_change(narrowed, nearest, effort, priced)) is None:
+                break
+            if np.abs(fewer.controls[rows] - values).sum() <= allowed:
+                yield fewer._replace(positions=positions)
         yield nearest._replace(positions=positions)
     yield centre._replace(positions=positions)
     yield feasible
@@ -103,10 +117,10 @@ def _nearest_regimes(set_points: SetPoints, feasible: Regime, step: float, effor
 def _with_room(network: Network, set_points: SetPoints, centre: Regime, step_mw: float) -> Network:
     step, controls, dispatch = step_mw / network.grid.base_mva, network.controls, set_points.dispatch
 
-    def room(wanted: Any, left: Any) -> Any:
+    def room(wanted: Reals | float, left: Reals) -> Reals:
         return np.nan_to_num(np.minimum(wanted, OF_THE_CENTRE * left).clip(0), posinf=0)
 
-    def lowered(most: Any, flow: Any) -> Any:
+    def lowered(most: Reals, flow: Reals) -> Reals:
         return most - room(np.clip(step / 2, RATING_ROOM * most, MOST_RATING_ROOM * most), most - np.abs(flow))
 
     _, current, power = branch_flows(network, centre)
@@ -129,15 +143,31 @@ def _with_room(network: Network, set_points: SetPoints, centre: Regime, step_mw:
     )
 
 
-def _with_targets_kept(
-    network: Network, set_points: SetPoints, nearest: Regime, effort: Effort, stay: Stay
-) -> tuple[Network, Regime, Effort, Stay]:
-    """Each voltage that is held may go only the way that it went in the nearest regime, and at a cost."""
-    target = set_points.targets().clip(network.vm_min, network.vm_max)
+def _with_targets_kept(network: Network, target: Reals, nearest: Regime) -> tuple[Network, Reals]:
+    """Each voltage that is held may go only the way that it went in the nearest regime. Also that way, by node."""
+    target = target.clip(network.vm_min, network.vm_max)
     rises, falls = nearest.vm >= target, nearest.vm < target
     low, high = np.where(rises, target, network.vm_min), np.where(falls, target, network.vm_max)
-    cost = VOLTAGE_COST * typical_power(network) * (1.0 * rises - falls)
-    return dataclasses.replace(network, vm_min=low, vm_max=high), nearest, effort, stay._replace(voltage_cost=cost)
+    return dataclasses.replace(network, vm_min=low, vm_max=high), 1.0 * rises - falls
+
+
+def _pruned(set_points: SetPoints, regime: Regime, cure: Cure, effort: Effort) -> Cure:
+    """Try to do with voltages alone. Then leave out runs of those, smallest first, and halve a run that is needed."""
+    if cure.orders.moves and cure.orders.voltage_moves:
+        cure = _tried(set_points, regime, cure.orders._replace(moves=()), effort) or cure
+    runs = deque([list(cure.orders.voltage_moves)])
+    for _ in range(PRUNINGS):
+        if not runs or not (run := runs.popleft()) or effort.deadline.passed:
+            break
+        gone = set(map(id, run))
+        orders = cure.orders._replace(
+            voltage_moves=[each for each in cure.orders.voltage_moves if id(each) not in gone]
+        )
+        if lighter := _tried(set_points, regime, orders, effort):
+            cure = lighter
+        elif len(run) > 1:
+            runs += run[len(run) // 2 :], run[: len(run) // 2]
+    return cure
 
 
 def _tried(set_points: SetPoints, regime: Regime, orders: Orders, effort: Effort) -> Cure | None:
@@ -147,7 +177,7 @@ def _tried(set_points: SetPoints, regime: Regime, orders: Orders, effort: Effort
     moved = {each: at for each, at in moved.items() if at != before.grid.devices[each].position}
     positions = Move.to(before.grid, moved)
     after = build_network(apply_scenario(positions.apply(before.grid), orders.write({})))
-    if (point := power_flow(after).point) is None or (flow := verified(after, point, effort)) is None:
+    if not (now := as_dispatched(after)).is_normal or (flow := now.point) is None:
         return None
     # It must also be within reach of the set-points before.
     reached = verified(before, flow._replace(positions={**regime.positions, **flow.positions}), effort)

@@ -15,6 +15,7 @@ from solver.verdict.regimes import SETTLED_EXCESS, finished
 
 FIRST_MU, LAST_MU = 0.5, 1e-8  # the last leaves moves that are well under the verifier's tolerance
 REFERENCE_COST = 0.99  # among equal choices, the reference generator moves
+SMALL_UNIT = 0.1  # what its MW cost more, which is about as much as the losses can favour it
 LEAST_MOVE = 0.1  # of the tolerance: less is what an interior point leaves on every unit
 
 
@@ -25,12 +26,18 @@ class Stay(NamedTuple):
     values: Reals
     cost: Reals
     voltage_cost: Reals | float = 0.0  # by node
+    total: float = 0.0  # the change that is expected; a control that can give little of it costs more
 
     @classmethod
     def at_set_points(cls, network: Network) -> "Stay":
         rows, set_points = set_points_of(network)
         references = network.topology.node_of_bus[network.grid.buses.reference]
         return cls(rows, set_points, np.where(np.isin(network.controls.node[rows], references), REFERENCE_COST, 1.0))
+
+    def also(self, rows: Indices, values: Reals, cost: float) -> "Stay":
+        return Stay(
+            np.append(self.rows, rows), np.append(self.values, values), np.append(self.cost, [cost] * len(rows))
+        )
 
 
 def nearest_regime(network: Network, feasible: Regime, effort: Effort) -> Regime | None:
@@ -50,7 +57,11 @@ def least_change(network: Network, start: Regime, effort: Effort, stay: Stay) ->
     chosen = controls.only(rows)
     up = chosen._replace(lower=np.zeros(len(rows)), upper=chosen.upper - target)
     down = up.reversed()._replace(upper=target - chosen.lower)
-    cost, moved = np.r_[np.zeros(own), stay.cost, stay.cost], start.controls[rows] - target
+    lacks = (1 - np.append(up.upper, down.upper) / stay.total).clip(0, 1) if stay.total else 0
+    cost, moved = (
+        np.append(np.zeros(own), np.tile(stay.cost, 2) * (1 + SMALL_UNIT * lacks)),
+        start.controls[rows] - target,
+    )
     first = start._replace(controls=np.r_[start.controls, moved.clip(0), (-moved).clip(0)])
     movable = controls._replace(lower=lower, upper=upper).joined(up).joined(down)
     for price in PRICES:

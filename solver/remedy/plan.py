@@ -3,6 +3,7 @@
 A plan is the same search with more steps: devices before the reserves, and stops and curtailment after them.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -35,6 +36,7 @@ from solver.verify import shed_while_energised_mw
 # Each step's share of the time that is left, so that those after it get their turn.
 WITH_ROOM, DEVICES, ENOUGH_RESERVE, HELPFUL_RESERVE, STOPS, CUTS = 0.6, 0.3, 0.4, 0.5, 0.5, 0.7
 BEFORE_ORDERS, ROUNDING = 0.9, 0.3
+LARGER_CUTS = (1.03, 1.1, 1.3)
 ROUNDER_CUTS = 0.01  # of their total, which rounding may add
 
 
@@ -59,20 +61,32 @@ def _plan(search: "_Search", given: Grid, effort: Effort) -> Remedy | None:
 
 
 def _with_orders(given: Grid, plan: Remedy, effort: Effort) -> Remedy:
-    """With its last cuts rounded up, and the set-points that lead to its regime."""
-    cuts = plan.step(Shed) or plan.step(Curtail)
-    if cuts and (rounded := cuts.rounded_up(ROUNDER_CUTS)) != cuts:
-        actions = tuple(rounded if each is cuts else each for each in plan.actions)
-        network, start = build_network(applied(given, *actions)), Memory(WarmStart.of(plan.network, plan.regime))
+    """With the set-points that lead to its regime. The least cuts may leave the grid on the edge of a collapse, where
+    no power flow settles; they then grow."""
+    for candidate in filter(None, _with_larger_cuts(given, plan, effort)):
+        with effort.share(1, Urgency.HURRY):
+            cure = find_cure(candidate.network, candidate.regime, effort)
+        if cure:
+            return replace(candidate, regime=cure.regime, orders=cure.orders)
+    return plan
+
+
+def _with_larger_cuts(given: Grid, plan: Remedy, effort: Effort) -> Iterator[Remedy | None]:
+    """Only the last cuts change, as the bound on shedding rests on all that comes before."""
+    cuts, start = plan.step(Shed) or plan.step(Curtail), Memory(WarmStart.of(plan.network, plan.regime))
+
+    def grown(factor: float) -> Remedy | None:
+        if not cuts or effort.deadline.passed or (larger := cuts.times(factor).rounded_up(ROUNDER_CUTS)) == cuts:
+            return None
+        actions, positions = tuple(larger if each is cuts else each for each in plan.actions), plan.regime.positions
+        network = build_network(applied(given, *actions))
         with effort.share(ROUNDING):
-            regime = decide(positioned(network, plan.regime.positions), effort, start, Depth.QUICK).regime
-        if regime:
-            plan = replace(
-                plan, network=network, regime=regime._replace(positions=plan.regime.positions), actions=actions
-            )
-    with effort.share(1, Urgency.HURRY):
-        cure = find_cure(plan.network, plan.regime, effort)
-    return plan if cure is None else replace(plan, regime=cure.regime, orders=cure.orders)
+            regime = decide(positioned(network, positions), effort, start, Depth.QUICK).regime
+        return regime and replace(plan, network=network, regime=regime._replace(positions=positions), actions=actions)
+
+    yield grown(1)
+    yield plan
+    yield from map(grown, LARGER_CUTS)
 
 
 def locked_and_cut_off(network: Network) -> list[str]:

@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.actions.orders import Orders
-from solver.actions.redispatch import set_points_of
-from solver.arrays import Flags, Reals, marked
+from solver.actions.redispatch import set_points_of, voltage_move
+from solver.arrays import Flags, Indices, Reals, marked
 from solver.evidence.regime import Regime
 from solver.network.dispatch import dispatch_of
 from solver.network.network import Network
+from solver.power_flow.newton import power_flow
 from solver.records import Move, ReactiveMove, VoltageMove
 
 AT_A_LIMIT = 1e-4  # per unit of reactive power
@@ -35,6 +36,17 @@ class SetPoints:
         self.others: Flags = reactive & ~self.holders  # their Q is a set-point
         is_narrow = (dispatch.most - dispatch.least) * network.grid.base_mva < 1
         self._takes_q = self.others & of_generator & (np.isnan(dispatch.voltage) | is_narrow)
+
+    def saturated(self) -> tuple[Indices, Reals]:
+        """The holders that the present power flow has at a reactive limit, and that limit."""
+        controls, side = self.network.controls, power_flow(self.network, dispatch=self.dispatch).side
+        rows = self.without_curves(self.holders & (side[controls.node] != 0))
+        return rows, np.where(side[controls.node] > 0, controls.upper, controls.lower)[rows]
+
+    def without_curves(self, among: Flags) -> Indices:
+        """A search cannot price the change of a Q that follows a curve."""
+        capability = self.network.capability
+        return np.setdiff1d(np.flatnonzero(among), [] if capability is None else capability.q_rows).astype(np.int64)
 
     def targets(self) -> Reals:
         """By node: the voltage that is held there, or NaN."""
@@ -106,7 +118,9 @@ class SetPoints:
             is_off &= ~self._gives_way(regime)[regulated]
         for control in np.flatnonzero(self.holders & is_off | starts | turns_local).tolist():
             table, row, quantity = network.layout.owner(control)
-            move = self._voltage_move(regime, style, regulated[control], before[control]) | table.labels.record(row)
+            move = voltage_move(
+                table.labels.record(row), before[control], self._target(regime, style, regulated[control])
+            )
             if quantity != "q_mvar":
                 move["end"] = "from" if quantity == "q_from_mvar" else "to"
             if turns_local[control]:
@@ -141,11 +155,10 @@ class SetPoints:
             else:
                 stays = low < vm < high and abs(b - svc.rest[k]) < AT_A_LIMIT
             if not stays:
-                yield self._voltage_move(regime, style, svc.regulated[k], svc.voltage[k]) | device.element
+                yield voltage_move(device.element, svc.voltage[k], self._target(regime, style, svc.regulated[k]))
 
-    def _voltage_move(self, regime: Regime, style: Style, node: int, before: float) -> VoltageMove:
-        after = _rounded(regime.vm[node], style.step_pu, self.network.vm_min[node], self.network.vm_max[node])
-        return {"id": "", "from_vm_pu": float(before), "to_vm_pu": after}
+    def _target(self, regime: Regime, style: Style, node: int) -> float:
+        return _rounded(regime.vm[node], style.step_pu, self.network.vm_min[node], self.network.vm_max[node])
 
 
 def _rounded(value: float, step: float, low: float, high: float) -> float:

@@ -184,7 +184,7 @@ def test_a_plan_works_when_pandapower_carries_it_out(net, words):
     plan = result.remedy
     assert words in plan["summary"] and not plan["widen"] and solver.verify(net, as_json(result)).valid
     assert solver.check(net, plan["scenario"]).verdict == "feasible"
-    assert len({round(item["share"], 3) for item in plan["curtail"]}) <= 1
+    assert np.ptp([item["share"] for item in plan["curtail"]] or 0) < 0.005  # even, but for their rounding
     solver.write_regime(net := copy.deepcopy(net), result)
     pp.runpp(net, numba=False)
     assert net.res_bus.vm_pu.between(0.95, 1.05).all() and net.res_line.loading_percent.max() < 100

@@ -3,11 +3,13 @@
 import re
 
 from solver.formats.tables.cells import Cell
-from solver.scenario.apply import SETTABLE
+from solver.scenario.apply import SETTABLE, settable_fields
 from solver.scenario.freedom import DEVICE_FIELDS
 
 TRUTHS = ("in_service", "closed")
-FIELDS = {*TRUTHS, *DEVICE_FIELDS, "ramp_mw_per_min", *(field for fields in SETTABLE.values() for field in fields)}
+FIELDS = {*TRUTHS, *DEVICE_FIELDS, *(field for table in SETTABLE for field in settable_fields(table))} - {
+    "regulated_bus"
+}
 REMARKS = ("comment", "comments", "note", "notes", "remark", "remarks")
 DESCRIPTIVE = ("kind", "name", "buses", "kv", "min_position", "max_position")  # as the list of elements has them
 _BETWEEN_WORDS = re.compile(r"[ -]+")

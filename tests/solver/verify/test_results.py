@@ -20,6 +20,7 @@ from tests.support.cases import bus, by_id, case, gen, line, overloaded_line
 GONE = object()
 HOLDS = "The regime meets the AC equations and every limit to 1e-06 per unit."
 TAPS = {"min_ratio": 0.9, "max_ratio": 1.1, "positions": 5}
+SMALL_LINK = [1, 2, 1, 0, 0, 0, 0, 1, 1, 0, 2, 0, 0, 0, 0, 0, 0]
 TOWN = case(
     [bus(1, kind=3), bus(2, 20, 5), bus(3, 30, 10), bus(4, 15), bus(5)],
     [gen(1, p=10), gen(2, 20, p=15), gen(3, 9, on=0), gen(4, 0, -10, (-4, 0), p=-5)],
@@ -56,6 +57,18 @@ def short():
 
 def plan():
     return Answer(TROUBLED, trouble, remedy="plan")
+
+
+def cured():
+    buses = [bus(1, kind=3), bus(2, 150, 10, kind=2), bus(3, 5, 9, low=1.01)]
+    grid = case(
+        buses, [gen(1, p=155), gen(2, 120), gen(3, 0, q=(0, 5))], [line(1, 2, 100), line(1, 3)], dcline=[SMALL_LINK]
+    )
+    return Answer(grid, ramping, as_dispatched=True)
+
+
+def ramping():
+    return {"reach": {"minutes": 60, "ramp_percent_per_min": 1}, "set": {"branch:2": TAPS}}
 
 
 def widened():
@@ -132,7 +145,7 @@ NO_NUMBER = "is missing or not a finite number."
 NO_LIST = "Expected an object with a list of objects, "
 NO_SUBJECT = "In lemma 1: It needs the id of a branch, an `end` and a `bound`."
 NO_KIND = "An imbalance is a shortage or a surplus, in MW or Mvar."
-OTHER_GRID = "The plan's scenario does not lead to the grid that its actions do."
+OTHER_GRID = "The scenario does not lead to the grid that the actions do."
 NOT_TO_STOP = "which is a reference, or no running generator with a minimum."
 NOT_TO_CUT = "which stands twice, or has nothing that may be taken off."
 NOT_WIDER = "The remedy's `widen` has '{}', which stands twice, or whose {} may not move so."
@@ -306,6 +319,35 @@ FALSE = [
     (plan, "remedy.scenario.set.bus:7", {"min_vm_pu": 0.8}, OTHER_GRID),
     (plan, "remedy.scenario.set.bus:7", {"max_vm_pu": 1.2}, OTHER_GRID),
     (plan, "remedy.scenario.set.gen:1", {"max_q_mvar": 301}, OTHER_GRID),
+    (plan, "remedy.moves", [{"id": "load:6", "to_p_mw": 1}], "`moves` has 'load:6', which is no"),
+    (cured, "condition", "normal", "As dispatched the grid is curable, and not 'normal'."),
+    (cured, "condition", "curable", None),
+    (cured, "cure", [1], "The cure is no object."),
+    (cured, "cure.moves", [], "At the new set-points: The MVA rating of branch:1"),
+    (cured, "cure.voltage_moves", [], "At the new set-points: The voltage limit of bus:3"),
+    (cured, "cure.voltage_moves.0.to_vm_pu", None, "The to_vm_pu of gen:1 is missing"),
+    (cured, "cure.voltage_moves.0.id", 1, "A new set-point names no element, or no end of one"),
+    (cured, "cure.voltage_moves.0.end", "middle", "A new set-point names no element, or no end of one"),
+    (cured, "cure.voltage_moves.0.to_vm_pu", 30, "At the new set-points"),
+    (cured, "cure.moves.0.from_p_mw", 7, "The from_p_mw of the move of gen:"),
+    (cured, "cure.moves.0.delta_p_mw", 7, "The delta_p_mw of the move of gen:"),
+    (
+        cured,
+        "cure.moves",
+        [{"id": "gen:2", "from_p_mw": 0, "to_p_mw": 100, "delta_p_mw": 100}],
+        "At the new set-points: The output",
+    ),
+    (
+        cured,
+        "cure.moves",
+        [{"id": "gen:2", "from_p_mw": 0, "to_p_mw": 1e5, "delta_p_mw": 1e5}],
+        "At the new set-points, the power flow has no",
+    ),
+    (cured, "cure.positions", [{"id": "branch:2", "position": 2}], "The remedy's `positions` has 'branch:2'"),
+    (cured, "cure.scenario.set.gen:2.p_mw", nudged(1e-5), OTHER_GRID),
+    (cured, "cure.scenario.set.gen:2.vm_pu", 1.0123, OTHER_GRID),
+    (cured, "cure.scenario.set.gen:3", {"q_mvar": 0.123}, OTHER_GRID),
+    (cured, "cure.scenario.reach", None, OTHER_GRID),
 ]
 
 
@@ -462,3 +504,10 @@ def test_buses_that_a_switch_joins_share_their_voltage_and_price_and_add_their_s
     buses, detail = by_id(proof["certificate"]["buses"]), solver.verify(grid, proof).detail
     buses["bus:2"]["v"], buses["bus:3"]["v"] = buses["bus:2"]["v"] + 1, -1
     assert solver.verify(grid, proof).detail == detail
+
+
+def test_a_cure_must_leave_no_load_without_a_reference():
+    link = [1, 2, 1, 20, 0, 0, 0, 1, 1, 0, 50, -20, 20, -20, 20, 0, 0]
+    answer = Answer(case([bus(1, 5, kind=3), bus(2, 20)], [gen(1)], [], dcline=[link]), as_dispatched=True)
+    found = with_change(answer, "cure", {"scenario": {}}).rejection()
+    assert found == "At the new set-points, the power flow leaves load with no reference."
