@@ -110,7 +110,6 @@ def test_normal_amber_and_red_show_the_present_flows_and_the_order(keyed, open_p
     expect(page).to_have_title("(1) NEW · LIMITS PASSED · gridproof")
     expect(page.locator("#plan-title")).to_have_text("Cure")
     expect(rows).to_contain_text([f"{move['from_p_mw']:g} → {move['to_p_mw']:g} MW" for move in cure["moves"]])
-    expect(rows.last).to_contain_text(re.compile(r"Voltage.* pu11\d(\.\d)? kV"))
     expect(page.locator("#passed li").first).to_contain_text(re.compile(r"branch:8.*1[34]\d %"))
     expect(line).to_have_text(re.compile(r"· 1[34]\d %"))
     expect(page.locator("#history button.curable")).to_have_attribute("title", re.compile("limits passed"))
@@ -214,6 +213,24 @@ def test_a_state_whose_cure_is_not_found_yet_shows_the_last_one_as_such(keyed, o
     rewrite(page, "/v1/grids$", lambda body: body["grids"][0]["live"].update(cure_state_id=earlier))
     expect(page.locator("#plan-of")).to_contain_text("for the earlier state of")
     expect(page.locator("#actions")).to_contain_text("Lower")
+    page.unroute_all(behavior="ignoreErrors")
+
+
+def test_a_voltage_is_given_in_kv_only_where_the_units_own_bus_comes_to_it(keyed, open_page):
+    def with_voltages(result):
+        result["regime"]["buses"][1]["vm_pu"] = 1.05
+        result["cure"]["voltage_moves"] = [
+            {"id": "gen:2", "from_vm_pu": 1.03, "to_vm_pu": 1.05},
+            {"id": "gen:1", "from_vm_pu": 1.0, "to_vm_pu": 0.9},  # as if of a far bus
+        ]
+
+    keyed.store("valley")
+    page = open_page("valley")
+    rewrite(page, r"/states/\d+$", lambda result: result["cure"] and with_voltages(result))
+    keyed.post_state("valley", 0, OVERLOADED)
+    expect(page.locator("#actions tbody tr", has_text="Voltage").locator("td:last-child")).to_have_text(
+        ["1.030 → 1.050 pu115.5 kV at Riverbend", "1.000 → 0.900 pu"]
+    )
     page.unroute_all(behavior="ignoreErrors")
 
 
