@@ -79,9 +79,9 @@ def _positions(moves: list[DeviceMove]) -> list[str]:
 
 def _set_points(order: Cure | Remedy) -> list[str]:
     """All of them, since a part of an order may cure nothing."""
-    voltages, reactive = order.get("voltage_moves", []), order.get("reactive_moves", [])
+    voltages, reactive = order.get("voltage_moves") or [], order.get("reactive_moves") or []
     rows = [
-        *_moves(order.get("moves", [])),
+        *_moves(order.get("moves") or []),
         *((called(each), f"{each['from_vm_pu']:.5g} -> {each['to_vm_pu']:.5g} pu") for each in voltages),
         *((called(each), f"{each['from_q_mvar']:.5g} -> {each['to_q_mvar']:.5g} Mvar") for each in reactive),
     ]
