@@ -45,8 +45,8 @@ def orders_hold(before: Network, record: Json) -> Network:
             raise RejectedError(f"`moves` has {quoted(move['id'])}, which is no generator or DC line.")
         require_same({"from_p_mw": now, "delta_p_mw": move["to_p_mw"] - now}, cast(Json, move), f"move of {move['id']}")
     after = build_network(apply_scenario(before.grid, orders.write({})))
-    now = as_dispatched(after)
-    if (point := now.point) is None:
+    flow = as_dispatched(after)
+    if (point := flow.point) is None:
         raise RejectedError("At the new set-points, the power flow has no solution.")
     try:
         verify_regime(after, point)
@@ -54,7 +54,7 @@ def orders_hold(before: Network, record: Json) -> Network:
             verify_regime(before, point)
     except RejectedError as error:
         raise RejectedError(f"At the new set-points: {error}") from None
-    if not now.is_normal:
+    if not flow.is_normal:
         raise RejectedError("At the new set-points, the power flow leaves load with no reference.")
     return after
 
