@@ -153,8 +153,14 @@ def _with_targets_kept(network: Network, target: Reals, nearest: Regime) -> tupl
 
 def _pruned(set_points: SetPoints, regime: Regime, cure: Cure, effort: Effort) -> Cure:
     """Try to do with voltages alone. Then leave out runs of those, smallest first, and halve a run that is needed."""
+    needed = np.minimum(_room_left(set_points, cure.regime), (RATING_ROOM, VOLTAGE_ROOM / 2))
+
+    def with_room(orders: Orders) -> Cure | None:
+        found = _tried(set_points, regime, orders, effort)
+        return found if found and (_room_left(set_points, found.regime) >= needed).all() else None
+
     if cure.orders.moves and cure.orders.voltage_moves:
-        cure = _tried(set_points, regime, cure.orders._replace(moves=()), effort) or cure
+        cure = with_room(cure.orders._replace(moves=())) or cure
     runs = deque([list(cure.orders.voltage_moves)])
     for _ in range(PRUNINGS):
         if not runs or not (run := runs.popleft()) or effort.deadline.passed:
@@ -163,11 +169,20 @@ def _pruned(set_points: SetPoints, regime: Regime, cure: Cure, effort: Effort) -
         orders = cure.orders._replace(
             voltage_moves=[each for each in cure.orders.voltage_moves if id(each) not in gone]
         )
-        if lighter := _tried(set_points, regime, orders, effort):
+        if lighter := with_room(orders):
             cure = lighter
         elif len(run) > 1:
             runs += run[len(run) // 2 :], run[: len(run) // 2]
     return cure
+
+
+def _room_left(set_points: SetPoints, regime: Regime) -> Reals:
+    """The least at a rating, and at a voltage that is not held."""
+    network, (_, current, power) = set_points.network, branch_flows(set_points.network, regime)
+    loading = np.maximum(np.abs(power) / network.max_s, np.abs(current) / network.max_i)[~network.grid.branches.tie]
+    is_free = np.isnan(set_points.targets()) & network.energised
+    voltage = np.minimum(regime.vm - network.vm_min, network.vm_max - regime.vm)[is_free]
+    return np.array([1 - loading.max(initial=0), voltage.min(initial=np.inf)])
 
 
 def _tried(set_points: SetPoints, regime: Regime, orders: Orders, effort: Effort) -> Cure | None:
