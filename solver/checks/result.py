@@ -12,7 +12,7 @@ from solver.evidence.certificate import Certificate
 from solver.evidence.regime import Regime
 from solver.evidence.write import certificate_records, flow_records, regime_records
 from solver.explain.explanation import Explanation, explanation
-from solver.explain.summary import feasible_sentence, left_out, of_devices, present_sentence, undecided_sentence
+from solver.explain.summary import curable_sentence, feasible_sentence, left_out, of_devices, undecided_sentence
 from solver.network.demand import load_mw
 from solver.network.naming import node_id
 from solver.network.network import Network
@@ -151,10 +151,10 @@ def result_of(
     cure: Cure | None = None,
 ) -> Result:
     decision = progress.decision
-    if decision.regime is not None:
+    if decision.regime is not None and (now := progress.dispatched) and not now.is_normal:
+        summary = curable_sentence(now.record)
+    elif decision.regime is not None:
         summary = feasible_sentence(network, decision.regime, moves)
-        if (now := progress.dispatched) and not now.is_normal:
-            summary = f"{present_sentence(now.record)} {summary}"
     elif progress.explanation is not None:
         summary = progress.explanation.sentence
     else:

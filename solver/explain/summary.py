@@ -1,5 +1,6 @@
 """What a result says in words, apart from a proof's sentence: its summary, and what was left out."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -7,7 +8,6 @@ import numpy as np
 from solver.evidence.regime import Regime
 from solver.grid.grid import flexible_loads
 from solver.limits import limit_phrase
-from solver.limits.connection import CUT_OFF
 from solver.network.demand import split_demand
 from solver.network.movable import devices_in_use
 from solver.network.naming import node_id
@@ -17,6 +17,7 @@ from solver.records import AsDispatched, Move, Reason, Verdict, Violation
 from solver.words import some_of
 
 HELD = "These taps and shunts were held; `movable` or `remedy=plan` lets them move"
+_UNITS = {"_pu": " pu", "_mw": " MW", "_mvar": " Mvar", "_degree": "°", "_per_min": " MW/min"}
 _UNDECIDED: dict[Reason, str] = {
     "time_limit": "Neither a regime nor a proof was found within the time limit",
     "no_proof": "No regime was found, nor a proof that none exists, so treat the grid as at or past its limit",
@@ -50,8 +51,10 @@ def swept_sentence(least_vm: float, most_vm: float) -> str:
     return f"A regime within all limits serves the load at {least_vm:.3f} to {most_vm:.3f} pu."
 
 
-def present_sentence(flow: AsDispatched) -> str:
-    return violated_sentence(flow["violations"], len(flow["violations"]), flow["converged"])
+def curable_sentence(flow: AsDispatched) -> str:
+    """It names no regime, which could be read as an all-clear."""
+    trouble = violated_sentence(flow["violations"], len(flow["violations"]), flow["converged"])
+    return f"{trouble} The grid can be brought within its limits without shedding load."
 
 
 def violated_sentence(violations: list[Violation], new: int, converged: bool) -> str:
@@ -64,8 +67,17 @@ def violated_sentence(violations: list[Violation], new: int, converged: bool) ->
     if not new:
         return f"As dispatched, {passed}, as in the base case."
     some = "" if new == count else f", {new} of them newly"
-    reading = "" if first["limit"] == CUT_OFF else f", at {first['actual']:.5g}"
-    return f"As dispatched, {passed}{some}{': ' if new == 1 else '; the worst is '}{limit_phrase(first)}{reading}."
+    return (
+        f"As dispatched, {passed}{some}{': ' if new == 1 else '; the worst is '}{limit_phrase(first)}{_reading(first)}."
+    )
+
+
+def _reading(violation: Violation) -> str:
+    name, actual = violation["limit"], violation["actual"]
+    if name in ("max_s_mva", "max_i_ka") and violation["value"]:
+        return f", at {math.ceil(1e3 * actual / violation['value']) / 10:g} %"
+    unit = next((word for ending, word in _UNITS.items() if name.endswith(ending)), None)
+    return "" if unit is None else f", at {actual:.5g}{unit}"
 
 
 def _served_mw(network: Network, regime: Regime) -> float:

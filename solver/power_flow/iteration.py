@@ -22,6 +22,7 @@ from solver.power_flow.stations import stations_of
 
 ACCURACY = 0.5  # of the verifier's tolerance
 NEWTON_STEPS = 40  # more than Newton's method needs, as one factorization may serve several
+STALLED = 4  # steps in a row with no new least error, after which there is taken to be no solution
 FAST = 0.15  # while the error falls by this factor, Newton's method keeps its factorization
 PATIENCE = 12  # steps on a known factorization: a lane that will need more is cheaper with one of its own
 REALISTIC_VM = (0.7, 1.4)  # beyond these, the next round is apt to end on a low-voltage solution
@@ -119,11 +120,13 @@ def newton(system: System, lane: int, accuracy: float, steps: int) -> bool:
     batch, blocks, fine = system.batch, system.blocks, system.regulation.stations.tolerance
     nodes, last, none = np.arange(len(batch.voltage)), np.inf, np.empty((0, 0, WIDTH))
     unchanged = Compensation(np.empty(0, np.int64), none, none, none)
+    least, stalled = np.inf, 0
     for step in range(steps):
         error = in_lane(_error(system, 1 << lane), lane)
         if error <= accuracy * fine or last / 2 < error <= ACCURACY * fine:
             return is_within(batch, lane, 0.0, np.inf)
-        if not error < np.inf or step == steps - 1:
+        least, stalled = (error, 0) if error < least or step < 2 else (least, stalled + 1)
+        if not error < np.inf or step == steps - 1 or stalled == STALLED:
             break
         if step == 0 or error > FAST * last:
             factor_in(system, lane, blocks)

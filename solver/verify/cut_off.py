@@ -18,12 +18,11 @@ def proves_cut_off(network: Network, outages: Outages, loads: Listed) -> Flags:
     """
     count, size, ends = len(loads.start) - 1, network.size, network.ends
     (of_dead, dead), (of_load, load), (of_opened, opened) = map(_pairs, (outages.dead, loads, outages.branches))
-    through = network.y_mutual[:, 0] != 0
-    through &= ~network.grid.branches.tie
+    through = network.connected.all(axis=1) & ~network.grid.branches.tie
     is_dead = of_dead * size + dead
 
     # Each branch end at a dead node must have opened, or else lead to another.
-    by_node = np.argsort(ends.ravel(), kind="stable")
+    by_node = np.argsort(ends.ravel())
     start = np.searchsorted(ends.ravel()[by_node], np.arange(size + 1))
     place = np.repeat(np.arange(len(dead)), np.diff(start)[dead])
     end = by_node[start[dead][place] + np.arange(len(place)) - np.searchsorted(place, place)]
@@ -37,7 +36,7 @@ def proves_cut_off(network: Network, outages: Outages, loads: Listed) -> Flags:
     at = of_load * size + network.load_nodes[load]
     of_lighter, lighter = _pairs(outages.nodes)
     is_apart = np.isin(at, is_dead) | np.isin(at, of_lighter * size + lighter)
-    draws = (split_demand(network.grid)[0].real * network.served_loads)[load] > network.tolerance
+    draws = ((split_demand(network.grid)[0].real > network.tolerance) & network.served_loads)[load]
     return (np.diff(loads.start) > 0) & ~may_give & ~marked(of_load[~(is_apart & draws)], count)
 
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.arrays import Complexes, Flags, Indices, Reals, marked
+from solver.grid.curves import Curves
 from solver.kernels import inline_kernel, kernel
 from solver.linalg import lanes
 from solver.linalg.lanes import WIDTH, Lanes, above, chosen, in_lane, larger_size, load, root, spread, store
@@ -19,6 +20,7 @@ from solver.network.outages import ANGLE, CURRENT, OUTPUT, RATING, UNSOLVED, VOL
 ALL = 2**WIDTH - 1
 COSINE_ROUNDING = 1e-9
 
+_NO_CURVES = Curves._make([np.zeros(0, np.int64), *np.zeros((3, 0, 0))])
 _Found = list[tuple[float, float, float, float, float, float]]
 
 
@@ -52,8 +54,8 @@ class _Branches(NamedTuple):
 
 class _Sources(NamedTuple):
     controls: Controls
-    curve_rows: Indices  # by curve: its control of P, and of Q
-    curves: Reals  # P, least Q and greatest Q, by point
+    curve: Indices  # by control: the curve that bounds it, or −1
+    curves: Curves
     compensator_node: Indices
     compensator_range: Reals  # of the susceptance that each may add
 
@@ -81,46 +83,46 @@ class OutageVerifier:
         low, high = network.angle_limits.T
         middle = np.where(np.isfinite(low + high), (low + high) / 2, 0)
         half = np.minimum(middle - low, high - middle)
-        cosine = np.where(half < np.pi, np.cos(half.clip(0, np.pi)) + COSINE_ROUNDING, -np.inf)
+        cosine = np.where(half < np.pi, np.cos(np.maximum(half, 0)) + COSINE_ROUNDING, -np.inf)
         limits = (np.where(grid.branches.tie[:, None], np.inf, each) for each in (network.max_s, network.max_i))
         columns = network.ends, network.y_self, network.y_mutual, *limits, network.angle_limits
         self._branches = _Branches._make([*map(np.ascontiguousarray, columns), np.exp(-1j * middle), cosine])
 
-        rows, curves = np.zeros((0, 2), np.int64), np.zeros((0, 3, 0))
+        curve, curves = np.full(len(network.controls.node), -1), _NO_CURVES
         if (capability := network.capability) is not None:
-            rows, curves = (
-                np.column_stack([capability.curves.rows, capability.q_rows]),
-                np.stack(capability.curves[1:], 1),
-            )
+            curve[capability.q_rows], curves = np.arange(len(capability.q_rows)), capability.curves
+        curves = Curves._make(map(np.ascontiguousarray, curves))
         shunts = np.array([each.rows[0] for each in devices], np.int64)
         ranges = np.array([each.values[[0, -1], 0].imag for each in devices]).reshape(-1, 2)
         ranges -= grid.shunts.y[shunts, None].imag
-        self._sources = _Sources(network.controls, rows, curves, node_of_bus[grid.shunts.bus[shunts]], ranges)
-        bits = (np.empty(size, np.int64) for size in (network.size, len(low), len(network.controls.node) + len(shunts)))
-        by_node = lanes.zeros(network.size, 3), lanes.zeros(network.size, 2)
-        self._case = _Case._make([np.empty(WIDTH, np.int64), *bits, *by_node, network.tolerance])
+        self._sources = _Sources(network.controls, curve, curves, node_of_bus[grid.shunts.bus[shunts]], ranges)
+        self._tolerance = network.tolerance
 
     def check(self, outages: Outages, solutions: Solutions) -> Checked:
         vm = lanes.zeros(len(solutions.outage), 2)
-        return Checked(_check(self._nodes, self._branches, self._sources, self._case, outages, solutions, vm), vm)
+        return Checked(_check(self._nodes, self._branches, self._sources, self._tolerance, outages, solutions, vm), vm)
 
 
 @kernel
 def _check(
-    nodes: _Nodes, branches: _Branches, sources: _Sources, case: _Case, outages: Outages, given: Solutions, vm: Reals
+    nodes: _Nodes, branches: _Branches, sources: _Sources, fine: float, outages: Outages, given: Solutions, vm: Reals
 ) -> Reals:
-    found = [(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)]
+    found, size = [(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)], len(nodes.load)
+    alive, whole = np.empty(size, np.int64), np.empty(len(branches.ends), np.int64)
+    runs = np.empty(len(sources.curve) + len(sources.compensator_node), np.int64)
+    voltage, mismatch = np.empty((size, 3, WIDTH)), np.empty((size, 2, WIDTH))
+    case = _Case(np.empty(WIDTH, np.int64), alive, whole, runs, voltage, mismatch, fine)
     for k in range(len(given.outage)):
         _mark(nodes, case, outages, given.outage[k])
         _check_voltages(nodes, case, given.voltage[k], vm[k], found)
         _check_branches(branches, case, found)
         _check_what_is_left(branches, case, outages, found)
         _check_sources(sources, case, given.outputs[k], found)
-        for node, alive in enumerate(case.alive):
-            size = larger_size(load(case.mismatch, 2 * node), load(case.mismatch, 2 * node + 1))
-            missed = above(size, case.tolerance) & alive
+        for node in range(size):
+            error = larger_size(load(mismatch, 2 * node), load(mismatch, 2 * node + 1))
+            missed = above(error, fine) & alive[node]
             if missed:
-                _note(found, case, missed, UNSOLVED, node, True, size, spread(0.0))
+                _note(found, case, missed, UNSOLVED, node, True, error, spread(0.0))
     return np.array(found)[1:]
 
 
@@ -281,20 +283,20 @@ def _check_what_is_left(branches: _Branches, case: _Case, outages: Outages, foun
 
 @kernel
 def _check_sources(sources: _Sources, case: _Case, outputs: Reals, found: _Found) -> None:
-    (node, gain, far_node, far_gain, _, lower, upper), fine, curve = sources.controls, case.tolerance, 0
+    (node, gain, far_node, far_gain, _, lower, upper), fine = sources.controls, case.tolerance
     for row in range(len(node)):
         which, output = case.runs[row] & case.alive[node[row]], load(outputs, row)
         _draw(case.mismatch, node[row], which, -gain[row].real * output, -gain[row].imag * output)
         if far_gain[row]:
             _draw(case.mismatch, far_node[row], ALL, -far_gain[row] * output, spread(0.0))
         least, most = spread(lower[row]), spread(upper[row])
-        if curve < len(sources.curves) and sources.curve_rows[curve, 1] == row:
-            least, most = _sides(sources.curves[curve], load(outputs, sources.curve_rows[curve, 0]))
+        curve = sources.curve[row]
+        if curve >= 0:
+            least, most = _sides(sources.curves, curve, load(outputs, sources.curves.rows[curve]))
             least, most = (
                 chosen(above(least, lower[row]), least, lower[row]),
                 chosen(above(upper[row], most), most, upper[row]),
             )
-            curve += 1
         low, high = above(least - output, fine) & which, above(output - most, fine) & which
         if low | high:
             _note(found, case, low, OUTPUT, row, False, output, least)
@@ -313,13 +315,13 @@ def _check_sources(sources: _Sources, case: _Case, outputs: Reals, found: _Found
 
 
 @kernel
-def _sides(points: Reals, p: Lanes) -> tuple[Lanes, Lanes]:
+def _sides(curves: Curves, curve: int, p: Lanes) -> tuple[Lanes, Lanes]:
     """A curve is flat beyond its ends."""
-    least, most = spread(points[1, 0]), spread(points[2, 0])
-    for k in range(1, points.shape[1]):
-        first, last = points[0, k - 1], points[0, k]
-        along = chosen(above(last, p), (p - first) / (last - first), 1.0)
-        reached = above(p, first)
-        least = chosen(reached, points[1, k - 1] + along * (points[1, k] - points[1, k - 1]), least)
-        most = chosen(reached, points[2, k - 1] + along * (points[2, k] - points[2, k - 1]), most)
+    points, low, high = curves.p[curve], curves.low[curve], curves.high[curve]
+    least, most = spread(low[0]), spread(high[0])
+    for k in range(1, len(points)):
+        along = chosen(above(points[k], p), (p - points[k - 1]) / (points[k] - points[k - 1]), 1.0)
+        reached = above(p, points[k - 1])
+        least = chosen(reached, low[k - 1] + along * (low[k] - low[k - 1]), least)
+        most = chosen(reached, high[k - 1] + along * (high[k] - high[k - 1]), most)
     return least, most

@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 
 import solver
+from solver.grid.curves import Curves
 from solver.grid.devices import Device
 from solver.linalg import lanes
 from solver.model import build_network
 from solver.network import outages as kinds
+from solver.network.capability import Capability
 from solver.network.dispatch import dispatch_of
 from solver.network.outages import Listed, Lost, OutageModel, Outages, Solutions
 from solver.scenario.apply import apply_scenario
@@ -68,6 +70,27 @@ def test_what_is_no_number_solves_nothing(field):
     values = getattr(POINT, field).copy()
     values[node(LAB, 2)] = np.nan
     assert kinds.UNSOLVED in dict(missed(LAB, POINT._replace(**{field: values})))
+
+
+def test_curves_hold_in_any_order():
+    points = {1: np.array([[0, -1, 1], [1, -1, 1]]), 0: np.array([[0, -1, 0.3], [0.4, -1, 0.05], [0.45, -1, 0.09]])}
+    curved = dataclasses.replace(LAB, capability=Capability(Curves.of(points), np.array([4, 3]), *[None] * 3))
+    [(_, kind, row, _, value, bound)] = checked(curved).misses
+    assert (kind, row, value, bound) == (kinds.OUTPUT, 3, 0.1, pytest.approx(0.09))
+
+
+@pytest.mark.parametrize(
+    ("window", "holds"),
+    [((0.05, 0.05), True), ((0.050002, 0.050002), False), ((0.01, 0.04), False), ((0.06, 0.2), False), ((-4, 4), True)],
+)
+def test_narrow_and_wide_windows(window, holds):
+    assert missed(changed(LAB, angle_limits=[(0, window)])) == ([] if holds else [(kinds.ANGLE, 0)])
+
+
+def test_a_tie_has_no_limit_on_its_flow():
+    tight = changed(LAB, max_i=[(4, 0)], max_s=[(4, 0)])
+    ties = dataclasses.replace(LAB.grid.branches, tie=np.arange(5) == 4)
+    assert missed(tight) and not missed(dataclasses.replace(tight, grid=dataclasses.replace(LAB.grid, branches=ties)))
 
 
 def test_the_span_of_voltages_is_that_of_the_live_buses():
@@ -147,6 +170,9 @@ def load_row(network, number):
 def test_load_with_no_source_is_a_proof():
     assert is_proved(spur())
     assert is_proved(spur(r=0.0))
+    assert is_proved(spur(buses=[bus(4)]))
+    assert is_proved(spur(buses=[bus(4, 5, b=3)]))
+    assert is_proved(spur(buses=[[4, 1, 5, 0, 1, 0, 1, 1, 0, 110, 1, 1.1, 0.9]]))
     assert is_proved(spur(gens=[gen(4, high=0)]))
     assert is_proved(spur(), Lost(stranded=[load_row(spur(), 2)]))
 
@@ -179,3 +205,34 @@ def test_that_proof_does_not_look_into_a_branch_that_can_move():
     ranges = {"branch:3": {"min_ratio": 0.9, "max_ratio": 1.1, "positions": 5}}
     network = build_network(apply_scenario(spur().grid, {"set": ranges, "movable": "all"}))
     assert not is_proved(network)
+    elsewhere = {"set": {"branch:1": ranges["branch:3"]}, "movable": "all"}
+    assert is_proved(build_network(apply_scenario(spur().grid, elsewhere)))
+
+
+def beyond_a_spur(last, far=5.0, scenario=None):
+    """The second branch feeds buses 3 and 4, and the fourth bus 5."""
+    buses = [bus(1, kind=3), bus(2, 30), bus(3, 20), bus(4, 5), bus(5, far)]
+    grid = solver.read_grid(case(buses, [gen(1)], [line(1, 2), line(2, 3), line(3, 4), line(1, 5), last]))
+    return build_network(apply_scenario(grid, scenario))
+
+
+def test_a_branch_that_is_out_leads_nowhere_and_what_is_elsewhere_gives_nothing():
+    assert is_proved(beyond_a_spur(line(4, 5, on=0), far=-5))
+    assert is_proved(beyond_a_spur(line(4, 5)), Lost([2, 3, 8, 9]))
+
+
+def test_a_load_that_is_out_draws_nothing():
+    network = beyond_a_spur(line(1, 5), scenario={"out_of_service": ["load:4"]})
+    assert not is_proved(network, loads=[load_row(network, 4)])
+
+
+@pytest.mark.parametrize("spare", [1.001, 0.999])
+def test_a_branch_is_passive_just_as_long_as_its_losses_cannot_be_negative(spare):
+    """Their form is [[4, m], [conj(m), 1]], and a stiff branch elsewhere must not excuse it."""
+    mutual = 2 / spare * np.exp(0.7j)
+    y_self, y_mutual = [(2, (4 - 9j, 1 - 9j)), (0, -1e12j)], [(2, (mutual + 9j, mutual.conjugate() + 9j))]
+    assert is_proved(changed(spur(), y_self=y_self, y_mutual=y_mutual)) == (spare > 1)
+
+
+def test_rounding_alone_makes_no_stiff_branch_active():
+    assert is_proved(changed(spur(), y_self=[(2, (-1e-9 - 1e6j, -1e6j))], y_mutual=[(2, 1e6j)]))

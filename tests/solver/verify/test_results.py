@@ -322,6 +322,19 @@ FALSE = [
     (plan, "remedy.moves", [{"id": "load:6", "to_p_mw": 1}], "`moves` has 'load:6', which is no"),
     (cured, "condition", "normal", "As dispatched the grid is curable, and not 'normal'."),
     (cured, "condition", "curable", None),
+    (cured, "cure.positions", [], None),
+    (
+        cured,
+        "cure.voltage_moves",
+        lambda moves: [*moves, *({"id": "dcline:1", "end": end, "to_vm_pu": 0} for end in ("from", "to"))],
+        "The remedy does not fit the grid: dcline:1, vm_from_pu",
+    ),
+    (
+        cured,
+        "cure.reactive_moves",
+        [{"id": None, "to_q_mvar": 0}],
+        "A new set-point names no element, or no end of one: {'id': None",
+    ),
     (cured, "cure", [1], "The cure is no object."),
     (cured, "cure.moves", [], "At the new set-points: The MVA rating of branch:1"),
     (cured, "cure.voltage_moves", [], "At the new set-points: The voltage limit of bus:3"),
@@ -511,3 +524,20 @@ def test_a_cure_must_leave_no_load_without_a_reference():
     answer = Answer(case([bus(1, 5, kind=3), bus(2, 20)], [gen(1)], [], dcline=[link]), as_dispatched=True)
     found = with_change(answer, "cure", {"scenario": {}}).rejection()
     assert found == "At the new set-points, the power flow leaves load with no reference."
+
+
+def test_a_true_cure_says_what_was_checked():
+    answer = cured()
+    found = solver.verify(answer.grid, answer.result, answer.scenario)
+    assert found.detail.startswith(f"{HOLDS} With the cure, the power flow is within limits. Not checked: ")
+    assert found.detail.endswith("and the cure's summary.")
+
+
+def test_a_cure_states_its_devices_truly():
+    grid = case([bus(1, kind=3, high=1), bus(2, 50, 40, low=0.99)], [gen(1, p=50)], [line(1, 2)])
+    answer = with_change(Answer(grid, moving_one, as_dispatched=True), "cure.positions.0.from_position", 1)
+    assert answer.rejection().startswith("The from_position of the cure's branch:1 is 1")
+
+
+def moving_one():
+    return {"movable": "all", "set": {"branch:1": TAPS}}
