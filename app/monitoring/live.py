@@ -68,9 +68,9 @@ class LiveStates:
         assert state.stored is not None
         return StateReply(state.answer.body, {"state": {**state.stored.view(), "repeated": False}})
 
-    async def check_again(self, name: str, ids: IdChanges) -> None:
-        """The latest state, on a new revision. If it names an id that now means something else, it is refused."""
-        doubtful = {*ids["removed"], *(each["id"] for each in ids["changed"])}
+    async def check_again(self, name: str, ids: IdChanges | None = None) -> None:
+        """The latest state, on a new revision or watch. It is refused if one of its ids now means something else."""
+        doubtful = {*ids["removed"], *(each["id"] for each in ids["changed"])} if ids else set()
         self._metrics.changed_ids.inc(len(doubtful))
         latest = (await self._database.read(grids.current, name)).status.state_id
         if latest is None:
@@ -241,7 +241,7 @@ def _as_watched(question: Question, watch: Watch) -> Question:
 
 def _not_before_the_feed(posted: PostedState, status: Status) -> PostedState:
     """A state with no time of its own is the present one, also where the feed's clock has run ahead of ours."""
-    if posted.is_dated or status.newest_at is None or status.newest_at < now():
+    if posted.is_dated or status.newest_at is None or status.newest_at < posted.at:
         return posted
     return posted._replace(at=status.newest_at + 1)
 

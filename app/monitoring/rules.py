@@ -15,6 +15,7 @@ TOP_BOTTLENECKS = 5  # an event is read at a glance; its state has them all
 REJECTIONS_IN_A_ROW = 3  # make a feed stale at once; one or two may be a glitch
 LONGEST_REJECTION = 2000  # characters, since the reason quotes what was sent
 NEW_REMEDY = 0.25  # a remedy or a cure whose MW differ by this share from the last one told is news
+NOISE_MW, NOISE_SHARE = 1.0, 0.005  # unless they differ by less than both these; the share is of the load
 CLOCK_AHEAD = 300 * SECOND  # a state that is dated further ahead is misdated, and must not silence those after it
 DISPATCH, FORECAST, MARGIN, OUTAGE = "dispatch", "forecast", "margin", "outage "
 ALARM = "alarm"  # beside the causes of risks, in what was told
@@ -63,7 +64,7 @@ class Status:
     def standing_condition(self) -> Condition | None:
         """It is never better than the alarm or the dispatch risk that stands."""
         if self.condition is None:
-            return None
+            return "curable" if DISPATCH in self.risks else None
         if self.alarm is not Alarm.NORMAL:
             return "not_curable" if self.verdict == "infeasible" else "undecided"
         return "curable" if DISPATCH in self.risks else self.condition
@@ -155,7 +156,8 @@ def _weigh_alarm(told: Told, state_id: int, result: Result, is_new: bool) -> tup
     A proof gives a lower bound, and may see only a part. So the remedy that follows measures the same trouble better.
     """
     now, has_remedy = trouble.of_result(result), result["remedy"] is not None
-    measures_better = state_id == told.get("state_id") or (has_remedy and told.get("awaits_remedy", False))
+    is_awaited = has_remedy and told.get("awaits_remedy", False) and trouble.may_be_the_same(told, now)
+    measures_better = state_id == told.get("state_id") or is_awaited
     escalated = not is_new and not measures_better and trouble.has_grown(told, now)
     if not (is_new or escalated or measures_better):
         return trouble.with_first_amounts(told, now), False
@@ -171,7 +173,7 @@ def _on_remedy(status: Status, state_id: int, at: int, result: Result) -> Change
     if not (remedy := result["remedy"]) or state_id <= (status.remedy_state_id or 0):
         return Change(status)
     status = replace(status, remedy_state_id=state_id)
-    if not _differs(status.remedy_mw, remedy["shed_mw"]):
+    if not _differs(status.remedy_mw, remedy["shed_mw"], result):
         return Change(status)
     notice = _notice(_about(status, state_id, at), "remedy.ready", remedy["summary"]) | {"remedy": remedy}
     return Change(replace(status, remedy_mw=remedy["shed_mw"]), (notice,))
@@ -182,14 +184,15 @@ def _on_cure(status: Status, state_id: int, at: int, result: Result) -> Change:
     if not cure or since is None or state_id < since or state_id <= (status.cure_state_id or 0):
         return Change(status)
     status, moved_mw = replace(status, cure_state_id=state_id), sum(abs(move["delta_p_mw"]) for move in cure["moves"])
-    if not _differs(status.cure_mw, moved_mw):
+    if not _differs(status.cure_mw, moved_mw, result):
         return Change(status)
     notice = _notice(_about(status, state_id, at), "cure.ready", cure["summary"]) | {"cure": cure}
     return Change(replace(status, cure_mw=moved_mw), (notice,))
 
 
-def _differs(told_mw: float | None, mw: float) -> bool:
-    return told_mw is None or abs(mw - told_mw) > NEW_REMEDY * max(told_mw, mw)
+def _differs(told_mw: float | None, mw: float, result: Result) -> bool:
+    noise = min(NOISE_MW, NOISE_SHARE * result.get("load_mw", 0))
+    return told_mw is None or abs(mw - told_mw) > max(NEW_REMEDY * max(told_mw, mw), noise)
 
 
 def _on_regime(status: Status, clock: Clock, state_id: int, result: Result) -> Change:
@@ -367,6 +370,8 @@ def on_silence(status: Status, clock: Clock, stalled: bool = False) -> Change:
     if status.rejected:
         return _gone_stale(status, "rejected", f"No state has been accepted for {seconds:g} s. {status.rejection}")
     summary = f"No new state has come for {seconds:g} s, so the last verdict may be out of date."
+    if (status.newest_at or 0) > clock.now:
+        summary += f" A state was dated ahead, at {iso(status.newest_at)}, and all that are dated before count as late."
     return _gone_stale(status, "silent", summary)
 
 

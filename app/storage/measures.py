@@ -64,6 +64,7 @@ def trend(connection: sa.Connection, grid: str, end: int | None, hours: float, m
         sa.func.max(measures.c.at).label("at"),
         sa.func.count().label("states"),
         sa.func.max(worst).label("worst"),
+        sa.func.max(sa.case((measures.c.curable, measures.c.state))).label("curable_state"),
         sa.func.max(measures.c.load_mw).label("load_mw"),
         sa.func.max(measures.c.deficit_mw).label("deficit_mw"),
         sa.func.min(sa.case((is_sound, measures.c.margin_percent))).label("margin_percent"),
@@ -74,7 +75,7 @@ def trend(connection: sa.Connection, grid: str, end: int | None, hours: float, m
             "at": iso(row.at),
             "states": row.states,
             "verdict": BY_SEVERITY[row.worst // _ABOVE_ALL_IDS],
-            "state_id": row.worst % _ABOVE_ALL_IDS,
+            "state_id": (row.worst < _ABOVE_ALL_IDS and row.curable_state) or row.worst % _ABOVE_ALL_IDS,
             "curable": row.curable,
             "load_mw": row.load_mw,
             # The zero of a feasible state beside it must not pass for the deficit of one with no remedy.

@@ -10,9 +10,11 @@ from solver.arrays import Json
 from solver.audit.same import require_same
 from solver.errors import RejectedError, quoted
 from solver.evidence.read import finite, objects
+from solver.evidence.write import SIDES
 from solver.grid.grid import Grid
 from solver.model import build_network
 from solver.network.network import Network
+from solver.network.ramps import within_reach
 from solver.power_flow.violations import as_dispatched
 from solver.scenario.apply import apply_scenario
 from solver.verify import verify_regime
@@ -33,17 +35,14 @@ def cure_holds(unchanged: Grid, network: Network, cure: Any) -> str:
 def orders_hold(before: Network, record: Json) -> Network:
     """The power flow after them must be a regime, and one that the grid before them can reach. Return its network."""
     orders = Orders._make(cast(Any, objects(record, key)) for key in Orders._fields)
-    for items, unit in zip(orders, ("p_mw", "vm_pu", "q_mvar"), strict=True):
-        for item in items:
-            finite(cast(Json, item), f"to_{unit}")
-            if not isinstance(item.get("id"), str) or item.get("end") not in (None, "from", "to"):
-                raise RejectedError(f"A new set-point names no element, or no end of one: {quoted(item)}.")
+    for key, unit in zip(Orders._fields, ("p_mw", "vm_pu", "q_mvar"), strict=True):
+        _are_stated_truly(before, objects(record, key), key, unit)
+    gens, (low, high) = before.grid.generators, within_reach(before.grid)
     for move in orders.moves:
-        tables = before.grid.generators, before.grid.dc_lines
-        now = next((float(each.p_mw[rows[0]]) for each in tables if (rows := each.labels.rows.get(move["id"]))), None)
-        if now is None:
-            raise RejectedError(f"`moves` has {quoted(move['id'])}, which is no generator or DC line.")
-        require_same({"from_p_mw": now, "delta_p_mw": move["to_p_mw"] - now}, cast(Json, move), f"move of {move['id']}")
+        require_same({"delta_p_mw": move["to_p_mw"] - move["from_p_mw"]}, cast(Json, move), f"move of {move['id']}")
+        for row in gens.labels.rows.get(move["id"], ()):  # a power flow would not notice, if it is a reference
+            if not low[row] - ROUNDING <= move["to_p_mw"] <= high[row] + ROUNDING:
+                raise RejectedError(f"The move of {move['id']} goes beyond its limits or its reach.")
     after = build_network(apply_scenario(before.grid, orders.write({})))
     flow = as_dispatched(after)
     if (point := flow.point) is None:
@@ -57,6 +56,29 @@ def orders_hold(before: Network, record: Json) -> Network:
     if not flow.is_normal:
         raise RejectedError("At the new set-points, the power flow leaves load with no reference.")
     return after
+
+
+def _are_stated_truly(network: Network, items: list[Json], key: str, unit: str) -> None:
+    """Each source stands once, with the set-point that it has."""
+    grid, seen = network.grid, set[tuple[str, object]]()
+    for item in items:
+        element, end = str(item.get("id")), item.get("end")
+        now = _set_point(grid, element, unit, end) if end in (None, *SIDES) and (element, end) not in seen else None
+        if now is None:
+            raise RejectedError(f"`{key}` has {quoted(element)} twice, or it has no such set-point.")
+        seen.add((element, end))
+        finite(item, f"to_{unit}")
+        stated = finite(item, f"from_{unit}")
+        require_same({f"from_{unit}": stated if np.isnan(now) else now}, item, f"move of {element}")
+
+
+def _set_point(grid: Grid, element: str, unit: str, end: object) -> float | None:
+    if rows := grid.generators.labels.rows.get(element):
+        return float(getattr(grid.generators, unit)[rows[0]])
+    if (rows := grid.dc_lines.labels.rows.get(element)) and unit != "q_mvar":
+        return float(grid.dc_lines.p_mw[rows[0]] if unit == "p_mw" else grid.dc_lines.vm_pu[rows[0], int(end == "to")])
+    control = grid.devices[element].voltage_control if element in grid.devices else None
+    return control.vm_pu if control and unit == "vm_pu" else None
 
 
 def scenario_holds(found: Network, planned: Network) -> None:

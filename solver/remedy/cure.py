@@ -161,15 +161,13 @@ def _pruned(set_points: SetPoints, regime: Regime, cure: Cure, effort: Effort) -
 
     if cure.orders.moves and cure.orders.voltage_moves:
         cure = with_room(cure.orders._replace(moves=())) or cure
-    runs = deque([list(cure.orders.voltage_moves)])
+    runs = deque([list(dict.fromkeys(map(set_points.node_of, cure.orders.voltage_moves)))])  # a bus has one target
     for _ in range(PRUNINGS):
         if not runs or not (run := runs.popleft()) or effort.deadline.passed:
             break
-        gone = set(map(id, run))
-        orders = cure.orders._replace(
-            voltage_moves=[each for each in cure.orders.voltage_moves if id(each) not in gone]
-        )
-        if lighter := with_room(orders):
+        gone = set(run)
+        kept = [each for each in cure.orders.voltage_moves if set_points.node_of(each) not in gone]
+        if lighter := with_room(cure.orders._replace(voltage_moves=kept)):
             cure = lighter
         elif len(run) > 1:
             runs += run[len(run) // 2 :], run[: len(run) // 2]

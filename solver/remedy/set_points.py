@@ -56,6 +56,17 @@ class SetPoints:
         found[dispatch.regulated[self.holders][::-1]] = np.nan_to_num(dispatch.voltage[self.holders][::-1], nan=1)
         return found
 
+    def node_of(self, move: VoltageMove) -> int:
+        """The one whose voltage the source holds so far."""
+        grid = self.network.grid
+        if rows := grid.generators.labels.rows.get(move["id"]):
+            return int(self.dispatch.regulated[self.network.layout.q][rows[0]])
+        if rows := grid.dc_lines.labels.rows.get(move["id"]):
+            return int(self.network.topology.node_of_bus[grid.dc_lines.bus[rows[0], int(move["end"] == "to")]])
+        control = grid.devices[move["id"]].voltage_control
+        assert control
+        return int(self.network.topology.node_of_bus[control.bus])
+
     def orders(self, regime: Regime, style: Style) -> Orders:
         voltages = [*self._of_holders(regime, style), *self._of_compensators(regime, style)]
         voltages.sort(key=lambda each: -abs(each["to_vm_pu"] - each["from_vm_pu"]))
@@ -111,7 +122,7 @@ class SetPoints:
         stated = network.layout.vector(network.grid.generators.bus * 0, network.grid.generators.regulated_bus, 0, -1)
         turns_local = (stated >= 0) & (starts | (self.holders & self._shared()[dispatch.regulated] & style.is_local))
         regulated = np.where(turns_local, node, dispatch.regulated)
-        before = np.where(starts, regime.vm[node], np.nan_to_num(dispatch.voltage, nan=1))
+        before = np.where(np.isnan(dispatch.voltage), np.where(starts, regime.vm[node], 1), dispatch.voltage)
         is_off = np.abs(regime.vm[regulated] - before) > max(style.step_pu / 2, SAME_PU)
         is_off |= (before < network.vm_min[regulated]) | (before > network.vm_max[regulated])
         if style.is_lean:

@@ -82,6 +82,16 @@ def test_amber_is_told_cured_and_cleared(server, name):
     assert (live(server, name)["condition"], server.events(name)[-1]["cleared"]) == ("normal", ["dispatch"])
     assert [state["condition"] for state in server.get(f"{url}/states").json()["states"]] == ["normal", "curable"]
     assert [point["curable"] for point in server.get(f"{url}/trend").json()["points"]] == [1, 0]
+    assert server.get(f"{url}/trend?points=1").json()["points"][0]["state_id"] == answer["state"]["id"]
+
+
+def test_a_watch_that_starts_to_know_the_dispatch_checks_the_latest_state_again(server, name):
+    url = server.store(name)
+    server.put(f"{url}/watch", json={"dispatch": "unknown"})
+    server.post_state(name, 0, amber(40))
+    assert live(server, name)["condition"] is None
+    server.put(f"{url}/watch", json={"dispatch": "known"})
+    assert (live(server, name)["condition"], server.events(name)[-1]["cause"]) == ("curable", "dispatch")
 
 
 @pytest.mark.parametrize(

@@ -52,7 +52,7 @@ class TestCondition:
     )
     def test_it_is_no_better_than_what_stands(self, status, known):
         assert replace(status, condition="normal").standing_condition == known
-        assert replace(status, condition=None).standing_condition is None
+        assert replace(status, condition=None).standing_condition == ("curable" if status is AMBER else None)
 
     def test_it_follows_the_latest_state(self):
         assert [after(NORMAL, each).status.condition for each in (NORMAL, amber(), RED, UNKNOWN)] == [

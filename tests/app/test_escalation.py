@@ -5,6 +5,7 @@ from dataclasses import replace
 import pytest
 
 from app.monitoring import rules, trouble
+from app.times import iso
 from tests.app.test_rules import CLOCK, PROVED, WATCHED, WELL, S, limits, notice, result, risks
 
 CUT_OFF = {"id": "load:8", "limit": "connection", "share": 0.01}
@@ -24,6 +25,20 @@ def passed(element, actual, value=100):
 
 def proof(amount=10, where="a", shed_mw=None):
     return result("infeasible", shed_mw=shed_mw, bottlenecks=where) | (short(amount) if amount else {})
+
+
+def cut(element, mw):
+    return {"id": element, "p_mw": mw}
+
+
+def shedding(amount=10, **mw):
+    remedy = {"summary": "Shed.", "shed_mw": sum(mw.values()), "shed": [cut(*each) for each in mw.items()]}
+    return proof(amount) | {"remedy": remedy}
+
+
+def widening(**new_values):
+    widen = [{"id": element, "value": 100, "new_value": value} for element, value in new_values.items()]
+    return proof() | {"remedy": {"summary": "Widen.", "shed_mw": 0, "widen": widen}}
 
 
 def size(equipment="", excess=None, **amounts):
@@ -61,8 +76,8 @@ class TestMeasures:
         assert trouble.of_result(proof(None) | imbalance | {"remedy": remedy}) == size("a", **amounts)
 
     def test_beside_a_cut_off_only_the_remedy_sees_other_trouble(self):
-        found = proof(None) | {"bottlenecks": [CUT_OFF], "remedy": {"shed_mw": 9, "shed": [{"id": "load:5"}]}}
-        assert trouble.of_result(found) == size(["load:8", "load:5"], MW=9)
+        found = proof(None) | {"bottlenecks": [CUT_OFF], "remedy": {"shed_mw": 9, "shed": [cut("load:5", 9)]}}
+        assert trouble.of_result(found) == size(["load:8", "load:5"], MW=9) | {"shed": {"load:5": 9}}
 
     def test_an_element_has_the_largest_excess_of_its_limits(self):
         violations = [passed("a", 150), passed("a", 125), passed("b", -5, -4), passed("c", -0.5, 0), passed("b", 2, 4)]
@@ -136,7 +151,7 @@ class TestAlarms:
 
     @pytest.mark.parametrize("state", [1, 2])
     def test_nor_is_the_first_remedy_but_a_later_one_may_be(self, state):
-        steps = (proof(1), proof(1), (state, proof(9, "ab", 10)), proof(1, "b", 19), proof(1, shed_mw=20))
+        steps = (proof(3), proof(3), (state, proof(9, "ab", 10)), proof(1, "b", 19), proof(1, shed_mw=20))
         assert escalations(*steps) == [4]
 
     def test_an_alarm_that_came_with_its_remedy_waits_for_none(self):
@@ -220,3 +235,44 @@ class TestRisks:
         status = rules.on_state(status, CLOCK, 8, 8 * S, proof()).status
         assert set(status.told) == {"alarm", "forecast"}
         assert set(rules.on_state(status, CLOCK, 9, 9 * S, result("feasible")).status.told) == {"forecast"}
+
+
+class TestWhatOnlyARemedySees:
+    def test_shedding_at_other_loads_is_news_from_a_quarter_on(self):
+        assert escalations(
+            shedding(x=30), shedding(x=30, y=10), shedding(x=30, y=10.1), shedding(y=30), shedding(x=30)
+        ) == [3]
+
+    def test_the_first_loads_that_are_known_are_those_to_compare_with(self):
+        assert escalations(widening(), shedding(x=12), shedding(x=12), shedding(y=12)) == [4]
+        assert escalations(shedding(x=12), shedding(x=12, y=1), shedding(y=12)) == [3]
+
+    def test_another_limit_that_must_move_is_news(self):
+        assert escalations(widening(a=110), widening(a=111, b=100.9), widening(a=111, b=102), widening(a=125)) == [3, 4]
+
+    def test_a_limit_that_must_move_and_is_passed_counts_once(self):
+        flow = {"as_dispatched": {"violations": [passed("a", 150), passed("c", 150)], "converged": True}}
+        assert trouble.of_result(widening(a=125, b=125, c=200) | flow)["excess"] == {"a": 0.5, "b": 0.25, "c": 1}
+
+    @pytest.mark.parametrize(("first", "mw", "told"), [(10, 40, []), (10, 41, [2]), (None, 99, [])])
+    def test_a_later_remedy_far_beyond_the_proof_is_other_trouble(self, first, mw, told):
+        assert escalations(proof(first), shedding(first, x=mw)) == told
+
+
+@pytest.mark.parametrize(
+    ("load_mw", "shed_mw", "is_told"),
+    [(1000, 1.25, False), (1000, 1.26, True), (100, 0.75, False), (100, 0.76, True), (None, 0.34, True)],
+)
+def test_a_remedy_that_differs_by_next_to_nothing_is_no_news(load_mw, shed_mw, is_told):
+    load = {"load_mw": load_mw} if load_mw else {}
+    status, _ = rules.on_state(WELL, CLOCK, 8, 8 * S, proof(shed_mw=0.25) | load)
+    _, notices = rules.on_state(status, CLOCK, 9, 9 * S, proof(shed_mw=shed_mw) | load)
+    assert ("remedy.ready" in [each["type"] for each in notices]) == is_told
+
+
+@pytest.mark.parametrize(("ahead", "says_so"), [(1, True), (0, False), (None, False)])
+def test_a_silent_feed_is_told_of_a_state_that_was_dated_ahead(ahead, says_so):
+    newest_at = None if ahead is None else CLOCK.now + ahead
+    _, (told,) = rules.on_silence(replace(WELL, stale_at=0, newest_at=newest_at), CLOCK)
+    more = f" A state was dated ahead, at {iso(newest_at)}, and all that are dated before count as late."
+    assert told["summary"].endswith("may be out of date." + more * says_so)

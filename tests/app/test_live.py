@@ -13,7 +13,7 @@ import pytest
 from app.background import Signal, Tasks
 from app.encoding import to_json
 from app.monitoring import alerts, live, rules
-from app.monitoring.live import LiveStates
+from app.monitoring.live import LiveStates, _not_before_the_feed
 from app.monitoring.metrics import Metrics
 from app.monitoring.pursuit import Pursuits
 from app.monitoring.recording import LiveState, Recorder, Stage
@@ -370,3 +370,10 @@ def test_an_answer_that_knows_nothing_replaces_none_that_does(known):
     state.take(known, None)
     state.take(answer("undecided"), None)
     assert state.answer is known
+
+
+def test_a_state_with_no_time_is_never_late_however_long_it_has_waited():
+    posted = states.PostedState.of("valley", None, {})
+    posted = posted._replace(at=posted.at - 10**6)
+    assert _not_before_the_feed(posted, rules.Status(newest_at=posted.at + 5)).at == posted.at + 6
+    assert _not_before_the_feed(posted, rules.Status(newest_at=posted.at - 5)) == posted

@@ -185,3 +185,21 @@ def test_the_summary_of_a_curable_grid_says_how_far_the_limit_is_passed():
     assert "rating of branch:1 from bus:1 to bus:2, at 151.5 %. The grid can be" in as_dispatched(town()).summary
     sagging = case([bus(1, kind=3), bus(2, 50, 40, low=0.99)], [gen(1, p=50)], [line(1, 2)])
     assert "floor of bus:2, at 0.97669 pu." in as_dispatched(sagging).summary
+
+
+def test_all_units_of_a_bus_get_its_target():
+    net = pandapower.networks.case30()
+    limits = {"min_p_mw": 0, "max_p_mw": 30, "min_q_mvar": -5, "max_q_mvar": 5}
+    pandapower.create_gen(net, net.gen.bus[0], 10, vm_pu=net.gen.vm_pu[0], controllable=True, **limits)
+    after = orders.in_pandapower(net, as_dispatched(net).cure["scenario"])
+    assert after.gen.vm_pu.iloc[0] == after.gen.vm_pu.iloc[-1] != net.gen.vm_pu[0]
+
+
+def test_a_cure_can_be_written_into_a_scaled_injection():
+    net = pandapower.networks.case30()
+    limits = {"min_p_mw": 0, "max_p_mw": 15, "min_q_mvar": -5, "max_q_mvar": 15}
+    pandapower.create_sgen(net, 7, 2, 0, controllable=True, scaling=0.5, **limits)
+    net.line.loc[9, "in_service"] = False
+    solver.write_regime(net, as_dispatched(net, remedy="plan"))
+    pandapower.runpp(net, enforce_q_lims=True, numba=False)
+    assert net.res_sgen.q_mvar[0] > 7.5 and net.res_line.loading_percent.max() <= 100.001

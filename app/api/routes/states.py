@@ -118,7 +118,10 @@ async def show_the_watch(name: GridName, service: Parts) -> Response:
 async def set_the_watch(name: GridName, request: Request, service: Parts) -> Response:
     """When to raise `regime.at_risk` and `feed.stale`. It replaces the settings before."""
     watch = await model_of(request, Watch)
+    before = (await service.database.read(grids.current, name)).status.watch
     await service.risks.set_watch(name, watch)
+    if watch.dispatch not in (before.dispatch, "unknown"):
+        await service.live.check_again(name)
     return reply(watch)
 
 

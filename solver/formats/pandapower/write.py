@@ -92,9 +92,10 @@ def _write_generator(table: Any, index: int, record: Json, bus: Json, shares: An
     if "va_degree" in table:
         table.at[index, "va_degree"] = bus["va_degree"]
         return
-    table.at[index, "scaling"] = scaling = table.at[index, "scaling"] or 1.0
-    # runpp scales even a controllable injection by the ZIP shares of its busbar.
     controllable = "controllable" in table and table.controllable.eq(True).at[index] and "vm_pu" not in table
+    # Where runpp enforces an injection's limits, it does so before scaling.
+    table.at[index, "scaling"] = scaling = 1.0 if controllable else table.at[index, "scaling"] or 1.0
+    # It scales even a controllable injection by the ZIP shares of its busbar.
     change = shares[0] * (bus["vm_pu"] - 1) + shares[1] * (bus["vm_pu"] ** 2 - 1) if controllable else 0j
     table.at[index, "p_mw"] = record["p_mw"] / scaling / (1 + change.real)
     if "vm_pu" not in table:

@@ -8,8 +8,10 @@ import pytest
 
 import solver
 from solver.actions import Stop
+from solver.audit.orders import orders_hold
 from solver.audit.same import require_same
 from solver.evidence.read import read_regime
+from solver.grid.devices import VoltageControl
 from solver.grid.elements import Labels, Switches
 from solver.model import build_network
 from solver.network.permits import is_locked, may_shed
@@ -20,7 +22,8 @@ from tests.support.cases import bus, by_id, case, gen, line, overloaded_line
 GONE = object()
 HOLDS = "The regime meets the AC equations and every limit to 1e-06 per unit."
 TAPS = {"min_ratio": 0.9, "max_ratio": 1.1, "positions": 5}
-SMALL_LINK = [1, 2, 1, 0, 0, 0, 0, 1, 1, 0, 2, 0, 0, 0, 0, 0, 0]
+ENDS = [{"id": "dcline:1", "end": end, "from_vm_pu": vm, "to_vm_pu": 0} for end, vm in (("from", 1), ("to", 1.01))]
+SMALL_LINK = [1, 2, 1, 0, 0, 0, 0, 1, 1.01, 0, 2, 0, 0, 0, 0, 0, 0]
 TOWN = case(
     [bus(1, kind=3), bus(2, 20, 5), bus(3, 30, 10), bus(4, 15), bus(5)],
     [gen(1, p=10), gen(2, 20, p=15), gen(3, 9, on=0), gen(4, 0, -10, (-4, 0), p=-5)],
@@ -65,6 +68,10 @@ def cured():
         buses, [gen(1, p=155), gen(2, 120), gen(3, 0, q=(0, 5))], [line(1, 2, 100), line(1, 3)], dcline=[SMALL_LINK]
     )
     return Answer(grid, ramping, as_dispatched=True)
+
+
+def ordered(element, before, after):
+    return {"id": element, "from_p_mw": before, "to_p_mw": after, "delta_p_mw": after - before}
 
 
 def ramping():
@@ -319,43 +326,33 @@ FALSE = [
     (plan, "remedy.scenario.set.bus:7", {"min_vm_pu": 0.8}, OTHER_GRID),
     (plan, "remedy.scenario.set.bus:7", {"max_vm_pu": 1.2}, OTHER_GRID),
     (plan, "remedy.scenario.set.gen:1", {"max_q_mvar": 301}, OTHER_GRID),
-    (plan, "remedy.moves", [{"id": "load:6", "to_p_mw": 1}], "`moves` has 'load:6', which is no"),
+    (plan, "remedy.moves", [{"id": "load:6"}], "`moves` has 'load:6' twice, or it has no such set-point."),
     (cured, "condition", "normal", "As dispatched the grid is curable, and not 'normal'."),
-    (cured, "condition", "curable", None),
-    (cured, "cure.positions", [], None),
+    (cured, "cure", [1], "The cure is no object."),
+    (cured, "cure.moves", [], "At the new set-points: The MVA rating of branch:1"),
+    (cured, "cure.moves", lambda moves: moves * 2, "`moves` has 'gen:"),
+    (cured, "cure.moves", [ordered("gen:2", 0, 72 + 1e-6)], "The move of gen:2 goes beyond its limits or its reach."),
+    (cured, "cure.moves", [ordered("gen:1", 155, -1e-6)], "The move of gen:1 goes beyond its limits or its reach."),
+    (cured, "cure.moves", [ordered("gen:2", 0, 72 + 1e-10), ordered("gen:1", 155, -1e-10)], OTHER_GRID),
+    (cured, "cure.moves", [ordered("dcline:1", 0, 9)], "At the new set-points: The"),
+    (cured, "cure.moves", [ordered("dcline:1", 0, 1e5)], "At the new set-points, the power flow has no solution."),
+    (cured, "cure.moves", [ordered("dcline:1", 1, 2)], "The from_p_mw of the move of dcline:1 is 1, and should be 0"),
+    (cured, "cure.moves", [ordered("branch:2", 0, 1)], "`moves` has 'branch:2' twice"),
+    (cured, "cure.moves.0.from_p_mw", 7, "The from_p_mw of the move of gen:"),
+    (cured, "cure.moves.0.delta_p_mw", 7, "The delta_p_mw of the move of gen:"),
+    (cured, "cure.voltage_moves", [], "At the new set-points: The voltage limit of bus:3"),
+    (cured, "cure.voltage_moves.0.to_vm_pu", None, "The to_vm_pu of gen:1 is missing"),
+    (cured, "cure.voltage_moves.0.from_vm_pu", 0.5, "The from_vm_pu of the move of gen:1 is 0.5, and should be 1"),
+    (cured, "cure.voltage_moves.0.end", "middle", "`voltage_moves` has 'gen:1' twice"),
     (
         cured,
         "cure.voltage_moves",
-        lambda moves: [*moves, *({"id": "dcline:1", "end": end, "to_vm_pu": 0} for end in ("from", "to"))],
+        ENDS,
         "The remedy does not fit the grid: dcline:1, vm_from_pu",
     ),
-    (
-        cured,
-        "cure.reactive_moves",
-        [{"id": None, "to_q_mvar": 0}],
-        "A new set-point names no element, or no end of one: {'id': None",
-    ),
-    (cured, "cure", [1], "The cure is no object."),
-    (cured, "cure.moves", [], "At the new set-points: The MVA rating of branch:1"),
-    (cured, "cure.voltage_moves", [], "At the new set-points: The voltage limit of bus:3"),
-    (cured, "cure.voltage_moves.0.to_vm_pu", None, "The to_vm_pu of gen:1 is missing"),
-    (cured, "cure.voltage_moves.0.id", 1, "A new set-point names no element, or no end of one"),
-    (cured, "cure.voltage_moves.0.end", "middle", "A new set-point names no element, or no end of one"),
-    (cured, "cure.voltage_moves.0.to_vm_pu", 30, "At the new set-points"),
-    (cured, "cure.moves.0.from_p_mw", 7, "The from_p_mw of the move of gen:"),
-    (cured, "cure.moves.0.delta_p_mw", 7, "The delta_p_mw of the move of gen:"),
-    (
-        cured,
-        "cure.moves",
-        [{"id": "gen:2", "from_p_mw": 0, "to_p_mw": 100, "delta_p_mw": 100}],
-        "At the new set-points: The output",
-    ),
-    (
-        cured,
-        "cure.moves",
-        [{"id": "gen:2", "from_p_mw": 0, "to_p_mw": 1e5, "delta_p_mw": 1e5}],
-        "At the new set-points, the power flow has no",
-    ),
+    (cured, "cure.voltage_moves", [ENDS[0], ENDS[0]], "`voltage_moves` has 'dcline:1' twice"),
+    (cured, "cure.reactive_moves", [{"id": "dcline:1"}], "`reactive_moves` has 'dcline:1' twice"),
+    (cured, "cure.reactive_moves", [{"id": "gen:3", "from_q_mvar": 1, "to_q_mvar": 0}], "The from_q_mvar of the move"),
     (cured, "cure.positions", [{"id": "branch:2", "position": 2}], "The remedy's `positions` has 'branch:2'"),
     (cured, "cure.scenario.set.gen:2.p_mw", nudged(1e-5), OTHER_GRID),
     (cured, "cure.scenario.set.gen:2.vm_pu", 1.0123, OTHER_GRID),
@@ -541,3 +538,14 @@ def test_a_cure_states_its_devices_truly():
 
 def moving_one():
     return {"movable": "all", "set": {"branch:1": TAPS}}
+
+
+def test_a_compensator_has_a_target_and_no_other_set_point():
+    grid = apply_scenario(
+        solver.read_grid(TOWN), {"set": {"shunt:2": {"min_q_mvar": 0, "max_q_mvar": 9, "positions": 2}}}
+    )
+    device = grid.devices["shunt:2"]._replace(voltage_control=VoltageControl(1, 1.02))
+    network = build_network(dataclasses.replace(grid, devices={"shunt:2": device}))
+    target = {"id": "shunt:2", "from_vm_pu": 1.03, "to_vm_pu": 1}
+    assert "is 1.03, and should be 1.02" in rejection(orders_hold, network, {"voltage_moves": [target]})
+    assert "no such set-point" in rejection(orders_hold, network, {"moves": [ordered("shunt:2", 1.02, 1)]})
