@@ -56,4 +56,6 @@ def _ranked(blames: list[Blame]) -> list[Bottleneck]:
 
 def _largest(weights: Reals) -> Indices:
     rows = np.flatnonzero(weights > 0)
+    if len(rows) > MOST:  # sorting them all would cost more than the rest of the explanation
+        rows = rows[weights[rows] >= np.partition(weights[rows], -MOST)[-MOST]]
     return rows[np.argsort(-weights[rows], kind="stable")[:MOST]]

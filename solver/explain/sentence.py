@@ -15,7 +15,6 @@ from solver.limits import limit_phrase
 from solver.limits.connection import CUT_OFF
 from solver.network.cut_off import cut_off_demand_mw
 from solver.network.network import Network
-from solver.proof.scale import forced_power
 from solver.records import Bottleneck, Imbalance
 from solver.words import NAMED, at_least, called, some_of
 
@@ -39,7 +38,7 @@ def statement(
         return Statement(f"No voltage meets both {first} and {second}, which stand at one busbar.")
     if limits and limits[0]["limit"] == CUT_OFF:
         return _cut_off_statement(network, given)
-    if np.abs(given.price).max() * MEANINGFUL * forced_power(network) < pockets[0].margin:
+    if np.abs(given.price).max() * MEANINGFUL * network.forced_power < pockets[0].margin:
         if limits and is_passed_by_charging(network, limits[0]):
             return Statement(f"Line charging alone is too much for {limit_phrase(limits[0])}.")
         return Statement(f"No voltages fit the network{behind_phrase(limits)}.")

@@ -11,7 +11,6 @@ from solver.evidence.regime import Regime
 from solver.explain.pockets import IN_AREA, Pocket
 from solver.network.network import Network
 from solver.proof.prover import PRICED
-from solver.proof.scale import idle_admittance
 from solver.records import Limit
 
 ACTIVE = 0.7  # of the largest price of reactive power: from here on, active power is the one to name
@@ -86,7 +85,7 @@ def _leans_on_charging(network: Network, pocket: Pocket) -> bool:
     """
     price, controls = pocket.multipliers.price, network.controls
     on_branch = (price.imag[network.ends] * network.connected).sum(axis=1) / network.connected.sum(axis=1).clip(1)
-    charging = -on_branch @ idle_admittance(network).imag.clip(0)
+    charging = -on_branch @ network.idle_admittance.imag.clip(0)
     drawn = (price.conj() * (network.load + network.current_load + network.shunt.conj())).real
     value = controls.value_at(price)
     limit = np.where(value > 0, controls.upper, controls.lower)
@@ -102,5 +101,5 @@ def is_passed_by_charging(network: Network, limit: Limit) -> bool:
         return False
     row = ids.index(limit["id"])
     vm = network.vm_min[network.ends[row]]
-    current = idle_admittance(network)[row].imag / 2 * vm
+    current = network.idle_admittance[row].imag / 2 * vm
     return bool(((current > network.max_i[row]) | (current * vm > network.max_s[row])).all())

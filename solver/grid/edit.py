@@ -31,7 +31,7 @@ class Edit:
 
     def done(self) -> Grid:
         tables = {t: dataclasses.replace(getattr(self.grid, t), **c) for t, c in self._columns.items()}
-        return dataclasses.replace(self.grid, **tables)
+        return dataclasses.replace(self.grid, **tables) if tables else self.grid
 
 
 def with_positions(grid: Grid, positions: Mapping[str, object]) -> Grid:

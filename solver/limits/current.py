@@ -45,6 +45,8 @@ class Current(FlowKind):
         return float(share.max() * passed.limit["value"])
 
     def blame(self, network: Network, given: Multipliers, margin: float) -> Iterator[Blame]:
+        if np.isinf(network.max_i).all():
+            return
         by_power = weighted(np.abs(given.rating) * has_only_current_limits(network)[:, None], network.max_i)
         weights = (2 * weighted(given.current, network.max_i**2) + by_power).sum(axis=1)
         yield Blame(weights, partial(current_limit, network))

@@ -46,7 +46,8 @@ def find_islands(grid: Grid, topology: Topology, through: Flags, lone: Flags) ->
         served &= formed[loads.bus] | (loads.p_mw > 0)
         linked &= formed[lines.bus[:, 0]] & formed[lines.bus[:, 1]]
     island = components(size, area[node[lines.bus]], linked & ~lone.any(axis=1))[0][area] if len(linked) else area
-    is_wired = marked(island[topology.ends[through & ~grid.branches.tie, 0]], size)
+    wired = topology.ends[through & ~grid.branches.tie, 0] if grid.rules.needs_forming_source else node[:0]
+    is_wired = marked(island[wired], size)
     alive, anchored = _live_islands(grid, island[node], is_wired, running, served)
     live_bus = alive[island[node]]
     if len(linked):

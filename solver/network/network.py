@@ -22,6 +22,7 @@ from solver.network.sliding import Sliding
 from solver.network.topology import Topology
 
 TOLERANCE = 1e-6  # of a regime: per unit, and radians for angles
+CANCELLED = 1e-12  # of a branch's admittance: a charging this small is left over from rounding
 
 
 State = tuple[Reals, Reals]  # magnitudes and angles
@@ -126,6 +127,21 @@ class Network:
     @property
     def generator_nodes(self) -> Indices:
         return self.topology.node_of_bus[self.grid.generators.bus]
+
+    @cached_property
+    def idle_admittance(self) -> Complexes:
+        """By branch, from one end with the other open: its charging or magnetising, whatever its tap."""
+        (own, far), (forward, back) = self.y_self.T, self.y_mutual.T
+        through = np.divide(forward * back, far, out=np.zeros(len(own), complex), where=far != 0)
+        idle = np.where(forward == 0, own + far, own - through)
+        return np.where(np.abs(idle) > CANCELLED * np.abs(own), idle, 0)
+
+    @cached_property
+    def forced_power(self) -> float:
+        """All that loads, shunts and idle branches draw or give, and all that generators must give or take."""
+        outputs = np.maximum(self.controls.lower, 0) + np.minimum(self.controls.upper, 0)
+        drawn = self.load + self.current_load + self.shunt
+        return float(sum(np.abs(each).sum() for each in (drawn, outputs, self.idle_admittance)))
 
     @cached_property
     def usual_load(self) -> float:

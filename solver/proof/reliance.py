@@ -29,9 +29,11 @@ def lemma_weights(certificate: Certificate) -> tuple[Reals, Flags]:
 def shedding_curve(network: Network, price: Complexes) -> tuple[Reals, Reals]:
     """Running totals of the margin that shedding takes and of the MW shed, from zero, most effective loads first."""
     node, demand = network.load_nodes, network.grid.loads.p_mw
-    values = np.array([(price[node].conj() * part).real for part in split_demand(network.grid)])
-    vm = np.where(values > 0, np.minimum(network.vm_max[node], NO_CEILING), network.vm_min[node])
-    relief = (values * vm ** np.arange(3)[:, None]).sum(axis=0)
+    relief, by_current, by_impedance = ((price[node].conj() * part).real for part in split_demand(network.grid))
+    for power, values in ((1, by_current), (2, by_impedance)):
+        if values.any():
+            vm = np.where(values > 0, np.minimum(network.vm_max[node], NO_CEILING), network.vm_min[node])
+            relief = relief + values * vm**power
     rows = np.flatnonzero(may_shed(network) & (relief > 0))
     rows = rows[np.argsort(demand[rows] / relief[rows])]
     return np.append(0, np.cumsum(relief[rows])), np.append(0, np.cumsum(demand[rows]))
