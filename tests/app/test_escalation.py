@@ -243,6 +243,9 @@ class TestWhatOnlyARemedySees:
             shedding(x=30), shedding(x=30, y=10), shedding(x=30, y=10.1), shedding(y=30), shedding(x=30)
         ) == [3]
 
+    def test_loads_that_were_told_stay_told(self):
+        assert escalations(shedding(x=30), shedding(y=30), shedding(x=30)) == [2]
+
     def test_the_first_loads_that_are_known_are_those_to_compare_with(self):
         assert escalations(widening(), shedding(x=12), shedding(x=12), shedding(y=12)) == [4]
         assert escalations(shedding(x=12), shedding(x=12, y=1), shedding(y=12)) == [3]
@@ -276,3 +279,8 @@ def test_a_silent_feed_is_told_of_a_state_that_was_dated_ahead(ahead, says_so):
     _, (told,) = rules.on_silence(replace(WELL, stale_at=0, newest_at=newest_at), CLOCK)
     more = f" A state was dated ahead, at {iso(newest_at)}, and all that are dated before count as late."
     assert told["summary"].endswith("may be out of date." + more * says_so)
+
+
+def test_with_no_load_stated_no_change_is_noise():
+    status, _ = rules.on_state(WELL, CLOCK, 8, 8 * S, proof(shed_mw=0.001))
+    assert rules.on_state(status, CLOCK, 9, 9 * S, proof(shed_mw=0.0015))[1][-1]["type"] == "remedy.ready"

@@ -195,7 +195,7 @@ def test_whatever_may_give_power_spoils_that_proof(network):
 
 
 def test_that_proof_needs_nodes_that_no_branch_leaves_and_loads_among_them():
-    network = spur()
+    network = beyond_a_spur(line(1, 5, on=0))
     assert not is_proved(network, loads=[load_row(network, 2)])
     only_four = Listed(np.array([0, 0, 1, 1]), np.array([node(network, 4)]))
     assert not is_proved(network, loads=[load_row(network, 4)], dead=only_four)

@@ -549,3 +549,18 @@ def test_a_compensator_has_a_target_and_no_other_set_point():
     target = {"id": "shunt:2", "from_vm_pu": 1.03, "to_vm_pu": 1}
     assert "is 1.03, and should be 1.02" in rejection(orders_hold, network, {"voltage_moves": [target]})
     assert "no such set-point" in rejection(orders_hold, network, {"moves": [ordered("shunt:2", 1.02, 1)]})
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_a_cure_may_not_move_what_is_fixed():
+    network = network_of(case([bus(1, kind=3), bus(2, 20)], [gen(1), gen(2, q=(0, 0))], [line(1, 2)]))
+    moves = {"reactive_moves": [{"id": "gen:2", "from_q_mvar": 0, "to_q_mvar": 5}]}
+    assert rejection(orders_hold, network, moves).startswith("At the new set-points: The output limit of gen:2")
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_a_source_with_no_target_so_far_may_state_any_voltage():
+    network = network_of(case([bus(1, kind=3), bus(2, 20)], [gen(1), gen(2)], [line(1, 2)]))
+    move = {"id": "gen:2", "from_vm_pu": 0.99, "to_vm_pu": 1}
+    assert rejection(orders_hold, network, {"voltage_moves": [move]}) is None
+    assert "not a finite number" in rejection(orders_hold, network, {"voltage_moves": [move | {"from_vm_pu": None}]})
