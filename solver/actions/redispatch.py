@@ -28,7 +28,7 @@ def moves_of(network: Network, regime: Regime, least: float | None = None) -> li
 def voltage_moves_of(network: Network, regime: Regime) -> list[VoltageMove]:
     """The generators whose voltage set-points must follow, largest change first."""
     gens = network.grid.generators
-    regulated = network.topology.node_of_bus[np.where(gens.regulated_bus < 0, gens.bus, gens.regulated_bus)]
+    regulated = network.topology.node_of_bus[gens.controlled_bus]
     vm = regime.vm[regulated]
     change = np.abs(np.nan_to_num(vm - gens.vm_pu)) * network.running_generators * network.energised[regulated]
     rows = np.argsort(-change, kind="stable")[: np.count_nonzero(change > LEAST_VOLTAGE_MOVE)]

@@ -143,6 +143,11 @@ class Generators:
     forms_grid: Flags  # it can keep an island alive
 
     @property
+    def controlled_bus(self) -> Indices:
+        """The one that it regulates, be it its own or another."""
+        return np.where(self.regulated_bus < 0, self.bus, self.regulated_bus)
+
+    @property
     def must_draw(self) -> Flags:
         """Demand, whatever table the file has it in."""
         return np.where(self.sign > 0, self.max_p_mw < 0, self.min_p_mw > 0)

@@ -15,7 +15,7 @@ NO_OUTPUT_MW, LARGEST_MW = 0.01, 1e4  # a unit takes no share at less, or with a
 def dispatch_of(network: Network) -> Dispatch:
     grid, layout, controls = network.grid, network.layout, network.controls
     gens, lines, running, area = grid.generators, grid.dc_lines, network.running_controls, network.synchronous_area
-    references, regulated_bus = references_of(network), np.where(gens.regulated_bus < 0, gens.bus, gens.regulated_bus)
+    references, regulated_bus = references_of(network), gens.controlled_bus
     if grid.rules.shares_imbalance:
         references = _first_of_each(references, area[network.generator_nodes])
     at = network.generator_nodes[references]

@@ -1,6 +1,5 @@
 """One AC power flow at the present set-points, as the grid's own tool runs it. `network/dispatch.py` has its rules."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -38,10 +37,10 @@ class PowerFlow(NamedTuple):
     modes: list[Modes]  # of each round, in its first lane
 
 
-def power_flow(network: Network, similar: Sequence[State] = (), dispatch: Dispatch | None = None) -> PowerFlow:
-    """`similar` are the rounds of a network with the same nodes, as starts."""
+def power_flow(network: Network, similar: State | None = None, dispatch: Dispatch | None = None) -> PowerFlow:
+    """`similar` is a start, from a network with the same nodes."""
     end, dispatch = trace.attempt("power flow", network.size), dispatch or dispatch_of(network)
-    found = _run(network, dispatch, similar[0]) if similar else None
+    found = _run(network, dispatch, similar) if similar else None
     if found is None or found.point is None:
         found = _run(network, dispatch, None)
     if not found.rounds:

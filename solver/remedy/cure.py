@@ -71,9 +71,9 @@ def find_cure(network: Network, feasible: Regime, effort: Effort, present: Regim
     if present is None and (cure := _tried(set_points, feasible, Orders(), effort)):
         return cure
     step = step_mw(network)
+    styles = [Style(step * each, STEP_PU * each, lean) for each in FINER for lean in (True, False)]
+    styles += [Style(0, 0), Style(step, STEP_PU, is_local=True), Style(0, 0, is_local=True)]
     for regime in _nearest_regimes(set_points, feasible, step, effort):
-        styles = [Style(step * each, STEP_PU * each, lean) for each in FINER for lean in (True, False)]
-        styles += [Style(0, 0), Style(step, STEP_PU, is_local=True), Style(0, 0, is_local=True)]
         tried = list[Orders]()
         for style in styles:
             if (orders := set_points.orders(regime, style)) not in tried:
@@ -91,7 +91,7 @@ def step_mw(network: Network) -> float:
 def _nearest_regimes(set_points: SetPoints, feasible: Regime, step: float, effort: Effort) -> Iterator[Regime]:
     """With few changes first. Once the time is up, what is at hand must do."""
     network, positions = positioned(set_points.network, feasible.positions), feasible.positions
-    centre = central_regime(network, feasible._replace(positions={}), effort)
+    centre = central_regime(network, feasible, effort)
     roomy, stay = _with_room(network, set_points, centre, step), Stay.at_set_points(network)
     others = set_points.without_curves(set_points.others)
     stay = stay.also(others, set_points.dispatch.output[others], REACTIVE_COST)

@@ -10,7 +10,7 @@ from solver.actions.orders import Orders
 from solver.actions.redispatch import set_points_of, voltage_move
 from solver.arrays import Flags, Indices, Reals, marked
 from solver.evidence.regime import Regime
-from solver.network.dispatch import dispatch_of
+from solver.network.dispatch import LEAST_RANGE_MVAR, dispatch_of
 from solver.network.network import Network
 from solver.power_flow.newton import power_flow
 from solver.records import Move, ReactiveMove, VoltageMove
@@ -34,7 +34,7 @@ class SetPoints:
         of_generator = layout.vector(np.zeros(len(gens.bus), bool), True, False, False)
         self.holders: Flags = dispatch.holds & dispatch.supplied[controls.node]
         self.others: Flags = reactive & ~self.holders  # their Q is a set-point
-        is_narrow = (dispatch.most - dispatch.least) * network.grid.base_mva < 1
+        is_narrow = (dispatch.most - dispatch.least) * network.grid.base_mva < LEAST_RANGE_MVAR
         self._takes_q = self.others & of_generator & (np.isnan(dispatch.voltage) | is_narrow)
 
     def saturated(self) -> tuple[Indices, Reals]:

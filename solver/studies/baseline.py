@@ -35,7 +35,8 @@ class Baseline:
         self._loading = flow.point and Loading.of(network, flow.point, flow.dispatch.supplied)
         found = self.findings(network, flow)
         self._passed = {(each.violation["id"], each.violation["limit"]) for each in found}
-        self.cut_off = [each for each in self.findings(network, flow) if each.violation["limit"] == CUT_OFF]
+        cut_off = Connection().passed(network, self._loading) if self._loading else ()
+        self.cut_off = [self.of_cut_off(each) for each in cut_off]
 
     def findings(self, network: Network, flow: PowerFlow) -> list[Finding]:
         """Of a case with a network of its own."""

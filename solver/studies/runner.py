@@ -124,8 +124,8 @@ class CaseRunner:
             flow = self._flow
         elif (regime := self._search.of_base.regime) is not None:
             network = positioned(network, regime.positions)
-            regime = central_regime(network, regime._replace(positions={}), new_effort(self._time_limit_s))
-            flow = power_flow(network, [(regime.vm, regime.va)], dispatch_at(network, regime))
+            regime = central_regime(network, regime, new_effort(self._time_limit_s))
+            flow = power_flow(network, (regime.vm, regime.va), dispatch_at(network, regime))
         else:
             return None
         return Sweeper(network, flow) if flow.point is not None and flow.dispatch.supplied.any() else None
@@ -181,7 +181,7 @@ class CaseRunner:
 
     def _flowed(self, case: Case, network: Network, effort: Effort) -> tuple[Stage, CaseResult]:
         has_same_nodes = np.array_equal(network.topology.node_of_bus, self._network.topology.node_of_bus)
-        flow = power_flow(network, self._flow.rounds if has_same_nodes else ())
+        flow = power_flow(network, self._flow.rounds[0] if has_same_nodes and self._flow.rounds else None)
         found = self._baseline.findings(network, flow)
         lost_mw = self._lost_mw(network, ~flow.dispatch.supplied)
         if flow.point is not None and not found and (regime := verified(network, flow.point, effort)):

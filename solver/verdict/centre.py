@@ -16,6 +16,7 @@ STEPS = 25
 
 def central_regime(network: Network, regime: Regime, effort: Effort) -> Regime:
     """Of a network whose devices are in their positions. It is the same regime if no other is found."""
+    regime = regime._replace(positions={})  # the network has them already
     goal = dataclasses.replace(least_violation(network, PRICE, PRICE, MU), last_mu=MU)
     loop = Barrier(network, goal, regime)
     for _ in itertools.islice(loop.steps(effort), STEPS):

@@ -6,6 +6,8 @@ import psycopg
 import pytest
 import sqlalchemy as sa
 
+from app.settings import Settings
+from app.storage.database import Database
 from tests.support.servers import Server
 
 
@@ -35,3 +37,11 @@ def storage(request, tmp_path_factory):
         admin.execute(f"CREATE DATABASE {database}")
         yield {"folder": folder, "database_url": sa.make_url(url).set(database=database).render_as_string(False)}
         admin.execute(f"DROP DATABASE {database} WITH (FORCE)")
+
+
+@pytest.fixture(scope="module")
+def database(storage):
+    database = Database(Settings(data_dir=storage["folder"], database_url=storage.get("database_url")))
+    database.migrate()
+    yield database
+    database.engine.dispose()

@@ -9,9 +9,7 @@ from app import tables
 from app.cli import report
 from app.monitoring import assessment
 from app.monitoring.watch import Watch
-from app.settings import Settings
 from app.storage import grids, studies
-from app.storage.database import Database
 from app.workers.cases import Row, Terms
 from solver import DefaultLimits, read_grid
 from solver.hosting import Case, CaseRunner, case_record
@@ -31,14 +29,6 @@ def violated(case):
 
 def cured(case):
     return violated(case) | {"verdict": "feasible", "reason": None, "security": "curable"}
-
-
-@pytest.fixture(scope="module")
-def database(storage):
-    database = Database(Settings(data_dir=storage["folder"], database_url=storage.get("database_url")))
-    database.migrate()
-    yield database
-    database.engine.dispose()
 
 
 @pytest.fixture

@@ -3,23 +3,13 @@
 import numpy as np
 import pytest
 
-from app.settings import Settings
 from app.storage import grids, measures, states
-from app.storage.database import Database
 from app.times import SECOND, iso
 from solver import DefaultLimits
 from tests.support.servers import STORM, VALLEY, eventually
 
 HOUR = 3600 * SECOND
 START = 490_000 * HOUR
-
-
-@pytest.fixture(scope="module")
-def database(storage):
-    database = Database(Settings(data_dir=storage["folder"], database_url=storage.get("database_url")))
-    database.migrate()
-    yield database
-    database.engine.dispose()
 
 
 def put(connection, name, results):
