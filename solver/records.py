@@ -54,6 +54,12 @@ class DcLine(Element):
     q_to_mvar: float
 
 
+class InterfaceFlow(Element):
+    p_mw: float
+    min_p_mw: NotRequired[float]
+    max_p_mw: NotRequired[float]
+
+
 class Position(Element):
     position: int
     exact_position: NotRequired[float]
@@ -65,6 +71,7 @@ class Regime(Record):
     generators: list[Generator]
     branches: list[Branch]
     dc_lines: NotRequired[list[DcLine]]
+    interfaces: NotRequired[list[InterfaceFlow]]
     positions: NotRequired[list[Position]]
     """Of the devices that have moved."""
 
@@ -278,6 +285,37 @@ class Margin(Record):
     certificate: Certificate | None
     """At infeasible_scale."""
     bottlenecks: list[Bottleneck]
+    warnings: list[str]
+    stats: Stats
+
+
+class Transfer(Record):
+    """The most that can cross an interface at the present loads, whatever its own limits."""
+
+    feasible_mw: float | None
+    """A regime sends this much. Null if none was found at all."""
+    infeasible_mw: float | None
+    """No regime sends this much. Null if no limit was proved, or if there is no regime at all."""
+    verdict: Verdict
+    """Of the grid without the interface's own limits."""
+    summary: str
+    bottlenecks: list[Bottleneck]
+
+
+class OutageTransfer(Transfer):
+    name: str
+    out_of_service: list[str]
+
+
+class TransferLimit(Transfer):
+    interface: str
+    """Its id."""
+    regime: Regime | None
+    """At feasible_mw."""
+    certificate: Certificate | None
+    """With infeasible_mw as the interface's min_p_mw, and no max_p_mw."""
+    outages: NotRequired[list[OutageTransfer]]
+    """With `contingencies`: the same after each, lowest first."""
     warnings: list[str]
     stats: Stats
 

@@ -10,7 +10,7 @@ from solver.arrays import Json
 from solver.audit.same import require_same
 from solver.errors import RejectedError, quoted
 from solver.evidence.read import finite, objects
-from solver.evidence.write import SIDES
+from solver.grid.elements import SIDES
 from solver.grid.grid import Grid
 from solver.model import build_network
 from solver.network.network import Network

@@ -9,8 +9,8 @@ from solver.arrays import Flags, Json, Reals
 from solver.errors import InputError, RejectedError, quoted
 from solver.evidence.certificate import BOUNDS, Certificate, Multipliers
 from solver.evidence.regime import Regime
-from solver.evidence.write import BRANCH_FIELDS, END_FIELDS, FLOOR_FIELDS, SIDES
-from solver.grid.elements import Labels
+from solver.evidence.write import BRANCH_FIELDS, END_FIELDS, FLOOR_FIELDS
+from solver.grid.elements import SIDES, Labels
 from solver.grid.grid import Grid
 from solver.network.network import TOLERANCE, Network
 

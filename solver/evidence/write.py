@@ -10,10 +10,9 @@ from solver.arrays import Flags, Reals
 from solver.evidence.certificate import BOUNDS, Certificate
 from solver.evidence.flows import branch_flows
 from solver.evidence.regime import Regime
-from solver.grid.elements import Labels
+from solver.grid.elements import SIDES, Labels
 from solver.network.network import Network
 
-SIDES: tuple[records.Side, ...] = ("from", "to")
 FLOOR_FIELDS = ("from", "to", "real", "imag")
 END_FIELDS = ("p", "q", "i", "implied", *BOUNDS, "disc")
 BRANCH_FIELDS = (*(f"{side}_{field}" for side in SIDES for field in END_FIELDS), "angle_min", "angle_max")

@@ -12,8 +12,9 @@ from typing import SupportsIndex
 import numpy as np
 
 from solver.arrays import Complexes, Flags, Indices, Reals
-from solver.records import Element
+from solver.records import Element, Side
 
+SIDES: tuple[Side, ...] = ("from", "to")  # of a branch
 # The limits that a table's `assumed` stands for, in its order.
 ASSUMABLE = {"buses": ("min_vm_pu", "max_vm_pu"), "generators": ("min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar")}
 _IN_PARTS = ("trafo3w:", "xward:", "tie_line:")

@@ -11,6 +11,7 @@ from solver.errors import InputError
 from solver.grid.curves import Curves
 from solver.grid.devices import Device, Emergency, Freedom
 from solver.grid.elements import Branches, Buses, DcLines, Generators, Labels, Loads, Shunts, Switches
+from solver.grid.interfaces import NO_INTERFACES, Interfaces
 from solver.grid.protection import Protection
 from solver.records import Format, Unread
 
@@ -93,6 +94,7 @@ class Grid:
     warnings: tuple[str, ...] = ()
     devices: Mapping[str, Device] = field(default_factory=dict)
     freedom: Freedom = field(default_factory=Freedom)
+    interfaces: Interfaces = NO_INTERFACES
     emergency: Emergency | None = None
     curves: Curves | None = None  # in MW and Mvar
     coordinates: Reals | None = None  # by bus: east and north, NaN where there are none
@@ -143,6 +145,8 @@ def validate_limits(grid: Grid) -> None:
             place = tuple(np.argwhere(empty.T)[0])
             message = f"is {high[place]:g} and min_{name} is {low[place]:g}, which leaves no value between them"
             raise InputError(message, table.labels.ids[place[0]], f"max_{name}")
+    crossed = grid.interfaces.min_p_mw > grid.interfaces.max_p_mw
+    refuse_rows(crossed, grid.interfaces.labels, "max_p_mw", "is below min_p_mw, which leaves no value between them")
     buses = grid.buses
     refuse_rows(buses.in_service & (buses.max_vm_pu <= 0), buses.labels, "max_vm_pu", "must be positive")
     if grid.format == "pandapower":  # there, losses are linear in the flow only for one direction

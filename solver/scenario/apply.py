@@ -9,16 +9,19 @@ from solver.errors import InputError, UnknownElementsError, quoted
 from solver.grid.edit import LARGEST_VALUE, Edit, id_list, locate, number, own_id, places, service_column
 from solver.grid.elements import ASSUMABLE
 from solver.grid.grid import Grid, flexible_loads, rated_side, validate_limits
+from solver.grid.interfaces import PREFIX
 from solver.scenario.borders import with_borders_following
 from solver.scenario.clearing import with_fault_cleared
 from solver.scenario.commitment import with_stand_ins_retired, with_status_decided, with_units_following
 from solver.scenario.fault import busbar_id, cleared, named_in_trip, spreads
 from solver.scenario.freedom import sets_a_device, with_device_set, with_freedom, with_ratings
+from solver.scenario.interfaces import LIMITS, limit_mw, members_in, with_interfaces
 from solver.scenario.regulation import VOLTAGE_FIELDS, set_reactive_power, set_voltage_control
 from solver.scenario.switchgear import with_feeders_connected
 
 KEYS = (
     "load_scale", "set", "out_of_service", "in_service", "trip", "reserve", "movable", "locked", "reach", "ratings",
+    "interfaces",
 )  # fmt: skip
 # A study keeps its cases as JSON, so what the reader of a list has to say of one travels in its scenario.
 ERROR, WARNING = "_error", "_warning"
@@ -32,6 +35,7 @@ SETTABLE = {
     "switches": ("closed",),
     "dc_lines": ("p_mw", "min_p_mw", "max_p_mw"),
     "shunts": (),
+    "interfaces": tuple(LIMITS),
 }
 
 
@@ -65,7 +69,8 @@ def _exists(grid: Grid, element: str) -> bool:
 
 def ids_in(scenario: Mapping[str, Any]) -> list[str]:
     listed = (scenario[key] for key in WITH_IDS if isinstance(scenario.get(key), Mapping | list | tuple))
-    return [each for value in listed for each in value if isinstance(each, str)]
+    named = [each for value in listed for each in value if isinstance(each, str) and not each.startswith(PREFIX)]
+    return named + members_in(scenario.get("interfaces"))
 
 
 def with_plain_ids(grid: Grid, scenario: Mapping[str, Any]) -> dict[str, Any]:
@@ -84,6 +89,8 @@ def _applied(grid: Grid, scenario: Mapping[str, Any]) -> Grid:
             **scenario,
             "out_of_service": [*id_list(scenario.get("out_of_service", []), "out_of_service"), *exact],
         }
+    if scenario.get("interfaces") is not None:
+        grid = with_interfaces(grid, scenario["interfaces"])
     before, edit = grid, Edit(with_ratings(grid, scenario["ratings"]) if "ratings" in scenario else grid)
     if "load_scale" in scenario:
         _scale_loads(edit, number(scenario["load_scale"], None, "load_scale", least=0))
@@ -159,7 +166,8 @@ def _set_values(edit: Edit, changes: object) -> list[tuple[str, Mapping[str, Any
 
 
 def _set_element(edit: Edit, element: str, values: object) -> None:
-    found = locate(edit.grid, element, "set")
+    own = edit.grid.interfaces.labels.rows.get(element)
+    found = [("interfaces", own)] if own else locate(edit.grid, element, "set")
     if not isinstance(values, Mapping):
         raise InputError(f"expected an object of fields, got {quoted(values)}", element, "set")
     # The set-point goes first, so that limits given beside it stand.
@@ -184,6 +192,8 @@ def _set_field(edit: Edit, table: str, rows: list[int], element: str, field: str
         edit.column(table, field)[rows] = value
     elif field in VOLTAGE_FIELDS.get(table, ()):
         set_voltage_control(edit, table, rows, element, field, value)
+    elif table == "interfaces":
+        edit.column(table, field)[rows] = limit_mw(element, field, value)
     elif table == "branches":
         _set_rating(edit, rows, element, field, number(value, element, field, least=0))
         if (field == "max_i_ka") == np.isfinite(grid.branches.max_i_pu[rows]).any():

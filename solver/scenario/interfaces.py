@@ -1,0 +1,94 @@
+"""A scenario's `interfaces`, which join those that the grid has already."""
+
+import dataclasses
+from collections.abc import Mapping
+
+import numpy as np
+
+from solver.errors import InputError, quoted
+from solver.grid.edit import locate, number
+from solver.grid.elements import SIDES
+from solver.grid.grid import Grid
+from solver.grid.interfaces import PREFIX, Interface, Interfaces
+
+LIMITS = {"min_p_mw": -np.inf, "max_p_mw": np.inf}  # and what `null` makes of each
+MOST_INTERFACES = 1000
+LONGEST_NAME = 200
+WEIGHTS = (1e-6, 1e6)  # the size of one that is not zero
+
+
+def with_interfaces(grid: Grid, given: object) -> Grid:
+    """One of a known name keeps what is not stated again, and `null` takes it away."""
+    if not isinstance(given, Mapping):
+        raise InputError(f"expected an object of names, got {quoted(given)}", field="interfaces")
+    known = grid.interfaces.by_name()
+    for key, stated in given.items():
+        if not isinstance(key, str) or not 0 < len(name := key.removeprefix(PREFIX)) <= LONGEST_NAME:
+            raise InputError(f"a name has 1 to {LONGEST_NAME} characters, unlike {quoted(key)}", field="interfaces")
+        if stated is None:
+            known.pop(name, None)
+        else:
+            known[name] = _interface(grid, PREFIX + name, stated, known.get(name))
+    if len(known) > MOST_INTERFACES:
+        raise InputError(f"a grid may have {MOST_INTERFACES:,}, not {len(known):,}", field="interfaces")
+    return dataclasses.replace(grid, interfaces=Interfaces.of(known))
+
+
+def members_in(given: object) -> list[str]:
+    """The ids that the key names, however wrong the rest of it may be."""
+    listed = (
+        [each.get("branches") for each in given.values() if isinstance(each, Mapping)]
+        if isinstance(given, Mapping)
+        else []
+    )
+    members = [member for each in listed if isinstance(each, list | tuple) for member in each]
+    return [
+        each
+        for member in members
+        if isinstance(each := member.get("id") if isinstance(member, Mapping) else member, str)
+    ]
+
+
+def limit_mw(element: str, field: str, value: object) -> float:
+    return LIMITS[field] if value is None else number(value, element, field)
+
+
+def _interface(grid: Grid, element: str, stated: object, before: Interface | None) -> Interface:
+    if not isinstance(stated, Mapping):
+        raise InputError(f"expected an object with `branches` and limits, got {quoted(stated)}", element, "interfaces")
+    for key in stated.keys() - {"branches", *LIMITS}:
+        raise InputError("is no field of an interface; expected branches, min_p_mw, max_p_mw", element, str(key)[:60])
+    if before is None or "branches" in stated:
+        if not isinstance(listed := stated.get("branches"), list | tuple) or not listed:
+            raise InputError(f"expected a list of at least one branch, got {quoted(listed)}", element, "branches")
+        ends, weights = map(np.array, zip(*(_member(grid, element, each) for each in listed), strict=True))
+        before = Interface(ends, weights) if before is None else before._replace(ends=ends, weights=weights)
+    low, high = (limit_mw(element, key, stated[key]) if key in stated else getattr(before, key) for key in LIMITS)
+    return before._replace(min_p_mw=low, max_p_mw=high)
+
+
+def _member(grid: Grid, element: str, given: object) -> tuple[int, float]:
+    member = {"id": given} if isinstance(given, str) else given
+    if (
+        not isinstance(member, Mapping)
+        or not isinstance(member.get("id"), str)
+        or set(member) - {"id", "end", "weight"}
+    ):
+        message = f"expected an id, or an object of `id` and perhaps `end` and `weight`, got {quoted(given)}"
+        raise InputError(message, element, "branches")
+    if (side := member.get("end", "from")) not in SIDES:
+        raise InputError(f'expected "from" or "to", got {quoted(side)}', element, "end")
+    weight = number(member.get("weight", 1), element, "weight")
+    if weight and not WEIGHTS[0] <= abs(weight) <= WEIGHTS[1]:
+        raise InputError(f"expected a size from {WEIGHTS[0]:g} to {WEIGHTS[1]:g}, got {weight:g}", element, "weight")
+    rows = next((rows for table, rows in locate(grid, member["id"], "interfaces") if table == "branches"), None)
+    if rows is None:
+        raise InputError(f"{member['id'][:60]} is no AC branch", element, "branches")
+    if len(rows) > 1:
+        if not member["id"].startswith("tie_line:"):
+            parts = ", ".join(grid.branches.labels.ids[row] for row in rows)
+            raise InputError(f"{member['id'][:60]} has several parts; name one of {parts}", element, "branches")
+        # Each half runs from its own bus to the border, so the line's ends are the halves' outer ends.
+        row = rows[SIDES.index(side)]
+        return 2 * row + int(grid.buses.internal[grid.branches.bus[row, 0]]), weight
+    return 2 * rows[0] + SIDES.index(side), weight
