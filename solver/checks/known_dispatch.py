@@ -18,12 +18,15 @@ _balances: weakref.WeakKeyDictionary[Grid, bool] = weakref.WeakKeyDictionary()
 def is_dispatch_known(grid: Grid, scenario: Mapping[str, Any] | None) -> bool:
     """It is if the scenario sets a generator's P; or if the file's own state balances, and no load is changed.
 
+    A set-point in its `standing` is no news of the present, but a load that is changed there is changed all the same.
     The scenario need not be valid: that is for its check to say.
     """
     require_keys(scenario := {} if scenario is None else scenario)
     if any("p_mw" in values and _is_generator(grid, element) for element, values in _settings(scenario)):
         return True
-    return _file_balances(grid) and not _changes_a_load(grid, scenario)
+    return _file_balances(grid) and not any(
+        _changes_a_load(grid, each or {}) for each in (scenario, scenario.get("standing"))
+    )
 
 
 def _settings(scenario: Mapping[str, Any]) -> Iterator[tuple[str, Mapping[str, Any]]]:

@@ -1,27 +1,30 @@
 """A scenario: changes to a grid, applied in the order of its keys."""
 
-from collections.abc import Mapping, Sequence
+import contextlib
+import dataclasses
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from solver.errors import InputError, UnknownElementsError, quoted
-from solver.grid.edit import LARGEST_VALUE, Edit, id_list, locate, number, own_id, places, service_column
+from solver.grid.edit import LARGEST_VALUE, Edit, id_list, locate, number, own_id, service_column
 from solver.grid.elements import ASSUMABLE
 from solver.grid.grid import Grid, flexible_loads, rated_side, validate_limits
 from solver.grid.interfaces import PREFIX
 from solver.scenario.borders import with_borders_following
 from solver.scenario.clearing import with_fault_cleared
 from solver.scenario.commitment import with_stand_ins_retired, with_status_decided, with_units_following
-from solver.scenario.fault import busbar_id, cleared, named_in_trip, spreads
+from solver.scenario.fault import cleared, named_in_trip, spreads
 from solver.scenario.freedom import sets_a_device, with_device_set, with_freedom, with_ratings
 from solver.scenario.interfaces import LIMITS, limit_mw, members_in, with_interfaces
 from solver.scenario.regulation import VOLTAGE_FIELDS, set_reactive_power, set_voltage_control
+from solver.scenario.standing import exists, require_notes, still_applicable, with_reserve_left
 from solver.scenario.switchgear import with_feeders_connected
 
 KEYS = (
     "load_scale", "set", "out_of_service", "in_service", "trip", "reserve", "movable", "locked", "reach", "ratings",
-    "interfaces",
+    "interfaces", "standing", "notes",
 )  # fmt: skip
 # A study keeps its cases as JSON, so what the reader of a list has to say of one travels in its scenario.
 ERROR, WARNING = "_error", "_warning"
@@ -43,10 +46,16 @@ def apply_scenario(grid: Grid, scenario: Mapping[str, Any] | None) -> Grid:
     if scenario is None:
         return grid
     require_keys(scenario)
+    if (standing := scenario.get("standing")) is not None:
+        grid = _with_standing(grid, standing, scenario.get("ratings"))
+        rest = {key: value for key, value in scenario.items() if key != "standing"}
+        if rest.get("ratings") is not None:
+            del rest["ratings"]
+        return with_reserve_left(apply_scenario(grid, rest))
     try:
         return _applied(grid, scenario)
     except UnknownElementsError as error:
-        unknown = dict.fromkeys([*error.elements, *(each[:60] for each in ids_in(scenario) if not _exists(grid, each))])
+        unknown = dict.fromkeys([*error.elements, *(each[:60] for each in ids_in(scenario) if not exists(grid, each))])
         raise UnknownElementsError(list(unknown), str(error.field)) from None
 
 
@@ -58,16 +67,43 @@ def require_keys(scenario: object) -> None:
             raise InputError(str(scenario[key]))
         if key not in KEYS and key != WARNING:
             raise InputError(f"is no key of a scenario; expected {', '.join(KEYS)}", field=str(key)[:60])
+    if scenario.get("notes") is not None:
+        require_notes(scenario["notes"])
+    if (standing := scenario.get("standing")) is not None:
+        if not isinstance(standing, Mapping) or standing.get("standing") is not None:
+            raise InputError(
+                f"expected a scenario with no `standing` of its own, got {quoted(standing)}", field="standing"
+            )
+        with _blaming_the_standing():
+            require_keys(standing)
 
 
-def _exists(grid: Grid, element: str) -> bool:
+def _with_standing(grid: Grid, standing: Mapping[str, Any], ratings: object) -> Grid:
+    """The request's `ratings` are chosen first, so that a limit that the standing scenario sets holds under them."""
+    if ratings is not None:
+        grid = apply_scenario(grid, {"ratings": ratings})
+        standing = {key: value for key, value in standing.items() if key != "ratings"}
+    with _blaming_the_standing():
+        applicable, warnings = still_applicable(grid, standing)
+        grid = apply_scenario(grid, applicable)
+    news = [each for each in warnings if each not in grid.warnings]
+    return dataclasses.replace(grid, warnings=(*grid.warnings, *news)) if news else grid
+
+
+@contextlib.contextmanager
+def _blaming_the_standing() -> Iterator[None]:
+    """Whoever sent the request may not know that there is one."""
     try:
-        return bool(busbar_id(grid, element) or places(grid, own_id(grid, element, "")))
-    except InputError:  # it is ambiguous
-        return True
+        yield
+    except InputError as error:
+        field = f"standing.{error.field}" if error.field else "standing"
+        if isinstance(error, UnknownElementsError):
+            raise UnknownElementsError(error.elements, field) from None
+        raise type(error)(error.message, error.element, field, error.line) from None
 
 
 def ids_in(scenario: Mapping[str, Any]) -> list[str]:
+    """Those of the request itself, and not of its `standing`."""
     listed = (scenario[key] for key in WITH_IDS if isinstance(scenario.get(key), Mapping | list | tuple))
     named = [each for value in listed for each in value if isinstance(each, str) and not each.startswith(PREFIX)]
     return named + members_in(scenario.get("interfaces"))

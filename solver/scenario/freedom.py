@@ -30,7 +30,7 @@ def with_ratings(grid: Grid, ratings: object) -> Grid:
         return grid
     if grid.emergency is None:
         warning = "The file has no emergency ratings, so the normal ones hold."
-        return dataclasses.replace(grid, warnings=(*grid.warnings, warning))
+        return grid if warning in grid.warnings else dataclasses.replace(grid, warnings=(*grid.warnings, warning))
     edit = Edit(grid)
     for name, short_term in grid.emergency._asdict().items():
         column = edit.column("buses" if name.endswith("vm_pu") else "branches", name)

@@ -49,9 +49,9 @@ def study_cases(
     if (contingencies is None) == (scenarios is None):
         raise InputError("a study needs either `contingencies` or `scenarios`")
     if isinstance(scenarios, Path | bytes):
-        scenarios = _profile(grid, _content(scenarios, "scenarios"))
+        scenarios = _profile(apply_scenario(grid, scenario), _content(scenarios, "scenarios"))
     if scenarios is not None:
-        if scenario:
+        if scenario and not (isinstance(scenario, Mapping) and scenario.keys() == {"standing"}):
             raise InputError("goes with `contingencies`; each of `scenarios` is complete in itself", field="scenario")
         return [_scenario_case(position, item) for position, item in enumerate(_listed(scenarios, "scenarios"))]
     base = apply_scenario(grid, scenario)
