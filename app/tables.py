@@ -19,11 +19,13 @@ REGIME = (
 ELEMENTS = (
     "id", "kind", "name", "buses", "kv", "in_service", "closed", "p_mw", "q_mvar", "min_p_mw", "max_p_mw", "min_q_mvar",
     "max_q_mvar", "min_vm_pu", "max_vm_pu", "max_s_mva", "max_i_ka", "position", "min_position", "max_position",
+    "area",
 )  # fmt: skip
 
 
 def of_study(records: list[CaseResult]) -> str:
     columns = (*STUDY, *(FLOW if any("security" in each for each in records) else ()), *TRIP)
+    columns += ("warnings",) * any("warnings" in each for each in records)
     return _csv(columns, ({**_with_limits(record), **_flow(record)} for record in records))
 
 
@@ -40,7 +42,9 @@ def of_regime(result: Result) -> str | None:
     if not (regime := result["regime"] or (result["remedy"] and result["remedy"]["regime"])):
         return None
     rest = (*regime["branches"], *regime.get("dc_lines", []), *regime.get("positions", []))
-    return _csv(REGIME, (*regime["buses"], *regime["generators"], *rest))
+    interfaces = regime.get("interfaces", [])
+    columns = (*REGIME, *(("min_p_mw", "max_p_mw") if interfaces else ()))
+    return _csv(columns, (*regime["buses"], *regime["generators"], *rest, *interfaces))
 
 
 def _flow(record: CaseResult) -> Mapping[str, object]:

@@ -380,9 +380,19 @@ class Description(Record):
     """Left out for a grid that was stored before files were accounted for."""
 
 
+class Member(Record):
+    id: str
+    end: Side
+    weight: float
+
+
 class ListedElement(Element):
     kind: str
     buses: list[str]
+    area: NotRequired[str]
+    """Of the first of its buses that has one."""
+    branches: NotRequired[list[Member]]
+    """Of an interface."""
     in_service: NotRequired[bool]
     closed: NotRequired[bool]
     kv: NotRequired[float]

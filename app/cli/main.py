@@ -325,7 +325,12 @@ def _scenario(grid: "Grid", path: Path | None, load_scale: float | None) -> Any:
     # An empty file is a failed export, and must not pass for the base case.
     scenario: Any = {}
     if path is not None:
-        scenario = read_scenario(grid, content, str(path)) if (content := file_bytes(path)).strip() else _document(path)
+        beside = map(path.with_suffix, (".sub", ".SUB")) if path.suffix.lower() == ".mon" else ()
+        subsystems = next((file_bytes(each) for each in beside if each.is_file()), None)
+        content = file_bytes(path)
+        scenario = (
+            read_scenario(grid, content, str(path), subsystems=subsystems) if content.strip() else _document(path)
+        )
     return scenario | {"load_scale": load_scale} if load_scale is not None and isinstance(scenario, dict) else scenario
 
 

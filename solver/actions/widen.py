@@ -12,6 +12,7 @@ from solver.network.network import Network
 from solver.network.permits import may_widen
 from solver.records import Scenario, Widening
 from solver.scenario.apply import settable_fields
+from solver.scenario.easing import as_stated
 from solver.words import NAMED, some_of
 
 
@@ -55,5 +56,7 @@ class Widen(Action[Widening]):
             (table, _), *_ = FIELDS[limit["limit"]].places(after, limit["id"])
             if limit["limit"] not in settable_fields(table):
                 return False
-            scenario["set"].setdefault(limit["id"], {})[limit["limit"]] = limit["new_value"]
+            scenario["set"].setdefault(limit["id"], {})[limit["limit"]] = as_stated(
+                after, limit["limit"], limit["new_value"]
+            )
         return True

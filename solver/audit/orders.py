@@ -13,6 +13,7 @@ from solver.evidence.read import finite, objects
 from solver.grid.elements import SIDES
 from solver.grid.grid import Grid
 from solver.model import build_network
+from solver.network.kept import kept_generators, kept_p_mw
 from solver.network.network import Network
 from solver.network.ramps import within_reach
 from solver.power_flow.violations import as_dispatched
@@ -38,6 +39,8 @@ def orders_hold(before: Network, record: Json) -> Network:
     for key, unit in zip(Orders._fields, ("p_mw", "vm_pu", "q_mvar"), strict=True):
         _are_stated_truly(before, objects(record, key), key, unit)
     gens, (low, high) = before.grid.generators, within_reach(before.grid)
+    kept = kept_generators(before)
+    low, high = np.where(kept, kept_p_mw(before), [low, high])
     for move in orders.moves:
         require_same({"delta_p_mw": move["to_p_mw"] - move["from_p_mw"]}, cast(Json, move), f"move of {move['id']}")
         for row in gens.labels.rows.get(move["id"], ()):  # a power flow would not notice, if it is a reference

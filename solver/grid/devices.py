@@ -130,6 +130,7 @@ class Freedom(NamedTuple):
     reach: Reach | None = None
     automatic: frozenset[str] = frozenset()  # SVCs, which move whatever `movable` says
     reserve: tuple[str, ...] = ()  # out of service, and a remedy may bring it in
+    dispatchable: frozenset[str] | None = None  # whole elements; None for all
     room: bool = False  # keep a little way off every limit
 
 

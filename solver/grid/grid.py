@@ -13,7 +13,10 @@ from solver.grid.devices import Device, Emergency, Freedom
 from solver.grid.elements import Branches, Buses, DcLines, Generators, Labels, Loads, Shunts, Switches
 from solver.grid.interfaces import NO_INTERFACES, Interfaces
 from solver.grid.protection import Protection
+from solver.grid.scope import Scope
 from solver.records import Format, Unread
+
+Areas = tuple[tuple[str, ...], ...]  # by bus: its `area`, and then any other that a selection may find it by
 
 
 class Percentages(NamedTuple):
@@ -95,10 +98,15 @@ class Grid:
     devices: Mapping[str, Device] = field(default_factory=dict)
     freedom: Freedom = field(default_factory=Freedom)
     interfaces: Interfaces = NO_INTERFACES
+    scope: Scope = field(default_factory=Scope)
+    provisos: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # by topic: the warnings on what counts
+    shared_p_mw: Reals | None = None  # by generator, in a network's own grid (see kept.py)
     emergency: Emergency | None = None
+    normal: Emergency | None = None  # the limits that those have replaced, while they hold
     curves: Curves | None = None  # in MW and Mvar
     coordinates: Reals | None = None  # by bus: east and north, NaN where there are none
     groups: Groups | None = None
+    areas: Areas | None = None
     solved: "Grid | None" = None  # with the file's results for set-points, where it holds both
     unread: tuple[Unread, ...] = ()
     not_started: Flags | None = None  # by generator, where a set-point of 0 stops a unit (see commitment.py)

@@ -10,8 +10,10 @@ from solver.evidence.certificate import Multipliers
 from solver.evidence.regime import Regime
 from solver.grid.elements import ASSUMABLE, Generators
 from solver.limits.kind import SPARE, Blame, Field, Gauged, Loading, Passed, Reading, bound_name, limit_of, with_spare
+from solver.network.kept import kept_generators, kept_p_mw
 from solver.network.network import Network
 from solver.network.outages import OUTPUT
+from solver.network.permits import is_dispatchable
 from solver.network.ramps import ramps, within_reach
 from solver.records import Limit
 
@@ -30,6 +32,15 @@ class _Reactive(Field):
         return np.append(super().values(network, table, rows), box[network.layout.q][rows] * network.grid.base_mva)
 
 
+class _Active(Field):
+    def values(self, network: Network, table: str, rows: list[int]) -> Reals:
+        """What is not dispatchable is held at its set-point, whatever its limits."""
+        grid, own = network.grid, super().values(network, table, rows)
+        if table == "loads" or is_dispatchable(grid, getattr(grid, table).labels.ids[rows[0]]):
+            return own
+        return np.append(own, (kept_p_mw(network) if table == "generators" else grid.dc_lines.p_mw)[rows])
+
+
 class _Ramp(Field):
     def values(self, network: Network, table: str, rows: list[int]) -> Reals:
         return ramps(network.grid)[rows]
@@ -37,7 +48,7 @@ class _Ramp(Field):
 
 class Output(Gauged):
     fields: ClassVar = {
-        "p_mw": Field("{} MW set-point", {"loads": ("p_mw",), "generators": _HELD_P, "dc_lines": _HELD_P}),
+        "p_mw": _Active("{} MW set-point", {"loads": ("p_mw",), "generators": _HELD_P, "dc_lines": _HELD_P}),
         "q_mvar": Field("{} Mvar set-point", {"generators": ("max_q_mvar", "min_q_mvar", "q_mvar")}),
         "min_p_mw": Field("{} MW minimum", {"generators": ("min_p_mw",), "dc_lines": ("min_p_mw",)}),
         "max_p_mw": Field("{} MW maximum", {"generators": ("max_p_mw",), "dc_lines": ("max_p_mw",)}),
@@ -118,8 +129,12 @@ def output_limit(network: Network, control: int, upper: bool) -> Limit:
         upper = bool(np.isclose(network.controls.upper[control] * network.grid.base_mva, high))  # it is saturated
     field = bound_name(upper, quantity)
     if not isinstance(table, Generators):
+        if kind == "p_mw" and not is_dispatchable(network.grid, table.labels.ids[row]):
+            return limit_of(table.labels, row, quantity, table.p_mw[row])
         held = kind == "p_mw" and low == high == table.p_mw[row]
         return limit_of(table.labels, row, quantity if held else field, high if upper else low)
+    if kind == "p_mw" and network.grid.shared_p_mw is None and kept_generators(network)[row]:
+        return limit_of(table.labels, row, quantity, kept_p_mw(network)[row])
     if kind == "p_mw" and within_reach(network.grid)[upper][row] != (high if upper else low):
         return limit_of(table.labels, row, RAMP, ramps(network.grid)[row])
     if kind == "q_mvar" and network.capability is not None and row in network.capability.curves.rows:

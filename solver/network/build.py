@@ -12,6 +12,7 @@ from solver.network.breakers import softened
 from solver.network.controls import local_controls, own_controls
 from solver.network.demand import nodal_demand, with_percentages_shared
 from solver.network.islands import Islands, connected_ends, find_islands
+from solver.network.kept import with_outputs_kept
 from solver.network.links import lone_converters, with_links_blocked
 from solver.network.movable import Movable, charging_admittance, devices_in_use, movable_of
 from solver.network.network import TOLERANCE, Network, Saturation
@@ -80,6 +81,7 @@ def assembled(grid: Grid, saturate: Callable[[Network], Saturation] | None = Non
         capability=capability,
         movable=_movable(grid, topology, connected, islands.energised),
     )
+    network = with_outputs_kept(network)
     if saturate:
         holds = ~np.isnan(_held_voltages(network))
         if np.isfinite([controls.lower[holds], controls.upper[holds]]).any():  # else no source can saturate

@@ -17,14 +17,15 @@ def may_move(grid: Grid, device: Device, in_a_plan: bool = False) -> bool:
         wanted = element in freedom.movable
     else:
         wanted = freedom.movable == "all" or (freedom.movable == "regulating" and device.regulating)
-    return (in_a_plan or wanted or element in freedom.automatic) and not is_locked(grid, element)
+    wanted = (in_a_plan or wanted) and is_dispatchable(grid, element)
+    return (wanted or element in freedom.automatic) and not is_locked(grid, element)
 
 
 def may_stop(network: Network) -> Flags:
     """By generator: a unit whose minimum can be in the way, unless it is a reference."""
     gens = network.grid.generators
     has_minimum = network.running_generators & (gens.sign > 0) & ~gens.held_p & (gens.min_p_mw > 0)
-    return has_minimum & ~references_of(network) & _unlocked(network.grid, gens.labels)
+    return has_minimum & ~references_of(network) & _ours(network.grid, gens.labels)
 
 
 def leaves_a_source(network: Network, stopped: list[str]) -> bool:
@@ -40,8 +41,8 @@ def may_curtail(network: Network) -> tuple[Flags, Flags]:
     """By load and by generator: fixed injections of either sign, negative loads among them."""
     grid, loads, gens = network.grid, network.grid.loads, network.grid.generators
     fixed = gens.held_p & (gens.min_p_mw == gens.p_mw) & (gens.max_p_mw == gens.p_mw) & (gens.p_mw != 0)
-    feeding = network.served_loads & loads.consumer & (loads.p_mw < 0) & _unlocked(grid, loads.labels)
-    return feeding, network.running_generators & fixed & _unlocked(grid, gens.labels)
+    feeding = network.served_loads & loads.consumer & (loads.p_mw < 0) & _ours(grid, loads.labels)
+    return feeding, network.running_generators & fixed & _ours(grid, gens.labels)
 
 
 def may_shed(network: Network) -> Flags:
@@ -57,11 +58,35 @@ def may_widen(grid: Grid, element: str, field: str) -> bool:
     if rows := grid.loads.labels.rows.get(element):
         return not (grid.loads.consumer[rows].any() or is_locked(grid, element))
     table = grid.generators if element in grid.generators.labels.rows else grid.dc_lines
+    if not is_dispatchable(grid, element) and not _is_stated_reference(grid, element):
+        return False
     return not is_locked(grid, element) or bool((table.min_p_mw < table.max_p_mw)[table.labels.rows[element]].all())
 
 
 def is_locked(grid: Grid, element: str) -> bool:
     return whole_of(element) in grid.freedom.locked
+
+
+def is_dispatchable(grid: Grid, element: str) -> bool:
+    return grid.freedom.dispatchable is None or whole_of(element) in grid.freedom.dispatchable
+
+
+def dispatchable_rows(grid: Grid, labels: Labels) -> Flags:
+    if grid.freedom.dispatchable is None:
+        return np.ones(len(labels), bool)
+    return np.array([is_dispatchable(grid, element) for element in labels.ids], bool)
+
+
+def _is_stated_reference(grid: Grid, element: str) -> bool:
+    gens = grid.generators
+    if not (rows := gens.labels.rows.get(element)):
+        return False
+    first = np.argmax(gens.in_service & gens.forms_grid & (gens.bus == gens.bus[rows[0]]))
+    return bool(gens.reference[rows[0]] or (grid.buses.reference[gens.bus[rows[0]]] and first == rows[0]))
+
+
+def _ours(grid: Grid, labels: Labels) -> Flags:
+    return _unlocked(grid, labels) & dispatchable_rows(grid, labels)
 
 
 def _unlocked(grid: Grid, labels: Labels) -> Flags:

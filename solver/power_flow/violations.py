@@ -10,6 +10,7 @@ from solver.errors import RejectedError
 from solver.evidence.regime import Regime
 from solver.limits import Loading, Passed, passed_limits
 from solver.limits.connection import CUT_OFF
+from solver.network.kept import with_room_to_share
 from solver.network.network import Network
 from solver.power_flow.newton import power_flow
 from solver.regime.start import with_reference_angles
@@ -54,6 +55,7 @@ def condition_of(now: Dispatched, verdict: records.Verdict) -> records.Condition
 
 def losses_and_violations(network: Network, point: Regime, supplied: Flags, saved: bool = False) -> records.Flow:
     """Losses are the real power that branches and shunts take. A `saved` state cuts nothing off, and is rounded."""
+    network = with_room_to_share(network)
     grid, loading = network.grid, Loading.of(network, point, supplied)
     shunts, at = grid.shunts, network.topology.node_of_bus[grid.shunts.bus]
     in_shunts = np.nan_to_num(shunts.y.real * point.vm[at] ** 2) @ (shunts.in_service & supplied[at])

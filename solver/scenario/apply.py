@@ -1,7 +1,6 @@
 """A scenario: changes to a grid, applied in the order of its keys."""
 
 import contextlib
-import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -15,16 +14,22 @@ from solver.grid.interfaces import PREFIX
 from solver.scenario.borders import with_borders_following
 from solver.scenario.clearing import with_fault_cleared
 from solver.scenario.commitment import with_stand_ins_retired, with_status_decided, with_units_following
+from solver.scenario.dispatchable import with_dispatchable
+from solver.scenario.easing import with_limits_eased, with_stated_limits
 from solver.scenario.fault import cleared, named_in_trip, spreads
-from solver.scenario.freedom import sets_a_device, with_device_set, with_freedom, with_ratings
+from solver.scenario.freedom import sets_a_device, with_device_set, with_freedom
 from solver.scenario.interfaces import LIMITS, limit_mw, members_in, with_interfaces
+from solver.scenario.monitored import with_scope
+from solver.scenario.provisos import with_provisos
+from solver.scenario.ratings import with_ratings
 from solver.scenario.regulation import VOLTAGE_FIELDS, set_reactive_power, set_voltage_control
+from solver.scenario.selection import ids_selected
 from solver.scenario.standing import exists, require_notes, still_applicable, with_reserve_left
 from solver.scenario.switchgear import with_feeders_connected
 
 KEYS = (
     "load_scale", "set", "out_of_service", "in_service", "trip", "reserve", "movable", "locked", "reach", "ratings",
-    "interfaces", "standing", "notes",
+    "interfaces", "monitored", "dispatchable", "allow", "standing", "notes",
 )  # fmt: skip
 # A study keeps its cases as JSON, so what the reader of a list has to say of one travels in its scenario.
 ERROR, WARNING = "_error", "_warning"
@@ -53,7 +58,7 @@ def apply_scenario(grid: Grid, scenario: Mapping[str, Any] | None) -> Grid:
             del rest["ratings"]
         return with_reserve_left(apply_scenario(grid, rest))
     try:
-        return _applied(grid, scenario)
+        return _applied(with_stated_limits(grid), scenario)
     except UnknownElementsError as error:
         unknown = dict.fromkeys([*error.elements, *(each[:60] for each in ids_in(scenario) if not exists(grid, each))])
         raise UnknownElementsError(list(unknown), str(error.field)) from None
@@ -86,8 +91,7 @@ def _with_standing(grid: Grid, standing: Mapping[str, Any], ratings: object) -> 
     with _blaming_the_standing():
         applicable, warnings = still_applicable(grid, standing)
         grid = apply_scenario(grid, applicable)
-    news = [each for each in warnings if each not in grid.warnings]
-    return dataclasses.replace(grid, warnings=(*grid.warnings, *news)) if news else grid
+    return with_provisos(grid, "standing", warnings)
 
 
 @contextlib.contextmanager
@@ -106,7 +110,8 @@ def ids_in(scenario: Mapping[str, Any]) -> list[str]:
     """Those of the request itself, and not of its `standing`."""
     listed = (scenario[key] for key in WITH_IDS if isinstance(scenario.get(key), Mapping | list | tuple))
     named = [each for value in listed for each in value if isinstance(each, str) and not each.startswith(PREFIX)]
-    return named + members_in(scenario.get("interfaces"))
+    selected = [each for key in ("monitored", "dispatchable") for each in ids_selected(scenario.get(key))]
+    return named + [each for each in selected if not each.startswith(PREFIX)] + members_in(scenario.get("interfaces"))
 
 
 def with_plain_ids(grid: Grid, scenario: Mapping[str, Any]) -> dict[str, Any]:
@@ -144,8 +149,12 @@ def _applied(grid: Grid, scenario: Mapping[str, Any]) -> Grid:
                 named_buses += rows * (table == "buses")
     grid = with_feeders_connected(with_borders_following(before, edit.done(), named_buses), scenario)
     changed = with_freedom(with_stand_ins_retired(with_status_decided(grid, named_generators)), scenario)
+    changed = with_scope(changed, scenario)
+    if WARNING in scenario:
+        changed = with_provisos(changed, str(scenario[WARNING]), [str(scenario[WARNING])])
     if faulted:
         changed = with_fault_cleared(changed, cleared(changed, faulted))
+    changed = with_limits_eased(with_dispatchable(changed, scenario.get("dispatchable")))
     validate_limits(changed)
     for element in id_list(scenario.get("reserve", []), "reserve"):
         if own_id(changed, element, "reserve") not in changed.freedom.reserve:  # the fault has cut it off

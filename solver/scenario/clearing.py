@@ -99,10 +99,14 @@ def _with_buses_copied(grid: Grid, origins: Indices) -> Grid:
     columns = {each.name: getattr(buses, each.name)[origins] for each in dataclasses.fields(buses)[1:]}
     columns["reference"][:] = False
     rows, short = np.append(np.arange(len(buses.labels)), origins), grid.emergency
+    normal, monitored = grid.normal, grid.scope.monitored
     return dataclasses.replace(
         grid,
         buses=_extended(buses, Labels(ids, [buses.labels.names[origin] for origin in origins]), columns),
         emergency=short and short._replace(min_vm_pu=short.min_vm_pu[rows], max_vm_pu=short.max_vm_pu[rows]),
+        normal=normal and normal._replace(min_vm_pu=normal.min_vm_pu[rows], max_vm_pu=normal.max_vm_pu[rows]),
+        scope=grid.scope._replace(monitored=monitored and monitored._replace(buses=monitored.buses[rows])),
+        areas=grid.areas and tuple(grid.areas[row] for row in rows),
         coordinates=None if grid.coordinates is None else grid.coordinates[rows],
         groups=grid.groups and Groups._make(each[rows] for each in grid.groups),
     )

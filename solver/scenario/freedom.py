@@ -1,4 +1,4 @@
-"""The part of a scenario that says what may move: devices and their ranges, ramps, and emergency ratings."""
+"""The part of a scenario that says what may move: devices and their ranges, and ramps."""
 
 import dataclasses
 from collections.abc import Mapping
@@ -9,7 +9,7 @@ import numpy as np
 from solver.arrays import Complexes, Reals
 from solver.errors import InputError, quoted
 from solver.grid.devices import MOST_POSITIONS, Device, Reach
-from solver.grid.edit import Edit, id_list, known_id, locate, number, own_id, with_positions
+from solver.grid.edit import id_list, known_id, locate, number, own_id, with_positions
 from solver.grid.elements import Labels, Shunts, whole_of
 from solver.grid.grid import Grid
 from solver.network.permits import may_move
@@ -21,21 +21,6 @@ NO_RAMPS = (
 )
 RANGES: dict[str, Literal["branches", "shunts"]] = {"ratio": "branches", "shift_degree": "branches", "q_mvar": "shunts"}
 DEVICE_FIELDS = frozenset({"position", "positions", "min_ratio", "max_ratio", "min_shift_degree", "max_shift_degree"})
-
-
-def with_ratings(grid: Grid, ratings: object) -> Grid:
-    if ratings not in ("normal", "emergency"):
-        raise InputError(f'expected "normal" or "emergency", got {quoted(ratings)}', field="ratings")
-    if ratings == "normal":
-        return grid
-    if grid.emergency is None:
-        warning = "The file has no emergency ratings, so the normal ones hold."
-        return grid if warning in grid.warnings else dataclasses.replace(grid, warnings=(*grid.warnings, warning))
-    edit = Edit(grid)
-    for name, short_term in grid.emergency._asdict().items():
-        column = edit.column("buses" if name.endswith("vm_pu") else "branches", name)
-        column[:] = (np.fmin if name.startswith("min") else np.fmax)(column, short_term)
-    return dataclasses.replace(edit.done(), faults={**grid.emergency_faults, **grid.faults})
 
 
 def with_freedom(grid: Grid, scenario: Mapping[str, Any]) -> Grid:

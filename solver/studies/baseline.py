@@ -10,6 +10,7 @@ from solver.arrays import Reals
 from solver.explain.summary import violated_sentence
 from solver.limits import GAUGED, Loading, Passed, Reading
 from solver.limits.connection import CUT_OFF, Connection
+from solver.network.kept import with_room_to_share
 from solver.network.network import Network
 from solver.network.outages import VOLTAGE
 from solver.power_flow.newton import PowerFlow
@@ -29,7 +30,7 @@ class Finding(NamedTuple):
 
 class Baseline:
     def __init__(self, network: Network, flow: PowerFlow) -> None:
-        self._network, self._passed = network, set[tuple[str, str]]()
+        self._network, self._passed = with_room_to_share(network), set[tuple[str, str]]()
         self._limits: dict[tuple[int, int, bool], tuple[Limit, float | None]] = {}
         self._readings: dict[tuple[int, bool], tuple[Reals, Reals]] = {}
         self._loading = flow.point and Loading.of(network, flow.point, flow.dispatch.supplied)
@@ -42,6 +43,7 @@ class Baseline:
         """Of a case with a network of its own."""
         if flow.point is None:
             return []
+        network = with_room_to_share(network)
         loading = Loading.of(network, flow.point, flow.dispatch.supplied)
         found = [self.of_cut_off(each) for each in Connection().passed(network, loading)]
         for code, kind in GAUGED.items():

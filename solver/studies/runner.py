@@ -16,12 +16,14 @@ from solver.limits.connection import CUT_OFF
 from solver.model import build_network
 from solver.network.build import positioned
 from solver.network.cut_off import cut_off_nodes, least_draw_mw
+from solver.network.kept import with_room_to_share, with_shares
 from solver.network.network import Network
 from solver.power_flow.governed import dispatch_at
 from solver.power_flow.newton import PowerFlow, power_flow
 from solver.records import CaseResult
 from solver.regime.effort import Effort, new_effort
 from solver.scenario.apply import apply_scenario, with_loads_scaled
+from solver.scenario.provisos import provisos_of
 from solver.scenario.trip import Trip, trip_of
 from solver.studies.baseline import Baseline, as_secure, flow_record, with_flow
 from solver.studies.cases import Case
@@ -69,7 +71,7 @@ class CaseRunner:
         self._as_dispatched, self._cures = as_dispatched or not cures, cures
         self._alone_from = Stage.FLOW if self._as_dispatched else Stage.SEARCH
         with np.errstate(all="ignore"):
-            self._network = build_network(self._base)
+            self._network = with_shares(build_network(self._base), None)  # each outage has shares of its own
 
     @np.errstate(all="ignore")
     def advance(self, steps: Sequence[Step], seconds: float = math.inf) -> list[Step]:
@@ -121,7 +123,7 @@ class CaseRunner:
         if network.saturation is not None:
             return None
         if self._as_dispatched:
-            flow = self._flow
+            network, flow = with_room_to_share(network), self._flow
         elif (regime := self._search.of_base.regime) is not None:
             network = positioned(network, regime.positions)
             regime = central_regime(network, regime, new_effort(self._time_limit_s))
@@ -149,7 +151,7 @@ class CaseRunner:
             found = list(settled_with_redispatch(sweeper, effects, outages, self._network))
         each_ms = round(1e3 * (time.perf_counter() - started) / len(places), 3)
         for k, record, is_final in found:
-            _complete(record, outages[k], trips[places[k]], each_ms)
+            _complete(record, outages[k], trips[places[k]], each_ms, self._base)
             record["cut_off_mw"] = effects.lost_mw[k]
             steps[places[k]] = Step(outages[k], Stage.DONE if is_final else Stage.SEARCH, record, each_ms)
         return steps
@@ -176,7 +178,7 @@ class CaseRunner:
                 record["cut_off_mw"] = self._lost_mw(network, cut_off_nodes(network))
             stage = Stage.DONE
         spent_ms = round(step.spent_ms + effort.stats()["solve_ms"], 3)
-        _complete(record, case, trip_of(self._base, case.scenario or {}), spent_ms)
+        _complete(record, case, trip_of(self._base, case.scenario or {}), spent_ms, grid)
         return Step(case, stage, record, spent_ms)
 
     def _flowed(self, case: Case, network: Network, effort: Effort) -> tuple[Stage, CaseResult]:
@@ -206,11 +208,13 @@ class CaseRunner:
         return float(loads.p_mw.clip(0) @ (loads.consumer & lost) + drawn)
 
 
-def _complete(record: CaseResult, case: Case, trip: Trip, spent_ms: float) -> None:
+def _complete(record: CaseResult, case: Case, trip: Trip, spent_ms: float, grid: Grid) -> None:
     scenario = case.scenario or {}
     record["out_of_service"] = [*scenario.get("trip", ()), *scenario.get("out_of_service", ())]
     record["tripped"], record["solve_ms"] = trip.ids, spent_ms
     _with_warning(record, case)
+    if provisos := provisos_of(grid):
+        record["warnings"] = list(dict.fromkeys([*record.get("warnings", ()), *provisos]))
 
 
 def _with_warning(record: CaseResult, case: Case) -> CaseResult:

@@ -1,5 +1,6 @@
 """Every element with its buses, limits and position, under the fields that a scenario sets."""
 
+import itertools
 from collections.abc import Iterator
 from typing import NamedTuple, cast
 
@@ -7,13 +8,16 @@ import numpy as np
 
 from solver.arrays import Reals
 from solver.grid.edit import TABLES, places
+from solver.grid.elements import SIDES
 from solver.grid.grid import Grid, rated_side
 from solver.records import ListedElement
 from solver.scenario.apply import SETTABLE
+from solver.scenario.easing import with_stated_limits
 
 
 def elements(grid: Grid, kind: str | None = None, words: str | None = None) -> list[ListedElement]:
     """`words` must all stand in the id, the name or the buses, in any letter case."""
+    grid = with_stated_limits(grid)
     wanted, buses = (words or "").casefold().split(), grid.buses.labels
     names = {element: name or "" for element, name in zip(buses.ids, buses.names, strict=True)}
 
@@ -21,7 +25,10 @@ def elements(grid: Grid, kind: str | None = None, words: str | None = None) -> l
         text = " ".join([record["id"], record.get("name") or "", *(f"{bus} {names[bus]}" for bus in record["buses"])])
         return all(word in text.casefold() for word in wanted)
 
-    found = (record for table in sorted(TABLES, key=lambda each: each != "buses") for record in _listed(grid, table))
+    found: Iterator[ListedElement] = (
+        record for table in sorted(TABLES, key=lambda each: each != "buses") for record in _listed(grid, table)
+    )
+    found = itertools.chain(found, _interfaces(grid))
     return [record for record in found if kind in (None, record["kind"]) and (not wanted or matches(record))]
 
 
@@ -35,7 +42,7 @@ class Inventory:
     """What the list says of single elements. A table's columns are worked out when one of its rows is asked for."""
 
     def __init__(self, grid: Grid) -> None:
-        self._grid, self._tables = grid, dict[str, _Values]()
+        self._grid, self._tables = with_stated_limits(grid), dict[str, _Values]()
 
     def of(self, element: str) -> list[Listed]:
         """One for each table that has the id, in the order in which a scenario looks for a field."""
@@ -83,11 +90,27 @@ def _listed(grid: Grid, name: str) -> Iterator[ListedElement]:
             **table.labels.record(row),
             "kind": table.labels.ids[row].partition(":")[0],
             "buses": [buses.labels.ids[bus] for bus in own],
+            **_area(grid, own),
             **({"kv": float(buses.base_kv[row])} if name == "buses" and np.isfinite(buses.base_kv[row]) else {}),
             **values.settable(row),
             **values.positions(row),
         }
         yield cast(ListedElement, record)
+
+
+def _area(grid: Grid, buses: list[int]) -> dict[str, str]:
+    areas = grid.areas
+    return next(({"area": areas[bus][0]} for bus in buses if areas and areas[bus]), {})
+
+
+def _interfaces(grid: Grid) -> Iterator[ListedElement]:
+    ids = grid.branches.labels.ids
+    for row, interface in enumerate(grid.interfaces.by_name().values()):
+        members = zip(interface.ends.tolist(), interface.weights.tolist(), strict=True)
+        limits = {field: value for field in SETTABLE["interfaces"] if np.isfinite(value := getattr(interface, field))}
+        branches = [{"id": ids[end // 2], "end": SIDES[end % 2], "weight": weight} for end, weight in members]
+        record = {**grid.interfaces.labels.record(row), "kind": "interface", "buses": [], "branches": branches}
+        yield cast(ListedElement, record | limits)
 
 
 def _columns(grid: Grid, name: str) -> dict[str, Reals]:

@@ -28,11 +28,11 @@ def read_contingencies(content: bytes, grid: Grid, subsystems: bytes | None = No
 
     The cases are made as they are asked for, since one statement may stand for millions.
     """
-    content = _plain(content)
+    content = plain(content)
     if content.lstrip().startswith(b"{"):
         return of_powsybl(text.parse_json(content, "the list of contingencies"), grid)
-    return of_con(content.decode(), grid, None if subsystems is None else _plain(subsystems).decode())
+    return of_con(content.decode(), grid, None if subsystems is None else plain(subsystems).decode())
 
 
-def _plain(content: bytes) -> bytes:
+def plain(content: bytes) -> bytes:
     return text.as_utf8(text.unpacked(content), [])

@@ -5,9 +5,11 @@ import numpy as np
 from solver.arrays import Flags, Indices, Reals
 from solver.errors import InputError, UnsupportedError, quoted
 from solver.formats import assembly, parts
+from solver.formats.areas import areas_of
 from solver.formats.defaults import DefaultLimits
 from solver.formats.matpower.columns import Matrix
 from solver.formats.matpower.fields import account_for_extra_columns, account_for_other_fields
+from solver.formats.matpower.interfaces import read_interfaces
 from solver.formats.matpower.values import Struct, known
 from solver.formats.parts import generators, part
 from solver.grid.curves import Curves
@@ -30,6 +32,7 @@ def grid_from_case(case: Struct, defaults: DefaultLimits) -> Grid:
     account_for_other_fields(case, reader.bus.raw("BUS_I")[~buses.in_service], reader.warnings)
     branches = reader.branches()
     reader.warn_of_several_references(buses, branches)
+    interfaces = read_interfaces(case, len(branches.labels), reader.warnings)
     return Grid(
         format="matpower",
         file_base_mva=base_mva,
@@ -46,6 +49,8 @@ def grid_from_case(case: Struct, defaults: DefaultLimits) -> Grid:
         warnings=tuple(reader.warnings),
         emergency=reader.emergency(),
         curves=reader.curves,
+        interfaces=interfaces,
+        areas=areas_of(reader.bus.raw("BUS_AREA").tolist()),
         groups=Groups(reader.bus.raw("BUS_AREA"), reader.bus.raw("ZONE"), np.full(len(buses.labels), np.nan)),
     )
 

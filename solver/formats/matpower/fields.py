@@ -8,12 +8,11 @@ from solver.formats.matpower.columns import Matrix
 from solver.formats.matpower.values import Struct, Unknown, known
 from solver.words import some_of
 
-_READ = {"version", "baseMVA", "bus", "gen", "branch", "dcline"}
+_READ = {"version", "baseMVA", "bus", "gen", "branch", "dcline", "if"}
 _HARMLESS = {"areas", "order", "et", "success", "f", "iterations", "x", "mu", "var", "nle", "nli", "lin", "raw", "om"}
 _HARMLESS_PARTS = ("cost", "name", "coord", "geo", "type", "fuel", "_id", "area", "zone", "label")
 _UNMODELLED = {
     "A": "extra linear constraints",
-    "if": "interface flow limits",
     "reserves": "reserve requirements",
     "softlims": "soft limits",
     "user_constraints": "extra nonlinear constraints",

@@ -73,13 +73,22 @@ class _Reader:
                 pass
             case ast.Assign([ast.Name(name)], value):
                 self._variables[name] = self._value_or_unknown(value)
-            case ast.Assign([ast.Subscript(ast.Name(name), ast.Constant(str(key)))], value) if isinstance(
-                case := self._variables.get(name), dict
+            case ast.Assign([ast.Subscript(owner, ast.Constant(str(key)))], value) if isinstance(
+                case := self._held_by(owner), dict
             ):
                 case[key] = self._value_or_unknown(value)
             case _:  # arrays may be shared, so a change in place could reach any table
                 message = "a PYPOWER case is read as plain data, and this statement is not"
                 raise InputError(message, line=statement.lineno)
+
+    def _held_by(self, node: ast.expr) -> Value | None:
+        """Of a variable, or of a key in it such as `ppc["if"]`."""
+        match node:
+            case ast.Name(name):
+                return self._variables.get(name)
+            case ast.Subscript(owner, ast.Constant(str(key))) if isinstance(fields := self._held_by(owner), dict):
+                return fields.get(key)
+        return None
 
     def _value_or_unknown(self, node: ast.expr) -> Value:
         try:

@@ -19,6 +19,7 @@ class Unknown(NamedTuple):
 # A two-dimensional array of numbers or truth values, a string, a cell array's entries, or a struct.
 Value = Reals | str | list["Value"] | dict[str, "Value"] | Unknown
 Struct = dict[str, Value]
+IFLIMS_OFF = "turned off"  # a field of `if` that no script can name: toggle_iflims leaves it there
 VERSION_1_OUTPUTS = ("baseMVA", "bus", "gen", "branch")
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from solver.arrays import Reals
 from solver.errors import InputError, UnsupportedError
+from solver.formats.areas import areas_of
 from solver.formats.assembly import inner_buses
 from solver.formats.defaults import DefaultLimits
 from solver.formats.pandapower.branches import read_branches
@@ -17,6 +18,7 @@ from solver.formats.pandapower.document import TERMINALS, UNMODELLED, unread_equ
 from solver.formats.pandapower.legacy import modernise
 from solver.formats.pandapower.net import Net
 from solver.formats.pandapower.supply import read_dc_lines, read_generators
+from solver.formats.pandapower.table import scalar
 from solver.formats.parts import part, stacked
 from solver.grid.devices import Freedom
 from solver.grid.elements import Buses
@@ -36,6 +38,7 @@ def grid_of(net: Net, defaults: DefaultLimits) -> Grid:
     _account_for_the_rest(net)
     buses, loads, (generators, curves) = _buses(net, defaults), read_loads(net), read_generators(net)
     branches, switches = read_branches(net, defaults, generators)
+    zones = [*map(scalar, net["bus"].columns.get("zone", []))]
     rules = Rules(
         needs_forming_source=True,
         open_switch_takes_branch_out=net.options.neglect_open_switch_branches,
@@ -60,6 +63,7 @@ def grid_of(net: Net, defaults: DefaultLimits) -> Grid:
             automatic=frozenset(key for key, each in devices.items() if key.startswith("svc:") and each.regulating)
         ),
         curves=curves,
+        areas=areas_of([*zones, *[None] * (len(buses.labels) - len(zones))]),
         coordinates=_coordinates(net, len(buses.labels)),
     )
     return dataclasses.replace(grid, warnings=(*net.warnings, *_shared_percentages(grid)))

@@ -39,6 +39,7 @@ class Facts:
     out_of_service: set[str] = field(default_factory=set)
     operating_modes: dict[str, str] = field(default_factory=dict)  # by machine: generator, condenser or motor
     clocks: dict[str, tuple[float, ...]] = field(default_factory=dict)  # by transformer and winding
+    control_areas: dict[str, tuple[str, ...]] = field(default_factory=dict)  # by voltage level: its name and id
     places: dict[str, tuple[float, float]] = field(default_factory=dict)  # by substation: east and north
 
 

@@ -12,6 +12,7 @@ from solver.formats.accounts.schema import schema
 from solver.formats.accounts.totals import Totals, require_agreement
 from solver.formats.defaults import DefaultLimits
 from solver.formats.parts import stacked
+from solver.formats.powsybl.areas import read_areas
 from solver.formats.powsybl.branches import Wiring
 from solver.formats.powsybl.dc_lines import idle_converters, keeps_its_q, read_dc_lines
 from solver.formats.powsybl.facts import Loaded
@@ -58,6 +59,7 @@ def grid_of(loaded: Loaded, defaults: DefaultLimits) -> Grid:
         emergency=None if np.isnan(wiring.short_term).all() else Emergency._make([*wiring.short_term, none, none]),
         curves=curves,
         coordinates=_coordinates(model, len(none)),
+        areas=read_areas(model, len(none)),
         stand_ins=wiring.open_legs(halved=False)[1] | idle_converters(model)[1],
     )
     require_agreement(_under_the_models_ids(loaded.facts.totals, grid, wiring), grid)

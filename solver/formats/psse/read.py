@@ -7,6 +7,7 @@ import numpy as np
 from solver.arrays import Reals
 from solver.formats import assembly
 from solver.formats.accounts.totals import require_agreement
+from solver.formats.areas import areas_of
 from solver.formats.defaults import DefaultLimits
 from solver.formats.parts import stacked
 from solver.formats.psse import accounts, substations
@@ -53,7 +54,8 @@ def grid_of(case: Case, defaults: DefaultLimits) -> Grid:
         emergency=_emergency(case, ratings, len(buses.labels), len(branches.labels)),
         curves=curves,
         coordinates=substations.coordinates(case, len(buses.labels)),
-        groups=_groups(case, len(buses.labels)),
+        groups=(groups := _groups(case, len(buses.labels))),
+        areas=areas_of(groups.area.tolist()),
     )
     substations.refuse_split_buses(case, grid)
     require_agreement(accounts.totals_of(case), grid)

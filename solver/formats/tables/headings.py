@@ -11,7 +11,8 @@ FIELDS = {*TRUTHS, *DEVICE_FIELDS, *(field for table in SETTABLE for field in se
     "regulated_bus"
 }
 REMARKS = ("comment", "comments", "note", "notes", "remark", "remarks")
-DESCRIPTIVE = ("kind", "name", "buses", "kv", "min_position", "max_position")  # as the list of elements has them
+DESCRIPTIVE = ("kind", "name", "buses", "kv", "area", "min_position", "max_position")  # as the list of elements has
+MEMBERSHIP = ("interface", "end", "weight")
 _BETWEEN_WORDS = re.compile(r"[ -]+")
 
 

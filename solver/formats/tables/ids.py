@@ -25,12 +25,12 @@ class Ids:
         return own_id(self._grid, next(iter(alike)), cell.place) if len(alike) == 1 else written
 
     def knows(self, element: str) -> bool:
-        return bool(places(self._grid, element))
+        return bool(places(self._grid, element)) or element in self._grid.interfaces.labels.rows
 
     @cached_property
     def _by_loose_spelling(self) -> dict[str, set[str]]:
         found: dict[str, set[str]] = {}
-        for labels in (getattr(self._grid, table).labels for table in TABLES):
+        for labels in (getattr(self._grid, table).labels for table in (*TABLES, "interfaces")):
             for each in (*labels.rows, *labels.named):
                 found.setdefault(_loosely(each), set()).add(each)
         return found

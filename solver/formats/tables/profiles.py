@@ -12,7 +12,7 @@ from solver.formats.tables import limits
 from solver.formats.tables.cells import Cell, Row
 from solver.formats.tables.changes import put, value_of
 from solver.formats.tables.code_pages import in_its_code_page
-from solver.formats.tables.headings import FIELDS, REMARKS, heading
+from solver.formats.tables.headings import FIELDS, MEMBERSHIP, REMARKS, heading
 from solver.formats.tables.ids import Ids
 from solver.formats.tables.numbers import Numbers, could_be_a_value
 from solver.formats.tables.sheet import Fit, Sheet
@@ -81,7 +81,7 @@ def values_under(ids: Ids, row: Row) -> set[int]:
     """The columns of values, if the row plainly heads a scenario or a profile."""
     headings = {column: heading(cell) for column, cell in row.items()}
     if "id" in headings.values():
-        return {column for column, name in headings.items() if name in FIELDS}
+        return {column for column, name in headings.items() if name in FIELDS or name in MEMBERSHIP}
     known = {column for column, cell in row.items() if _is_target(cell) and _is_known(ids, cell)}
     # A label beside a single id is a note, unless it is a word for the steps.
     return known if len(known) > 1 or any(map(_is_step, _others(row))) else set()

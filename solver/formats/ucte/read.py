@@ -14,6 +14,7 @@ from solver.formats.changers import tap_changer
 from solver.formats.defaults import DefaultLimits
 from solver.formats.parts import part, stacked
 from solver.formats.ucte.blocks import COUPLERS, IN_SERVICE, STATUSES, Block, File, read_blocks
+from solver.formats.ucte.countries import read_countries
 from solver.formats.ucte.generators import HOLDS_VOLTAGE, SLACK, read_generators, with_losses_taken
 from solver.formats.ucte.taps import Winding, changers_of
 from solver.grid.devices import Device, Freedom
@@ -29,7 +30,8 @@ def read_ucte(text: bytes, defaults: DefaultLimits) -> Grid:
     file = read_blocks(text, notes)
     grid = _Reader(file, notes).grid(defaults)
     require_agreement(file.totals, grid)
-    return dataclasses.replace(grid, warnings=notes.warnings, unread=notes.unread)
+    areas = read_countries(text, file.blocks["N"].text("id"))
+    return dataclasses.replace(grid, areas=areas, warnings=notes.warnings, unread=notes.unread)
 
 
 class _Reader:

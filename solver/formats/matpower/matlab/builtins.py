@@ -10,7 +10,7 @@ from solver.arrays import Reals
 from solver.errors import quoted
 from solver.formats.matpower.columns import DC_LINE_COLUMNS, INDEX_FUNCTIONS
 from solver.formats.matpower.matlab.matrices import Matrices, as_matrix, fail, numbers, scalar
-from solver.formats.matpower.values import Struct, Value, known
+from solver.formats.matpower.values import IFLIMS_OFF, Struct, Value, known
 
 _BY_ENTRY: dict[str, np.ufunc] = {
     "sqrt": np.sqrt,
@@ -67,6 +67,8 @@ _REDUCTIONS: dict[str, np.ufunc] = {
 def call(matrices: Matrices, name: str, arguments: list[Value], outputs: int) -> list[Value]:
     if name in INDEX_FUNCTIONS:
         return [as_matrix(column) for column in INDEX_FUNCTIONS[name].values()]
+    if name == "toggle_iflims" and len(arguments) == 2:
+        return [_with_iflims_toggled(*arguments)]
     if name == "deal":
         return arguments * outputs if len(arguments) == 1 else arguments
     if name == "size" and outputs == 2 and len(arguments) == 1:
@@ -80,6 +82,16 @@ def call(matrices: Matrices, name: str, arguments: list[Value], outputs: int) ->
         fail(f"{quoted(name)} with {len(arguments)} arguments is not understood")
     matrices.charge(sum(each.size for each in arguments if isinstance(each, np.ndarray)) // 64)
     return [function(matrices, *arguments)]
+
+
+def _with_iflims_toggled(case: Value, state: Value) -> Value:
+    given = case.get("if") if isinstance(case, dict) else None
+    if not (
+        isinstance(case, dict) and isinstance(given, dict) and isinstance(state, str) and state.lower() in ("on", "off")
+    ):
+        fail("toggle_iflims needs a case with the field `if`, and 'on' or 'off'")
+    fields = {name: value for name, value in given.items() if name != IFLIMS_OFF}
+    return {**case, "if": fields if state.lower() == "on" else {**fields, IFLIMS_OFF: state}}
 
 
 def _shape(matrices: Matrices, sizes: tuple[Value, ...], cells_each: int = 1) -> tuple[int, int]:

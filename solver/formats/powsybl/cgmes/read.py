@@ -32,6 +32,7 @@ def load_cgmes(files: list[tuple[str, bytes]]) -> Loaded:
     count_equipment(equipment, imported := Imported(network), facts)
     gather_limits(equipment, imported, facts)
     facts.clocks, facts.places = _clocks(objects), _places(objects)
+    facts.control_areas = _control_areas(objects)
     machines = objects.of("SynchronousMachine")
     facts.operating_modes = {each.id: each.choice("SynchronousMachine.operatingMode") for each in machines}
     if imported["boundary_lines_generation"].flag("voltage_regulator_on").any():
@@ -46,6 +47,17 @@ def _clocks(objects: Objects) -> dict[str, tuple[float, ...]]:
         clocks = (each.number("PowerTransformerEnd.phaseAngleClock") for each in ends)
         found[transformer] = tuple(each if math.isfinite(each) else 0.0 for each in clocks)
     return found
+
+
+def _control_areas(objects: Objects) -> dict[str, tuple[str, ...]]:
+    """CGMES lists no area's members. An operator's EQ file has its one control area, which holds all that is in it."""
+    by_document: dict[int, list[tuple[str, ...]]] = {}
+    for area in objects.of("ControlArea"):
+        if area.choice("ControlArea.type") in ("", "Interchange"):
+            names = area.values.get("IdentifiedObject.name", "").strip(), area.id
+            by_document.setdefault(area.document, []).append(names)
+    levels = objects.of("VoltageLevel")
+    return {level.id: own[0] for level in levels if len(own := by_document.get(level.document, [])) == 1}
 
 
 def _places(objects: Objects) -> dict[str, tuple[float, float]]:
