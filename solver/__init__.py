@@ -11,9 +11,10 @@ from solver.grid.grid import Grid
 from solver.interior import Options, Solution, project, solve_lexicographic, solve_system
 from solver.studies.margin import Margin, margin
 from solver.studies.study import study
+from solver.studies.transfer import TransferLimit, transfer_limit
 
 __all__ = [
     "Checker", "DefaultLimits", "Grid", "InputError", "Margin", "Options", "Result", "Solution", "TooLargeError",
-    "UnsupportedError", "Verification", "check", "margin", "project", "read_grid", "solve_lexicographic",
-    "solve_system", "study", "verify", "write_regime",
+    "TransferLimit", "UnsupportedError", "Verification", "check", "margin", "project", "read_grid",
+    "solve_lexicographic", "solve_system", "study", "transfer_limit", "verify", "write_regime",
 ]  # fmt: skip

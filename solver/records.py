@@ -114,6 +114,10 @@ class BranchMultipliers(Element, total=False):
     floor: Floor
 
 
+class InterfaceMultiplier(Element):
+    p: float
+
+
 class Lemma(Record):
     """A bound on S / |V|² at a branch end, in per unit, with the multipliers that prove it."""
 
@@ -123,11 +127,13 @@ class Lemma(Record):
     value: float
     buses: list[BusMultipliers]
     branches: list[BranchMultipliers]
+    interfaces: NotRequired[list[InterfaceMultiplier]]
 
 
 class Certificate(Record):
     buses: list[BusMultipliers]
     branches: list[BranchMultipliers]
+    interfaces: NotRequired[list[InterfaceMultiplier]]
     margin: float
     lemmas: NotRequired[list[Lemma]]
 

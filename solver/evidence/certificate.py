@@ -14,10 +14,11 @@ DISC = 4  # the place of the disc's multiplier, after those of the bounds
 ON_POWER = np.array([-1, 1, -1j, 1j])  # what a bound's multiplier adds to the weight of S
 SHIFT = 4e-13  # of a row's terms: what a search adds to σ, so that rounding cannot decide the verifier's test
 CONCLUSION = -1  # the `end` of a claim that is no lemma
+_OWNERS = ("node_claim", "branch_claim", "interface_claim")
 
 
 class Multipliers(NamedTuple):
-    """Those of docs/certificates.md: three arrays by node, then the rest by branch, with a column for each end."""
+    """Those of docs/certificates.md: three arrays by node, then those by branch, with a column for each end."""
 
     price: Complexes  # λ
     voltage: Reals  # σ
@@ -28,6 +29,7 @@ class Multipliers(NamedTuple):
     angle: Reals  # of the least and of the greatest angle
     box: Reals  # for each end, those of its four bounds and of its disc
     floor: Reals  # of a movable branch: from, to, real, imag
+    interface: Reals = np.zeros(0)  # by interface, or empty for none
 
     @classmethod
     def zero(cls, nodes: int, branches: int) -> "Multipliers":
@@ -42,7 +44,7 @@ class Multipliers(NamedTuple):
 
     @property
     def by_branch(self) -> tuple[Reals, ...]:
-        return self[3:]
+        return self[3:-1]
 
     def used(self) -> tuple[Flags, Flags]:
         """The nodes and the branches that have a multiplier."""
@@ -53,20 +55,22 @@ class Multipliers(NamedTuple):
         return nodes, branches
 
     def rows(self, nodes: Indices | Flags | slice, branches: Indices | Flags | slice) -> "Multipliers":
-        return Multipliers(*(each[nodes] for each in self.by_node), *(each[branches] for each in self.by_branch))
+        kept = *(each[nodes] for each in self.by_node), *(each[branches] for each in self.by_branch)
+        return Multipliers._make([*kept, self.interface])
 
     def spread(self, nodes: Indices, branches: Indices, shape: tuple[int, int]) -> "Multipliers":
         """The reverse of `rows`, with so many nodes and branches in all."""
-        wider = Multipliers.zero(*shape)
+        wider = Multipliers.zero(*shape)._replace(interface=self.interface)
         for target, source in zip(wider.by_node, self.by_node, strict=True):
             target[nodes] = source
         for target, source in zip(wider.by_branch, self.by_branch, strict=True):
             target[branches] = source
         return wider
 
-    def scaled(self, by_node: Reals, by_branch: Reals) -> "Multipliers":
+    def scaled(self, by_node: Reals, by_branch: Reals, by_interface: Reals) -> "Multipliers":
         of_nodes = (each * by_node for each in self.by_node)
-        return Multipliers(*of_nodes, *((each.T * by_branch).T.copy() for each in self.by_branch))
+        of_branches = ((each.T * by_branch).T.copy() for each in self.by_branch)
+        return Multipliers._make([*of_nodes, *of_branches, self.interface * by_interface])
 
     def rebased(self, factor: float) -> "Multipliers":
         """For a base on which powers are this many times as large. So is the margin."""
@@ -86,6 +90,8 @@ class Certificate(NamedTuple):
     branches: Indices
     branch_claim: Indices
     multipliers: Multipliers
+    interfaces: Indices = np.zeros(0, np.int64)
+    interface_claim: Indices = np.zeros(0, np.int64)
 
     @classmethod
     def of(
@@ -96,7 +102,9 @@ class Certificate(NamedTuple):
         claim = np.array([CONCLUSION]), np.zeros(1, np.int64), np.zeros(1)
         of_nodes = node_rows if nodes is None else nodes[node_rows], np.zeros_like(node_rows)
         of_branches = branch_rows if branches is None else branches[branch_rows], np.zeros_like(branch_rows)
-        return cls(*claim, *of_nodes, *of_branches, multipliers.rows(node_rows, branch_rows))
+        interfaces = np.flatnonzero(multipliers.interface)
+        kept = multipliers.rows(node_rows, branch_rows)._replace(interface=multipliers.interface[interfaces])
+        return cls(*claim, *of_nodes, *of_branches, kept, interfaces, np.zeros_like(interfaces))
 
     @classmethod
     def joined(cls, chain: Sequence["Certificate"]) -> "Certificate":
@@ -104,12 +112,12 @@ class Certificate(NamedTuple):
             return chain[0]
         earlier = np.cumsum([0, *(len(each.end) for each in chain[:-1])])
         chain = [
-            each._replace(node_claim=each.node_claim + count, branch_claim=each.branch_claim + count)
+            each._replace(**{owner: getattr(each, owner) + count for owner in _OWNERS})
             for each, count in zip(chain, earlier, strict=True)
         ]
-        *arrays, multipliers = zip(*chain, strict=True)
-        joined = Multipliers._make(map(np.concatenate, zip(*multipliers, strict=True)))
-        return cls._make([*map(np.concatenate, arrays), joined])
+        fields = dict(zip(cls._fields, zip(*chain, strict=True), strict=True))
+        joined = Multipliers._make(map(np.concatenate, zip(*fields.pop("multipliers"), strict=True)))
+        return cls(**{name: np.concatenate(arrays) for name, arrays in fields.items()}, multipliers=joined)
 
     @property
     def lemma_count(self) -> int:
@@ -124,15 +132,28 @@ class Certificate(NamedTuple):
         own = own._replace(node_claim=self.node_claim[nodes], branch_claim=self.branch_claim[branches])
         return own._replace(multipliers=self.multipliers.rows(nodes, branches))
 
+    def with_interfaces(self, kept: Flags) -> "Certificate":
+        """The same claims with only these rows."""
+        own = self._replace(interfaces=self.interfaces[kept], interface_claim=self.interface_claim[kept])
+        return own._replace(multipliers=self.multipliers._replace(interface=self.multipliers.interface[kept]))
+
     def claims(self, kept: Flags) -> "Certificate":
-        own, place = self.rows(kept[self.node_claim], kept[self.branch_claim]), np.cumsum(kept) - 1
-        renumbered = own._replace(node_claim=place[own.node_claim], branch_claim=place[own.branch_claim])
+        own = self.rows(kept[self.node_claim], kept[self.branch_claim]).with_interfaces(kept[self.interface_claim])
+        place = np.cumsum(kept) - 1
+        renumbered = own._replace(**{owner: place[getattr(own, owner)] for owner in _OWNERS})
         return renumbered._replace(end=self.end[kept], bound=self.bound[kept], value=self.value[kept])
 
+    def weighted(self, by_claim: Reals) -> Multipliers:
+        return self.multipliers.scaled(*(by_claim[getattr(self, owner)] for owner in _OWNERS))
+
     def conclusion(self, network: Network) -> Multipliers:
-        """The last claim's multipliers, for every node and branch."""
+        """The last claim's multipliers, for every node, branch and interface."""
         last = self.claims(self.end == CONCLUSION) if len(self.end) > 1 else self
-        return last.multipliers.spread(last.nodes, last.branches, (network.size, len(network.ends)))
+        spread = last.multipliers.spread(last.nodes, last.branches, (network.size, len(network.ends)))
+        if not len(last.interfaces):
+            return spread
+        count = len(network.grid.interfaces.labels)
+        return spread._replace(interface=np.bincount(last.interfaces, last.multipliers.interface, count))
 
     def rebased(self, factor: float) -> "Certificate":
         return self._replace(value=self.value * factor, multipliers=self.multipliers.rebased(factor))

@@ -15,7 +15,11 @@ from solver.grid.grid import Grid
 from solver.network.network import TOLERANCE, Network
 
 LARGEST = 1e200  # of any number: its square is still one
-_FLOWS = {"branches": ("p_from_mw", "q_from_mvar", "p_to_mw", "q_to_mvar", "loading_percent"), "dc_lines": ("loss_mw",)}
+_FLOWS = {
+    "branches": ("p_from_mw", "q_from_mvar", "p_to_mw", "q_to_mvar", "loading_percent"),
+    "dc_lines": ("loss_mw",),
+    "interfaces": ("p_mw",),
+}
 
 
 def read_regime(network: Network, document: Any) -> Regime:
@@ -103,6 +107,7 @@ def _read_multipliers(network: Network, document: Any) -> Certificate:
         angle=by_branch[-2:, branches].T,
         box=at_ends[..., 4:],
         floor=floor[:, branches].T,
+        interface=columns(document, "interfaces", grid.interfaces.labels, ("p",))[0],
     )
     return Certificate.of(multipliers, branches=branches)
 

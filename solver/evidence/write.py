@@ -11,6 +11,7 @@ from solver.evidence.certificate import BOUNDS, Certificate
 from solver.evidence.flows import branch_flows
 from solver.evidence.regime import Regime
 from solver.grid.elements import SIDES, Labels
+from solver.grid.interfaces import Interfaces
 from solver.network.network import Network
 
 FLOOR_FIELDS = ("from", "to", "real", "imag")
@@ -40,6 +41,17 @@ def regime_records(network: Network, regime: Regime) -> records.Regime:
         sent, q_from, q_to = network.layout.of_dc_lines(regime.controls) * base
         loss, running = lines.loss_mw + lines.loss_share * sent, network.running_dc_lines
         listed["dc_lines"] = _rows(lines.labels, running, p_mw=sent, loss_mw=loss, q_from_mvar=q_from, q_to_mvar=q_to)
+    if network.interfaces is not None:
+        flows_mw = base * network.interfaces.flows(np.where(live[:, None], power, 0))
+        listed["interfaces"] = _interface_flows(grid.interfaces, flows_mw)
+    return listed
+
+
+def _interface_flows(interfaces: Interfaces, flows_mw: Reals) -> list[records.InterfaceFlow]:
+    listed = _rows(interfaces.labels, np.ones(len(flows_mw), bool), p_mw=flows_mw)
+    for key, limits in (("min_p_mw", interfaces.min_p_mw), ("max_p_mw", interfaces.max_p_mw)):
+        for row in np.flatnonzero(np.isfinite(limits)):
+            listed[row][key] = float(limits[row])
     return listed
 
 
@@ -66,6 +78,10 @@ def certificate_records(network: Network, certificate: Certificate, margin: floa
         bound, value = BOUNDS[certificate.bound[claim]], float(certificate.value[claim])
         stated = {"id": grid.branches.labels.ids[branch], "end": SIDES[side], "bound": bound, "value": value}
         listed.setdefault("lemmas", []).append(cast(records.Lemma, {**stated, "buses": buses, "branches": branches}))
+    rows = (certificate.interface_claim, certificate.interfaces, certificate.multipliers.interface)
+    for claim, row, on_flow in zip(*(each.tolist() for each in rows), strict=True):
+        owner: records.Lemma | records.Certificate = listed["lemmas"][claim] if claim < len(lemmas) else listed
+        owner.setdefault("interfaces", []).append({"id": grid.interfaces.labels.ids[row], "p": on_flow})
     return listed
 
 

@@ -55,9 +55,10 @@ def _is_reactive_surplus(network: Network, given: Multipliers) -> bool:
 def _with_lemmas(network: Network, certificate: Certificate) -> Multipliers:
     """Add up all claims, each lemma as much as the conclusion leans on it."""
     weights, total = lemma_weights(certificate)[0], Multipliers.zero(network.size, len(network.ends))
-    weighted = certificate.multipliers.scaled(weights[certificate.node_claim], weights[certificate.branch_claim])
+    weighted = certificate.weighted(weights)
     for target, rows in zip(total.by_node, weighted.by_node, strict=True):
         np.add.at(target, certificate.nodes, rows)
     for target, rows in zip(total.by_branch, weighted.by_branch, strict=True):
         np.add.at(target, certificate.branches, rows)
-    return total
+    count = len(network.grid.interfaces.labels)
+    return total._replace(interface=np.bincount(certificate.interfaces, weighted.interface, count).astype(float))

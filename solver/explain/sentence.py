@@ -13,6 +13,7 @@ from solver.explain.pockets import Pocket
 from solver.explain.trouble import Trouble, has_any_surplus, has_no_adjustable_source, is_passed_by_charging, trouble_of
 from solver.limits import limit_phrase
 from solver.limits.connection import CUT_OFF
+from solver.limits.interface import is_of_an_interface
 from solver.network.cut_off import cut_off_demand_mw
 from solver.network.network import Network
 from solver.records import Bottleneck, Imbalance
@@ -38,6 +39,8 @@ def statement(
         return Statement(f"No voltage meets both {first} and {second}, which stand at one busbar.")
     if limits and limits[0]["limit"] == CUT_OFF:
         return _cut_off_statement(network, given)
+    if given.interface.any() and (flow := _flow_sentence(network, pockets[0], limits)):
+        return Statement(flow)
     if np.abs(given.price).max() * MEANINGFUL * network.forced_power < pockets[0].margin:
         if limits and is_passed_by_charging(network, limits[0]):
             return Statement(f"Line charging alone is too much for {limit_phrase(limits[0])}.")
@@ -56,6 +59,17 @@ def statement(
     amount, unit = float(_missing_mw(troubles) or main.amount), "MW" if main.active else "Mvar"
     kind = "shortage" if main.short else "surplus"
     return Statement(sentence, cast(Imbalance, {"kind": kind, "at_least": amount, "unit": unit}))
+
+
+def _flow_sentence(network: Network, pocket: Pocket, limits: list[Bottleneck]) -> str | None:
+    """Where an interface leads the limits, it is the flow across it that is out of place."""
+    if not limits or not is_of_an_interface(first := limits[0]):
+        return None
+    sentence = f"No regime keeps to {limit_phrase(first)}"
+    if pocket.has_amount:
+        on_flow = pocket.multipliers.interface[network.grid.interfaces.labels.rows[first["id"]][0]]
+        sentence += f": it is missed by at least {at_least(pocket.margin / abs(on_flow) * network.grid.base_mva)} MW"
+    return f"{sentence}{behind_phrase(limits[1:])}."
 
 
 def _passed_ceiling(pocket: Pocket, trouble: Trouble, limits: list[Bottleneck]) -> Bottleneck | None:

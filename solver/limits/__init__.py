@@ -11,6 +11,7 @@ from solver.limits.angle import Angle
 from solver.limits.branch import BranchKind
 from solver.limits.connection import Connection
 from solver.limits.current import Current
+from solver.limits.interface import Interface
 from solver.limits.kind import Field, Gauged, Kind, Loading, Passed, Reading
 from solver.limits.output import Output
 from solver.limits.position import Position
@@ -27,7 +28,7 @@ __all__ = [
 
 WRITTEN = 1e-9  # what a value may lose on its way to per unit and back
 BRANCH_KINDS: tuple[BranchKind, ...] = (Rating(), Current(), Angle())  # in the order of their codes
-KINDS: tuple[Kind, ...] = (Connection(), *BRANCH_KINDS, Position(), Output(), Voltage())
+KINDS: tuple[Kind, ...] = (Connection(), Interface(), *BRANCH_KINDS, Position(), Output(), Voltage())
 GAUGED = {kind.code: kind for kind in KINDS[::-1] if isinstance(kind, Gauged)}
 FIELDS: dict[str, Field] = {name: field for kind in KINDS for name, field in kind.fields.items()}
 

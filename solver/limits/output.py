@@ -20,6 +20,7 @@ LEAST_SIZE = 0.1  # of the shortage, which stands in for the size of a limit of 
 CONDENSER = 0.01  # of its weight: a unit with no range of P is hardly to blame for a lack of it
 NEAR = 0.03  # of its range: a limit this near is reached
 INSTANT = 1e-9  # minutes, in place of none
+_WITH_A_RANGE = ("generators", "dc_lines", "interfaces")
 _HELD_P = ("max_p_mw", "min_p_mw", "p_mw")
 
 
@@ -39,8 +40,8 @@ class Output(Gauged):
     fields: ClassVar = {
         "p_mw": Field("{} MW set-point", {"loads": ("p_mw",), "generators": _HELD_P, "dc_lines": _HELD_P}),
         "q_mvar": Field("{} Mvar set-point", {"generators": ("max_q_mvar", "min_q_mvar", "q_mvar")}),
-        "min_p_mw": Field("{} MW minimum", {"generators": ("min_p_mw",), "dc_lines": ("min_p_mw",)}),
-        "max_p_mw": Field("{} MW maximum", {"generators": ("max_p_mw",), "dc_lines": ("max_p_mw",)}),
+        "min_p_mw": Field("{} MW minimum", dict.fromkeys(_WITH_A_RANGE, ("min_p_mw",))),
+        "max_p_mw": Field("{} MW maximum", dict.fromkeys(_WITH_A_RANGE, ("max_p_mw",))),
         "min_q_mvar": _Reactive("{} Mvar minimum", {"generators": ("min_q_mvar",)}),
         "max_q_mvar": _Reactive("{} Mvar maximum", {"generators": ("max_q_mvar",)}),
         "min_q_from_mvar": Field("{} Mvar minimum", {"dc_lines": ("min_q_mvar",)}, place=0),

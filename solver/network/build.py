@@ -11,6 +11,7 @@ from solver.grid.grid import Grid, refuse_rows
 from solver.network.breakers import softened
 from solver.network.controls import local_controls, own_controls
 from solver.network.demand import nodal_demand, with_percentages_shared
+from solver.network.interfaces import InterfaceLimits
 from solver.network.islands import Islands, connected_ends, find_islands
 from solver.network.links import lone_converters, with_links_blocked
 from solver.network.movable import Movable, charging_admittance, devices_in_use, movable_of
@@ -78,6 +79,7 @@ def assembled(grid: Grid, saturate: Callable[[Network], Saturation] | None = Non
         controls=controls,
         tolerance=max(min(RELATIVE_TOLERANCE * float(smallest), TOLERANCE), FINEST_TOLERANCE),
         capability=capability,
+        interfaces=InterfaceLimits.of(grid),
         movable=_movable(grid, topology, connected, islands.energised),
     )
     if saturate:
@@ -135,7 +137,12 @@ def _with_room(network: Network) -> Network:
     controls = controls._replace(lower=controls.lower + output, upper=controls.upper - output)
     vm_min, vm_max = network.vm_min + voltage, network.vm_max - voltage
     max_s, max_i = network.max_s * (1 - ROOM), network.max_i * (1 - ROOM)
-    return dataclasses.replace(network, vm_min=vm_min, vm_max=vm_max, max_s=max_s, max_i=max_i, controls=controls)
+    network = dataclasses.replace(network, vm_min=vm_min, vm_max=vm_max, max_s=max_s, max_i=max_i, controls=controls)
+    if (interfaces := network.interfaces) is None:
+        return network
+    lower, upper = interfaces.lower, interfaces.upper
+    flow = ROOM * np.minimum(np.minimum(np.abs(lower), np.abs(upper)), np.minimum(upper - lower, network.forced_power))
+    return dataclasses.replace(network, interfaces=interfaces._replace(lower=lower + flow, upper=upper - flow))
 
 
 def _voltage_limits(

@@ -16,3 +16,7 @@ def branch_id(network: Network, branch: int) -> str:
 def control_id(network: Network, control: int) -> str:
     table, row, _ = network.layout.owner(control)
     return table.labels.ids[row]
+
+
+def interface_id(network: Network, row: int) -> str:
+    return network.grid.interfaces.labels.ids[row]

@@ -17,6 +17,7 @@ from solver.grid.devices import Device
 from solver.grid.grid import Grid
 from solver.network.capability import Capability
 from solver.network.controls import Controls, Layout
+from solver.network.interfaces import InterfaceLimits
 from solver.network.movable import Movable
 from solver.network.sliding import Sliding
 from solver.network.topology import Topology
@@ -104,6 +105,7 @@ class Network:
     served_loads: Flags
     tolerance: float  # for power and current: TOLERANCE, or less where a rating or all demand is small beside it
     capability: Capability | None = None
+    interfaces: InterfaceLimits | None = None
     movable: Movable | None = None  # the arrays above have them where the file does
     sliding: Sliding | None = None  # only in a search, where they are its last controls
     saturation: Saturation | None = None  # what has set the limits, where a voltage gives way at a reactive limit

@@ -17,7 +17,8 @@ from solver.network.movable import charging_admittance
 from solver.network.network import Dispatch, Network
 from solver.network.topology import components
 
-UNSOLVED, VOLTAGE, OUTPUT, RATING, CURRENT, ANGLE = range(6)  # what a solution may miss; the first voids the others
+# What a solution may miss. The first voids the others.
+UNSOLVED, VOLTAGE, OUTPUT, RATING, CURRENT, ANGLE, INTERFACE = range(7)
 
 
 class Lost(NamedTuple):

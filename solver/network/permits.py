@@ -52,7 +52,7 @@ def may_shed(network: Network) -> Flags:
 
 def may_widen(grid: Grid, element: str, field: str) -> bool:
     """To move a fixed active power is to curtail or to shed, so it is no way around a lock, or around `shed`."""
-    if not field.endswith("p_mw"):
+    if not field.endswith("p_mw") or element in grid.interfaces.labels.rows:
         return True
     if rows := grid.loads.labels.rows.get(element):
         return not (grid.loads.consumer[rows].any() or is_locked(grid, element))

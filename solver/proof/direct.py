@@ -1,4 +1,7 @@
-"""Proofs that need no search: voltage limits that cross, and islands whose generation cannot meet their load."""
+"""Proofs that need no search.
+
+Voltage limits cross, an interface with all its members out must carry power, or an island is short of generation.
+"""
 
 import numpy as np
 
@@ -14,6 +17,13 @@ def direct_proof(network: Network) -> Certificate | None:
         multipliers = Multipliers.zero(network.size, len(network.ends))
         multipliers.voltage_gap[np.argmax(crossing)] = 1
         return accepted(network, Certificate.of(multipliers))
+    if (interfaces := network.interfaces) is not None:
+        is_open = ~interfaces.with_any(network.connected.ravel()[interfaces.end] & (interfaces.weight != 0))
+        missed = np.maximum(interfaces.lower, -interfaces.upper).clip(0) * is_open
+        if missed.max() > network.tolerance:
+            on_flow = np.where(interfaces.lower > 0, -1.0, 1.0) * (np.arange(len(missed)) == np.argmax(missed))
+            multipliers = Multipliers.zero(network.size, len(network.ends))._replace(interface=on_flow)
+            return accepted(network, Certificate.of(multipliers))
     controls = network.controls
     supply = controls.gain.real + controls.far_gain
     with np.errstate(invalid="ignore"):

@@ -13,6 +13,7 @@ from solver.network.capability import Capability
 from solver.network.controls import Controls
 from solver.network.network import Network
 from solver.network.part import Part
+from solver.proof.interfaces import cost_by_node, with_flows_weighed
 from solver.proof.patch import Patch, whole_patch
 from solver.proof.scale import FAR
 
@@ -22,6 +23,7 @@ NO_CEILING = 1e50  # stands for an infinite one, so that a zero multiplier makes
 def assemble(patch: Patch, multipliers: Multipliers) -> tuple[Complexes, Reals]:
     """M's lower triangle without σ, and the sum of the sizes of the terms in each row."""
     part, start, movable = patch.part, patch.pattern.column_start, patch.network.movable
+    multipliers = with_flows_weighed(patch, multipliers)
     if movable is None:
         return _assemble(part, start, patch.branch_slot, patch.bounds, multipliers)
     rows, _ = movable.among(part.branches)
@@ -43,7 +45,7 @@ def with_floors_lowered(patch: Patch, multipliers: Multipliers) -> Multipliers:
     if (movable := patch.network.movable) is None:
         return multipliers
     (rows, sources), floor = movable.among(patch.part.branches), multipliers.floor.copy()
-    on_power, on_current = end_weights(multipliers, patch.part.ends, patch.bounds, rows)
+    on_power, on_current = end_weights(with_flows_weighed(patch, multipliers), patch.part.ends, patch.bounds, rows)
     weighed = on_power.any(axis=1) | on_current.any(axis=1)
     floor[rows[~weighed]] = 0
     least = listed_clearances(movable, sources, on_power, on_current, floor[rows]).min(axis=1)
@@ -155,7 +157,7 @@ def end_cost(
 
 
 def margin_by_node(patch: Patch, given: Multipliers) -> Reals:
-    margins, network = _margin_by_node(patch.part, given), patch.network
+    margins, network = _margin_by_node(patch.part, given) - cost_by_node(patch, given.interface), patch.network
     if network.capability is None:
         return margins
     return margins + _relief(network.capability, network.controls, patch.part.nodes, given.price)

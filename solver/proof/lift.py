@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver import trace
-from solver.arrays import TINY, Complexes, Flags, Indices, Reals
+from solver.arrays import TINY, Complexes, Flags, Indices, Reals, marked
 from solver.errors import RejectedError
 from solver.evidence.certificate import SHIFT, Certificate, Multipliers
 from solver.kernels import kernel
@@ -15,7 +15,7 @@ from solver.linalg import hermitian
 from solver.linalg.pattern import Pattern
 from solver.network.network import Network
 from solver.network.topology import components
-from solver.proof import form
+from solver.proof import form, interfaces
 from solver.proof.patch import Patch
 from solver.regime.loop import Ray
 from solver.verify import verify_certificate
@@ -47,12 +47,13 @@ class Draft(NamedTuple):
         return self.patch.conclusion(self.multipliers)
 
     def pockets(self) -> tuple[Indices, int]:
-        """Label the sets of nodes that M or a DC line ties together. Each is a claim of its own."""
+        """Label the sets of nodes that M, a DC line or an interface ties together. Each is a claim of its own."""
         part, (_, used), priced = self.patch.part, self.multipliers.used(), self.multipliers.price != 0
         edges = np.concatenate([part.ends, np.column_stack([part.controls.node, part.controls.far_node])])
         present = priced[edges[:, 0]] | priced[edges[:, 1]]
         present[: len(used)] = (present[: len(used)] | used) & (part.y_mutual[:, 0] != 0)
-        return components(part.size, edges, present)
+        ties = interfaces.ties(self.patch, self.multipliers.interface)
+        return components(part.size, np.vstack([edges, ties]), np.append(present, np.ones(len(ties), bool)))
 
     def only(self, nodes: Flags) -> "Draft":
         """Of these whole pockets."""
@@ -67,21 +68,22 @@ class Draft(NamedTuple):
             return self
         island = self.patch.network.island[self.patch.part.nodes]
         kept &= island == np.argmax(np.bincount(island[kept], self.margins[kept]))
+        kept = marked(pocket[kept], count)[pocket]  # an interface may reach into another island
         return self.only(kept)
 
 
 def ray_multipliers(network: Network, linearized: Ray) -> Multipliers:
     """Everything but σ. The ray has an entry for each row of the linearization."""
-    ray, point, rows, limits = linearized
+    ray, point, rows, limits, on_interfaces = linearized
     given, balance_rows = Multipliers.zero(network.size, len(network.ends)), 2 * network.size
-    ray = ray * (-1 / np.abs(ray).max())
-    ray[np.abs(ray) < NEGLIGIBLE] = 0
+    scale = -1 / np.abs(ray).max()
+    ray, on_interfaces = (np.where(np.abs(each * scale) < NEGLIGIBLE, 0, each * scale) for each in (ray, on_interfaces))
     given.price[:] = ray[:balance_rows].view(np.complex128) * network.energised
     vm = point.vm[np.column_stack([limits.near, limits.far])]
-    watched = WatchedRows(rows.end, ray[balance_rows:], limits.flow / limits.value, limits.value, vm)
+    watched = WatchedRows(rows.end, ray[balance_rows:][: len(rows.end)], limits.flow / limits.value, limits.value, vm)
     for code in np.unique(rows.kind):
         BRANCH_KINDS[code].lift(network, WatchedRows._make(each[rows.kind == code] for each in watched), given)
-    return given
+    return given._replace(interface=on_interfaces)
 
 
 def lifted(patch: Patch, multipliers: Multipliers, voltage: Complexes, own_sigma: bool = False) -> Draft:
@@ -89,7 +91,8 @@ def lifted(patch: Patch, multipliers: Multipliers, voltage: Complexes, own_sigma
 
     With `own_sigma`, the given σ competes too, raised by the least that makes M factor.
     """
-    multipliers = multipliers._replace(price=form.clamped_prices(patch, multipliers.price))
+    price, on_flow = form.clamped_prices(patch, multipliers.price), interfaces.usable(patch, multipliers.interface)
+    multipliers = multipliers._replace(price=price, interface=on_flow)
     multipliers = form.with_floors_lowered(patch, multipliers)
     (entries, size), near = form.assemble(patch, multipliers), voltage[patch.part.nodes]
     rules, least_pivot = (hermitian.NULL_VECTOR, hermitian.DOMINANT), SHIFT * size + LEAST_PIVOT
@@ -97,6 +100,7 @@ def lifted(patch: Patch, multipliers: Multipliers, voltage: Complexes, own_sigma
     if own_sigma:
         # A lemma that follows from a rating alone has next to no prices.
         scale = max(float(np.abs(multipliers.price).max()), float(multipliers.box.max(initial=0)))
+        scale = max(scale, float(np.abs(on_flow).max(initial=0)))
         raised = _raised_until_definite(patch.pattern, entries, multipliers.voltage * (size > 0), scale)
         choices += [raised] if len(raised) else []
     shifted = (np.where(size > 0, sigma + SHIFT * (size + np.abs(sigma)), 0) for sigma in choices)
@@ -106,10 +110,11 @@ def lifted(patch: Patch, multipliers: Multipliers, voltage: Complexes, own_sigma
 
 
 def restricted(patch: Patch, multipliers: Multipliers, nodes: Flags) -> Multipliers:
-    """Keep the multipliers of these nodes, and of the branches that touch them."""
+    """Keep the multipliers of these nodes, and of the branches and interfaces that touch them."""
     ends = patch.part.ends
     rows = (np.flatnonzero(nodes), np.flatnonzero(nodes[ends[:, 0]] | nodes[ends[:, 1]]))
-    return multipliers.rows(*rows).spread(*rows, (len(nodes), len(ends)))
+    kept = multipliers.rows(*rows).spread(*rows, (len(nodes), len(ends)))
+    return kept._replace(interface=interfaces.touching(patch, kept.interface, nodes))
 
 
 def accepted(network: Network, certificate: Certificate) -> Certificate | None:

@@ -8,6 +8,7 @@ from solver.arrays import Flags, Indices, Reals
 from solver.evidence.certificate import Certificate, Multipliers
 from solver.evidence.floors import NO_BOUNDS
 from solver.linalg.pattern import Pattern, elimination_ranks, factor_pattern, slots
+from solver.network.interfaces import InterfaceLimits
 from solver.network.network import Network
 from solver.network.part import Part, all_of, part_of
 from solver.proof.scale import out_of_reach
@@ -25,6 +26,7 @@ class Patch:
     branch_slot: Indices
     bounds: Reals  # by branch, end and bound: what lemmas have proved, else NaN
     far: float  # a limit this large stands for none, as files write 99999
+    interfaces: InterfaceLimits | None = None  # with the members of those that lie here whole, by their ends here
 
     def zero(self) -> Multipliers:
         return Multipliers.zero(self.part.size, len(self.part.branches))
@@ -36,7 +38,8 @@ class Patch:
 def whole_patch(network: Network) -> Patch:
     topology, part, rows = network.topology, all_of(network), np.arange(len(network.controls.node))
     pattern, branch_slot = topology.pattern, topology.branch_slot
-    return Patch(network, part, network.energised, rows, pattern, branch_slot, NO_BOUNDS, out_of_reach(network))
+    far = out_of_reach(network)
+    return Patch(network, part, network.energised, rows, pattern, branch_slot, NO_BOUNDS, far, network.interfaces)
 
 
 def patch_around(network: Network, region: Flags, bounds: Reals | None = None) -> Patch:
@@ -55,4 +58,14 @@ def patch_around(network: Network, region: Flags, bounds: Reals | None = None) -
     chosen = chosen._replace(node=place[chosen.node], far_node=place[chosen.far_node])
     part, branch_slot = part_of(network, nodes, branches, ends, chosen), slots(pattern, near, far)
     bounds = np.full((len(branches), 2, 4), np.nan) if bounds is None else bounds[branches]
-    return Patch(network, part, region[nodes], rows, pattern, branch_slot, bounds, out_of_reach(network))
+    interfaces = _interfaces_among(network, branches)
+    return Patch(network, part, region[nodes], rows, pattern, branch_slot, bounds, out_of_reach(network), interfaces)
+
+
+def _interfaces_among(network: Network, branches: Indices) -> InterfaceLimits | None:
+    """A member whose end is open adds nothing, and need not be there."""
+    if network.interfaces is None:
+        return None
+    live = network.interfaces.members(network.connected.ravel()[network.interfaces.end])
+    whole = live.members(~live.with_any(~np.isin(live.end >> 1, branches))[live.owner])
+    return whole._replace(end=2 * branches.searchsorted(whole.end >> 1) + (whole.end & 1)) if len(whole.end) else None

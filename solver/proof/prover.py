@@ -49,6 +49,7 @@ class Prover:
         if usable := bool(0 < np.abs(ray.y).max() < np.inf):
             self._near = ray.point
             self.ranking.add(prices_of(self._network, ray.y))
+            self.ranking.add_interfaces(np.abs(ray.on_interfaces) > PRICED * np.abs(ray.y).max())
         return usable
 
     def lift(self, ray: Ray) -> Certificate | None:

@@ -11,6 +11,7 @@ from solver.evidence.certificate import CONCLUSION, DISC, Certificate, Multiplie
 from solver.kernels import kernel
 from solver.network.network import Network
 from solver.network.part import Part, all_of
+from solver.proof import interfaces
 from solver.proof.form import box_terms, end_cost, voltage_support
 from solver.proof.scale import power_unit
 
@@ -29,7 +30,11 @@ def refitted(network: Network, claims: Certificate, bounds: Reals, spare: float 
     `spare` is a margin that each must have on top.
     """
     fitted = claims._replace(value=claims.value.copy(), multipliers=Multipliers._make(map(np.copy, claims.multipliers)))
-    kept = _refit(all_of(network), fitted, bounds, power_unit(network), spare)
+    spares = np.full(len(claims.end), spare)
+    if network.interfaces is not None:
+        costs = interfaces.support(network.interfaces, claims.interfaces, claims.multipliers.interface)
+        np.add.at(spares, claims.interface_claim, costs)
+    kept = _refit(all_of(network), fitted, bounds, power_unit(network), spares)
     if kept.all():
         return fitted
     return fitted.claims(kept) if kept.any() else None
@@ -47,7 +52,7 @@ def express(weights: Reals, bounds: Reals, pull: complex) -> float:
 
 
 @kernel
-def _refit(part: Part, claims: Certificate, bounds: Reals, unit: float, spare: float) -> Flags:
+def _refit(part: Part, claims: Certificate, bounds: Reals, unit: float, spares: Reals) -> Flags:
     given, earlier, pull = claims.multipliers, bounds.copy(), np.zeros((len(claims.branches), 2), np.complex128)
     row_of, kept = np.full(len(part.load), -1), np.zeros(len(claims.end), np.bool_)
     for claim in range(len(claims.end)):
@@ -65,7 +70,7 @@ def _refit(part: Part, claims: Certificate, bounds: Reals, unit: float, spare: f
                     given.voltage[row_of[part.ends[branch, side]]] += on_voltage
         if end != CONCLUSION:
             earlier[end >> 1, end & 1, bound] = claims.value[claim]
-        kept[claim] = settle(part, claims, claim, pull, bounds, row_of, unit, spare)
+        kept[claim] = settle(part, claims, claim, pull, bounds, row_of, unit, spares[claim])
     return kept
 
 

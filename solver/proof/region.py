@@ -14,6 +14,12 @@ SPREAD = 0.5  # of a node's score, which reaches its neighbours
 class Ranking:
     def __init__(self, network: Network) -> None:
         self._network, self._score = network, np.zeros(network.size)
+        self._members = np.zeros(network.size, bool)
+
+    def add_interfaces(self, priced: Flags) -> None:
+        """A relaxation can use an interface only if it holds all its members."""
+        if (interfaces := self._network.interfaces) is not None and priced.any():
+            self._members[self._network.ends[interfaces.end[priced[interfaces.owner]] >> 1]] = True
 
     def add(self, by_node: Reals) -> None:
         if 0 < by_node.max() < np.inf:
@@ -26,7 +32,8 @@ class Ranking:
     def top(self, count: int) -> Flags:
         """After the score has spread two hops."""
         network = self._network
-        return _first(network, _spread(network.ends, network.y_mutual, self._score, 2), count)
+        first = _first(network, _spread(network.ends, network.y_mutual, self._score, 2), count)
+        return first | (self._members & network.energised)
 
 
 def prices_of(network: Network, ray: Reals) -> Reals:

@@ -17,6 +17,7 @@ from solver.evidence.certificate import BOUNDS, DISC, ON_POWER, Multipliers
 from solver.limits import BRANCH_KINDS
 from solver.limits.branch import Relaxed
 from solver.limits.current import current_allowance
+from solver.limits.interface import RelaxedInterfaces
 from solver.network.part import Part
 from solver.proof.cliques import cliques_of, cone_rows, end_terms, products_of
 from solver.proof.patch import Patch
@@ -30,6 +31,7 @@ SECONDS_A_DENSE_STEP = 1e-8  # of eliminating a cone's block
 PAIRS, SMALL_CLIQUES, ALL_CLIQUES = 2, 9, 10**6  # choices for the largest order of a cone
 MISMATCH_PRICE = 30.0  # beside a cost
 ACCURACY = 3e-3  # of the objective
+FLOW_ACCURACY = 1e-4  # where the objective is itself the answer
 PLAUSIBLE_VM = 0.9  # a guess further off 1 per unit would spoil the scaling
 WEAKEST = 1e-6  # admittance of a branch whose losses count; a tie has less
 
@@ -92,6 +94,16 @@ class Relaxation:
         solution = program.minimise(objective, deadline, ACCURACY)
         return None if solution is None else self._multipliers(solution)
 
+    def most_across(self, interface: int, deadline: Deadline) -> Multipliers | None:
+        """Those of the greatest flow, for an interface whose minimum is out of the way."""
+        program = self._program(mismatch=False)
+        if self._interfaces is None or self._interfaces.columns[interface] < 0:
+            return None
+        objective = np.zeros(program.width)
+        objective[self._interfaces.columns[interface]] = -1
+        solution = program.minimise(objective, deadline, FLOW_ACCURACY)
+        return solution and self._multipliers(solution)
+
     def looseness(self, deadline: Deadline) -> Looseness | Multipliers | None:
         """Multipliers if there is no solution."""
         program, terms, y = self._program(mismatch=False), self._terms, np.abs(self._part.y_mutual)
@@ -140,6 +152,8 @@ class Relaxation:
         relaxed = Relaxed(program, part, self._terms, self._own_columns, self._across, np.abs(self._near))
         self._dual_readers = [kind.relax(relaxed) for kind in BRANCH_KINDS]
         self._add_boxes(program)
+        interfaces = self.patch.interfaces
+        self._interfaces = interfaces and RelaxedInterfaces(program, interfaces, self._terms, self._unit)
         (rows, columns, values), orders = cone_rows(products, self._cliques), self._cliques.orders
         program.blocks["products"] = Block(rows, columns, values.real, np.zeros(orders @ orders), orders)
         return program
@@ -212,6 +226,8 @@ class Relaxation:
         if "bound" in duals:
             given.box[..., :DISC][self._bounded] = duals["bound"].clip(0)
             given.box[..., DISC][self._boxed] = duals["disc"].clip(0) / self._disc_scale
+        if self._interfaces is not None:
+            given = given._replace(interface=self._interfaces.multipliers(solution))
         return given.rebased(self._unit)
 
 

@@ -16,6 +16,7 @@ class Remembered(NamedTuple):
     shape: tuple[int, int]  # the grid's buses and branches
     branches: Indices  # all that its matrices depend on
     admittances: Complexes  # of those
+    interfaces: tuple[str, ...] = ()  # for each of their multipliers, as scenarios may list others
 
     @classmethod
     def of(cls, network: Network, claims: Certificate) -> "Remembered":
@@ -25,7 +26,8 @@ class Remembered(NamedTuple):
         priced = marked(claims.nodes[claims.multipliers.price != 0], network.size)[network.ends]
         branches = np.flatnonzero(listed[:, 0] & listed[:, 1] | priced[:, 0] | priced[:, 1])
         by_bus = claims._replace(nodes=bus_of_node[claims.nodes])
-        return cls(by_bus, (len(node), len(network.ends)), branches, network.y_mutual[branches, 0])
+        interfaces = tuple(network.grid.interfaces.labels.ids[row] for row in claims.interfaces)
+        return cls(by_bus, (len(node), len(network.ends)), branches, network.y_mutual[branches, 0], interfaces)
 
     @property
     def numbers(self) -> int:
@@ -38,7 +40,11 @@ class Remembered(NamedTuple):
         """As they were, unless a branch that they stand on has changed."""
         if not (self.is_of(network) and np.array_equal(network.y_mutual[self.branches, 0], self.admittances)):
             return None
-        return self.claims._replace(nodes=network.topology.node_of_bus[self.claims.nodes])
+        rows = network.grid.interfaces.labels.rows
+        if any(each not in rows for each in self.interfaces):
+            return None
+        interfaces = np.array([rows[each][0] for each in self.interfaces], np.int64)
+        return self.claims._replace(nodes=network.topology.node_of_bus[self.claims.nodes], interfaces=interfaces)
 
     def proof_for(self, network: Network) -> Certificate | None:
         """The matrices do not depend on loads or limits. So the verifier is asked only if a margin is left."""

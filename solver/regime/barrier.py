@@ -13,14 +13,13 @@ import numpy as np
 from solver import trace
 from solver.arrays import Indices, Reals
 from solver.evidence.regime import Regime
-from solver.limits.branch import ANGLE
 from solver.linalg.system import FIXED
 from solver.network.controls import Controls, local_controls
 from solver.network.network import Network
 from solver.regime import sides as side_steps
-from solver.regime.device_system import system_for
+from solver.regime.border import LinearRows, bordered_system
 from solver.regime.effort import Effort
-from solver.regime.equations import actual, evaluate, evaluate_limits, linearized, placed
+from solver.regime.equations import actual, evaluate, linearized, placed
 from solver.regime.linearize import stepped
 from solver.regime.loop import Ray
 from solver.regime.monitor import Monitor
@@ -60,6 +59,8 @@ class Goal:
     limit_price: float = 10.0  # for passing a branch limit
     voltage_price: float = np.inf  # in units of a typical load
     voltage_cost: Reals | float = 0.0  # by node, of each per unit
+    interface_cost: Reals | float = 0.0  # by interface, of its flow
+    linear: LinearRows | None = None
     first_mu: float = 0.5  # in units of a typical load
     last_mu: float = 1e-9
     inset: float = 0.05  # of its range, which the start keeps from each limit
@@ -81,7 +82,6 @@ class Barrier:
         self._coupled = network.ends[network.y_mutual[:, 0] != 0].T.copy()
         self._start_from(start)
         self._lay_out_costs_and_bounds()
-        self._linearize()
 
     def _start_from(self, start: Regime) -> None:
         network, goal, controls = self.network, self.goal, self.goal.controls
@@ -90,25 +90,29 @@ class Barrier:
         point = Regime(vm, start.va, output)
         flows = evaluate(network, controls, actual(network, point))
         self.rows = Monitor(network).update(point, flows.power, threshold=0.0)
-        self._slack = evaluate_limits(network, self.rows, point, flows).value
         # Dear power would take many short steps to give back, so little of it is borrowed at the start.
         price = goal.mismatch_price
         missing, amounts = _missing_power(flows.mismatch.view(np.float64) / price, self.mu / price)
         self._controls = controls.joined(missing)
-        self._system = system_for(network, self._controls)
+        interfaces = network.interfaces
+        self._watched = np.zeros(0, bool) if interfaces is None else interfaces.limited | (goal.interface_cost != 0)
+        self._system = bordered_system(network, self._controls, self._watched, goal.linear)
         self._point = point._replace(controls=np.r_[point.controls, amounts])
-        self._y = np.zeros(2 * network.size + len(self.rows.kind))
+        self._linearize(slack=None)
+        self._y = np.zeros(len(self._b))
 
     def _lay_out_costs_and_bounds(self) -> None:
-        network, goal, rows, columns = self.network, self.goal, self.rows, self._by_column
-        least_flow = np.where(rows.kind == ANGLE, rows.lower, -np.inf)
-        lower = columns(-np.inf, voltage=network.vm_min, control=goal.controls.lower, missing=0, limit=least_flow)
-        upper = columns(np.inf, voltage=network.vm_max, control=goal.controls.upper, limit=rows.upper)
+        network, goal, ranges, columns = self.network, self.goal, self._system.ranges, self._by_column
+        lower = columns(-np.inf, voltage=network.vm_min, control=goal.controls.lower, missing=0, limit=ranges.lower)
+        upper = columns(np.inf, voltage=network.vm_max, control=goal.controls.upper, limit=ranges.upper)
         voltage_price = np.where(network.energised, goal.voltage_price * self._unit, np.inf)
         prices, bounds = columns(np.inf, voltage=voltage_price, limit=goal.limit_price), np.array([lower, upper])
+        if goal.linear is not None:
+            prices[len(prices) - len(goal.linear.price) :] = goal.linear.price
         self._fixed = (upper - lower < NO_RANGE) & np.isinf(prices)
         bounds[:, self._fixed] = np.inf
-        self._cost = columns(0, voltage=goal.voltage_cost, control=goal.cost, missing=goal.mismatch_price)
+        costs = {"control": goal.cost, "interface": (goal.interface_cost * self._watched)[self._watched]}
+        self._cost = columns(0, voltage=goal.voltage_cost, missing=goal.mismatch_price, **costs)
         self._quadratic = columns(0, control=goal.quadratic)
         self._sides = side_steps.centred_sides(self._x(), bounds, np.array([prices, prices]), self.mu)
 
@@ -117,13 +121,15 @@ class Barrier:
         first_control = 2 * self.network.size
         first_missing = first_control + len(self.goal.controls.node)
         first_limit = first_control + len(self._point.controls)
+        first_interface = first_limit + len(self.rows.kind)
         places = {
             "voltage": slice(1, first_control, 2),
             "control": slice(first_control, first_missing),
             "missing": slice(first_missing, first_limit),
             "limit": slice(first_limit, None),
+            "interface": slice(first_interface, first_interface + np.count_nonzero(self._watched)),
         }
-        values = np.full(first_limit + len(self.rows.kind), float(otherwise))
+        values = np.full(first_limit + len(self._slack), float(otherwise))
         for kind, value in by_kind.items():
             values[places[kind]] = value
         return values
@@ -136,10 +142,9 @@ class Barrier:
     @property
     def violations(self) -> Reals:
         """The power that is missing in each balance row, and how far each branch limit is passed."""
-        nodes, value = self.network.size, self._system.limits.value
+        nodes = self.network.size
         given, taken = self._point.controls[-4 * nodes :].reshape(2, -1)
-        passed = np.maximum(value - self.rows.upper, self.rows.lower - value).clip(0)
-        return np.concatenate([np.abs(given - taken - self._b[: 2 * nodes]), passed])
+        return np.concatenate([np.abs(given - taken - self._b[: 2 * nodes]), self._system.ranges.passed])
 
     @property
     def nearly_a_regime(self) -> bool:
@@ -149,7 +154,7 @@ class Barrier:
     @property
     def violated_nodes(self) -> Indices:
         """The node that each entry of `violations` belongs to."""
-        return np.concatenate([np.repeat(np.arange(self.network.size), 2), self._system.limits.near])
+        return np.concatenate([np.repeat(np.arange(self.network.size), 2), self._system.ranges.node])
 
     @property
     def gap(self) -> float:
@@ -167,7 +172,7 @@ class Barrier:
 
     @property
     def ray(self) -> Ray:
-        return Ray(self._y, self.point, self.rows, self._system.limits)
+        return Ray.of(self._system, self._y, self.point, self.rows)
 
     def steps(self, effort: Effort) -> Iterator[int]:
         """Step until the point has settled, and pause after each step."""
@@ -192,11 +197,13 @@ class Barrier:
         point = self._point
         return np.concatenate([np.column_stack([point.va, point.vm]).ravel(), point.controls, self._slack])
 
-    def _linearize(self) -> None:
-        network, system = self.network, self._system
-        system.controls = linearized(network, self._controls, self._point)
-        system.move_to(self._point, evaluate(network, self._controls, actual(network, self._point)), self.rows)
-        self._b = np.concatenate([-system.flows.mismatch.view(np.float64), self._slack - system.limits.value])
+    def _linearize(self, slack: Reals | None) -> None:
+        """At the start, each slack has its row's value."""
+        network, system, point = self.network, self._system, self._point
+        flows = evaluate(network, self._controls, actual(network, point))
+        system.move_to(point, flows, self.rows, linearized(network, self._controls, point))
+        self._slack = system.ranges.value if slack is None else slack
+        self._b = np.concatenate([-flows.mismatch.view(np.float64), self._slack - system.ranges.value])
 
     def _step(self, effort: Effort) -> bool:
         system, mu = self._system, self.mu
@@ -236,8 +243,8 @@ class Barrier:
         point, slack = self._point, self._slack
         allowed = max(self.residual, self.gap, HARMLESS_ERROR * self._unit)
         for _ in range(HALVINGS):
-            self._point, self._slack = stepped(point, length * step), slack + length * step[len(step) - len(slack) :]
-            self._linearize()
+            self._point = stepped(point, length * step)
+            self._linearize(slack + length * step[len(step) - len(slack) :])
             if self.residual <= allowed:
                 return length
             length /= 2

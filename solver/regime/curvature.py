@@ -9,7 +9,7 @@ A current's mutual part has no factor V, so its terms in V drop out.
 
 import numpy as np
 
-from solver.arrays import Indices, Reals
+from solver.arrays import Complexes, Indices, Reals
 from solver.kernels import kernel
 from solver.limits.branch import ANGLE, CURRENT
 from solver.regime.equations import Flows, LimitValues
@@ -18,15 +18,17 @@ from solver.regime.monitor import LimitRows
 
 @kernel
 def curvature_of(
-    ends: Indices, flows: Flows, rows: LimitRows, limits: LimitValues, weights: Reals
+    ends: Indices, flows: Flows, rows: LimitRows, limits: LimitValues, weights: Reals, power_weight: Complexes
 ) -> tuple[Reals, Reals]:
-    """For the Lagrangian weightsᵀ(rows). A branch's block has the from end's rows and the to end's columns."""
+    """For the Lagrangian weightsᵀ(rows), and `power_weight` on the power of each end, which is overwritten.
+
+    A branch's block has the from end's rows and the to end's columns.
+    """
     y_self, shunt = flows.y_self, flows.shunt
     size = len(shunt)
     by_node, by_branch = np.zeros((size, 2, 2)), np.zeros((len(ends), 2, 2))
     price, over_vm = weights[: 2 * size].view(np.complex128), flows.inverse_vm
-    # By branch end: T of the power's mutual part, T of the current's, and w for the power's own part.
-    power_weight, current_term = np.zeros(ends.shape, np.complex128), np.zeros(ends.shape, np.complex128)
+    current_term = np.zeros(ends.shape, np.complex128)  # T of the current's mutual part
     slope = np.empty(4, np.complex128)
     for row in range(len(rows.kind)):
         eta = weights[2 * size + row]

@@ -14,7 +14,7 @@ from solver.network.network import Network
 from solver.regime.curvature import curvature_of
 from solver.regime.equations import Flows, LimitValues
 from solver.regime.monitor import LimitRows
-from solver.regime.system import GridSystem
+from solver.regime.system import Eliminated, GridSystem
 
 VOLTAGES, BALANCES = [0, 1, 4, 5], [2, 3, 6, 7]
 
@@ -40,8 +40,8 @@ class DeviceSystem(GridSystem):
         self._tap_of_branch[self._branches] = np.arange(len(self._taps))
         self._cross, self._own = np.zeros((count, 4)), np.zeros(count)  # the Hessian's entries
 
-    def move_to(self, point: Regime, flows: Flows, rows: LimitRows) -> None:
-        super().move_to(point, flows, rows)
+    def move_to(self, point: Regime, flows: Flows, rows: LimitRows, controls: Controls) -> None:
+        super().move_to(point, flows, rows, controls)
         slopes, vm = flows.device_slopes, flows.vm[self._nodes]
         turn, rise = slopes[self._taps, 0].real, slopes[self._taps, 1:].real
         by_from, by_to = (rise * vm[self._taps]).T
@@ -59,9 +59,9 @@ class DeviceSystem(GridSystem):
         by_current = (rows.kind[own] == CURRENT) * np.abs(self.limits.flow[own]) ** 2 / self.limits.value[own]
         self._slope = (self._gradient * self._direction[tap]).sum(axis=1) + by_current * rise[tap, side]
 
-    def set_curvature(self, y: Reals) -> None:
+    def set_curvature(self, y: Reals, on_power: Reals | None = None) -> None:
         """The branches' own share of the Hessian comes from a network in which each stands alone."""
-        super().set_curvature(y)
+        super().set_curvature(y, on_power)
         flows, own, nodes = self.flows, self._rows, self._nodes[self._taps].ravel()
         end = 2 * self._tap_of_branch[self.rows.end[own] >> 1] + (self.rows.end[own] & 1)
         prices = y[: 2 * self.network.size].reshape(-1, 2)
@@ -71,12 +71,27 @@ class DeviceSystem(GridSystem):
         rows = LimitRows._make(each[own] for each in self.rows)._replace(end=end)
         limits = LimitValues._make(each[own] for each in self.limits)._replace(near=end, far=end ^ 1)
         weights = -np.concatenate([prices[nodes].ravel(), y[2 * self.network.size + own]])
-        by_node, between = curvature_of(np.arange(len(nodes)).reshape(-1, 2), alone, rows, limits, weights)
+        on_ends = np.zeros(mutual.shape, np.complex128) - (0 if on_power is None else on_power[self._branches])
+        by_node, between = curvature_of(np.arange(len(nodes)).reshape(-1, 2), alone, rows, limits, weights, on_ends)
         hessian = np.block([[by_node[0::2], between], [between.swapaxes(1, 2), by_node[1::2]]])
         self._cross[self._taps] = np.einsum("kij,kj->ki", hessian, self._direction)
         self._own[self._taps] = (self._cross[self._taps] * self._direction).sum(axis=1)
         at = self._nodes[self._shunts, 0]
         self._cross[self._shunts, 1] = -2 * (prices[at] * self._balance[self._shunts, :2]).sum(axis=1) / flows.vm[at]
+
+    def device_slopes(self, ends: Indices) -> tuple[Indices, Reals]:
+        columns, slopes = super().device_slopes(ends)
+        slides = self._tap_of_branch[ends >> 1] >= 0
+        device = self._taps[self._tap_of_branch[ends[slides] >> 1]]
+        columns[slides], slopes[slides] = self._columns[device], self._balance[device, 2 * (ends[slides] & 1)]
+        return columns, slopes
+
+    def _eliminated(self, columns: Indices) -> Eliminated:
+        nodes, vectors, give = super()._eliminated(columns)
+        place, device = np.nonzero(columns[:, None] == self._columns)
+        nodes[place], give[place] = self._nodes[device], 1 / self._pivot[device]
+        vectors[place] = (self._column[device] * -give[place, None]).reshape(-1, 2, 4)
+        return Eliminated(nodes, vectors, give)
 
     def _assemble(self, d: Reals, rho: float) -> None:
         super()._assemble(d, rho)

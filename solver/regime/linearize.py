@@ -6,8 +6,8 @@ from solver.arrays import Reals
 from solver.evidence.regime import Regime
 from solver.interior.problem import Problem
 from solver.kernels import kernel
-from solver.regime.equations import Flows
-from solver.regime.monitor import LimitRows
+from solver.network.network import Network
+from solver.regime.border import BorderedSystem
 from solver.regime.system import GridSystem
 
 REACH = 0.9  # of the way to a bound
@@ -20,14 +20,16 @@ EPSILON = 0.03  # ε of (39), as a share of the distance to a bound
 LEAST_EPSILON = 1e-30  # for a variable that stands at a bound
 
 
-def linearize(system: GridSystem, point: Regime, flows: Flows, rows: LimitRows) -> Problem:
-    """Step 0 lies inside the box. A limit that is passed shows in b, as its slack starts inside."""
-    network, controls = system.network, system.controls
-    system.move_to(point, flows, rows)
-    values = np.concatenate([point.controls, system.limits.value])
-    bounds = (np.concatenate([controls.lower, rows.lower]), np.concatenate([controls.upper, rows.upper]))
-    mismatch = flows.mismatch.view(np.float64)
-    return Problem(system, *_box(mismatch, point.vm, network.vm_min, network.vm_max, values, *bounds, len(rows.kind)))
+def linearize(network: Network, system: GridSystem | BorderedSystem, point: Regime) -> Problem:
+    """Of a system that has moved to this point.
+
+    Step 0 lies inside the box. A limit that is passed shows in b, as its slack starts inside.
+    """
+    controls, ranges = network.controls, system.ranges
+    values = np.concatenate([point.controls, ranges.value])
+    bounds = (np.concatenate([controls.lower, ranges.least]), np.concatenate([controls.upper, ranges.most]))
+    mismatch, slacks = system.flows.mismatch.view(np.float64), len(ranges.value)
+    return Problem(system, *_box(mismatch, point.vm, network.vm_min, network.vm_max, values, *bounds, slacks))
 
 
 def stepped(point: Regime, step: Reals) -> Regime:

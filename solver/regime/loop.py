@@ -12,11 +12,12 @@ from solver.evidence.regime import Regime
 from solver.interior.problem import Problem
 from solver.interior.process import start_process
 from solver.network.network import Network
-from solver.regime.device_system import system_for
+from solver.regime.border import BorderedSystem, bordered_system
 from solver.regime.effort import Effort
 from solver.regime.equations import LimitValues, actual, evaluate, linearized, placed
 from solver.regime.linearize import linearize, near_zero, stepped
 from solver.regime.monitor import LimitRows, Monitor
+from solver.regime.system import GridSystem
 
 ACCURACY = 0.5  # of the verifier's tolerance
 MONITOR_FROM = 0.8  # of a limit
@@ -34,6 +35,11 @@ class Ray(NamedTuple):
     point: Regime
     rows: LimitRows
     limits: LimitValues
+    on_interfaces: Reals = np.zeros(0)  # by interface; `y` has them too, at its end
+
+    @classmethod
+    def of(cls, system: GridSystem | BorderedSystem, y: Reals, point: Regime, rows: LimitRows) -> "Ray":
+        return cls(y, point, rows, system.limits, system.on_interfaces(y))
 
 
 Lifter = Callable[[Ray], Certificate | None]
@@ -56,14 +62,13 @@ def run_loop(
 
 
 def _run(network: Network, point: Regime, effort: Effort, lifter: Lifter | None, patience: int) -> Outcome:
-    system, monitor = system_for(network, network.controls), Monitor(network)
+    system, monitor = bordered_system(network, network.controls), Monitor(network)
     least_error, stalled, point = np.inf, 0, placed(network, point)
     for _ in range(LINEARIZATIONS):
         flows = evaluate(network, network.controls, actual(network, point))
-        system.controls = linearized(network, network.controls, point)
         rows = monitor.update(point, flows.power, MONITOR_FROM)
-        problem = linearize(system, point, flows, rows)
-        passed = np.maximum(system.limits.value - rows.upper, rows.lower - system.limits.value).clip(0)
+        system.move_to(point, flows, rows, linearized(network, network.controls, point))
+        problem, passed = linearize(network, system, point), system.ranges.passed
         mismatch = np.abs(problem.b[: 2 * network.size])
         if max(mismatch.max(), passed.max(initial=0)) <= ACCURACY * network.tolerance:
             return Outcome(actual(network, point), converged=True)
@@ -71,7 +76,7 @@ def _run(network: Network, point: Regime, effort: Effort, lifter: Lifter | None,
         least_error, stalled = (error, 0) if error < 0.5 * least_error else (least_error, stalled + 1)
         if stalled >= patience or not np.isfinite(error) or effort.deadline.passed:
             break
-        step = _solve(problem, effort, lambda y: lifter and lifter(Ray(y, point, rows, system.limits)))  # noqa: B023
+        step = _solve(problem, effort, lambda y: lifter and lifter(Ray.of(system, y, point, rows)))  # noqa: B023
         if isinstance(step, Certificate):
             return Outcome(actual(network, point), certificate=step)
         if not np.isfinite(step).all():

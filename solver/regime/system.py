@@ -7,12 +7,15 @@ With y = −r the step's system is symmetric. A control or a slack touches at mo
 eliminating them and the limit rows leaves one 4 x 4 block (θ, V, y_P, y_Q) for each node and branch.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from solver.arrays import Indices, Reals
 from solver.evidence.regime import Regime
 from solver.kernels import kernel
-from solver.linalg import block_ldl
+from solver.limits.branch import ANGLE
+from solver.linalg import block_ldl, border
 from solver.linalg.inertia import negative_eigenvalues
 from solver.network.controls import Controls
 from solver.network.network import Network
@@ -21,12 +24,36 @@ from solver.regime.equations import Flows, LimitValues, evaluate_limits
 from solver.regime.monitor import LimitRows
 
 
+class Ranges(NamedTuple):
+    """By limit row."""
+
+    value: Reals
+    lower: Reals  # its limits
+    upper: Reals
+    least: Reals  # likewise, but finite
+    most: Reals
+    node: Indices  # where it stands
+
+    @property
+    def passed(self) -> Reals:
+        return np.maximum(self.value - self.upper, self.lower - self.value).clip(0)
+
+
+class Eliminated(NamedTuple):
+    """By column: what a unit of its f adds to the block system's right-hand side at two nodes, and 1 / its pivot."""
+
+    nodes: Indices
+    vectors: Reals
+    give: Reals
+
+
 class GridSystem:
     """A StepSystem that moves from one linearization to the next and keeps its memory."""
 
     flows: Flows
     rows: LimitRows
     limits: LimitValues
+    ranges: Ranges
 
     def __init__(self, network: Network, controls: Controls) -> None:
         self.network, self.controls = network, controls
@@ -35,12 +62,25 @@ class GridSystem:
         self._slot_of_row = np.empty(network.size, np.int64)
         self._d, self._rho = np.zeros(0), 0.0
 
-    def move_to(self, point: Regime, flows: Flows, rows: LimitRows) -> None:
-        self.flows, self.rows, self.limits = flows, rows, evaluate_limits(self.network, rows, point, flows)
+    def move_to(self, point: Regime, flows: Flows, rows: LimitRows, controls: Controls) -> None:
+        """`controls` have their gains at this point."""
+        self.flows, self.rows, self.controls = flows, rows, controls
+        self.limits = limits = evaluate_limits(self.network, rows, point, flows)
+        lower = np.where(rows.kind == ANGLE, rows.lower, -np.inf)  # the others are sizes
+        self.ranges = Ranges(limits.value, lower, rows.upper, rows.lower, rows.upper, limits.near)
 
-    def set_curvature(self, y: Reals) -> None:
-        """Add the Hessian of −yᵀ(rows) to D from now on."""
-        self.curvature = curvature_of(self.network.ends, self.flows, self.rows, self.limits, -y)
+    def set_curvature(self, y: Reals, on_power: Reals | None = None) -> None:
+        """Add the Hessian of −yᵀ(rows) to D from now on. `on_power` is what other rows add, on the P of each end."""
+        ends = self.network.ends
+        weights = np.zeros(ends.shape, np.complex128) if on_power is None else 0j - on_power
+        self.curvature = curvature_of(ends, self.flows, self.rows, self.limits, -y, weights)
+
+    def on_interfaces(self, y: Reals) -> Reals:
+        return y[:0]
+
+    def device_slopes(self, ends: Indices) -> tuple[Indices, Reals]:
+        """By branch end: the column of its sliding device, and how its P follows that."""
+        return np.zeros(len(ends), np.int64), np.zeros(len(ends))
 
     def factor(self, d: Reals, rho: float) -> None:
         self._assemble(d, rho)
@@ -56,7 +96,30 @@ class GridSystem:
 
     def is_convex(self) -> bool:
         """Whether the last factorization has the inertia of a minimum."""
-        return negative_eigenvalues(self.network.topology.pattern.column_start, self._blocks) == 2 * self.network.size
+        return self.excess_negatives() == 0
+
+    def excess_negatives(self) -> int:
+        return negative_eigenvalues(self.network.topology.pattern.column_start, self._blocks) - 2 * self.network.size
+
+    def gram(self, columns: Indices, gradient: Reals) -> Reals:
+        """G K⁻¹ Gᵀ for the last factorization, where G is zero but in these columns."""
+        nodes, vectors, give = self._eliminated(columns)
+        used, weights = np.flatnonzero(vectors.any(axis=2)), np.ascontiguousarray(gradient.T)
+        entries = nodes.ravel()[used], vectors.reshape(-1, 4)[used], used // 2
+        product = border.gram(self.network.topology.pattern, self._blocks, *entries, weights)
+        return product + (gradient * give) @ weights if give.any() else product
+
+    def _eliminated(self, columns: Indices) -> Eliminated:
+        controls, first_control = self.controls, 2 * self.network.size
+        nodes, vectors = np.repeat(columns[:, None] // 2, 2, axis=1), np.zeros((len(columns), 2, 4))
+        own, others = np.flatnonzero(columns < first_control), np.flatnonzero(columns >= first_control)
+        vectors[own, 0, columns[own] % 2] = 1
+        rows, give = columns[others] - first_control, np.where(columns < first_control, 0, 1 / self._d[columns])
+        nodes[others, 0], nodes[others, 1] = controls.node[rows], controls.far_node[rows]
+        gain = controls.gain[rows] * give[others]
+        vectors[others, 0, 2], vectors[others, 0, 3] = gain.real, gain.imag
+        vectors[others, 1, 2] = controls.far_gain[rows] * give[others]
+        return Eliminated(nodes, vectors, give)
 
     def solve(self, f: Reals, b: Reals) -> tuple[Reals, Reals]:
         reduced = self._reduced(f, b)

@@ -132,8 +132,15 @@ def _with_room(network: Network, set_points: SetPoints, centre: Regime, step_mw:
     lower, upper = lower + room(by_output, centre.controls - lower), upper - room(by_output, upper - centre.controls)
     turn = np.angle(centre.phasors[network.ends[:, 0]] * centre.phasors[network.ends[:, 1]].conj())[:, None]
     inward = np.array([1, -1])
+    if (interfaces := network.interfaces) is not None:
+        flow, wanted = interfaces.flows(power), np.maximum(step, RATING_ROOM * interfaces.turnover(power))
+        least, most = interfaces.lower, interfaces.upper
+        interfaces = interfaces._replace(
+            lower=least + room(wanted, flow - least), upper=most - room(wanted, most - flow)
+        )
     return dataclasses.replace(
         network,
+        interfaces=interfaces,
         max_s=lowered(network.max_s, power),
         max_i=lowered(network.max_i, current),
         vm_min=low + room(by_voltage, centre.vm - low),

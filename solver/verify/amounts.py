@@ -16,7 +16,9 @@ from solver.verify.margin import margin_terms
 def least_shed_mw(network: Network, certificate: Certificate) -> float:
     """A certificate says nothing once an island that it stands on has lost all its load and gone dark."""
     loads = network.grid.loads
-    touched = network.island[np.append(certificate.nodes, network.ends[certificate.branches])]
+    interfaces = network.grid.interfaces
+    branches = np.append(certificate.branches, interfaces.end[np.isin(interfaces.owner, certificate.interfaces)] // 2)
+    touched = network.island[np.append(certificate.nodes, network.ends[branches])]
     consumed = loads.p_mw.clip(0) * (network.served_loads & loads.consumer)
     by_island = sum_by(network.island[network.load_nodes], consumed, network.size).real
     can_go_dark = np.unique(touched[~network.anchored[touched]])
@@ -46,13 +48,15 @@ def shed_while_energised_mw(network: Network, certificate: Certificate) -> float
 def least_imbalance(network: Network, certificate: Certificate, direction: complex) -> float:
     """In MW or Mvar: with less power than this added in a `direction`, ±1 or ±j, there is still no regime.
 
-    Parts of a proof that no branch or DC line joins are proofs of their own, so their amounts add up.
+    Parts of a proof that no branch, DC line or interface joins are proofs of their own, so their amounts add up.
     """
     if certificate.lemma_count:  # they need not hold once power is added
         return 0.0
     copies = copies_of(network, certificate)
     part, (nodes, terms) = copies.part, margin_terms(network, copies)
-    edges = np.hstack([part.ends[part.y_mutual[:, 0] != 0].T, [part.controls.node, part.controls.far_node]])
+    members, at = copies.members, part.ends.ravel()[copies.members.end]
+    across = [at, at[np.searchsorted(members.row, members.row)]]
+    edges = np.hstack([part.ends[part.y_mutual[:, 0] != 0].T, [part.controls.node, part.controls.far_node], across])
     _, label = connected_components(coo_array((np.ones(edges.shape[1]), edges), (part.size, part.size)))
     price, amount = (copies.multipliers.price / direction).real, 0.0
     for pocket, margin in enumerate(np.bincount(label[nodes], terms)):

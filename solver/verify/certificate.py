@@ -41,6 +41,7 @@ def verify_claims(network: Network, certificate: Certificate) -> Reals:
     margins, size = (np.bincount(copies.node_claim[nodes], each) for each in (terms, np.abs(terms)))
     needed = ROUNDING * size
     np.maximum.at(needed, copies.node_claim, LEAST_MARGIN * np.abs(copies.multipliers.price))
+    np.maximum.at(needed, certificate.interface_claim, LEAST_MARGIN * np.abs(certificate.multipliers.interface))
     for claim in np.flatnonzero(~(margins > needed)).tolist():
         raise RejectedError(f"The margin{_of(claim, count)} is {(margins * unit)[claim]:.3e}, which proves nothing.")
     for claim in np.sort(copies.node_claim[indefinite_rows(copies, of_devices)]):
@@ -55,14 +56,15 @@ def _of(claim: int, count: int) -> str:
 def _normalised(certificate: Certificate) -> tuple[Certificate, Reals]:
     """Each claim with a largest multiplier near 1, and none so small that a product of them could underflow."""
     multipliers, largest = certificate.multipliers, np.zeros(len(certificate.end))
-    owners = (certificate.node_claim, certificate.branch_claim)
-    for claims, arrays in zip(owners, (multipliers.by_node, multipliers.by_branch), strict=True):
+    owners = (certificate.node_claim, certificate.branch_claim, certificate.interface_claim)
+    kinds = (multipliers.by_node, multipliers.by_branch, (multipliers.interface,))
+    for claims, arrays in zip(owners, kinds, strict=True):
         if len(claims):
             np.maximum.at(largest, claims, np.abs(np.hstack([a.reshape(len(claims), -1) for a in arrays])).max(axis=1))
     if not ((largest > SMALLEST) & (largest < LARGEST)).all():
         raise RejectedError("The multipliers are all zero, not finite, or too small or large to compute with.")
     unit = 2 ** np.rint(np.log2(largest))
-    multipliers = multipliers.scaled(*(1 / unit[claims] for claims in owners))
+    multipliers = certificate.weighted(1 / unit)
     for values in multipliers:
         numbers = values.view(np.float64)
         numbers[np.abs(numbers) < NEGLIGIBLE] = 0

@@ -10,22 +10,37 @@ from solver.network.network import Network
 from solver.network.part import Part, part_of
 
 
+class Members(NamedTuple):
+    """Of the interfaces that have a multiplier."""
+
+    end: Indices  # of the copy
+    row: Indices  # of that multiplier
+    weight: Reals
+
+
 class Copies(NamedTuple):
     part: Part
     multipliers: Multipliers
     node_claim: Indices
     bounds: Reals  # by branch, end and bound: what the claim may use, and NaN for the rest
+    interfaces: Indices  # in the network, for each of their multipliers
+    members: Members
 
 
 def copies_of(network: Network, certificate: Certificate) -> Copies:
-    """A priced node brings all its branches and controls along. A copy's key is claim · count + index."""
+    """A priced node brings all its branches and controls along, and an interface its members.
+
+    A copy's key is claim · count + index.
+    """
     size, count, controls = network.size, max(len(network.ends), 1), network.controls
     priced = certificate.multipliers.price != 0
     claims, nodes = certificate.node_claim[priced], certificate.nodes[priced]
 
     listed_branches = certificate.branch_claim * count + certificate.branches
     row, end = _attached(nodes, network.ends.ravel(), size)
-    branch_keys = _distinct(listed_branches, claims[row] * count + end // 2)
+    members = _members(network, certificate)
+    member_keys = certificate.interface_claim[members.row] * count + members.end // 2
+    branch_keys = _distinct(listed_branches, claims[row] * count + end // 2, member_keys)
     branch_claim, branches = np.divmod(branch_keys, count)
 
     choices = max(len(controls.node), 1)
@@ -46,7 +61,16 @@ def copies_of(network: Network, certificate: Certificate) -> Copies:
         multipliers=certificate.multipliers.spread(*rows, shape),
         node_claim=node_claim,
         bounds=_bounds(certificate, branches, branch_claim),
+        interfaces=certificate.interfaces,
+        members=members._replace(end=2 * branch_keys.searchsorted(member_keys) + members.end % 2),
     )
+
+
+def _members(network: Network, certificate: Certificate) -> Members:
+    """With the network's own ends."""
+    given = network.grid.interfaces
+    row, member = np.nonzero(certificate.interfaces[:, None] == given.owner)
+    return Members(given.end[member], row, given.weight[member])
 
 
 def _lemmas_in_force(certificate: Certificate, branches: Indices, claims: Indices) -> Indices:

@@ -6,6 +6,7 @@ from solver.arrays import Complexes, Indices, Reals, weighted
 from solver.grid.curves import FAR
 from solver.network.capability import Capability
 from solver.network.controls import Controls
+from solver.network.interfaces import InterfaceLimits
 from solver.network.network import Network
 from solver.network.part import Part
 from solver.verify.copies import Copies
@@ -28,10 +29,20 @@ def margin_terms(network: Network, copies: Copies) -> tuple[Indices, Reals]:
         (controls.node, -weighted(value, np.where(value > 0, controls.upper, controls.lower))),
         (part.ends, -by_end - weighted(given.implied, implied)),
     ]
+    if network.interfaces is not None:
+        terms.append(_crossing(network.interfaces, copies))
     if network.capability is not None:
         terms.append(_cut_corners(network.controls, network.capability, part.nodes, given.price))
     at, values = (np.concatenate(each, axis=None) for each in zip(*terms, strict=True))
     return at, values
+
+
+def _crossing(interfaces: InterfaceLimits, copies: Copies) -> tuple[Indices, Reals]:
+    """An interface's term stands at its first member."""
+    on_flow, members = copies.multipliers.interface, copies.members
+    limit = np.where(on_flow > 0, interfaces.upper[copies.interfaces], interfaces.lower[copies.interfaces])
+    first = members.end[np.searchsorted(members.row, np.arange(len(on_flow)))]
+    return copies.part.ends.ravel()[first], -weighted(on_flow, limit)
 
 
 def _voltage_support(part: Part, sigma: Reals, drawn: Reals) -> Reals:

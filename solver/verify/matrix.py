@@ -17,6 +17,11 @@ def end_weights(copies: Copies) -> tuple[list[Complexes], Reals]:
     """At each branch end: the terms that multiply S, and what multiplies |I|²."""
     given = copies.multipliers
     on_power = [given.price[copies.part.ends] + given.rating]
+    if len((members := copies.members).end):
+        # Apart by sign, so that the allowance for rounding sees the weights that cancel.
+        weights = given.interface[members.row] * members.weight
+        for share in (weights.clip(0), weights.clip(None, 0)):
+            on_power.append(np.bincount(members.end, share, given.rating.size).reshape(-1, 2))
     for place in range(DISC) if given.box.any() else ():
         bound = np.nan_to_num(copies.bounds[..., place]) * (1, 1j)[place // 2]
         on_power += [given.box[..., place] * ON_POWER[place], -given.box[..., DISC] * bound]

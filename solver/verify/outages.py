@@ -14,13 +14,15 @@ from solver.kernels import inline_kernel, kernel
 from solver.linalg import lanes
 from solver.linalg.lanes import WIDTH, Lanes, above, chosen, in_lane, larger_size, load, root, spread, store
 from solver.network.controls import Controls
+from solver.network.interfaces import InterfaceLimits
 from solver.network.network import TOLERANCE, Dispatch, Network
-from solver.network.outages import ANGLE, CURRENT, OUTPUT, RATING, UNSOLVED, VOLTAGE, Outages, Solutions
+from solver.network.outages import ANGLE, CURRENT, INTERFACE, OUTPUT, RATING, UNSOLVED, VOLTAGE, Outages, Solutions
 
 ALL = 2**WIDTH - 1
 COSINE_ROUNDING = 1e-9
 
 _NO_CURVES = Curves._make([np.zeros(0, np.int64), *np.zeros((3, 0, 0))])
+_NO_INTERFACES = InterfaceLimits._make([*np.zeros((2, 0)), *np.zeros((2, 0), np.int64), np.zeros(0)])
 _Found = list[tuple[float, float, float, float, float, float]]
 
 
@@ -50,6 +52,7 @@ class _Branches(NamedTuple):
     window: Reals
     middle: Complexes  # a turn by the window's middle
     cosine: Reals  # of the angles about it that are surely within
+    interfaces: InterfaceLimits
 
 
 class _Sources(NamedTuple):
@@ -86,7 +89,10 @@ class OutageVerifier:
         cosine = np.where(half < np.pi, np.cos(np.maximum(half, 0)) + COSINE_ROUNDING, -np.inf)
         limits = (np.where(grid.branches.tie[:, None], np.inf, each) for each in (network.max_s, network.max_i))
         columns = network.ends, network.y_self, network.y_mutual, *limits, network.angle_limits
-        self._branches = _Branches._make([*map(np.ascontiguousarray, columns), np.exp(-1j * middle), cosine])
+        interfaces = network.interfaces or _NO_INTERFACES
+        self._branches = _Branches._make(
+            [*map(np.ascontiguousarray, columns), np.exp(-1j * middle), cosine, interfaces]
+        )
 
         curve, curves = np.full(len(network.controls.node), -1), _NO_CURVES
         if (capability := network.capability) is not None:
@@ -117,6 +123,7 @@ def _check(
         _check_voltages(nodes, case, given.voltage[k], vm[k], found)
         _check_branches(branches, case, found)
         _check_what_is_left(branches, case, outages, found)
+        _check_interfaces(branches, case, outages, found)
         _check_sources(sources, case, given.outputs[k], found)
         for node in range(size):
             error = larger_size(load(mismatch, 2 * node), load(mismatch, 2 * node + 1))
@@ -192,7 +199,7 @@ def _draw(mismatch: Reals, node: int, which: int, p: Lanes, q: Lanes) -> None:
 
 @kernel
 def _check_branches(branches: _Branches, case: _Case, found: _Found) -> None:
-    ends, y_self, y_mutual, max_s, max_i, _, middle, cosine = branches
+    ends, y_self, y_mutual, max_s, max_i, _, middle, cosine, _ = branches
     voltage, mismatch, fine = case.voltage, case.mismatch, case.tolerance
     for row, whole in enumerate(case.whole):
         a, b = ends[row, 0], ends[row, 1]
@@ -279,6 +286,36 @@ def _check_what_is_left(branches: _Branches, case: _Case, outages: Outages, foun
             vm = voltage[nodes.row[entry], 2, lane]
             gone = less[entry, 0] + less[entry, 1] * vm + less[entry, 2].conjugate() * vm**2
             _draw(case.mismatch, nodes.row[entry], 1 << lane, spread(-gone.real), spread(-gone.imag))
+
+
+@kernel
+def _check_interfaces(branches: _Branches, case: _Case, outages: Outages, found: _Found) -> None:
+    lower, upper, owner, end, weight = branches.interfaces
+    flow, voltage, opened, used = np.zeros((len(lower), WIDTH)), case.voltage, outages.branches, 0
+    for member in range(len(owner)):
+        row, side = end[member] >> 1, end[member] & 1
+        a, b = branches.ends[row, side], branches.ends[row, 1 - side]
+        e, f, far_e, far_f = (
+            load(voltage, 3 * a),
+            load(voltage, 3 * a + 1),
+            load(voltage, 3 * b),
+            load(voltage, 3 * b + 1),
+        )
+        p, _, _ = _entering(branches.y_self[row, side], branches.y_mutual[row, side], e, f, far_e, far_f)
+        store(flow, owner[member], load(flow, owner[member]) + chosen(case.whole[row], weight[member] * p, 0.0))
+        for lane, outage in enumerate(case.outage):
+            for entry in range(opened.start[outage], opened.start[outage + 1] if outage >= 0 else 0):
+                if opened.row[entry] == row:  # what is left of it may still draw
+                    flow[owner[member], lane] += (
+                        weight[member] * outages.y_self[entry, side].real * voltage[a, 2, lane] ** 2
+                    )
+    for lane, outage in enumerate(case.outage):
+        used |= (outage >= 0) << lane
+    for row in range(len(lower)):
+        total = load(flow, row)
+        low, high = above(lower[row] - total, case.tolerance), above(total - upper[row], case.tolerance)
+        _note(found, case, low & used, INTERFACE, row, False, total, spread(lower[row]))
+        _note(found, case, high & used, INTERFACE, row, True, total, spread(upper[row]))
 
 
 @kernel

@@ -8,7 +8,7 @@ from solver.arrays import Complexes, Reals
 from solver.errors import RejectedError
 from solver.evidence.regime import Regime
 from solver.network.build import positioned
-from solver.network.naming import branch_id, control_id, node_id
+from solver.network.naming import branch_id, control_id, interface_id, node_id
 from solver.network.network import TOLERANCE, Network
 from solver.verify.equations import flows_at, mismatch_at
 from solver.verify.saturation import verify_saturation
@@ -36,10 +36,20 @@ def verify_regime(network: Network, regime: Regime) -> None:
         ("current limit", np.abs(current) - network.max_i, fine, branch_id),
         ("angle limit", _outside_windows(network, voltage), TOLERANCE, branch_id),
     ]
+    if (interfaces := network.interfaces) is not None:
+        flow = _across_interfaces(network, power)
+        checks.append(("limit", np.maximum(interfaces.lower - flow, flow - interfaces.upper), fine, interface_id))
     for what, excess, tolerance, name in checks:
         if not (excess <= tolerance).all():  # so written that NaN fails
             row = int(np.unravel_index(np.argmax(excess), excess.shape)[0])
             raise RejectedError(f"The {what} of {name(network, row)} is missed by {excess.max():.2e} per unit.")
+
+
+def _across_interfaces(network: Network, power: Complexes) -> Reals:
+    given = network.grid.interfaces
+    flow = np.zeros(len(given.labels))
+    np.add.at(flow, given.owner, given.weight * power[given.end // 2, given.end % 2].real)
+    return flow
 
 
 def _outside_curves(network: Network, output: Reals) -> Reals:
@@ -73,6 +83,7 @@ def verify_flows(network: Network, regime: Regime, stated: Stated) -> None:
         "q_to_mvar": mva[:, 1].imag,
         "loading_percent": loading,
         "loss_mw": (lines.loss_mw + lines.loss_share * sent) * network.running_dc_lines,
+        "p_mw": _across_interfaces(network, mva),
     }
     for table, row, field, value in stated:
         allowed = (
