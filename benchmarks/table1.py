@@ -37,7 +37,8 @@ def first_linearization(name: str, scale: float) -> tuple[Any, ...]:
     network = build_network(apply_scenario(pglib.read(name), {"load_scale": scale}))
     point, system = cold_start(network), GridSystem(network, network.controls)
     flows = evaluate(network, network.controls, point)
-    problem = linearize(system, point, flows, Monitor(network).update(point.vm, point.va, flows.power, MONITOR_FROM))
+    system.move_to(point, flows, Monitor(network).update(point, flows.power, MONITOR_FROM), network.controls)
+    problem = linearize(network, system, point)
     rows = (sp.csr_array(system.transposed_times(np.eye(1, len(problem.b), k)[0])[None]) for k in range(len(problem.b)))
     return sp.vstack(list(rows), format="csr"), problem.b, problem.lower, problem.upper
 

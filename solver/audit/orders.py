@@ -94,4 +94,6 @@ def _parts(network: Network) -> tuple[object, ...]:
     gens, lines = network.grid.generators, network.grid.dc_lines
     targets = [each.voltage_control.vm_pu for each in network.grid.devices.values() if each.voltage_control]
     set_points = gens.p_mw, gens.q_mvar, gens.vm_pu, gens.regulated_bus, lines.p_mw, lines.vm_pu, np.array(targets)
-    return *vars(network).values(), *network.controls, *set_points
+    given = network.grid.interfaces
+    interfaces = given.min_p_mw, given.max_p_mw, given.owner, given.end, given.weight
+    return *vars(network).values(), *network.controls, *set_points, *interfaces

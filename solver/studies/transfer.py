@@ -41,9 +41,10 @@ from solver.verdict.search import Depth
 from solver.words import some_of
 
 # Widths are shares of what the interface's members carry in the best regime.
-CLOSED, WORTH_LEMMAS = 2e-3, 0.02
+CLOSED, WORTH_LEMMAS = 2e-3, 5e-3
 BACK_OFF = (1e-7, 1e-5, 1e-3, 0.01, 0.1)  # from a search's end, until the verifier accepts the evidence
-LEMMA_WIDTHS = (0.5, 0.5, 0.5)  # of the bracket, one after the other
+FIRST_MUS = (0.5, 20.0, 0.02, 1e-3)  # the flow has many local maxima, and each of these paths may end in another
+PROBES = 5  # with lemmas, each of which halves the bracket
 # Each stage's share of the time that is left.
 PRESENT_SHARE, RAISING_SHARE, RELAXING_SHARE, LEMMA_SHARE = 0.4, 0.5, 0.7, 0.25
 WHOLE_GRID_SHARE = 0.3  # where outages follow
@@ -186,11 +187,11 @@ class _Search:
             return
         self._raise_to(self._present.regime)
         with self._effort.share(RAISING_SHARE):
-            self._send_the_most()
+            self._send_the_most(from_everywhere=with_lemmas)
         with self._effort.share(RELAXING_SHARE if with_lemmas else 1):
             self._prove()
-        for share in LEMMA_WIDTHS if with_lemmas else ():
-            if not (self._width > WORTH_LEMMAS and self._probe(share)):
+        for _ in range(PROBES if with_lemmas else 0):
+            if not (self._width > WORTH_LEMMAS and self._probe()):
                 break
 
     def results(self) -> tuple[Result | None, Result | None]:
@@ -241,12 +242,14 @@ class _Search:
             self._low, self._size = (flow, regime), interfaces.turnover(power)[self._row] + self._free.usual_load
             self.memory = Decision(regime=regime).added_to(self.memory, self._free)
 
-    def _send_the_most(self) -> None:
+    def _send_the_most(self, from_everywhere: bool = False) -> None:
         """First with the devices where they are; then, if any can move, with those too."""
         assert self._low
         start = self._low[1]
-        if point := self._most(positioned(self._free, start.positions), start):
-            if regime := finished(self._free, point._replace(positions=start.positions), self._effort):
+        fixed = positioned(self._free, start.positions)
+        for first_mu in FIRST_MUS[: None if from_everywhere else 1]:
+            point = self._most(fixed, start, first_mu)
+            if point and (regime := finished(self._free, point._replace(positions=start.positions), self._effort)):
                 self._raise_to(regime)
         loose = loosened(self._free)
         if loose.sliding is None or (point := self._most(loose, with_places(loose, self._low[1]))) is None:
@@ -258,10 +261,18 @@ class _Search:
             if least > self._low[0] and (regime := on_positions(self._network(least), point, self._effort)):
                 self._raise_to(regime)
 
-    def _most(self, network: Network, start: Regime) -> Regime | None:
+    def _most(self, network: Network, start: Regime, first_mu: float = FIRST_MUS[0]) -> Regime | None:
         cost = -1.0 * (np.arange(len(self._grid.interfaces.labels)) == self._row)
         for price in PRICES:
-            goal = Goal(network.controls, np.zeros(len(network.controls.node)), 0.0, price, price, interface_cost=cost)
+            goal = Goal(
+                network.controls,
+                np.zeros(len(network.controls.node)),
+                0.0,
+                price,
+                price,
+                interface_cost=cost,
+                first_mu=first_mu,
+            )
             loop = Barrier(network, goal, start).run(self._effort)
             if loop.nearly_a_regime:
                 self._ray = loop.ray
@@ -277,13 +288,12 @@ class _Search:
         if not network.connected.ravel()[self._grid.interfaces.end[self._grid.interfaces.owner == self._row]].any():
             self._probe_at(self._low[0] + BACK_OFF[2] * self._size)
         free, patch = patch_around(self._free, network.energised), patch_around(network, network.energised)
-        relaxations = [Relaxation(free, voltage, largest) for largest in (ALL_CLIQUES, SMALL_CLIQUES, PAIRS)]
-        for relaxation in relaxations:
-            if self._width > CLOSED and relaxation.expected_seconds < self._effort.deadline.left:
-                if multipliers := relaxation.most_across(self._row, self._effort.deadline):
-                    self._lower_to(network, lifted(patch, multipliers, voltage, own_sigma=True))
-                    if self._width < WORTH_LEMMAS or relaxation is not relaxations[0]:
-                        return
+        for largest in (ALL_CLIQUES, SMALL_CLIQUES, PAIRS) if self._width > CLOSED else ():
+            relaxation, deadline = Relaxation(free, voltage, largest), self._effort.deadline
+            if relaxation.expected_seconds < deadline.left and (found := relaxation.most_across(self._row, deadline)):
+                self._lower_to(network, lifted(patch, found, voltage, own_sigma=True))
+                if self._high is not None:
+                    return
 
     def _lower_to(self, network: Network, draft: Draft) -> None:
         if np.isfinite(draft.margin):
@@ -302,10 +312,10 @@ class _Search:
                 self._high = (flow, certificate)
                 return
 
-    def _probe(self, share: float) -> bool:
+    def _probe(self) -> bool:
         assert self._low
         with self._effort.share(LEMMA_SHARE):
-            return self._probe_at(self._low[0] + share * min(self._width, 1.0) * self._size)
+            return self._probe_at(self._low[0] + min(self._width, 1.0) * self._size / 2)
 
     def _probe_at(self, flow: float) -> bool:
         """Whether a check with this minimum has narrowed the bracket."""

@@ -74,7 +74,8 @@ def test_a_devices_column_is_the_derivative_of_the_rows():
     rows = Monitor(network).update(point, evaluate(network, network.controls, point).power, 0.0)
 
     def values(controls):
-        system.move_to(moved := point._replace(controls=controls), evaluate(network, network.controls, moved), rows)
+        moved = point._replace(controls=controls)
+        system.move_to(moved, evaluate(network, network.controls, moved), rows, network.controls)
         return np.append(system.flows.mismatch.view(float), system.limits.value)
 
     for step in np.eye(len(point.controls))[-3:]:

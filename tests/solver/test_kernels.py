@@ -17,7 +17,7 @@ from solver.linalg.pattern import elimination_ranks, factor_pattern
 from solver.model import build_network
 from solver.regime.curvature import curvature_of
 from solver.regime.equations import evaluate, evaluate_limits
-from solver.regime.linearize import linearize, stepped
+from solver.regime.linearize import stepped
 from solver.regime.monitor import Monitor
 from solver.regime.system import GridSystem
 from tests.support import nets
@@ -52,7 +52,7 @@ class Linearized:
 
     def system_at(self, point):
         system = GridSystem(self.network, self.network.controls)
-        linearize(system, point, evaluate(self.network, self.network.controls, point), self.rows)
+        system.move_to(point, evaluate(self.network, self.network.controls, point), self.rows, self.network.controls)
         return system
 
     def equations(self, step):
@@ -76,7 +76,8 @@ def test_jacobian_matches_finite_differences(at):
 
 def test_hessian_matches_finite_differences(at):
     y, size = -at.rng.uniform(0.1, 1, len(at.a)), 2 * at.network.size
-    by_node, by_branch = curvature_of(at.network.ends, at.system.flows, at.rows, at.system.limits, -y)
+    on_ends = np.zeros(at.network.ends.shape, complex)
+    by_node, by_branch = curvature_of(at.network.ends, at.system.flows, at.rows, at.system.limits, -y, on_ends)
     hessian = np.zeros((size // 2, 2, size // 2, 2))
     for node, block in enumerate(by_node):
         hessian[node, :, node] += block
