@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 from app import logs, records
 from app.errors import BusyError, CrashError, NotFoundError
 from app.monitoring.metrics import Metrics
-from app.storage import grids
+from app.storage import grids, standings
 from app.storage.database import Database
 from app.workers import jobs
 from app.workers.answers import Answer, Question
@@ -31,6 +31,13 @@ class Stored(NamedTuple):
     is_new: bool
     is_changed: bool
     ids: records.IdChanges
+
+
+class Basis(NamedTuple):
+    """What a question about a grid applies to."""
+
+    source: GridSource
+    standing: records.Scenario
 
 
 class Catalogue:
@@ -77,6 +84,10 @@ class Catalogue:
         if revision is None:
             return self.source_of((await self._database.read(grids.current, name)).revision)
         return self.source_of(await self._database.read(grids.revision, name, revision))
+
+    async def basis(self, name: str) -> Basis:
+        grid, standing = await self._database.read(standings.with_grid, name)
+        return Basis(self.source_of(grid.revision), standing)
 
     async def run(self, work: Job[Value], priority: Priority = Priority.WHAT_IF) -> Value:
         """For a job that has no `undecided` to fall back on."""

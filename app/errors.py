@@ -23,6 +23,10 @@ class ConflictError(ServiceError):
     status, code, title = 409, "conflict", "Conflict"
 
 
+class ChangedError(ServiceError):
+    status, code, title = 412, "precondition_failed", "It has changed"
+
+
 class UnauthorizedError(ServiceError):
     status, code, title = 401, "unauthorized", "A key is needed"
 

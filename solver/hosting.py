@@ -1,6 +1,6 @@
 """What a program that hosts the solver needs beside its public names. It may change from release to release."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from solver.checks.checker import Checker
@@ -8,6 +8,7 @@ from solver.checks.description import bus_count, describe
 from solver.checks.known_dispatch import is_dispatch_known
 from solver.checks.result import Progress
 from solver.deadline import Urgency, heed
+from solver.errors import UnknownElementsError
 from solver.formats.archive import with_boundary
 from solver.formats.contingencies import is_contingency_file
 from solver.formats.limits import MAX_BYTES, require_within
@@ -40,8 +41,8 @@ __all__ = [
     "HostedChecker", "Memory", "Progress", "Stage", "Step", "Urgency", "at_least", "bus_count", "called",
     "case_record", "describe", "draw", "elements", "file_bytes", "grid_map", "heed", "identities", "ids_in",
     "is_contingency_file", "is_dispatch_known", "is_table", "prepare", "rank", "read_json", "read_scenario",
-    "require_elements", "require_scenario", "require_within", "severity", "study_cases", "warm_up", "with_boundary",
-    "worst_first",
+    "require_elements", "require_scenario", "require_standing", "require_within", "severity", "study_cases",
+    "warm_up", "with_boundary", "worst_first",
 ]  # fmt: skip
 
 
@@ -84,3 +85,22 @@ def require_elements(grid: Grid, ids: Sequence[str], field: str) -> None:
 
 def require_scenario(grid: Grid, scenario: Mapping[str, Any] | None) -> None:
     apply_scenario(grid, scenario)
+
+
+def require_standing(grid: Grid, standing: Mapping[str, Any], before: Mapping[str, Any]) -> None:
+    """An unknown id is refused, unless the standing scenario `before` has it: its element may be gone only for now."""
+    apply_scenario(grid, {"standing": standing})
+    try:
+        apply_scenario(grid, standing)
+    except UnknownElementsError as error:
+        known = {each[:60] for each in _texts_in({**before, "notes": None})}
+        if unknown := [each for each in error.elements if each[:60] not in known]:
+            raise UnknownElementsError(unknown, str(error.field)) from None
+
+
+def _texts_in(value: object) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, Mapping | list | tuple):
+        for each in value.items() if isinstance(value, Mapping) else value:
+            yield from _texts_in(each)

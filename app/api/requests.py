@@ -35,12 +35,48 @@ class Reach(BaseModel):
     ramp_percent_per_min: float | None = Field(None, ge=0, description="For generators with no ramp of their own.")
 
 
-class Scenario(BaseModel):
-    """Changes to the stored grid, applied in this order."""
+class Selection(BaseModel):
+    """A part of the grid."""
 
-    model_config = _example(
-        {"load_scale": 1.05, "set": {"load:5": {"p_mw": 40, "q_mvar": 10}}, "out_of_service": ["branch:2"]}
-    )
+    model_config = ConfigDict(extra="forbid")
+
+    areas: list[str] | None = None
+    min_kv: float | None = Field(None, ge=0)
+    only: list[str] | None = Field(None, description="No ids but these.")
+    except_: list[str] = Field([], alias="except", description="Ids that are taken out.")
+
+
+class Allowance(BaseModel):
+    """How far every limit may be passed."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    loading_percent: float = Field(0, ge=0)
+    vm_pu: float = Field(0, ge=0)
+
+
+class Member(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    id: str
+    end: Literal["from", "to"] = "from"
+    weight: float = 1
+
+
+class Interface(BaseModel):
+    """Limits on a sum: each member's weight times the P that enters it at its end."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    branches: list[str | Member] | None = Field(None, description="May be left out for one that the grid has.")
+    min_p_mw: float | None = None
+    max_p_mw: float | None = None
+
+
+class Standing(BaseModel):
+    """Changes that are applied before those of every request."""
+
+    model_config = _example({"allow": {"loading_percent": 2}, "monitored": {"except": ["branch:2"]}})
 
     load_scale: float = Field(1, ge=0, description="Multiplies P and Q of every load.")
     set: dict[str, dict[str, float | bool]] = Field({}, description="New values, by element id and field.")
@@ -54,6 +90,25 @@ class Scenario(BaseModel):
     locked: list[str] = Field([], description="What neither a regime nor a plan may move, stop or curtail.")
     reach: Reach | None = None
     ratings: Literal["normal", "emergency"] = "normal"
+    interfaces: dict[str, Interface | None] = Field({}, description="By name. A null removes one that the grid has.")
+    monitored: Literal["all"] | list[str] | Selection | None = Field(None, description="Whose limits count.")
+    dispatchable: Literal["all"] | list[str] | Selection | None = Field(
+        None, description="Other generators keep their P, unless they are references, and other devices stay."
+    )
+    allow: Allowance | None = None
+    notes: dict[str, str] = Field({}, description="Free text, by id. It changes nothing.")
+
+
+class Scenario(Standing):
+    """Changes to the stored grid."""
+
+    model_config = _example(
+        {"load_scale": 1.05, "set": {"load:5": {"p_mw": 40, "q_mvar": 10}}, "out_of_service": ["branch:2"]}
+    )
+
+    standing: Standing | None = Field(
+        None, description="It is applied first, in place of the grid's standing scenario. `{}` asks for none."
+    )
 
 
 if TYPE_CHECKING:  # what a handler gets is the JSON as it was sent

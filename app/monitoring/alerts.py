@@ -8,9 +8,9 @@ import sqlalchemy as sa
 from app.errors import ConflictError
 from app.monitoring import rules
 from app.monitoring.rules import Change, Clock, Status
-from app.records import Notice
+from app.records import Notice, Scenario
 from app.settings import Settings
-from app.storage import events, grids, states
+from app.storage import events, grids, standings, states
 from app.storage.states import PostedState, StoredState
 from app.times import iso, now
 from app.workers.answers import Answer
@@ -41,8 +41,11 @@ def earlier_copy(connection: sa.Connection, state: PostedState) -> StoredState |
     return copy
 
 
-def grid_and_copy(connection: sa.Connection, state: PostedState) -> tuple[grids.StoredGrid, StoredState | None]:
-    return grids.current(connection, state.grid), earlier_copy(connection, state)
+def grid_and_copy(
+    connection: sa.Connection, state: PostedState
+) -> tuple[grids.StoredGrid, Scenario, StoredState | None]:
+    """With the grid's standing scenario between them."""
+    return *standings.with_grid(connection, state.grid), earlier_copy(connection, state)
 
 
 def record_state(

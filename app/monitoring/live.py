@@ -21,7 +21,7 @@ from app.monitoring.recording import LiveState, Recorder, StateReply
 from app.monitoring.rules import Alarm, Status
 from app.monitoring.watch import Watch
 from app.records import IdChanges
-from app.storage import grids, states
+from app.storage import grids, standings, states
 from app.storage.database import STORAGE_ERRORS
 from app.storage.states import PostedState, StoredState
 from app.times import SECOND, now
@@ -60,7 +60,8 @@ class LiveStates:
     async def post(self, posted: PostedState, question: Question, arrived: float) -> StateReply:
         """The reply waits for the proof and the remedy, or until a newer state overtakes this one."""
         self._metrics.future_states.inc(posted.at > now() + FAR_AHEAD)
-        state = await self._admit(posted, question, arrived)
+        async with self._turn(posted.grid) as queue:
+            state = await self._admit(queue, posted, question, arrived)
         if isinstance(state, StoredState):
             result = await self._database.read(states.result_of, state, question.detail)
             return StateReply(result, {"state": {**state.view(), "repeated": True}})
@@ -72,17 +73,30 @@ class LiveStates:
         """The latest state, on a new revision or watch. It is refused if one of its ids now means something else."""
         doubtful = {*ids["removed"], *(each["id"] for each in ids["changed"])} if ids else set()
         self._metrics.changed_ids.inc(len(doubtful))
-        latest = (await self._database.read(grids.current, name)).status.state_id
-        if latest is None:
-            return
-        posted = await self._database.read(states.again, name, latest)
+        async with self._turn(name) as queue:
+            if (latest := (await self._database.read(grids.current, name)).status.state_id) is not None:
+                await self._admit_again(queue, name, latest, doubtful, "the new revision")
+
+    async def follow_the_standing(self, name: str) -> None:
+        """Check the latest state again if it had another standing scenario. Of a failed feed, it is no longer news."""
+        async with self._turn(name) as queue:
+            grid, standing = await self._database.read(standings.with_grid, name)
+            status = grid.status
+            if status.state_id is None or status.rejected or status.staleness(now()) or name in self._health.unstored:
+                return
+            posted = await self._database.read(states.again, name, status.state_id)
+            if posted.under(standing).scenario != await self._database.read(states.scenario_of, name, status.state_id):
+                await self._admit_again(queue, name, status.state_id, set(), "the standing scenario")
+
+    async def _admit_again(self, queue: _Queue, name: str, state_id: int, doubtful: set[str], news: str) -> None:
+        posted = await self._database.read(states.again, name, state_id)
         try:
             if named := [each for each in dict.fromkeys(ids_in(posted.scenario)) if each in doubtful]:
                 raise InputError(f"{', '.join(named)} changed or vanished")
             question = Question(remedy=True, detail="summary", stored=True, as_dispatched=posted.as_dispatched)
-            await self._admit(posted, question, time.monotonic())
+            await self._admit(queue, posted, question, time.monotonic())
         except (InputError, CrashError) as error:
-            why = f"The latest state does not fit the new revision: {error}"
+            why = f"The latest state does not fit {news}: {error}"
             await self._apply(name, functools.partial(rules.on_rejection, at_once=True), why)
 
     @contextlib.asynccontextmanager
@@ -122,30 +136,30 @@ class LiveStates:
         await self._database.write(lambda connection: alerts.apply(connection, self._settings, name, rule, *news))
         self._recorder.news.fire()
 
-    async def _admit(self, posted: PostedState, question: Question, arrived: float) -> LiveState | StoredState:
-        """Return once it is recorded; or the copy that was recorded before."""
-        if self._stopping:
-            raise BusyError(STOPPING)
-        async with self._turn(posted.grid) as queue:
-            grid, copy = await self._database.read(alerts.grid_and_copy, posted)
-            if copy is not None:
-                return copy
-            began = time.monotonic()
-            source = await self._catalogue.for_live_states(grid.revision)
-            # A service that is still starting, or has yet to read the file, has had no time to look.
-            arrived += time.monotonic() - began
-            due = arrived + (grid.status.watch.alarm_within_s or self._settings.alarm_within_s)
-            due = min(due, queue.owed[0]) if queue.owed else due
-            posted = _not_before_the_feed(posted, grid.status)
-            state = LiveState(posted, _as_watched(question, grid.status.watch), source, grid.revision.number)
-            if queue.waiting > BACKLOG:
-                await self._pass_over(state, queue, due)
-            elif rules.is_late(grid.status, posted.at):
-                await self._record_late(state)
-            else:
-                await self._record_by(due, state, queue, grid)
-                queue.owed = queue.owed if queue.owed and queue.owed[1] is state else None
-            self._health.stored(posted.grid)
+    async def _admit(
+        self, queue: _Queue, posted: PostedState, question: Question, arrived: float
+    ) -> LiveState | StoredState:
+        """In its turn. Return once it is recorded; or the copy that was recorded before."""
+        grid, standing, copy = await self._database.read(alerts.grid_and_copy, posted)
+        if copy is not None:
+            return copy
+        began = time.monotonic()
+        source = await self._catalogue.for_live_states(grid.revision)
+        # A service that is still starting, or has yet to read the file, has had no time to look.
+        arrived += time.monotonic() - began
+        due = arrived + (grid.status.watch.alarm_within_s or self._settings.alarm_within_s)
+        due = min(due, queue.owed[0]) if queue.owed else due
+        posted = await asyncio.to_thread(posted.under, standing) if standing else posted
+        posted = _not_before_the_feed(posted, grid.status)
+        state = LiveState(posted, _as_watched(question, grid.status.watch), source, grid.revision.number)
+        if queue.waiting > BACKLOG:
+            await self._pass_over(state, queue, due)
+        elif rules.is_late(grid.status, posted.at):
+            await self._record_late(state)
+        else:
+            await self._record_by(due, state, queue, grid)
+            queue.owed = queue.owed if queue.owed and queue.owed[1] is state else None
+        self._health.stored(posted.grid)
         return state.stored if state.repeated and state.stored else state
 
     async def _record_late(self, state: LiveState) -> None:
@@ -220,6 +234,8 @@ class LiveStates:
 
     @contextlib.asynccontextmanager
     async def _turn(self, grid: str) -> AsyncIterator[_Queue]:
+        if self._stopping:
+            raise BusyError(STOPPING)
         queue = self._queues.setdefault(grid, _Queue())
         queue.waiting += 1
         try:

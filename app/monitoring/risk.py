@@ -16,7 +16,8 @@ from app.monitoring.rules import FORECAST, Findings
 from app.monitoring.watch import Watch
 from app.records import Forecast, Scenario
 from app.settings import Settings
-from app.storage import forecasts, grids, states
+from app.standing import under
+from app.storage import forecasts, grids, standings, states
 from app.storage.database import Database
 from app.times import SECOND, now
 from app.workers.pool import Priority
@@ -47,12 +48,13 @@ class Risks:
     async def post_forecast(self, name: str, scenarios: object) -> Forecast:
         """One at a time for each grid, so that a slow old all-clear cannot end the risk of a newer one."""
         async with self._forecasting.setdefault(name, asyncio.Lock()):
-            grid = await self.database.read(grids.current, name)
+            grid, standing = await self.database.read(standings.with_grid, name)
             source, raised = self.catalogue.source_of(grid.revision), FORECAST in grid.status.risks
             cases = await self.catalogue.run(job(study_cases, source, SHORT_JOB_S, None, None, scenarios))
             if len(cases) > MOST_STEPS:
                 why = f"has {len(cases):,} steps, and a forecast at most {MOST_STEPS}; a study takes more"
                 raise InputError(why, field="scenarios")
+            cases = [case._replace(scenario=under(standing, case.scenario)) for case in cases]
             work = job(assessment.of_forecast, source, _seconds(2 * len(cases)), cases, grid.status.watch, raised)
             forecast = await self.catalogue.run(work)
             await self.record_forecast(name, forecast)

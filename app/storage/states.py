@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
-from app import records
+from app import records, standing
 from app.errors import NotFoundError
 from app.storage import measures
 from app.storage.tables import states
@@ -27,15 +27,26 @@ class PostedState(NamedTuple):
     fresh: bool = True  # else the latest state again, on a new revision
     is_dated: bool = True  # else `at` is when it arrived
     as_dispatched: bool = False
+    took_standing: bool = False
 
     @classmethod
     def of(
         cls, grid: str, at: datetime | None, scenario: records.Scenario, as_dispatched: bool = False
     ) -> "PostedState":
-        text = json.dumps(scenario, sort_keys=True, separators=(",", ":")).encode()
+        text = _text(scenario)
         fingerprint = hashlib.sha256(text).hexdigest()
         moment, packed = stamp(at or datetime.now(UTC)), zlib.compress(text, 1)
         return cls(grid, moment, scenario, fingerprint, packed, is_dated=at is not None, as_dispatched=as_dispatched)
+
+    def under(self, stands: records.Scenario) -> "PostedState":
+        """Its fingerprint stays, so that it is known when it is posted again under another standing scenario."""
+        if (whole := standing.under(stands, self.scenario)) is self.scenario:
+            return self
+        return self._replace(scenario=whole, packed_scenario=zlib.compress(_text(whole), 1), took_standing=True)
+
+
+def _text(scenario: records.Scenario) -> bytes:
+    return json.dumps(scenario, sort_keys=True, separators=(",", ":")).encode()
 
 
 class StoredState(NamedTuple):
@@ -91,6 +102,7 @@ def insert(
         scenario=state.packed_scenario,
         result=packed,
         as_dispatched=state.as_dispatched,
+        took_standing=state.took_standing,
     )
     stored = _state(connection.execute(statement.returning(*_LIGHT)).one())
     measures.insert(connection, stored.id, stored.grid, stored.at, summary)
@@ -108,12 +120,15 @@ def mark_superseded(connection: sa.Connection, state_id: int) -> None:
 
 
 def again(connection: sa.Connection, grid: str, state_id: int) -> PostedState:
-    """A stored state, at the next microsecond that is free."""
+    """A stored state as it was posted, at the next microsecond that is free."""
     at = by_id(connection, grid, state_id).at + 1
     while at_time(connection, grid, at):
         at += 1
-    as_dispatched = _row(connection, grid, state_id, states.c.as_dispatched).as_dispatched
-    posted = PostedState.of(grid, None, scenario_of(connection, grid, state_id), as_dispatched)
+    row = _row(connection, grid, state_id, states.c.as_dispatched, states.c.took_standing)
+    scenario = scenario_of(connection, grid, state_id)
+    posted = PostedState.of(
+        grid, None, standing.without(scenario) if row.took_standing else scenario, row.as_dispatched
+    )
     return posted._replace(at=at, fresh=False, is_dated=True)
 
 

@@ -84,6 +84,7 @@ states = sa.Table(
     _column("result", sa.LargeBinary, nullable=True),
     _column("superseded", sa.Boolean, server_default=sa.false()),
     _column("as_dispatched", sa.Boolean, server_default=sa.false()),  # it was posted so
+    _column("took_standing", sa.Boolean, server_default=sa.false()),  # its scenario's `standing` was the grid's
     sa.UniqueConstraint("grid", "at", name="one_state_at_a_time"),
     sqlite_autoincrement=True,
 )
@@ -103,6 +104,9 @@ measures = sa.Table(
 )
 forecasts = sa.Table(
     "forecasts", metadata, _belongs_to("grid", Name, "grids.name", primary_key=True), _column("body", JsonText)
+)
+standings = sa.Table(
+    "standings", metadata, _belongs_to("grid", Name, "grids.name", primary_key=True), _column("body", JsonText)
 )
 counters = sa.Table("counters", metadata, _column("name", Name, primary_key=True), _column("value", sa.BigInteger))
 probes = sa.Table("probes", metadata, _column("id", Name, primary_key=True), _column("filler", sa.LargeBinary))

@@ -12,7 +12,8 @@ from app.catalogue import SHORT_JOB_S, Catalogue
 from app.errors import NotFoundError
 from app.records import Study, StudyStatus
 from app.settings import Settings
-from app.storage import grids, studies
+from app.standing import under
+from app.storage import standings, studies
 from app.storage.database import Database
 from app.studies.executor import Executor, Plan
 from app.studies.feeding import run_study
@@ -32,11 +33,13 @@ class Studies:
     async def create(
         self, name: str, terms: Terms, contingencies: object, scenarios: object, subsystems: bytes | None = None
     ) -> Study:
-        revision = (await self._database.read(grids.current, name)).revision
-        source, scenario = self._catalogue.source_of(revision), json.loads(terms.scenario)
-        listing = job(study_cases, source, SHORT_JOB_S, scenario, contingencies, scenarios, subsystems)
-        cases = await self._catalogue.run(listing)
-        study = await self._database.write(studies.create, revision, terms, cases, self._settings.queue_limit)
+        grid, standing = await self._database.read(standings.with_grid, name)
+        source, own = self._catalogue.source_of(grid.revision), json.loads(terms.scenario)
+        whole = under(standing, own)
+        base = whole if scenarios is None else own  # scenarios go with no base, and each is given the standing one
+        listing = job(study_cases, source, SHORT_JOB_S, base, contingencies, scenarios, subsystems)
+        cases, terms = await self._catalogue.run(listing), terms._replace(scenario=json.dumps(whole))
+        study = await self._database.write(studies.create, grid.revision, terms, cases, self._settings.queue_limit)
         self.changed.fire()
         return study
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import solver
 from app.encoding import to_json
+from app.records import Scenario
 from solver import records
 from solver.hosting import Algorithm, Depth, Memory, Progress
 
@@ -22,6 +23,7 @@ class Question(NamedTuple):
     depth: Depth = Depth.THOROUGH
     if_dispatch_is_known: bool = False  # then it is checked as dispatched
     verdict_only: bool = False  # whatever would follow is left to a later job
+    standing: Scenario | None = None  # for a scenario that only the worker reads
 
 
 class Answer(NamedTuple):

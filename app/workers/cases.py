@@ -3,11 +3,14 @@
 The service is one process, so whatever it did for each record would limit what more workers can give.
 """
 
+import functools
 import json
 import time
 from typing import NamedTuple
 
 from app.encoding import from_json, to_ascii_json
+from app.records import Scenario
+from app.standing import KEY, under, without
 from app.workers.grids import Recent
 from app.workers.profiles import is_packed, unpacked
 from solver import Grid
@@ -63,13 +66,14 @@ class OpenCase(NamedTuple):
 
 def advance(grid: Grid, terms: Terms, batch: list[OpenCase]) -> list[Standing]:
     """Take the first of the cases through the stage that they all wait for: as many as fit the batch's time."""
-    runner = _runner(grid, terms)
+    standing_scenario = _standing_in(terms.scenario)
+    runner = _runner(grid, terms if batch[0].case.outage else terms._replace(scenario="null"))
     end = time.monotonic() + BATCH_S
     # A profile's steps are large once they are unpacked, so only one is at a time.
     groups = [[each] for each in batch] if any(is_packed(each.case) for each in batch) else [batch]
     standings: list[Standing] = []
     for group in groups:
-        steps = runner.advance([_step(each) for each in group], end - time.monotonic())
+        steps = runner.advance([_step(each, standing_scenario) for each in group], end - time.monotonic())
         standings += map(_standing, steps)
         if time.monotonic() > end:
             break
@@ -84,9 +88,18 @@ def _runner(grid: Grid, terms: Terms) -> CaseRunner:
     return runner
 
 
-def _step(waiting: OpenCase) -> Step:
+@functools.lru_cache(4)
+def _standing_in(scenario: str) -> Scenario | None:
+    return (json.loads(scenario) or {}).get(KEY)
+
+
+def _step(waiting: OpenCase, standing_scenario: Scenario | None) -> Step:
     stage, row, spent_ms = waiting.standing
-    return Step(unpacked(waiting.case), stage, row.record() if row else None, spent_ms)
+    case = unpacked(waiting.case)
+    if standing_scenario and isinstance(case.scenario, dict):  # an outage's base has it already
+        once = without(case.scenario) if case.outage else under(standing_scenario, case.scenario)
+        case = case._replace(scenario=once)
+    return Step(case, stage, row.record() if row else None, spent_ms)
 
 
 def _standing(step: Step) -> Standing:

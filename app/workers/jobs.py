@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import solver
-from app.encoding import to_json
+from app.encoding import to_ascii_json, to_json
 from app.records import Scenario, Verification
+from app.standing import KEY, under
 from app.workers.answers import Answer, Question
 from app.workers.grids import Recent
 from solver import Grid, InputError, hosting
@@ -18,9 +19,12 @@ from solver.hosting import (
     read_json,
     read_scenario,
     require_scenario,
+    require_standing,
+    require_within,
 )
 from solver.records import Description, Detail
 
+MOST_STANDING_BYTES = 4 * 2**20  # every state keeps a copy
 _maps: Recent[tuple[Grid, bytes]] = Recent(4)
 
 
@@ -32,7 +36,7 @@ def check(
     after: Progress | None = None,
 ) -> Iterator[Answer]:
     checker = HostedChecker(grid, memory, question.depth)
-    changes = read_scenario(grid, scenario) if isinstance(scenario, bytes) else scenario
+    changes = under(question.standing, read_scenario(grid, scenario)) if isinstance(scenario, bytes) else scenario
     as_dispatched = question.as_dispatched or (question.if_dispatch_is_known and is_dispatch_known(grid, changes))
     for result in checker.stages(
         changes,
@@ -63,29 +67,45 @@ def draw(grid: Grid) -> bytes:
     return drawn
 
 
-def scenario_of(grid: Grid, table: bytes) -> Scenario:
+def scenario_of(grid: Grid, table: bytes, standing: Scenario) -> Scenario:
     if (scenario := read_scenario(grid, table)) is None:
         raise InputError("is empty", field="scenario")
-    require_scenario(grid, scenario)
+    require_scenario(grid, under(standing, scenario))
     return scenario
 
 
-def state_of(grid: Grid, table: bytes) -> Scenario | None:
+def standing_of(grid: Grid, body: bytes, before: Scenario) -> Scenario:
+    if (standing := read_scenario(grid, body, "the standing scenario")) is None:
+        raise InputError("is empty; send {} for none", field=KEY)
+    require_standing(grid, standing, before)
+    require_within(len(to_ascii_json(standing)), MOST_STANDING_BYTES, "bytes in a standing scenario")
+    return standing
+
+
+def state_of(grid: Grid, table: bytes, standing: Scenario) -> Scenario | None:
     """Unknown ids are refused here, so that the service never holds a scenario that is larger than its grid."""
     scenario = read_scenario(grid, table, is_live=True)
-    require_scenario(grid, scenario)
+    require_scenario(grid, under(standing, scenario))
     return scenario
 
 
-def verify(grid: Grid, body: bytes) -> Verification:
+def state_named_in(body: bytes) -> tuple[int, str] | None:
+    """The id and the time of the stored state whose result is to be verified, if it says so."""
+    match read_json(body, "the body"):
+        case {"result": {"state": {"id": int(number), "at": str(at)}}} if 0 <= number < 2**62:
+            return number, at
+    return None
+
+
+def verify(grid: Grid, body: bytes, standing: Scenario | None) -> Verification:
     request = read_json(body, "the body")
     if not isinstance(request, dict) or not {"result"} <= set(request) <= {"scenario", "result"}:
         raise InputError("expected an object with `result`, and `scenario` if there was one")
-    valid, detail = solver.verify(grid, request["result"], request.get("scenario"))
+    valid, detail = solver.verify(grid, request["result"], under(standing, request.get("scenario")))
     return {"valid": valid, "detail": detail}
 
 
-def margin(grid: Grid, body: bytes, time_limit_s: float, detail: Detail) -> bytes:
-    scenario = read_scenario(grid, body)
+def margin(grid: Grid, body: bytes, standing: Scenario, time_limit_s: float, detail: Detail) -> bytes:
+    scenario = under(standing, read_scenario(grid, body))
     loads = scenario.pop("loads", None) if isinstance(scenario, dict) else None
     return to_json(solver.margin(grid, scenario, loads=loads, time_limit_s=time_limit_s).to_dict(detail))

@@ -48,6 +48,7 @@ def test_every_operation_answers_as_its_schema_says(server, name):
         webhook = f"/v1/webhooks/{call('post', '/v1/webhooks', json={'url': receiver.url})['id']}"
         call("put", grid, content=VALLEY)
         call("put", f"{grid}/watch", json={"min_margin_percent": 90})
+        call("put", f"{grid}/standing", json={"movable": "none"})
         call("post", f"{grid}/states", json={})
         eventually(lambda: server.events(name))
         call("post", f"{grid}/forecast", json={"scenarios": [STORM]})
@@ -60,7 +61,7 @@ def test_every_operation_answers_as_its_schema_says(server, name):
         study = call("post", f"{grid}/studies", json={"contingencies": "n-1"})
         server.finished(study)
         study = f"/v1/studies/{study['id']}"
-        for path in ("states", f"states/{state['state']['id']}", "watch", "file", "studies"):
+        for path in ("states", f"states/{state['state']['id']}", "watch", "standing", "file", "studies"):
             call("get", f"{grid}/{path}")
         for path in (
             "elements",
@@ -86,6 +87,6 @@ def test_every_operation_answers_as_its_schema_says(server, name):
             f"{study}/cases/0",
         ):
             call("get", path)
-        for path in (study, webhook, f"{grid}/forecast", grid):
+        for path in (study, webhook, f"{grid}/forecast", f"{grid}/standing", grid):
             call("delete", path)
     assert call.seen == call.operations()

@@ -1,5 +1,6 @@
 """Questions about a grid that change nothing."""
 
+import contextlib
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
@@ -8,10 +9,15 @@ from app import records
 from app.api.inputs import CheckOptions, DetailOptions, FileCheckOptions, GridName, Parts, body_of, files_of, model_of
 from app.api.openapi import TAKES_TABLE, reply, takes, takes_grid
 from app.api.requests import DiagramRequest, MarginRequest, Scenario, VerifyRequest
-from app.catalogue import SHORT_JOB_S
+from app.catalogue import SHORT_JOB_S, Basis
+from app.errors import NotFoundError
+from app.service import Service
+from app.standing import KEY, under
+from app.storage import states
+from app.times import iso
 from app.workers import jobs
 from app.workers.grids import GridSource
-from app.workers.process import job
+from app.workers.process import Job, job
 from solver.hosting import MAX_BYTES, draw
 from solver.records import Diagram, Margin, Result
 
@@ -31,17 +37,30 @@ async def check_a_scenario(
     name: GridName, request: Request, options: Annotated[CheckOptions, Query()], service: Parts
 ) -> Response:
     """A what-if. It raises no alert. The body may also be a CSV or Excel table."""
-    source = await service.catalogue.source(name)
-    return reply((await service.catalogue.check(source, await body_of(request), options.question())).body)
+    source, standing = await service.catalogue.basis(name)
+    question = options.question()._replace(standing=standing)
+    return reply((await service.catalogue.check(source, await body_of(request), question)).body)
 
 
 @router.post("/v1/grids/{name}/verify", response_model=records.Verification, openapi_extra=takes(VerifyRequest))
 async def verify_a_result(
     name: GridName, request: Request, service: Parts, revision: Annotated[int | None, Query(ge=1, lt=2**31)] = None
 ) -> Response:
-    """By the verifier alone."""
-    source = await service.catalogue.source(name, revision)
-    return reply(await service.catalogue.run(job(jobs.verify, source, SHORT_JOB_S, await body_of(request, MAX_BYTES))))
+    """By the verifier alone. A result with its `state` is held against the grid and the standing scenario of that."""
+    body = await body_of(request, MAX_BYTES)
+    source, standing = await _basis_of_result(service, name, revision, body)
+    return reply(await service.catalogue.run(job(jobs.verify, source, SHORT_JOB_S, body, standing)))
+
+
+async def _basis_of_result(service: Service, name: str, revision: int | None, body: bytes) -> Basis:
+    standing = (await service.catalogue.basis(name)).standing
+    named: tuple[int, str] | None = await service.catalogue.run(Job(jobs.state_named_in, None, (body,), SHORT_JOB_S))
+    if named is not None:
+        with contextlib.suppress(NotFoundError):  # it is of another grid or service, or has been forgotten
+            if iso((state := await service.database.read(states.by_id, name, named[0])).at) == named[1]:
+                standing = (await service.database.read(states.scenario_of, name, state.id)).get(KEY) or {}
+                revision = revision or state.revision
+    return Basis(await service.catalogue.source(name, revision), standing)
 
 
 @router.post("/v1/grids/{name}/margin", response_model=Margin, openapi_extra=takes(MarginRequest, required=False))
@@ -49,21 +68,22 @@ async def find_the_margin(
     name: GridName, request: Request, options: Annotated[DetailOptions, Query()], service: Parts
 ) -> Response:
     """How far the scenario's load can grow: a regime at one scale, and a proof at a larger one."""
-    source, seconds = await service.catalogue.source(name), options.time_limit_s
-    work = job(jobs.margin, source, seconds + 1, await body_of(request), seconds, options.detail)
+    (source, standing), seconds = await service.catalogue.basis(name), options.time_limit_s
+    work = job(jobs.margin, source, seconds + 1, await body_of(request), standing, seconds, options.detail)
     return reply(await service.catalogue.run(work))
 
 
 @router.post("/v1/grids/{name}/scenario", response_model=Scenario, openapi_extra=TAKES_TABLE)
 async def read_a_table(name: GridName, request: Request, service: Parts) -> Response:
     """The scenario that a CSV or Excel table stands for, if it fits the grid. Nothing is solved or stored."""
-    source = await service.catalogue.source(name)
-    return reply(await service.catalogue.run(job(jobs.scenario_of, source, SHORT_JOB_S, await body_of(request))))
+    source, standing = await service.catalogue.basis(name)
+    work = job(jobs.scenario_of, source, SHORT_JOB_S, await body_of(request), standing)
+    return reply(await service.catalogue.run(work))
 
 
 @router.post("/v1/grids/{name}/diagram", response_model=Diagram, openapi_extra=takes(DiagramRequest))
 async def draw_a_region(name: GridName, request: Request, service: Parts) -> Response:
     """The busbars and branches nearest to some elements."""
-    source, body = await service.catalogue.source(name), await model_of(request, DiagramRequest)
-    work = job(draw, source, SHORT_JOB_S, body.scenario, body.focus, body.most_nodes)
+    (source, standing), body = await service.catalogue.basis(name), await model_of(request, DiagramRequest)
+    work = job(draw, source, SHORT_JOB_S, under(standing, body.scenario), body.focus, body.most_nodes)
     return reply(await service.catalogue.run(work))

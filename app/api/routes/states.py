@@ -43,8 +43,8 @@ async def post_a_state(
     arrived = time.monotonic()
     async with service.live.noting_failures(name):
         if await asyncio.to_thread(is_table, content := await body_of(request)):
-            source = await service.catalogue.source(name)
-            work = job(jobs.state_of, source, SHORT_JOB_S, content)
+            source, standing = await service.catalogue.basis(name)
+            work = job(jobs.state_of, source, SHORT_JOB_S, content, standing)
             body = StateRequest(at=None, scenario=await service.catalogue.run(work, Priority.TIGHT))
         else:
             body = await model_in(content, StateRequest)
