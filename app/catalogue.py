@@ -2,11 +2,14 @@
 
 import asyncio
 import contextlib
+import dataclasses
+from collections import deque
 from typing import NamedTuple, TypeVar
 
 from app import logs, records
 from app.errors import BusyError, CrashError, NotFoundError
 from app.monitoring.metrics import Metrics
+from app.snapshots.files import Files
 from app.storage import grids, standings
 from app.storage.database import Database
 from app.workers import jobs
@@ -14,13 +17,15 @@ from app.workers.answers import Answer, Question
 from app.workers.grids import GridSource, Recent, key_of
 from app.workers.pool import Pool, Priority
 from app.workers.process import Job, OverrunError, job, staged_job
-from solver import DefaultLimits, InputError
+from solver import DefaultLimits, InputError, TooLargeError
 from solver.hosting import Memory, Progress
+from solver.records import Description
 
 Value = TypeVar("Value")
 KEPT_MEMORIES = 1000
 KEPT_NUMBERS = 12_000_000
 KEPT_GRID_BYTES = 400_000_000
+KEPT_SNAPSHOTS = 3  # of each grid, so that a feed's old ones do not crowd out other grids
 SMALL_GRID = 200  # buses: its whole quick search fits into a first look
 SHORT_JOB_S = 60.0
 STOPPED = "The solve was stopped at the time limit."
@@ -44,15 +49,18 @@ class Catalogue:
     def __init__(self, database: Database, pool: Pool, metrics: Metrics) -> None:
         self._database, self._pool, self._metrics = database, pool, metrics
         self._memories: Recent[Memory] = Recent(KEPT_MEMORIES, lambda memory: memory.numbers, KEPT_NUMBERS)
-        self._packed: Recent[bytes] = Recent(KEPT_MEMORIES, len, KEPT_GRID_BYTES)
+        self._packed: Recent[jobs.Packed] = Recent(KEPT_MEMORIES, lambda packed: len(packed.grid), KEPT_GRID_BYTES)
+        self._snapshots: Recent[deque[str | None]] = Recent(KEPT_MEMORIES)  # the keys of the latest, by grid
+        self.files = Files(database)
 
     async def store(self, name: str, content: bytes, defaults: DefaultLimits) -> Stored:
         key = await asyncio.to_thread(key_of, content, defaults)
         reading = await self._read(GridSource(key, defaults, lambda: content))
         ids: records.IdChanges = {"changed": [], "removed": []}
         with contextlib.suppress(NotFoundError, InputError):  # no revision before, or one that is now refused
-            if (before := await self.source(name)).key != key:
-                ids = _id_changes((await self._read(before)).identities, reading.identities)
+            present = (await self._database.read(grids.current, name)).revision
+            if (await self._database.read(grids.latest_put, present)).key != key:
+                ids = _id_changes((await self._read(self.source_of(present))).identities, reading.identities)
         known = await self._database.read(grids.revision_number, name)
         new = await self._database.patient.write(grids.store, name, content, key, defaults, reading.description)
         grid = await self._database.read(grids.current, name)
@@ -60,14 +68,43 @@ class Catalogue:
 
     async def for_live_states(self, revision: grids.Revision) -> GridSource:
         """Reading a file can take seconds, so it is not left to the worker that all first looks wait for."""
-        source = self.source_of(revision)
-        if revision.description["buses"] > SMALL_GRID:
-            self._pool.reserve_for_tight_states()
-        if source.packed is None:
+        if (source := self.source_of(revision)).packed is None:
+            self._reserve_for(revision.description)
             await self._read(source, Priority.TIGHT)
+        await self._ready_for(revision.description)
+        return self.source_of(revision)
+
+    async def read_snapshot(self, source: GridSource, before: grids.Revision) -> tuple[GridSource, Description]:
+        """It is read once, and starts from what the live states of the revision before it have found."""
+        self._reserve_for(before.description)
+        memory, earlier = self._memories.get((before.key, True)), self._packed.get(before.key)
+        work = job(jobs.read_snapshot, source, SHORT_JOB_S, memory, earlier.rows if earlier else None)
+        try:
+            description, packed, memory = await self._pool.run(work, Priority.TIGHT)
+        except OverrunError:  # a refusal, since a feed would try a 503 again for ever
+            raise TooLargeError("the snapshot could not be read within the time limit") from None
+        self._forget_older_than(before.grid, source.key)
+        self._packed.put(source.key, packed)
+        self._memories.put((source.key, True), memory)
+        await self._ready_for(description)
+        return dataclasses.replace(source, packed=packed.grid), description
+
+    def _forget_older_than(self, name: str, newest: str | None) -> None:
+        keys = self._snapshots.put(name, self._snapshots.get(name) or deque())
+        keys.append(newest)
+        if len(keys) > KEPT_SNAPSHOTS and (oldest := keys.popleft()) not in keys:
+            self._packed.drop(oldest)
+            for live in (True, False):
+                self._memories.drop((oldest, live))
+
+    def _reserve_for(self, description: Description) -> None:
+        if description["buses"] > SMALL_GRID:
+            self._pool.reserve_for_tight_states()
+
+    async def _ready_for(self, description: Description) -> None:
+        self._reserve_for(description)
         while not self._pool.ready and not self._pool.closed:
             await asyncio.sleep(0.02)
-        return self.source_of(revision)
 
     async def _read(self, source: GridSource, priority: Priority = Priority.WHAT_IF) -> jobs.Reading:
         reading = await self.run(job(jobs.read, source, SHORT_JOB_S), priority)
@@ -75,10 +112,8 @@ class Catalogue:
         return reading
 
     def source_of(self, revision: grids.Revision) -> GridSource:
-        def content() -> bytes:
-            return self._database.patient.read_now(grids.content, revision.grid, revision.key)
-
-        return GridSource(revision.key, revision.defaults, content, self._packed.get(revision.key))
+        grid = packed.grid if (packed := self._packed.get(revision.key)) else None
+        return GridSource(revision.key, revision.defaults, lambda: self.files.content(revision), grid)
 
     async def source(self, name: str, revision: int | None = None) -> GridSource:
         if revision is None:

@@ -126,6 +126,8 @@ class StoredGrid(Description):
     name: str
     revision: int
     stored_at: str
+    snapshot_at: str | None
+    """The time of this revision, if it is a snapshot."""
     watch: Watch
     live: Live
     ids: NotRequired[IdChanges]
@@ -145,6 +147,8 @@ class State(Record):
     at: str
     received_at: str
     revision: int
+    snapshot: bool
+    """It is a whole snapshot, whose file is its `revision`."""
     late: bool
     superseded: bool
     """A newer state came before its search had ended."""

@@ -5,9 +5,9 @@ import ipaddress
 import math
 import os
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, SecretStr, field_validator
+from pydantic import Field, SecretStr, field_validator, model_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 Positive = Annotated[float, Field(gt=0, le=1e6)]
@@ -38,11 +38,14 @@ class Settings(BaseSettings):
     database_timeout_s: Positive = 3
     retention_days: Positive = 30
     regime_retention_hours: Positive = 24
+    snapshot_retention_hours: Positive = 24
     webhook_hosts: Annotated[list[str], NoDecode] = []
     webhook_timeout_s: Positive = 5
     webhook_proxy: SecretStr | None = None
     stale_after_s: Positive = 60
     alarm_within_s: Positive = 1
+    snapshot_stale_after_s: Positive = 660  # of a five-minute feed, two are missing by then
+    snapshot_alarm_within_s: Positive = 10  # small beside five minutes, and spares a large grid an alarm for being slow
     clear_after_s: float = Field(0, ge=0, le=1e6)
     workers: int = Field(default_factory=lambda: min(usable_cores(), 8), ge=1, le=256)
     queue_limit: int = Field(64, ge=1)
@@ -59,6 +62,14 @@ class Settings(BaseSettings):
     @classmethod
     def _upper_case(cls, value: Any) -> Any:
         return value.upper() if isinstance(value, str) else value
+
+    @model_validator(mode="after")
+    def _snapshots_follow_states(self) -> Self:
+        """Whoever sets a time for all states means it for snapshots too."""
+        for name in ("stale_after_s", "alarm_within_s"):
+            if name in self.model_fields_set and f"snapshot_{name}" not in self.model_fields_set:
+                setattr(self, f"snapshot_{name}", getattr(self, name))
+        return self
 
     @property
     def is_unprotected(self) -> bool:

@@ -14,6 +14,7 @@ from solver.formats.contingencies import is_contingency_file
 from solver.formats.limits import MAX_BYTES, require_within
 from solver.formats.read import file_bytes
 from solver.formats.saved import UNBALANCED
+from solver.formats.snapshot import Export
 from solver.formats.tables.scenarios import read_scenario
 from solver.formats.tables.sheet import is_table
 from solver.formats.text import read_json
@@ -28,6 +29,7 @@ from solver.studies.cases import Case, study_cases
 from solver.studies.records import RANKS, case_record, rank, severity, worst_first
 from solver.studies.runner import CaseRunner, Stage, Step
 from solver.studies.study import CASE_TIME_LIMIT_S
+from solver.verdict.carry import Rows, carried
 from solver.verdict.memory import Memory
 from solver.verdict.search import Depth
 from solver.views.diagram import diagram
@@ -37,12 +39,51 @@ from solver.warm_up import warm_up
 from solver.words import at_least, called
 
 __all__ = [
-    "CASE_TIME_LIMIT_S", "MAX_BYTES", "RANKS", "UNBALANCED", "Algorithm", "Case", "CaseRunner", "Depth",
-    "HostedChecker", "Memory", "Progress", "Stage", "Step", "Urgency", "at_least", "bus_count", "called",
-    "case_record", "describe", "draw", "elements", "file_bytes", "grid_map", "heed", "identities", "ids_in",
-    "is_contingency_file", "is_dispatch_known", "is_table", "prepare", "rank", "read_json", "read_scenario",
-    "require_elements", "require_scenario", "require_standing", "require_within", "severity", "study_cases",
-    "warm_up", "with_boundary", "worst_first",
+    "CASE_TIME_LIMIT_S",
+    "MAX_BYTES",
+    "RANKS",
+    "UNBALANCED",
+    "Algorithm",
+    "Case",
+    "CaseRunner",
+    "Depth",
+    "Export",
+    "HostedChecker",
+    "Memory",
+    "Progress",
+    "Rows",
+    "Stage",
+    "Step",
+    "Urgency",
+    "at_least",
+    "bus_count",
+    "called",
+    "carried",
+    "case_record",
+    "describe",
+    "draw",
+    "elements",
+    "file_bytes",
+    "grid_map",
+    "heed",
+    "identities",
+    "ids_in",
+    "is_contingency_file",
+    "is_dispatch_known",
+    "is_table",
+    "prepare",
+    "rank",
+    "read_json",
+    "read_scenario",
+    "require_elements",
+    "require_scenario",
+    "require_standing",
+    "require_within",
+    "severity",
+    "study_cases",
+    "warm_up",
+    "with_boundary",
+    "worst_first",
 ]  # fmt: skip
 
 

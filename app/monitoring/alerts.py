@@ -10,7 +10,8 @@ from app.monitoring import rules
 from app.monitoring.rules import Change, Clock, Status
 from app.records import Notice, Scenario
 from app.settings import Settings
-from app.storage import events, grids, standings, states
+from app.storage import events, grids, snapshots, standings, states
+from app.storage.snapshots import NewSnapshot
 from app.storage.states import PostedState, StoredState
 from app.times import iso, now
 from app.workers.answers import Answer
@@ -21,7 +22,8 @@ Rule = Callable[[Status, Clock, *News], Change]
 
 def apply(connection: sa.Connection, settings: Settings, name: str, rule: Rule[*News], *news: *News) -> None:
     status = grids.locked(connection, name)
-    changed, notices = rule(status, Clock(now(), settings.stale_after_s, settings.clear_after_s), *news)
+    clock = Clock(now(), settings.stale_after_s, settings.clear_after_s, settings.snapshot_stale_after_s)
+    changed, notices = rule(status, clock, *news)
     if changed != status:
         grids.save_status(connection, name, changed)
     for notice in notices:
@@ -49,15 +51,24 @@ def grid_and_copy(
 
 
 def record_state(
-    connection: sa.Connection, settings: Settings, state: PostedState, revision: int, answer: Answer, tells: bool = True
+    connection: sa.Connection,
+    settings: Settings,
+    state: PostedState,
+    revision: int | NewSnapshot,
+    answer: Answer,
+    tells: bool = True,
 ) -> tuple[StoredState, bool]:
     """The stored state, and whether it was there already. One that `tells` nothing was overtaken unchecked."""
     late = rules.is_late(grids.locked(connection, state.grid), state.at)
     if (copy := earlier_copy(connection, state)) is not None:
         return copy, True
+    if isinstance(revision, NewSnapshot):
+        revision = snapshots.insert(connection, state.grid, state.at, late, revision)
     stored = states.insert(connection, state, revision, late, answer.summary, answer.packed)
     result = answer.summary if tells else None
-    apply(connection, settings, state.grid, rules.on_state, stored.id, stored.at, result, state.fresh)
+    apply(
+        connection, settings, state.grid, rules.on_state, stored.id, stored.at, result, state.fresh, state.is_snapshot
+    )
     return stored, False
 
 

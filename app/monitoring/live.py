@@ -21,11 +21,14 @@ from app.monitoring.recording import LiveState, Recorder, StateReply
 from app.monitoring.rules import Alarm, Status
 from app.monitoring.watch import Watch
 from app.records import IdChanges
-from app.storage import grids, standings, states
+from app.snapshots.intake import Upload, take_in
+from app.storage import grids, snapshots, standings, states
 from app.storage.database import STORAGE_ERRORS
+from app.storage.snapshots import NewSnapshot
 from app.storage.states import PostedState, StoredState
 from app.times import SECOND, now
 from app.workers.answers import Question
+from app.workers.grids import GridSource
 from app.workers.pool import STOPPING, Priority
 from solver import InputError
 from solver.hosting import Depth, Urgency, ids_in
@@ -47,6 +50,7 @@ class _Queue:
     turn: asyncio.Lock = field(default_factory=asyncio.Lock)
     waiting: int = 0  # with the one whose turn it is
     since: float = field(default_factory=time.monotonic)  # when that turn began
+    reading_s: float = 0.0  # spent on files in all turns, which counts against no state's deadline
     owed: tuple[float, LiveState] | None = None  # an overtaken state with no regime yet, and its deadline
 
 
@@ -57,11 +61,14 @@ class LiveStates:
         self._queues: dict[str, _Queue] = {}
         self._stopping = False
 
-    async def post(self, posted: PostedState, question: Question, arrived: float) -> StateReply:
+    async def post(
+        self, posted: PostedState, question: Question, arrived: float, snapshot: Upload | None = None
+    ) -> StateReply:
         """The reply waits for the proof and the remedy, or until a newer state overtakes this one."""
         self._metrics.future_states.inc(posted.at > now() + FAR_AHEAD)
+        read_s = self._queues[posted.grid].reading_s if posted.grid in self._queues else 0.0
         async with self._turn(posted.grid) as queue:
-            state = await self._admit(queue, posted, question, arrived)
+            state = await self._admit(queue, posted, question, arrived + queue.reading_s - read_s, snapshot)
         if isinstance(state, StoredState):
             result = await self._database.read(states.result_of, state, question.detail)
             return StateReply(result, {"state": {**state.view(), "repeated": True}})
@@ -70,11 +77,16 @@ class LiveStates:
         return StateReply(state.answer.body, {"state": {**state.stored.view(), "repeated": False}})
 
     async def check_again(self, name: str, ids: IdChanges | None = None) -> None:
-        """The latest state, on a new revision or watch. It is refused if one of its ids now means something else."""
+        """The latest state, on a new revision or watch. It is refused if one of its ids now means something else.
+
+        A new file is no news of a state that rests on a snapshot, and must not be judged in its place.
+        """
         doubtful = {*ids["removed"], *(each["id"] for each in ids["changed"])} if ids else set()
         self._metrics.changed_ids.inc(len(doubtful))
         async with self._turn(name) as queue:
-            if (latest := (await self._database.read(grids.current, name)).status.state_id) is not None:
+            if (latest := (await self._database.read(grids.current, name)).status.state_id) is None:
+                return
+            if ids is None or await self._database.read(snapshots.under_state, name, latest) is None:
                 await self._admit_again(queue, name, latest, doubtful, "the new revision")
 
     async def follow_the_standing(self, name: str) -> None:
@@ -94,13 +106,14 @@ class LiveStates:
             if named := [each for each in dict.fromkeys(ids_in(posted.scenario)) if each in doubtful]:
                 raise InputError(f"{', '.join(named)} changed or vanished")
             question = Question(remedy=True, detail="summary", stored=True, as_dispatched=posted.as_dispatched)
-            await self._admit(queue, posted, question, time.monotonic())
+            snapshot = await self._database.read(snapshots.under_state, name, state_id)
+            await self._admit(queue, posted, question, time.monotonic(), snapshot)
         except (InputError, CrashError) as error:
             why = f"The latest state does not fit {news}: {error}"
             await self._apply(name, functools.partial(rules.on_rejection, at_once=True), why)
 
     @contextlib.asynccontextmanager
-    async def noting_failures(self, name: str) -> AsyncIterator[None]:
+    async def noting_failures(self, name: str, at_once: bool = False) -> AsyncIterator[None]:
         """A state that is refused or not stored must not leave its grid looking well."""
         try:
             try:
@@ -108,7 +121,7 @@ class LiveStates:
             except (InputError, ConflictError, CrashError) as error:
                 self._metrics.rejected_states.inc()
                 with contextlib.suppress(NotFoundError):
-                    await self._apply(name, rules.on_rejection, str(error))
+                    await self._apply(name, functools.partial(rules.on_rejection, at_once=at_once), str(error))
                 raise
         except STORAGE_ERRORS:
             self._health.failed(name)
@@ -137,21 +150,30 @@ class LiveStates:
         self._recorder.news.fire()
 
     async def _admit(
-        self, queue: _Queue, posted: PostedState, question: Question, arrived: float
+        self,
+        queue: _Queue,
+        posted: PostedState,
+        question: Question,
+        arrived: float,
+        snapshot: Upload | grids.Revision | None,
     ) -> LiveState | StoredState:
         """In its turn. Return once it is recorded; or the copy that was recorded before."""
         grid, standing, copy = await self._database.read(alerts.grid_and_copy, posted)
         if copy is not None:
             return copy
         began = time.monotonic()
-        source = await self._catalogue.for_live_states(grid.revision)
+        try:
+            source, revision = await self._read(grid.revision, snapshot)
+        finally:
+            queue.reading_s += time.monotonic() - began
         # A service that is still starting, or has yet to read the file, has had no time to look.
         arrived += time.monotonic() - began
-        due = arrived + (grid.status.watch.alarm_within_s or self._settings.alarm_within_s)
+        usual_s = self._settings.snapshot_alarm_within_s if posted.is_snapshot else self._settings.alarm_within_s
+        due = arrived + (grid.status.watch.alarm_within_s or usual_s)
         due = min(due, queue.owed[0]) if queue.owed else due
         posted = await asyncio.to_thread(posted.under, standing) if standing else posted
         posted = _not_before_the_feed(posted, grid.status)
-        state = LiveState(posted, _as_watched(question, grid.status.watch), source, grid.revision.number)
+        state = LiveState(posted, _as_watched(question, grid.status.watch, posted), source, revision)
         if queue.waiting > BACKLOG:
             await self._pass_over(state, queue, due)
         elif rules.is_late(grid.status, posted.at):
@@ -161,6 +183,14 @@ class LiveStates:
             queue.owed = queue.owed if queue.owed and queue.owed[1] is state else None
         self._health.stored(posted.grid)
         return state.stored if state.repeated and state.stored else state
+
+    async def _read(
+        self, present: grids.Revision, snapshot: Upload | grids.Revision | None
+    ) -> tuple[GridSource, int | NewSnapshot]:
+        if isinstance(snapshot, Upload):
+            return await take_in(self._catalogue, snapshot, present)
+        revision = snapshot or present
+        return await self._catalogue.for_live_states(revision), revision.number
 
     async def _record_late(self, state: LiveState) -> None:
         looking = self._pursuits.tasks.start(self._look(state, Depth.RECALL, Priority.LIVE), quiet=True)
@@ -180,7 +210,8 @@ class LiveStates:
         patience = left if (left := due - time.monotonic()) >= NO_TIME_S else LEAST_LOOK_S
         patience = patience if urgent else max(patience, ALARM_LOOK_S)
         if await _within(looking, patience) and state.seeks_verdict and depth is Depth.GLANCE:
-            if queue.waiting > 1 and time.monotonic() < due:  # the next state inherits the deadline
+            # The next state inherits the deadline. A snapshot is owed an alarm of its own time.
+            if queue.waiting > 1 and time.monotonic() < due and not state.posted.is_snapshot:
                 return await self._pass_over(state, queue, due)
             looking = self._pursuits.tasks.start(self._look(state, Depth.QUICK, Priority.TIGHT, due), quiet=True)
             await _within(looking, due - time.monotonic())
@@ -250,8 +281,9 @@ class LiveStates:
                     self._pursuits.tasks.start(self._recorder.later(queue.owed[1]))
 
 
-def _as_watched(question: Question, watch: Watch) -> Question:
-    as_dispatched = question.as_dispatched or watch.dispatch == "known"
+def _as_watched(question: Question, watch: Watch, posted: PostedState) -> Question:
+    is_known = watch.dispatch == "known" or (watch.dispatch == "auto" and posted.is_snapshot)
+    as_dispatched = question.as_dispatched or is_known
     return question._replace(as_dispatched=as_dispatched, if_dispatch_is_known=watch.dispatch == "auto")
 
 

@@ -14,6 +14,7 @@ from app.records import AboutState
 from app.settings import Settings
 from app.storage import states
 from app.storage.database import Database
+from app.storage.snapshots import NewSnapshot
 from app.storage.states import PostedState, StoredState
 from app.workers.answers import Answer, Question
 from app.workers.grids import GridSource
@@ -45,7 +46,7 @@ class LiveState:
     posted: PostedState
     question: Question
     source: GridSource
-    revision: int
+    revision: int | NewSnapshot  # a snapshot gets its number when it is recorded
     answer: Answer = field(default_factory=lambda: Answer.undecided(NOT_YET))  # the best so far
     stage: Stage = Stage.VERDICT
     stored: StoredState | None = None

@@ -105,11 +105,15 @@ class Risks:
 
 
 def _claim(connection: sa.Connection, name: str) -> tuple[grids.StoredGrid, Scenario] | None:
+    """The grid at the revision of its latest state, and that state's scenario."""
     status = grids.locked(connection, name)
     if status.assess_at is None or status.assess_at > now() or status.state_id is None:
         return None
     grids.save_status(connection, name, replace(status, assess_at=now() + LEASE))
-    return grids.current(connection, name), states.scenario_of(connection, name, status.state_id)
+    revision = grids.revision(connection, name, states.by_id(connection, name, status.state_id).revision)
+    return grids.current(connection, name)._replace(revision=revision), states.scenario_of(
+        connection, name, status.state_id
+    )
 
 
 def _seconds(cases: int) -> float:

@@ -53,6 +53,7 @@ class Status:
     dispatch_clear_at: int | None = None  # when that risk ends, if the grid stays normal
     cure_state_id: int | None = None
     cure_mw: float | None = None  # as last told
+    fed_snapshots: bool = False  # the feed's last word was a snapshot, and those come minutes apart
 
     @property
     def alarm(self) -> Alarm:
@@ -87,20 +88,30 @@ class Clock(NamedTuple):
     now: int
     stale_after_s: float
     clear_after_s: float = 0.0
+    snapshot_stale_after_s: float = 0.0
 
 
 def is_late(status: Status, at: int) -> bool:
     return status.newest_at is not None and at < status.newest_at
 
 
-def on_state(status: Status, clock: Clock, state_id: int, at: int, result: Result | None, fresh: bool = True) -> Change:
+def on_state(
+    status: Status,
+    clock: Clock,
+    state_id: int,
+    at: int,
+    result: Result | None,
+    fresh: bool = True,
+    is_snapshot: bool = False,
+) -> Change:
     """With no result, it was overtaken and tells nothing. A state that is checked again is not `fresh`."""
     if is_late(status, at):
         return Change(status)
     newest_at = status.newest_at if at > clock.now + CLOCK_AHEAD else at
     status = replace(status, state_id=state_id, state_at=at, newest_at=newest_at)
     if fresh:
-        status = replace(status, stale_reason=None, stale_at=_stale_at(status.watch, clock), rejected=0, rejection=None)
+        status = replace(status, stale_reason=None, rejected=0, rejection=None, fed_snapshots=is_snapshot)
+        status = replace(status, stale_at=_stale_at(status, clock))
     return Change(status) if result is None else on_result(status, clock, state_id, at, result)
 
 
@@ -353,7 +364,7 @@ def on_watch(status: Status, clock: Clock, watch: Watch) -> Change:
         status,
         watch=watch,
         assess_at=clock.now if watch.follows_states and status.verdict == "feasible" else None,
-        stale_at=_stale_at(watch, clock) if waits_for_a_state else None,
+        stale_at=_stale_at(replace(status, watch=watch), clock) if waits_for_a_state else None,
         condition=None if watch.dispatch == "unknown" else status.condition,
     )
     return on_risks(status, {cause: None for cause in status.risks if not _is_watched(status, cause)})
@@ -363,7 +374,7 @@ def on_silence(status: Status, clock: Clock, stalled: bool = False) -> Change:
     """It is `stalled` if a state has come, and the service has yet to record it."""
     if status.stale_at is None or status.stale_at > clock.now:
         return Change(status)
-    seconds = status.watch.stale_after_s or clock.stale_after_s
+    seconds = _quiet_s(status, clock)
     if stalled:
         summary = f"States arrive, but the service has checked none for {seconds:g} s. The fault is not the feed's."
         return _gone_stale(status, "stalled", summary)
@@ -386,8 +397,14 @@ def _is_watched(status: Status, cause: str) -> bool:
     return watched and status.verdict == "feasible"
 
 
-def _stale_at(watch: Watch, clock: Clock) -> int | None:
-    seconds = clock.stale_after_s if watch.stale_after_s is None else watch.stale_after_s
+def _quiet_s(status: Status, clock: Clock) -> float:
+    if status.watch.stale_after_s is not None:
+        return status.watch.stale_after_s
+    return clock.snapshot_stale_after_s if status.fed_snapshots else clock.stale_after_s
+
+
+def _stale_at(status: Status, clock: Clock) -> int | None:
+    seconds = _quiet_s(status, clock)
     return clock.now + int(seconds * SECOND) if seconds else None
 
 

@@ -18,7 +18,7 @@ from solver import DefaultLimits
 from solver.records import Description
 
 Timer = Literal["stale_at", "assess_at", "clear_at", "dispatch_clear_at"]
-_REVISION = (revisions.c.grid, revisions.c.key, revisions.c.defaults, revisions.c.description, revisions.c.created)
+_REVISION = [column for column in revisions.c if column.name not in ("revision", "content")]
 _LATEST = grids.join(revisions, (revisions.c.grid == grids.c.name) & (revisions.c.revision == grids.c.revision))
 _WITH_VERDICT = _LATEST.outerjoin(states, states.c.id == grids.c.verdict_state_id)
 _CURRENT = sa.select(grids, *_REVISION, states.c.summary).select_from(_WITH_VERDICT)
@@ -31,6 +31,9 @@ class Revision(NamedTuple):
     defaults: DefaultLimits
     description: Description
     created: int
+    snapshot_at: int | None = None
+    base: int | None = None  # of a snapshot: the revision that it is packed against
+    is_update: bool = False
 
 
 class StoredGrid(NamedTuple):
@@ -46,6 +49,7 @@ class StoredGrid(NamedTuple):
             "name": self.name,
             "revision": self.revision.number,
             "stored_at": iso(self.revision.created),
+            "snapshot_at": iso(self.revision.snapshot_at),
             **self.revision.description,  # type: ignore[typeddict-item]
             "watch": status.watch,
             "live": {
@@ -70,15 +74,34 @@ class StoredGrid(NamedTuple):
 def store(
     connection: sa.Connection, name: str, content: bytes, key: str, defaults: DefaultLimits, description: Description
 ) -> bool:
-    """Whether the grid is new. The same file again makes no new revision."""
+    """Whether the grid is new. The same file again makes no new revision, and so leaves later snapshots in force."""
     insert = (sqlite if connection.dialect.name == "sqlite" else postgresql).insert(grids)
     connection.execute(insert.values(name=name, revision=0, watch={}, risks={}).on_conflict_do_nothing())
     last = _locked_row(connection, name).revision
-    if not last or revision(connection, name, last).key != key:
+    if not last or latest_put(connection, revision(connection, name, last)).key != key:
         values = {"key": key, "defaults": dataclasses.asdict(defaults), "description": description, "content": content}
-        connection.execute(revisions.insert().values(grid=name, revision=last + 1, created=now(), **values))
-        connection.execute(grids.update().where(grids.c.name == name).values(revision=last + 1))
+        number = next_revision(connection, name, is_present=True)
+        connection.execute(revisions.insert().values(grid=name, revision=number, created=now(), **values))
     return not last
+
+
+def next_revision(connection: sa.Connection, name: str, is_present: bool) -> int:
+    number = grids.c.last_revision + 1
+    counting = grids.update().where(grids.c.name == name).values(last_revision=number)
+    counting = counting.values(revision=number) if is_present else counting
+    return int(connection.execute(counting.returning(grids.c.last_revision)).scalar_one())
+
+
+def latest_whole(connection: sa.Connection, present: Revision) -> Revision:
+    """The one that has the present revision's equipment."""
+    return revision(connection, present.grid, present.base) if present.base and present.is_update else present
+
+
+def latest_put(connection: sa.Connection, present: Revision) -> Revision:
+    """The file that was PUT, under any snapshots."""
+    while present.base is not None:
+        present = revision(connection, present.grid, present.base)
+    return present
 
 
 def locked(connection: sa.Connection, name: str) -> Status:
@@ -134,9 +157,10 @@ def revision(connection: sa.Connection, name: str, number: int) -> Revision:
     return _revision(_found(connection.execute(query).first(), name, number))
 
 
-def content(connection: sa.Connection, name: str, key: str) -> bytes:
-    query = sa.select(revisions.c.content).where(revisions.c.grid == name, revisions.c.key == key).limit(1)
-    return bytes(_found(connection.execute(query).first(), name).content)
+def stored_bytes(connection: sa.Connection, name: str, number: int, key: str) -> bytes:
+    """The key guards against another grid that has taken the name meanwhile."""
+    own = (revisions.c.grid == name, revisions.c.revision == number, revisions.c.key == key)
+    return bytes(_found(connection.execute(sa.select(revisions.c.content).where(*own)).first(), name, number).content)
 
 
 def delete(connection: sa.Connection, name: str) -> None:
@@ -157,7 +181,8 @@ def _status(row: sa.Row[Any]) -> Status:
 
 def _revision(row: sa.Row[Any]) -> Revision:
     defaults = DefaultLimits(**row.defaults)
-    return Revision(row.grid, row.revision, row.key, defaults, description=row.description, created=row.created)
+    of_snapshot = (row.snapshot_at, row.base, row.is_update)
+    return Revision(row.grid, row.revision, row.key, defaults, row.description, row.created, *of_snapshot)
 
 
 def _grid(row: sa.Row[Any]) -> StoredGrid:
@@ -166,6 +191,6 @@ def _grid(row: sa.Row[Any]) -> StoredGrid:
 
 def _found(row: Any, name: str, number: int | None = None) -> sa.Row[Any]:
     if row is None:
-        revision = "" if number is None else f" with revision {number}"
+        revision = "" if number is None else f" with revision {number}; old ones are forgotten, snapshots first"
         raise NotFoundError(f"No grid named {name} is stored{revision}.")
     return row

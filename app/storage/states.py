@@ -28,6 +28,7 @@ class PostedState(NamedTuple):
     is_dated: bool = True  # else `at` is when it arrived
     as_dispatched: bool = False
     took_standing: bool = False
+    is_snapshot: bool = False
 
     @classmethod
     def of(
@@ -61,6 +62,7 @@ class StoredState(NamedTuple):
     fingerprint: str
     summary: Result
     superseded: bool
+    is_snapshot: bool
 
     def view(self) -> records.State:
         return {
@@ -68,6 +70,7 @@ class StoredState(NamedTuple):
             "at": iso(self.at),
             "received_at": iso(self.created),
             "revision": self.revision,
+            "snapshot": self.is_snapshot,
             "late": self.late,
             "superseded": self.superseded,
         }
@@ -103,6 +106,7 @@ def insert(
         result=packed,
         as_dispatched=state.as_dispatched,
         took_standing=state.took_standing,
+        is_snapshot=state.is_snapshot,
     )
     stored = _state(connection.execute(statement.returning(*_LIGHT)).one())
     measures.insert(connection, stored.id, stored.grid, stored.at, summary)
@@ -121,7 +125,8 @@ def mark_superseded(connection: sa.Connection, state_id: int) -> None:
 
 def again(connection: sa.Connection, grid: str, state_id: int) -> PostedState:
     """A stored state as it was posted, at the next microsecond that is free."""
-    at = by_id(connection, grid, state_id).at + 1
+    stored = by_id(connection, grid, state_id)
+    at = stored.at + 1
     while at_time(connection, grid, at):
         at += 1
     row = _row(connection, grid, state_id, states.c.as_dispatched, states.c.took_standing)
@@ -129,7 +134,7 @@ def again(connection: sa.Connection, grid: str, state_id: int) -> PostedState:
     posted = PostedState.of(
         grid, None, standing.without(scenario) if row.took_standing else scenario, row.as_dispatched
     )
-    return posted._replace(at=at, fresh=False, is_dated=True)
+    return posted._replace(at=at, fresh=False, is_dated=True, is_snapshot=stored.is_snapshot)
 
 
 def at_time(connection: sa.Connection, grid: str, at: int) -> StoredState | None:

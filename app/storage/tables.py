@@ -34,6 +34,9 @@ grids = sa.Table(
     metadata,
     _column("name", Name, primary_key=True),
     _column("revision", sa.Integer),
+    _column(
+        "last_revision", sa.Integer, server_default="0"
+    ),  # a late snapshot has a number, and is not the present one
     _column("watch", JsonText),
     _column("verdict", Name, nullable=True),  # from here on, the fields of a Status
     _column("state_id", sa.BigInteger, nullable=True),
@@ -56,6 +59,7 @@ grids = sa.Table(
     _column("cure_state_id", sa.BigInteger, nullable=True),
     _column("cure_mw", sa.Float, nullable=True),
     _column("told", JsonText, server_default="{}"),
+    _column("fed_snapshots", sa.Boolean, server_default=sa.false()),
 )
 revisions = sa.Table(
     "revisions",
@@ -67,6 +71,11 @@ revisions = sa.Table(
     _column("description", JsonText),
     _column("created", sa.BigInteger),
     _column("content", sa.LargeBinary),
+    _column("snapshot_at", sa.BigInteger, nullable=True),  # null for a file that was PUT
+    _column("base", sa.Integer, nullable=True),  # the revision that a snapshot is packed against
+    _column("is_update", sa.Boolean, server_default=sa.false()),  # of CGMES: its equipment is that of its base
+    sa.Index("revisions_in_time", "grid", "snapshot_at"),
+    sa.Index("revisions_by_base", "grid", "base"),
 )
 states = sa.Table(
     "states",
@@ -85,6 +94,8 @@ states = sa.Table(
     _column("superseded", sa.Boolean, server_default=sa.false()),
     _column("as_dispatched", sa.Boolean, server_default=sa.false()),  # it was posted so
     _column("took_standing", sa.Boolean, server_default=sa.false()),  # its scenario's `standing` was the grid's
+    _column("is_snapshot", sa.Boolean, server_default=sa.false()),
+    sa.Index("states_by_revision", "grid", "revision"),
     sa.UniqueConstraint("grid", "at", name="one_state_at_a_time"),
     sqlite_autoincrement=True,
 )
@@ -100,6 +111,7 @@ measures = sa.Table(
     _column("margin_percent", sa.Float, nullable=True),
     _column("margin", JsonText, nullable=True),
     _column("curable", sa.Boolean, server_default=sa.false()),
+    _column("transfers", JsonText, nullable=True),  # also in `margin`, which is too long to read for a whole trend
     sa.Index("measures_in_time", "grid", "at"),
 )
 forecasts = sa.Table(

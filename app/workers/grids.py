@@ -37,6 +37,9 @@ class Recent(Generic[Value]):
             self._values.move_to_end(key)
         return self._values.get(key)
 
+    def drop(self, key: object) -> None:
+        self._values.pop(key, None)
+
     def put(self, key: object, value: Value) -> Value:
         values = self._values
         values[key] = value

@@ -52,14 +52,31 @@ def check(
             return
 
 
+class Packed(NamedTuple):
+    """Pickles, which the service only hands on."""
+
+    grid: bytes  # another worker loads this much faster than it reads the file
+    rows: bytes  # to carry its memory over to the next snapshot
+
+    @classmethod
+    def of(cls, grid: Grid) -> "Packed":
+        return cls(pickle.dumps(grid), pickle.dumps(hosting.Rows.of(grid)))
+
+
 class Reading(NamedTuple):
     description: Description
     identities: dict[str, str]
-    packed: bytes  # the grid itself, which another worker loads much faster than it reads the file
+    packed: Packed
 
 
 def read(grid: Grid) -> Reading:
-    return Reading(hosting.describe(grid), hosting.identities(grid), pickle.dumps(grid))
+    return Reading(hosting.describe(grid), hosting.identities(grid), Packed.of(grid))
+
+
+def read_snapshot(grid: Grid, memory: Memory | None, rows: bytes | None) -> tuple[Description, Packed, Memory]:
+    """`memory` and `rows` are of the grid before it."""
+    carried = hosting.carried(memory, pickle.loads(rows), grid) if memory and rows else Memory()
+    return hosting.describe(grid), Packed.of(grid), carried
 
 
 def draw(grid: Grid) -> bytes:

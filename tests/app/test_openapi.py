@@ -49,6 +49,7 @@ def test_every_operation_answers_as_its_schema_says(server, name):
         call("put", grid, content=VALLEY)
         call("put", f"{grid}/watch", json={"min_margin_percent": 90})
         call("put", f"{grid}/standing", json={"movable": "none"})
+        call("post", f"{grid}/snapshots", content=VALLEY)
         call("post", f"{grid}/states", json={})
         eventually(lambda: server.events(name))
         call("post", f"{grid}/forecast", json={"scenarios": [STORM]})

@@ -79,4 +79,4 @@ def test_retention_keeps_what_is_owed_and_what_is_current(database, settings, na
     database.write_now(webhooks.unsubscribe, webhook["id"])
     assert kept(retention_days=0) == ids[3:]
     assert database.read_now(events.page, 0, 10, name) == []
-    assert database.read_now(grids.content, name, "key") == VALLEY
+    assert database.read_now(grids.stored_bytes, name, 1, "key") == VALLEY

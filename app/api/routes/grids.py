@@ -1,5 +1,6 @@
 """Stored grids."""
 
+import asyncio
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
@@ -24,7 +25,7 @@ async def list_grids(service: Parts) -> Response:
 async def store_a_grid(
     name: GridName, request: Request, options: Annotated[ReadOptions, Query()], service: Parts
 ) -> Response:
-    """A changed file becomes a new revision, on which the latest state is checked again.
+    """A changed file becomes a new revision, on which the latest state is checked again unless it rests on a snapshot.
 
     One that is refused changes nothing."""
     if name in (".", ".."):
@@ -47,9 +48,8 @@ async def describe_a_grid(name: GridName, service: Parts) -> Response:
 async def fetch_the_file(
     name: GridName, service: Parts, revision: Annotated[int | None, Query(ge=1, lt=2**31)] = None
 ) -> Response:
-    """The bytes that were stored."""
-    source = await service.catalogue.source(name, revision)
-    content = await service.database.patient.read(grids.content, name, str(source.key))
+    """The bytes that were stored. A snapshot comes uncompressed, and a CGMES update with its equipment."""
+    content = await asyncio.to_thread((await service.catalogue.source(name, revision)).content)
     return Response(content, media_type="application/octet-stream")
 
 

@@ -9,13 +9,14 @@ from fastapi import APIRouter, Path, Query, Request, Response
 from pydantic import Field
 
 from app import tables
-from app.api.inputs import LARGEST_ID, GridName, Parts, StateOptions, body_of, model_in, model_of
-from app.api.openapi import CSV, reply, reply_csv, takes
+from app.api.inputs import LARGEST_ID, GridName, Parts, StateOptions, body_of, files_of, model_in, model_of
+from app.api.openapi import CSV, reply, reply_csv, takes, takes_grid
 from app.api.requests import ForecastRequest, Moment, StateRequest
 from app.catalogue import SHORT_JOB_S
 from app.monitoring.recording import StateReply
 from app.monitoring.watch import Watch
 from app.records import Forecast, History, StateResult, Trend
+from app.snapshots.intake import Upload
 from app.storage import forecasts, grids, measures, states
 from app.times import stamp
 from app.workers import jobs
@@ -53,6 +54,24 @@ async def post_a_state(
             states.PostedState.of, name, body.at or options.at, scenario, options.as_dispatched
         )
         return reply((await service.live.post(state, options.question(stored=True), arrived)).to_json())
+
+
+class SnapshotOptions(StateOptions):
+    at: Moment | None = Field(None, description="By default the file's own time, or else now.")
+
+
+@router.post("/v1/grids/{name}/snapshots", response_model=StateResult, openapi_extra=takes_grid())
+async def post_a_snapshot(
+    name: GridName, request: Request, options: Annotated[SnapshotOptions, Query()], service: Parts
+) -> Response:
+    """A whole grid file, or a CGMES update (SSH, TP, SV) for the stored EQ and boundary, as one state.
+
+    What-ifs, margins, studies and later states apply to the latest. One that is refused makes the feed stale."""
+    async with service.live.noting_failures(name, at_once=True):
+        content = (await files_of(request))["grid"]
+        upload = await asyncio.to_thread(Upload.of, name, content, options.at, options.as_dispatched)
+        answer = await service.live.post(upload.state, options.question(stored=True), time.monotonic(), upload)
+        return reply(answer.to_json())
 
 
 @router.get("/v1/grids/{name}/states", response_model=History, responses=CSV)
