@@ -26,6 +26,7 @@ USUAL_EVENTS: tuple[EventType, ...] = get_args(UsualEvent)
 ALARM_EVENTS = tuple(kind for kind in USUAL_EVENTS if kind != "regime.restored")  # each waits to be acknowledged
 StaleReason = Literal["silent", "rejected", "storage", "stalled"]
 StudyStatus = Literal["running", "done", "cancelled", "failed"]
+GRID_NAME = r"^[A-Za-z0-9_.-]{1,100}$"
 Scenario = dict[str, Any]  # as it was sent: the solver checks it, since it can name the element at fault
 
 

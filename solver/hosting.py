@@ -12,6 +12,7 @@ from solver.errors import UnknownElementsError
 from solver.formats.archive import with_boundary
 from solver.formats.contingencies import is_contingency_file
 from solver.formats.limits import MAX_BYTES, require_within
+from solver.formats.powsybl.cgmes.updates import OF_A_MOMENT
 from solver.formats.read import file_bytes
 from solver.formats.saved import UNBALANCED
 from solver.formats.snapshot import Export
@@ -41,7 +42,7 @@ from solver.words import at_least, called
 __all__ = [
     "CASE_TIME_LIMIT_S",
     "MAX_BYTES",
-    "RANKS",
+    "OF_A_MOMENT", "RANKS",
     "UNBALANCED",
     "Algorithm",
     "Case",

@@ -10,6 +10,7 @@ from python_multipart.exceptions import FormParserError
 from python_multipart.multipart import parse_options_header
 
 from app.api.problems import input_error
+from app.records import GRID_NAME
 from app.service import Service
 from app.workers.answers import Question
 from solver import DefaultLimits, InputError
@@ -17,7 +18,6 @@ from solver.hosting import MAX_BYTES, Algorithm, read_json, require_within, with
 
 Model = TypeVar("Model", bound=BaseModel)
 MAX_JSON_BYTES = 64 * 2**20
-NAME = r"^[A-Za-z0-9_.-]{1,100}$"
 LARGEST_ID = 2**62
 
 
@@ -26,8 +26,8 @@ async def _service(request: Request) -> Service:
 
 
 Parts = Annotated[Service, Depends(_service)]
-GridName = Annotated[str, Path(pattern=NAME, examples=["valley"], description="Letters, digits, `_`, `-` and `.`")]
-Token = Annotated[str, Path(pattern=NAME)]
+GridName = Annotated[str, Path(pattern=GRID_NAME, examples=["valley"], description="Letters, digits, `_`, `-` and `.`")]
+Token = Annotated[str, Path(pattern=GRID_NAME)]
 Remedy = Annotated[bool | Literal["plan"], Field(description="`plan` also moves devices, stops units and curtails.")]
 TimeLimit = Annotated[float, Field(gt=0, le=3600)]
 

@@ -260,6 +260,34 @@ def serve(
 
 
 @command.command()
+def feed(
+    folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="Where the exports arrive.")],
+    grid: Annotated[str | None, typer.Option(help="The stored grid. By default, the folder's name.")] = None,
+    url: Annotated[str, typer.Option(envvar="GRIDPROOF_URL", help="The service.")] = "http://127.0.0.1:8000",
+    key: Annotated[str | None, typer.Option(envvar="GRIDPROOF_KEY", help="One of its API keys.")] = None,
+    pattern: Annotated[str, typer.Option(help="Only files of such a name, as in '*.raw'.")] = "*",
+    dated_by: Annotated[
+        Literal["content", "name", "modified"], typer.Option(help="Where a file's time is looked for first.")
+    ] = "content",
+    zone: Annotated[str, typer.Option(help="Of a time that states none, such as Europe/Berlin.")] = "UTC",
+    settle_s: Annotated[float, typer.Option(min=0, help="A file is whole once it is unchanged for so long.")] = 2,
+    patience_s: Annotated[float, typer.Option(min=0, help="One that seems cut short goes after so long.")] = 20,
+    profiles: Annotated[str, typer.Option(help="Those that a CGMES update in several files has.")] = "SSH,TP,SV",
+    journal: Annotated[Path | None, typer.Option(help="Notes what was posted. By default in the folder.")] = None,
+    once: Annotated[bool, typer.Option("--once", help="End when nothing waits; exit 2 if any was refused.")] = False,
+) -> None:
+    """Post each new file of a folder as a snapshot, once it is whole, and in order."""
+    from app.cli.feed import profiles_named, run, zone_named
+    from app.feed.dating import Dating
+    from app.feed.folder import Terms
+
+    with _reporting_errors():
+        terms = Terms(pattern, Dating(dated_by, zone_named(zone)), settle_s, patience_s, profiles_named(profiles))
+        refused = run(folder, grid, url, key, journal, terms, once)
+    raise typer.Exit(BAD_INPUT if once and refused else 0)
+
+
+@command.command()
 def demo(port: int = 8000) -> None:
     """Run the service on this machine with a small grid, and replay a day that ends in an alarm. Nothing is kept."""
     from app.cli.serve import run

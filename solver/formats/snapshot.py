@@ -10,6 +10,7 @@ from solver.errors import InputError
 from solver.formats import archive, text, xml
 from solver.formats.moment import time_of
 from solver.formats.powsybl.cgmes import updates
+from solver.formats.powsybl.cgmes.files import is_cgmes
 from solver.formats.powsybl.cgmes.updates import HEAD, Files
 from solver.formats.psse.raw import is_raw
 from solver.formats.ucte.blocks import is_ucte
@@ -55,6 +56,10 @@ class Export:
     def profiles(self) -> frozenset[str]:
         """Of CGMES."""
         return frozenset[str]().union(*(own for *_, own in self._profiled))
+
+    @property
+    def is_cgmes(self) -> bool:
+        return any(is_cgmes(text.head_of(content, HEAD)) for _, content in self.files)
 
     @property
     def is_update(self) -> bool:

@@ -10,10 +10,11 @@ from pydantic import BeforeValidator, Field
 
 from app import records
 from app.api.gate import KEY, READ_ONLY
-from app.api.inputs import LARGEST_ID, NAME, Options, Parts, Token, body_of, model_in, model_of
+from app.api.inputs import LARGEST_ID, Options, Parts, Token, body_of, model_in, model_of
 from app.api.openapi import reply, takes
 from app.api.requests import AcknowledgeRequest, WebhookRequest
 from app.monitoring.delivery import allowed_url, origin_of
+from app.records import GRID_NAME
 from app.service import Service
 from app.storage import events, webhooks
 from app.times import iso, now
@@ -32,7 +33,7 @@ class EventOptions(Options):
     types: Annotated[list[records.EventType], BeforeValidator(_comma_separated)] = Field(list(records.USUAL_EVENTS))
     after: EventId = None
     before: EventId = None
-    grid: Annotated[str | None, Query(pattern=NAME)] = None
+    grid: Annotated[str | None, Query(pattern=GRID_NAME)] = None
     limit: PageSize = 100
     order: Literal["oldest", "newest"] = "oldest"
     unacknowledged: bool = Field(False, description="A page of only the alarms that nobody has taken.")

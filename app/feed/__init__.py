@@ -1,0 +1,1 @@
+"""`gridproof feed`: a client that posts the exports of a folder as snapshots."""
