@@ -26,6 +26,7 @@ USUAL_EVENTS: tuple[EventType, ...] = get_args(UsualEvent)
 ALARM_EVENTS = tuple(kind for kind in USUAL_EVENTS if kind != "regime.restored")  # each waits to be acknowledged
 StaleReason = Literal["silent", "rejected", "storage", "stalled"]
 StudyStatus = Literal["running", "done", "cancelled", "failed"]
+GRID_NAME = r"^[A-Za-z0-9_.-]{1,100}$"
 Scenario = dict[str, Any]  # as it was sent: the solver checks it, since it can name the element at fault
 
 
@@ -126,6 +127,8 @@ class StoredGrid(Description):
     name: str
     revision: int
     stored_at: str
+    snapshot_at: str | None
+    """The time of this revision, if it is a snapshot."""
     watch: Watch
     live: Live
     ids: NotRequired[IdChanges]
@@ -145,6 +148,8 @@ class State(Record):
     at: str
     received_at: str
     revision: int
+    snapshot: bool
+    """It is a whole snapshot, whose file is its `revision`."""
     late: bool
     superseded: bool
     """A newer state came before its search had ended."""

@@ -1,6 +1,6 @@
 """What a program that hosts the solver needs beside its public names. It may change from release to release."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from solver.checks.checker import Checker
@@ -8,11 +8,14 @@ from solver.checks.description import bus_count, describe
 from solver.checks.known_dispatch import is_dispatch_known
 from solver.checks.result import Progress
 from solver.deadline import Urgency, heed
+from solver.errors import UnknownElementsError
 from solver.formats.archive import with_boundary
 from solver.formats.contingencies import is_contingency_file
 from solver.formats.limits import MAX_BYTES, require_within
+from solver.formats.powsybl.cgmes.updates import OF_A_MOMENT
 from solver.formats.read import file_bytes
 from solver.formats.saved import UNBALANCED
+from solver.formats.snapshot import Export
 from solver.formats.tables.scenarios import read_scenario
 from solver.formats.tables.sheet import is_table
 from solver.formats.text import read_json
@@ -27,6 +30,7 @@ from solver.studies.cases import Case, study_cases
 from solver.studies.records import RANKS, case_record, rank, severity, worst_first
 from solver.studies.runner import CaseRunner, Stage, Step
 from solver.studies.study import CASE_TIME_LIMIT_S
+from solver.verdict.carry import Rows, carried
 from solver.verdict.memory import Memory
 from solver.verdict.search import Depth
 from solver.views.diagram import diagram
@@ -36,11 +40,50 @@ from solver.warm_up import warm_up
 from solver.words import at_least, called
 
 __all__ = [
-    "CASE_TIME_LIMIT_S", "MAX_BYTES", "RANKS", "UNBALANCED", "Algorithm", "Case", "CaseRunner", "Depth",
-    "HostedChecker", "Memory", "Progress", "Stage", "Step", "Urgency", "at_least", "bus_count", "called",
-    "case_record", "describe", "draw", "elements", "file_bytes", "grid_map", "heed", "identities", "ids_in",
-    "is_contingency_file", "is_dispatch_known", "is_table", "prepare", "rank", "read_json", "read_scenario",
-    "require_elements", "require_scenario", "require_within", "severity", "study_cases", "warm_up", "with_boundary",
+    "CASE_TIME_LIMIT_S",
+    "MAX_BYTES",
+    "OF_A_MOMENT", "RANKS",
+    "UNBALANCED",
+    "Algorithm",
+    "Case",
+    "CaseRunner",
+    "Depth",
+    "Export",
+    "HostedChecker",
+    "Memory",
+    "Progress",
+    "Rows",
+    "Stage",
+    "Step",
+    "Urgency",
+    "at_least",
+    "bus_count",
+    "called",
+    "carried",
+    "case_record",
+    "describe",
+    "draw",
+    "elements",
+    "file_bytes",
+    "grid_map",
+    "heed",
+    "identities",
+    "ids_in",
+    "is_contingency_file",
+    "is_dispatch_known",
+    "is_table",
+    "prepare",
+    "rank",
+    "read_json",
+    "read_scenario",
+    "require_elements",
+    "require_scenario",
+    "require_standing",
+    "require_within",
+    "severity",
+    "study_cases",
+    "warm_up",
+    "with_boundary",
     "worst_first",
 ]  # fmt: skip
 
@@ -84,3 +127,22 @@ def require_elements(grid: Grid, ids: Sequence[str], field: str) -> None:
 
 def require_scenario(grid: Grid, scenario: Mapping[str, Any] | None) -> None:
     apply_scenario(grid, scenario)
+
+
+def require_standing(grid: Grid, standing: Mapping[str, Any], before: Mapping[str, Any]) -> None:
+    """An unknown id is refused, unless the standing scenario `before` has it: its element may be gone only for now."""
+    apply_scenario(grid, {"standing": standing})
+    try:
+        apply_scenario(grid, standing)
+    except UnknownElementsError as error:
+        known = {each[:60] for each in _texts_in({**before, "notes": None})}
+        if unknown := [each for each in error.elements if each[:60] not in known]:
+            raise UnknownElementsError(unknown, str(error.field)) from None
+
+
+def _texts_in(value: object) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, Mapping | list | tuple):
+        for each in value.items() if isinstance(value, Mapping) else value:
+            yield from _texts_in(each)
