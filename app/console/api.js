@@ -17,17 +17,20 @@ function askForKey() {
   return asking;
 }
 
-export async function request(method, path, body, accept = "application/json", timeout = 0) {
+export async function request(method, path, body, accept = "application/json", timeout = 0, headers = {}) {
   for (;;) {
     const key = sessionStorage.getItem(KEY);
     const response = await fetch(`v1/${path}`, {
       method,
       signal: timeout ? AbortSignal.timeout(timeout) : null,
-      headers: { Accept: accept, ...(key && { Authorization: `Bearer ${key}` }) },
+      headers: { ...headers, Accept: accept, ...(key && { Authorization: `Bearer ${key}` }) },
       body: body instanceof Blob || body instanceof FormData ? body : JSON.stringify(body),
     });
     if (response.ok) return response;
-    if (response.status !== 401) throw new Error((await response.json().catch(() => ({}))).detail ?? response.statusText);
+    if (response.status !== 401) {
+      const problem = await response.json().catch(() => ({}));
+      throw Object.assign(new Error(problem.detail ?? response.statusText), { status: response.status });
+    }
     if (key === sessionStorage.getItem(KEY)) await askForKey();
   }
 }

@@ -2,6 +2,9 @@
 import { byId } from "./dom.js";
 import { dispatchRisk, isTrouble, liveStanding, signed, standingOf, STANDINGS, worstOf } from "./standing.js";
 
+// How the warnings start that say that a limit did not count, or did not count as it was written.
+const PROVISO = /^(Limits left out|Limits may be passed|The standing |The grid has no member of the standing )/;
+
 function staleness({ stale_reason: reason, rejection }) {
   const why = { rejected: `its states are refused: ${rejection}`, storage: "its states cannot be stored", stalled: "the service is not checking its states" };
   return `STALE: ${why[reason] ?? "the feed has gone quiet"}`;
@@ -37,6 +40,8 @@ export function showBanner({ name, mode, view }, live) {
   byId("showing").textContent = [
     name, view?.title, standing === "feasible" && "its dispatch is not known", stale && staleness(live), unseen && "an alarm has cleared that nobody has taken",
   ].filter(Boolean).join(" · ");
+  const provisos = (view?.result?.warnings ?? []).filter((text) => PROVISO.test(text)).join(" ");
+  Object.assign(byId("provisos"), { hidden: !provisos, textContent: provisos, title: provisos });
   byId("back").hidden = mode === "live";
   // A what-if or a past state must not hide how the grid stands now.
   const reminds = mode !== "live" && isTrouble(now);

@@ -1,9 +1,10 @@
 // Files that are dropped on the page: a grid to store, or a table or a list to try on the grid that is selected.
 import { call } from "./api.js";
 
-export const isGridFile = (file) => !/\.(csv|tsv|xlsx?|ods|con|sub)$/i.test(file.name);
+export const isGridFile = (file) => !/\.(csv|tsv|xlsx?|ods|con|mon|sub)$/i.test(file.name);
 export const isSubsystemFile = (file) => /\.sub$/i.test(file.name);
 export const isConFile = (file) => /\.con$/i.test(file.name);
+export const isMonFile = (file) => /\.mon$/i.test(file.name);
 
 export function withSubsystems(contingencies, subsystems) {
   const form = new FormData();
@@ -19,8 +20,10 @@ export async function store(file, grids) {
   return call("PUT", `grids/${name}`, file);
 }
 
-// Of a table with a column `id`. Null for a profile or a list of outages, which make a study.
-export async function scenarioOf(file, grid) {
+// Of a .mon file, or a table with a column `id`. Null for a profile or a list of outages, which make a study.
+export async function scenarioOf(file, grid, subsystems) {
   if (isConFile(file)) return null;
+  // The subsystems go last, so that an error has the number of the .mon file's own line.
+  if (isMonFile(file)) return call("POST", `grids/${grid}/scenario`, subsystems ? new Blob([file, "\n", subsystems]) : file);
   return call("POST", `grids/${grid}/scenario`, file).catch((error) => (error.message.includes("a column `id`") ? null : Promise.reject(error)));
 }

@@ -1,11 +1,13 @@
 // Which grid is selected, and whether its live state, a past one or a what-if is shown.
+import { Accepted } from "./accepted.js";
 import { acknowledge, ring, showAlerts } from "./alarms.js";
 import { call, onEvents, pause, request } from "./api.js";
 import { showBanner } from "./banner.js";
 import { action, byId, called, download, html, report, show, when } from "./dom.js";
-import { isConFile, isGridFile, isSubsystemFile, scenarioOf, store, withSubsystems } from "./files.js";
+import { isConFile, isGridFile, isMonFile, isSubsystemFile, scenarioOf, store, withSubsystems } from "./files.js";
 import { flowsOf, showFlows } from "./flows.js";
 import { showGrids, worstFirst } from "./grids.js";
+import { InterfacePanel, membersOf } from "./interfaces.js";
 import { GridMap } from "./map.js";
 import { MarginPanel } from "./margin.js";
 import { planPanel } from "./plan.js";
@@ -25,6 +27,8 @@ const page = {
 const selected = () => page.grids.find((grid) => grid.name === page.name);
 const map = new GridMap(toggleOutage);
 const margins = new MarginPanel();
+const interfaces = new InterfacePanel(map, drawBoard);
+const accepted = new Accepted((id) => map.places.byId.get(id)?.record, backToLive);
 const showPlan = planPanel(map);
 const outages = new OutageTable((scenario, row) => whatIf(scenario, `Outage of ${row.name}`), (ids) => map.light(ids));
 
@@ -36,9 +40,12 @@ function drawBoard() {
   showBanner(page, live);
   byId("take").hidden = !page.waiting.length;
   for (const stamp of document.querySelectorAll(".stamp")) stamp.textContent = view?.stamp ?? "";
-  for (const id of ["map", "plan", "why"]) byId(id).classList.toggle("old", !!stale);
+  for (const id of ["map", "plan", "why", "interfaces"]) byId(id).classList.toggle("old", !!stale);
   showFlows(flows);
-  showReasons(view?.result, flows, mode === "live" ? live?.risks ?? [] : [], map);
+  // A state's own `monitored` replaces the standing one, so nothing could be accepted for it.
+  const offer = mode === "live" && !view?.scenario?.monitored ? (limit) => accepted.open(limit) : null;
+  showReasons(view?.result, flows, mode === "live" ? live?.risks ?? [] : [], map, offer);
+  interfaces.draw(selected(), view, flows, margins.recorded);
   showPlan(view);
   margins.draw(selected(), view, stale);
   outages.date(view, selected()?.revision);
@@ -46,13 +53,18 @@ function drawBoard() {
 
 async function drawMap(turn) {
   const key = `${page.name} ${selected()?.revision}`;
-  if (page.map?.key !== key) page.map = { key, grid: call("GET", `grids/${page.name}/map`) };
-  const grid = await page.map.grid.catch((error) => Promise.reject((page.map = null) ?? error));
-  if (turn !== page.turn) return;
-  if (map.grid !== grid) {
-    map.load(grid);
-    drawBoard(); // which names the ends of branches from the map
+  if (page.map?.key !== key) {
+    page.map = { key, parts: Promise.all(["map", "elements?kind=interface"].map((part) => call("GET", `grids/${page.name}/${part}`))) };
   }
+  const parts = page.map.parts.catch((error) => Promise.reject((page.map = null) ?? error));
+  const [[grid, { elements }], [standing]] = await Promise.all([parts, accepted.read()]);
+  if (turn !== page.turn) return;
+  if (map.grid !== grid) map.load(grid);
+  const { view } = page;
+  if (!view.id) view.standing = standing; // a stored state has its own in its scenario
+  map.places.setInterfaces(membersOf(elements, [view.scenario.standing ?? view.standing, view.scenario]));
+  drawBoard(); // which names the ends of branches from the map
+  accepted.draw();
   markMap();
 }
 
@@ -77,7 +89,7 @@ async function present(mode, load, pending) {
     // New trouble opens on the present flows.
     if (!page.view?.result || standingOf(view.result) !== standingOf(page.view.result)) page.wantsAfter = false;
     page.view = view;
-    if (mode === "live") page.base = view.scenario;
+    if (mode === "live") page.base = { ...view.scenario, standing: undefined }; // a what-if gets the present one
     else map.moved = false;
     drawBoard();
     await drawMap(turn);
@@ -113,10 +125,18 @@ function select(name) {
   history.replaceState(null, "", `#${name}`);
   byId("what-if").reset();
   map.load(null);
-  margins.select(name);
+  for (const panel of [margins, interfaces, accepted]) panel.select(name);
   show("history", null, () => []);
   drawBoard();
   outages.showLatest(name).catch(report);
+  refresh();
+}
+
+function backToLive() {
+  Object.assign(page, { mode: "live", liveKey: null, turn: page.turn + 1 });
+  map.moved = false;
+  display(null);
+  byId("what-if").reset();
   refresh();
 }
 
@@ -197,14 +217,14 @@ async function takeFile(file, subsystems) {
     return select(stored.name);
   }
   if (!selected()) throw new Error("Store a grid first: a table changes the grid that is selected.");
-  const scenario = await scenarioOf(file, page.name);
+  const scenario = await scenarioOf(file, page.name, subsystems);
   if (scenario) return whatIf(scenario, file.name);
   return outages.start(page.name, subsystems && isConFile(file) ? withSubsystems(file, subsystems) : file, file.name);
 }
 
 async function upload(files) {
   const [subsystems, another] = files.filter(isSubsystemFile);
-  if (another || (subsystems && !files.some(isConFile))) throw new Error("Drop one .sub file, together with its .con file.");
+  if (another || (subsystems && !files.some(isConFile) && !files.some(isMonFile))) throw new Error("Drop one .sub file, together with its .con file or its .mon file.");
   for (const file of files) if (file !== subsystems) await takeFile(file, subsystems);
 }
 
@@ -212,13 +232,7 @@ const on = (id, event, work) => byId(id).addEventListener(event, action(work));
 on("file", "change", () => upload([...byId("file").files]).finally(() => (byId("file").value = "")));
 addEventListener("dragover", (event) => event.preventDefault());
 addEventListener("drop", action((event) => upload([...event.dataTransfer.files])));
-on("back", "click", () => {
-  Object.assign(page, { mode: "live", liveKey: null, turn: page.turn + 1 });
-  map.moved = false;
-  display(null);
-  byId("what-if").reset();
-  refresh();
-});
+on("back", "click", backToLive);
 on("take", "click", () => acknowledge(page.waiting).then(refresh));
 for (const [id, wantsAfter] of [["flows-present", false], ["flows-after", true]]) {
   on(id, "click", () => {

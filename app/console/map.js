@@ -50,7 +50,7 @@ export class GridMap {
   }
 
   light(ids, go = false) {
-    this.lit = ids.filter((id) => this.places.has(id));
+    this.lit = this.places.withMembers(ids).filter((id) => this.places.has(id));
     if (go && this.lit.length) this.goTo(this.lit);
     this.relabel();
   }

@@ -24,6 +24,7 @@ function passedTags(violations, { isAfter }, loading, voltage) {
 
 export function marksOf(view, flows, places) {
   const [result, scenario] = [view?.result ?? { bottlenecks: [] }, view?.scenario ?? {}];
+  const standing = scenario.standing ?? view?.standing;
   const loading = new Map(flows.regime?.branches.map((branch) => [branch.id, branch.loading_percent]));
   const voltage = new Map(flows.regime?.buses.map((bus) => [bus.id, bus.vm_pu]));
   const [bottlenecks, actions] = [blamed(result), orderOf(adviceOf(view), places)];
@@ -32,7 +33,8 @@ export function marksOf(view, flows, places) {
     ({ id: limit.id, kind: "limit", text: [isRating(limit) && passed.find(({ id }) => id === limit.id)?.text, limitText(limit)].filter(Boolean).join(" of ") });
   const named = bottlenecks.slice(0, TAGGED).map(bottleneckTag);
   const limits = [...bottlenecks, ...flows.violations];
-  const out = [...(scenario.out_of_service ?? []), ...(scenario.trip ?? [])];
+  const outOf = (each) => [...(each?.out_of_service ?? []), ...(each?.trip ?? [])];
+  const out = [...outOf(standing).filter((id) => !scenario.in_service?.includes(id)), ...outOf(scenario)];
   const tags = [
     ...(result.in_doubt ? [{ id: result.in_doubt, kind: "shed", text: "in doubt" }] : []),
     ...named,
@@ -47,11 +49,11 @@ export function marksOf(view, flows, places) {
     tags,
     focus: [...new Set([...leading, ...tags])].map((tag) => tag.id),
     nearby: places.linksAround(tags.filter((tag) => tag.kind !== "open").map((tag) => tag.id)),
-    limits: new Set(limits.map((limit) => limit.id)),
+    limits: new Set(places.withMembers(limits.map((limit) => limit.id))),
     limitBuses: busesOf(limits),
     actionBuses: busesOf([...actions, { id: result.in_doubt }]),
     out: new Set(out),
-    back: new Set(scenario.in_service ?? []),
+    back: new Set([...(standing?.in_service ?? []).filter((id) => !out.includes(id)), ...(scenario.in_service ?? [])]),
     loading,
     voltage,
   };

@@ -10,7 +10,7 @@ export const whole = (id) => (/^(trafo3w|xward|tie_line):/.test(id) ? id.replace
 
 export class Places {
   constructor(grid) {
-    Object.assign(this, { buses: grid.buses, links: grid.links, byId: new Map() });
+    Object.assign(this, { buses: grid.buses, links: grid.links, byId: new Map(), members: new Map() });
     for (const bus of grid.buses) for (const record of [bus, ...bus.elements]) this.add(record, [bus]);
     const circuits = new Map();
     for (const link of grid.links) {
@@ -24,6 +24,21 @@ export class Places {
 
   add(record, buses) {
     for (const id of new Set([record.id, whole(record.id)])) this.byId.set(id, { record, buses: [...(this.byId.get(id)?.buses ?? []), ...buses] });
+  }
+
+  // An interface stands where its first member does.
+  setInterfaces(members) {
+    for (const id of this.members.keys()) this.byId.delete(id);
+    this.members = new Map([...members].map(([id, own]) => [id, own.filter((each) => this.has(each))]));
+    for (const [id, own] of this.members) {
+      if (!own.length) continue;
+      const { path, ends } = this.byId.get(own[0]).record;
+      this.byId.set(id, { record: { id, path, ends }, buses: own.flatMap((each) => this.busesOf(each)) });
+    }
+  }
+
+  withMembers(ids) {
+    return ids.flatMap((id) => this.members.get(id) ?? [id]);
   }
 
   has(id) {

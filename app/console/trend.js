@@ -1,8 +1,10 @@
-// Load, deficit and margin over hours, above a strip of how the grid stood.
+// Load, deficit, margin and transfer limits over hours, above a strip of how the grid stood.
 import { byId, figure, html, show, svg, when } from "./dom.js";
+import { interfaceName } from "./interfaces.js";
 import { STANDINGS } from "./standing.js";
 
 export const POINTS = 120;
+const MOST_TRANSFERS = 2;
 const CHARTS = [["Load", "MW", "source", "load_mw"], ["Deficit", "MW", "infeasible", "deficit_mw"], ["Margin", "%", "voltage", "margin_percent"]];
 
 // The figure is that of the last point alone: an older one must not pass for the present.
@@ -19,6 +21,30 @@ function chart([title, unit, kind, name], points) {
     svg("svg", { viewBox: "0 0 100 100", preserveAspectRatio: "none", role: "img" },
       svg("title", {}, `${title}, from ${figure(low)} to ${figure(high)} ${unit}`),
       svg("path", { class: "zero", d: `M0 ${height(0)}H100` }), svg("path", { d: d.join("") })));
+}
+
+// The flow, under the most that could cross. These are found only now and then, and are joined as margins are.
+function transferChart(name, points) {
+  const own = points.map((point) => ({ ...point, own: point.transfers?.find((each) => each.interface === name) }))
+    .filter((point) => point.own || point.verdict !== "feasible");
+  const values = own.flatMap((point) => [point.own?.p_mw, point.own?.feasible_mw]).filter((value) => value != null);
+  const [low, high] = [Math.min(0, ...values), Math.max(1e-9, ...values)];
+  const path = (field) => own.map((point, k) => (point.own?.[field] == null ? ""
+    : `${own[k - 1]?.own?.[field] == null ? "M" : "L"}${point.place} ${100 - (100 * (point.own[field] - low)) / (high - low)}h0`)).join("");
+  const last = points.at(-1).transfers?.find((each) => each.interface === name);
+  const [flow, most] = [last?.p_mw, last?.feasible_mw].map((value) => (value == null ? "–" : figure(value)));
+  return html("div", { class: "chart source transfer" },
+    html("small", { title: name }, html("span", {}, `${interfaceName(name)} `), html("b", {}, last ? `${flow} / ${most} MW` : "–")),
+    svg("svg", { viewBox: "0 0 100 100", preserveAspectRatio: "none", role: "img" },
+      svg("title", {}, `The flow across ${interfaceName(name)}, and dashed the most that could cross, from ${figure(low)} to ${figure(high)} MW`),
+      svg("path", { class: "most", d: path("feasible_mw") }), svg("path", { d: path("p_mw") })));
+}
+
+// Those with the least room when they were last recorded.
+function transferCharts(points) {
+  const latest = new Map(points.flatMap((point) => point.transfers ?? []).map((each) => [each.interface, each]));
+  const room = ({ feasible_mw: most, p_mw: flow }) => (most == null ? -1e12 : most - (flow ?? 0));
+  return [...latest.values()].sort((a, b) => room(a) - room(b)).slice(0, MOST_TRANSFERS).map((each) => transferChart(each.interface, points));
 }
 
 const standingOf = ({ verdict, curable }) => (verdict === "feasible" && curable > 0 ? "curable" : verdict);
@@ -48,6 +74,7 @@ export function showTrend(trend, asked, onOpen) {
   byId("past-of").textContent = points.some((point) => point.states > 1) ? "worst of each span" : "";
   show("history", points, () => (points.length ? [
     ...CHARTS.map((each) => chart(each, points)),
+    ...transferCharts(points),
     strip(points, onOpen),
     html("p", { class: "ends" }, html("small", {}, when(points[0].at)), html("small", {}, when(points.at(-1).at))),
   ] : html("small", {}, "No state has been posted.")));

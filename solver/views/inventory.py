@@ -25,9 +25,8 @@ def elements(grid: Grid, kind: str | None = None, words: str | None = None) -> l
         text = " ".join([record["id"], record.get("name") or "", *(f"{bus} {names[bus]}" for bus in record["buses"])])
         return all(word in text.casefold() for word in wanted)
 
-    found: Iterator[ListedElement] = (
-        record for table in sorted(TABLES, key=lambda each: each != "buses") for record in _listed(grid, table)
-    )
+    tables = () if kind == "interface" else sorted(TABLES, key=lambda each: each != "buses")
+    found: Iterator[ListedElement] = (record for table in tables for record in _listed(grid, table))
     found = itertools.chain(found, _interfaces(grid))
     return [record for record in found if kind in (None, record["kind"]) and (not wanted or matches(record))]
 

@@ -417,6 +417,72 @@ def test_a_recorded_margin_is_charted_for_all_and_never_passes_for_a_later_state
 
 
 @pytest.mark.slow
+def test_a_standing_violation_is_accepted_with_a_note_and_withdrawn(keyed, open_page):
+    keyed.put("/v1/grids/valley", content=VALLEY)
+    path, before = "/v1/grids/valley/standing", {"set": {"branch:10": {"max_s_mva": 1}}}
+    keyed.put(path, json=before).raise_for_status()
+    keyed.post_state("valley", 0, CALM)
+    page = open_page("valley")
+    expect(page.locator("#verdict")).to_have_text("infeasible")
+    expect(page.locator("#provisos, #accepted-open").filter(visible=True)).to_have_count(0)
+
+    def overtaken(route):
+        """Another console writes between this one's reading and its writing."""
+        if route.request.method == "PUT" and "locked" not in before:
+            before["locked"] = ["load:3"]
+            keyed.put(path, json=before).raise_for_status()
+        route.continue_()
+
+    page.route("**/standing", overtaken)
+    page.fill("#operator", "Ada")
+    page.locator("#passed li", has_text="branch:10").get_by_text("Accept").click()
+    page.fill("#accept-note", MARKUP)
+    page.click("#accept button")
+    expect(page.locator("#provisos")).to_contain_text("the ratings of 1 of 10 rated branches")
+    expect(page.locator("#loaded li").first).to_contain_text("not counted")
+    stored = keyed.get(path).json()
+    assert stored.pop("notes")["branch:10"].startswith(f"{MARKUP} (Ada, ")
+    assert stored == {**before, "monitored": {"except": ["branch:10"]}}
+
+    reader = open_page("valley", key="look")
+    for each in (reader, page):
+        each.get_by_text("Accepted: 1").click()
+        expect(each.locator("#accepted-list li")).to_contain_text(MARKUP)
+        assert each.locator("#accepted img").count() == 0
+        each.get_by_text("Withdraw", exact=True).click()
+        expect(reader.locator("#accepted-error")).not_to_be_empty()
+    expect(page.locator("#accepted-list")).to_have_text("Nothing is accepted.")
+    expect(page.locator("#verdict")).to_have_text("infeasible")
+    assert keyed.get(path).json() == before
+
+
+def test_an_interface_shows_its_flow_its_members_and_its_transfer_limit(keyed, open_page):
+    keyed.put("/v1/grids/valley", content=VALLEY)
+    interfaces = {MARKUP: {"branches": ["branch:1", "branch:2"], "max_p_mw": 60}, "Harbour": {"branches": ["branch:5"]}}
+    keyed.put("/v1/grids/valley/standing", json={"interfaces": interfaces}).raise_for_status()
+    keyed.put("/v1/grids/valley/watch", json={"margin_every_s": 60}).raise_for_status()
+    keyed.post_state("valley", 0, CALM)
+    page = open_page("valley")
+    first, second = (page.locator("#interface-list li").nth(place) for place in range(2))
+    expect(first).to_contain_text(re.compile(rf"{re.escape(MARKUP)}[\d.]+ MWmax 60, passed"))
+    expect(page.locator("#passed li")).to_contain_text(f"interface:{MARKUP}")
+    expect(page.locator("#labels .limit").filter(has_text="max 60 MW")).to_be_visible()
+    first.hover()
+    expect(page.locator("#labels span.lit")).to_have_text(["branch:1", "branch:2"])
+    second.get_by_text("Limit", exact=True).click()
+    expect(second.locator(".transfer")).to_have_text(re.compile(r"^[\d.]+ MW can cross · proved impossible at"))
+    expect(page.locator("#history .transfer").first).to_contain_text(re.compile(r"[\d.]+ / [\d.]+ MW"))
+
+
+def test_a_mon_file_with_its_subsystems_is_a_what_if(keyed, open_page):
+    keyed.put("/v1/grids/valley", content=VALLEY)
+    page = open_page("valley")
+    expect(page.locator("#verdict")).to_have_text("feasible")
+    files = {"a.mon": b"MONITOR BRANCHES IN SUBSYSTEM W\nEND", "a.sub": b"SUBSYSTEM W\nBUSES 1 4\nEND\nEND"}
+    page.set_input_files("#file", [{"name": name, "mimeType": "text/plain", "buffer": files[name]} for name in files])
+    expect(page.locator("#provisos")).to_contain_text("the ratings of 6 of 10 rated branches")
+
+
 def test_the_bus_in_doubt_is_drawn(keyed, open_page):
     keyed.put("/v1/grids/edge", content=UNPROVED)
     result = keyed.post_state("edge", 0, STORM, time_limit_s=1, remedy=False)
