@@ -180,7 +180,12 @@ def test_a_table_defines_an_interface_and_sets_its_limits():
 
 @pytest.mark.parametrize(
     ("rows", "words"),
-    [("branch:1,,to", "no `interface`"), ("branch:1,A,west", "is no end"), ("branch:1,A,\nbranch:1,A,from", "second")],
+    [
+        ("branch:1,,to", "no `interface`"),
+        ("branch:1,A,west", "is no end"),
+        ("branch:1,East,\nbranch:2,EAST.,", "is nearly"),
+        ("branch:1,A,\nbranch:1,A,from", "second"),
+    ],
 )
 def test_a_mistake_in_a_member_is_named(rows, words):
     with pytest.raises(InputError, match=words):
