@@ -33,6 +33,7 @@ from solver.power_flow.iteration import (
 )
 from solver.power_flow.newton import PowerFlow, set_voltages
 from solver.power_flow.regulation import Modes, apply_modes, switch
+from solver.power_flow.response import Response
 
 NODES_AT_ONCE = 40_000  # in the batches of one call: enough to hide its cost, and 8 MB of voltages
 
@@ -80,6 +81,14 @@ class Sweep:
             found = Solutions(which, self._voltage[: len(which)], self._outputs[: len(which)])
             _solve_batches(system, self._rounds, found)
             yield found
+
+    def responses(self, outages: Outages, wanted: Indices) -> Iterator[tuple[int, Response]]:
+        """For each outage that has a solution. Each is valid until the next is asked for."""
+        system = with_outages(self._system, outages)
+        for which in np.append(wanted, np.full(-len(wanted) % WIDTH, -1)).reshape(-1, WIDTH):
+            _solve_batches(system, self._rounds, found := Solutions(which[None], self._voltage[:1], self._outputs[:1]))
+            for lane in np.flatnonzero(which >= 0).tolist():
+                yield int(which[lane]), Response(system, lane, found.outputs[0, :, lane])
 
     def _sizes(self, outages: Outages) -> Reals:
         """A batch waits for its slowest lane, so those that move about as much power go together."""

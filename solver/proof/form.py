@@ -13,7 +13,7 @@ from solver.network.capability import Capability
 from solver.network.controls import Controls
 from solver.network.network import Network
 from solver.network.part import Part
-from solver.proof.interfaces import cost_by_node, with_flows_weighed
+from solver.proof.interfaces import cost_by_node, term_sizes, with_flows_weighed
 from solver.proof.patch import Patch, whole_patch
 from solver.proof.scale import FAR
 
@@ -22,8 +22,12 @@ NO_CEILING = 1e50  # stands for an infinite one, so that a zero multiplier makes
 
 def assemble(patch: Patch, multipliers: Multipliers) -> tuple[Complexes, Reals]:
     """M's lower triangle without σ, and the sum of the sizes of the terms in each row."""
+    entries, size = _assemble_with_devices(patch, with_flows_weighed(patch, multipliers))
+    return entries, size + term_sizes(patch, multipliers.interface)
+
+
+def _assemble_with_devices(patch: Patch, multipliers: Multipliers) -> tuple[Complexes, Reals]:
     part, start, movable = patch.part, patch.pattern.column_start, patch.network.movable
-    multipliers = with_flows_weighed(patch, multipliers)
     if movable is None:
         return _assemble(part, start, patch.branch_slot, patch.bounds, multipliers)
     rows, _ = movable.among(part.branches)

@@ -16,6 +16,18 @@ def with_flows_weighed(patch: Patch, given: Multipliers) -> Multipliers:
     return given._replace(rating=given.rating + on_power.reshape(-1, 2))
 
 
+def term_sizes(patch: Patch, on_flow: Reals) -> Reals | float:
+    """By node. These weights often cancel a price or each other, and then leave only rounding in the matrix."""
+    if (interfaces := patch.interfaces) is None or not on_flow.any():
+        return 0.0
+    part, end = patch.part, interfaces.end
+    size = (
+        np.abs(on_flow[interfaces.owner] * interfaces.weight)
+        * (np.abs(part.y_self) + np.abs(part.y_mutual)).ravel()[end]
+    )
+    return np.bincount(part.ends[end >> 1].ravel(), np.repeat(2 * size, 2), part.size)
+
+
 def usable(patch: Patch, on_flow: Reals) -> Reals:
     """Without the multipliers that face no limit."""
     if (interfaces := patch.interfaces) is None or not on_flow.any():

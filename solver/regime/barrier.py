@@ -7,6 +7,7 @@ is consistent. Its points are only suggestions: the linearization loop makes reg
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -48,6 +49,14 @@ FIRST_DAMPING, HEAVY_DAMPING, NO_DAMPING, MOST_DAMPING = 1e-4, 1e-3, 1e-7, 1e12
 FADE, AFTER_HALVING, AFTER_WRONG_INERTIA, AT_THE_END = 4, 4, 8, 16
 
 
+class Pull(NamedTuple):
+    """Toward some values of a search's variables: θ and V by node, then the controls."""
+
+    columns: Indices
+    values: Reals
+    weight: Reals
+
+
 @dataclass(frozen=True)
 class Goal:
     """Minimise Σ cost · u + ½ quadratic · u² over the controls, and the prices of what is missed."""
@@ -61,6 +70,8 @@ class Goal:
     voltage_cost: Reals | float = 0.0  # by node, of each per unit
     interface_cost: Reals | float = 0.0  # by interface, of its flow
     linear: LinearRows | None = None
+    anchor: Pull | None = None  # costs weight · |x − value|
+    spring: Pull | None = None  # costs ½ weight · (x − value)²
     first_mu: float = 0.5  # in units of a typical load
     last_mu: float = 1e-9
     inset: float = 0.05  # of its range, which the start keeps from each limit
@@ -114,7 +125,15 @@ class Barrier:
         costs = {"control": goal.cost, "interface": (goal.interface_cost * self._watched)[self._watched]}
         self._cost = columns(0, voltage=goal.voltage_cost, missing=goal.mismatch_price, **costs)
         self._quadratic = columns(0, control=goal.quadratic)
-        self._sides = side_steps.centred_sides(self._x(), bounds, np.array([prices, prices]), self.mu)
+        prices = np.array([prices, prices])
+        if (spring := goal.spring) is not None:
+            self._quadratic[spring.columns] += spring.weight
+            self._cost[spring.columns] -= spring.weight * spring.values
+        if (anchor := goal.anchor) is not None:  # two more bounds at the value, both soft
+            more, free = np.full((2, 2, len(lower)), np.inf), ~self._fixed[anchor.columns]
+            more[:, :, anchor.columns[free]] = np.array([anchor.values, anchor.weight])[:, None, free]
+            bounds, prices = np.vstack([bounds, more[0]]), np.vstack([prices, more[1]])
+        self._sides = side_steps.centred_sides(self._x(), bounds, prices, self.mu)
 
     def _by_column(self, otherwise: float, **by_kind: Reals | float) -> Reals:
         """A value for each column: θ and V by node, the goal's controls, the missing power, the limits' slacks."""

@@ -9,6 +9,7 @@ G their gradient and x₀ the step without them, their multipliers r solve
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from solver.arrays import TINY, Flags, Indices, Reals
 from solver.evidence.regime import Regime
@@ -157,6 +158,10 @@ def _inverse_and_negatives(matrix: Reals) -> tuple[Reals, int]:
     if not np.isfinite(matrix).all():
         return matrix * np.nan, -1
     scale = 1 / np.sqrt(np.abs(matrix.diagonal()) + TINY)
-    values, vectors = np.linalg.eigh(matrix * scale * scale[:, None])
+    factor, failed = lapack.dpotrf(scaled := matrix * scale * scale[:, None], lower=True)
+    if not failed:  # the usual case, at a tenth of the cost
+        half = lapack.dtrtri(factor, lower=True)[0] * scale
+        return half.T @ half, 0
+    values, vectors = np.linalg.eigh(scaled)
     values, vectors = np.where(np.abs(values) < SINGULAR, SINGULAR, values), vectors * scale[:, None]
     return (vectors / values) @ vectors.T, int(np.count_nonzero(values < 0))

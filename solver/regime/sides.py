@@ -30,9 +30,9 @@ class Sides(NamedTuple):
 
 
 def centred_sides(x: Reals, bounds: Reals, prices: Reals, mu: float) -> Sides:
-    """Bounds and prices have a row for the lower sides and one for the upper. x is inside its hard bounds."""
+    """Bounds and prices have rows for lower and for upper sides, in turn. x is inside its hard bounds."""
     side, variable = np.nonzero(np.isfinite(bounds))
-    sign, price = 1.0 - 2 * side, prices[side, variable]
+    sign, price = 1.0 - 2 * (side % 2), prices[side, variable]
     distance, soft = sign * (x[variable] - bounds[side, variable]), np.isfinite(price)
     gap, excess = distance.copy(), np.zeros(len(side))
     reach = mu / price[soft]

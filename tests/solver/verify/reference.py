@@ -14,6 +14,7 @@ def form(network, given, bounds, voltage):
             current = network.y_self[k, side] * voltage[near] + network.y_mutual[k, side] * voltage[far]
             s, i2, w = voltage[near] * current.conjugate(), abs(current) ** 2, abs(voltage[near]) ** 2
             total += ((given.price[near] + given.rating[k, side]).conjugate() * s).real + given.current[k, side] * i2
+            total += s.real * sum(p * w for p, end, w in _members(network, given) if end == 2 * k + side)
             if implied := given.implied[k, side]:
                 total += implied * (i2 + network.max_s[k, side] ** 2 * w / (network.vm_min * network.vm_max)[near] ** 2)
             min_p, max_p, min_q, max_q = bounds[k, side]
@@ -24,6 +25,12 @@ def form(network, given, bounds, voltage):
             if weight:
                 total += sign * weight * (voltage[ends[0]] * voltage[ends[1]].conjugate() * np.exp(-1j * limit)).imag
     return total
+
+
+def _members(network, given):
+    listed = network.grid.interfaces
+    members = zip(listed.owner, listed.end, listed.weight, strict=True) if len(given.interface) else ()
+    return [(given.interface[owner], end, weight) for owner, end, weight in members]
 
 
 def matrix(quadratic, size):
@@ -56,4 +63,6 @@ def margin(network, given):
     for node, gain, far, far_gain, _, lower, upper in zip(*network.controls, strict=True):
         value = (given.price[node].conjugate() * gain).real + given.price[far].real * far_gain
         total -= max(value * lower, value * upper) if value else 0
+    for p, interface in zip(given.interface, network.grid.interfaces.by_name().values(), strict=False):
+        total -= max(p * interface.min_p_mw, p * interface.max_p_mw) / network.grid.base_mva if p else 0
     return total
