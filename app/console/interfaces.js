@@ -75,8 +75,7 @@ export class InterfacePanel {
     const rows = listed.map((each) => ({ ...each, share: shareOf(each), isPassed: passed.has(each.id), transfer: this.transferOf(each.id, recorded) }))
       .sort((a, b) => b.isPassed - a.isPassed || b.share - a.share);
     byId("interfaces").hidden = !rows.length;
-    byId("interfaces-of").textContent = flows.label ?? "no flows";
-    show("interface-list", rows, () => rows.map((row) => this.row(row)));
+    show("interfaces", rows, () => rows.map((row) => this.row(row)));
   }
 
   row({ id, share, isPassed, transfer, ...flow }) {

@@ -40,7 +40,7 @@ function drawBoard() {
   showBanner(page, live);
   byId("take").hidden = !page.waiting.length;
   for (const stamp of document.querySelectorAll(".stamp")) stamp.textContent = view?.stamp ?? "";
-  for (const id of ["map", "plan", "why", "interfaces"]) byId(id).classList.toggle("old", !!stale);
+  for (const id of ["map", "plan", "why"]) byId(id).classList.toggle("old", !!stale);
   showFlows(flows);
   // A state's own `monitored` replaces the standing one, so nothing could be accepted for it.
   const offer = mode === "live" && !view?.scenario?.monitored ? (limit) => accepted.open(limit) : null;

@@ -463,7 +463,7 @@ def test_an_interface_shows_its_flow_its_members_and_its_transfer_limit(keyed, o
     keyed.put("/v1/grids/valley/watch", json={"margin_every_s": 60}).raise_for_status()
     keyed.post_state("valley", 0, CALM)
     page = open_page("valley")
-    first, second = (page.locator("#interface-list li").nth(place) for place in range(2))
+    first, second = (page.locator("#interfaces li").nth(place) for place in range(2))
     expect(first).to_contain_text(re.compile(rf"{re.escape(MARKUP)}[\d.]+ MWmax 60, passed"))
     expect(page.locator("#passed li")).to_contain_text(f"interface:{MARKUP}")
     expect(page.locator("#labels .limit").filter(has_text="max 60 MW")).to_be_visible()

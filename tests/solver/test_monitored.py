@@ -220,3 +220,12 @@ def test_a_cure_gives_no_order_to_a_generator_that_only_shares(sharing):
     assert [each["id"] for each in result.as_dispatched["violations"]] == ["bus:B14"]
     assert [each["id"] for each in result.cure["moves"]] == ["gen:B1-G"]
     assert checked(grid, result.cure["scenario"], as_dispatched=True).condition == "normal"
+
+
+@pytest.mark.parametrize("contingencies", ["n-1", "busbars"])
+def test_a_study_of_substations_agrees_with_single_checks(contingencies):
+    grid = solver.read_grid(pypowsybl.network.create_four_substations_node_breaker_network())
+    scenario = {"monitored": {"min_kv": 400}, "allow": {"vm_pu": 0.01}, "dispatchable": {"except": ["gen:GH1"]}}
+    for record in solver.study(grid, {"standing": scenario}, contingencies=contingencies):
+        alone = checked(grid, {"standing": scenario, "trip": record["out_of_service"]})
+        assert alone.verdict == record["verdict"] and set(record["warnings"]) <= set(alone.warnings)
