@@ -192,7 +192,19 @@ class BriefMargin(Record):
     bottlenecks: list[Bottleneck]
 
 
+class BriefTransfer(Record):
+    interface: str
+    """Its id."""
+    p_mw: float | None
+    """What crosses it as dispatched; null where the dispatch is not known."""
+    feasible_mw: float | None
+    """A regime sends this much."""
+    infeasible_mw: float | None
+    """No regime sends this much."""
+
+
 class StateMargin(BriefMargin):
+    transfers: NotRequired[list[BriefTransfer]]
     state_id: int
     at: str
     revision: int
@@ -213,6 +225,8 @@ class TrendPoint(Record):
     deficit_mw: float | None
     margin_percent: float | None
     """How far load is verified to be able to grow; null where no margin was recorded."""
+    transfers: NotRequired[list[BriefTransfer]]
+    """Of each interface, the span's record with the least room."""
 
 
 class Trend(Record):

@@ -21,6 +21,7 @@ from solver.formats.tables.sheet import is_table
 from solver.formats.text import read_json
 from solver.grid.edit import locate
 from solver.grid.grid import Grid
+from solver.grid.interfaces import PREFIX as INTERFACE
 from solver.interior.options import Algorithm
 from solver.model import build_network
 from solver.network.topology import topology_of
@@ -41,8 +42,10 @@ from solver.words import at_least, called
 
 __all__ = [
     "CASE_TIME_LIMIT_S",
+    "INTERFACE",
     "MAX_BYTES",
-    "OF_A_MOMENT", "RANKS",
+    "OF_A_MOMENT",
+    "RANKS",
     "UNBALANCED",
     "Algorithm",
     "Case",
@@ -69,6 +72,7 @@ __all__ = [
     "heed",
     "identities",
     "ids_in",
+    "interface_ids",
     "is_contingency_file",
     "is_dispatch_known",
     "is_table",
@@ -109,6 +113,10 @@ def identities(grid: Grid) -> dict[str, str]:
         for element, rows in zip(table.labels.ids, ends, strict=True):
             places.setdefault(element, " to ".join(buses[row] for row in rows))
     return places
+
+
+def interface_ids(grid: Grid, scenario: Mapping[str, Any] | None) -> list[str]:
+    return apply_scenario(grid, scenario).interfaces.labels.ids
 
 
 def prepare(grid: Grid) -> None:

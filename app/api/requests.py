@@ -117,14 +117,18 @@ else:
     Unchecked = SkipValidation[Scenario | None]
 
 
+class NamedScenario(Scenario):
+    name: str | None = None
+
+
 class MarginRequest(Scenario):
     model_config = _example({}, {"loads": ["load:5", "load:6"]})
 
     loads: list[str] | None = Field(None, description="Only these loads grow.")
-
-
-class NamedScenario(Scenario):
-    name: str | None = None
+    interface: str | None = Field(None, description="Ask for the most that can cross it, at the present loads.")
+    contingencies: EveryOutage | list[str | list[str] | NamedScenario] | None = Field(
+        None, description="With `interface`: the same after each of these outages."
+    )
 
 
 class StateRequest(BaseModel):

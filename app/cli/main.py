@@ -171,6 +171,14 @@ def margin(
     scenario: ScenarioFile = None,
     load_scale: LoadScale = None,
     load: Annotated[list[str] | None, typer.Option(help="Only this load grows; may be repeated.")] = None,
+    interface: Annotated[str | None, typer.Option(help="Find the most that can cross this interface instead.")] = None,
+    outage: Annotated[
+        list[str] | None, typer.Option(help="With --interface: also after this id, or several joined by +.")
+    ] = None,
+    contingencies: Annotated[
+        Path | None, typer.Option(help="Or after each of a .con file, PowSyBl's JSON, `n-1` or `busbars`.")
+    ] = None,
+    subsystems: SubsystemFile = None,
     time_limit_s: TimeLimit = 60,
     as_json: AsJson = False,
     trace: Trace = False,
@@ -178,15 +186,25 @@ def margin(
     max_vm_pu: AssumedLimit = MAX_VM_PU,
     max_loading_percent: AssumedLimit = MAX_LOADING,
 ) -> None:
-    """Find how far load can grow. Exits as `check` would for the present load."""
+    """Find how far load can grow, or what can cross an interface. Exits as `check` would for the present load."""
     import solver
     from app.cli import progress, report
+    from app.workers.jobs import require_one_margin
 
     with _reporting_errors():
         model = solver.read_grid(grid, solver.DefaultLimits(min_vm_pu, max_vm_pu, max_loading_percent))
+        changes, listed = _scenario(model, scenario, load_scale), _outages(contingencies, outage)
+        require_one_margin(load or None, interface, listed or subsystems)
+        found: solver.Margin | solver.TransferLimit
         with progress.bar("Narrowing the bracket", None):
-            found = solver.margin(model, _scenario(model, scenario, load_scale), loads=load, time_limit_s=time_limit_s)
-        print(json.dumps(found.to_dict()) if as_json else report.of_margin(found))
+            if interface is None:
+                found = solver.margin(model, changes, loads=load, time_limit_s=time_limit_s)
+            else:
+                found = solver.transfer_limit(
+                    model, interface, changes, contingencies=listed, subsystems=subsystems, time_limit_s=time_limit_s
+                )
+        text = report.of_margin(found) if isinstance(found, solver.Margin) else report.of_transfer(found)
+        print(json.dumps(found.to_dict()) if as_json else text)
     raise typer.Exit(EXIT_CODES[found.verdict])
 
 
@@ -224,14 +242,13 @@ def study(
     from solver import DefaultLimits
 
     with _reporting_errors():
-        outages = [each.split("+") for each in outage] if outage else None if scenarios else "n-1"
-        is_word = contingencies is not None and str(contingencies) in ("n-1", "busbars") and not contingencies.is_file()
+        outages = _outages(contingencies, outage) or (None if scenarios else "n-1")
         defaults = DefaultLimits(min_vm_pu, max_vm_pu, max_loading_percent)
         records = run(
             grid,
             defaults,
             lambda model: _scenario(model, scenario, load_scale),
-            Listing(str(contingencies) if is_word else contingencies or outages, scenarios, subsystems),
+            Listing(outages, scenarios, subsystems),
             _settings(workers=workers),
             time_limit_s,
             csv,
@@ -339,6 +356,13 @@ def _write_regime(path: Path, result: "Result") -> None:
         path.write_text(tables.of_regime(result.to_dict()) or "", encoding="utf-8-sig", newline="")
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
+
+
+def _outages(contingencies: Path | None, listed: list[str] | None) -> Path | str | list[list[str]] | None:
+    if contingencies is None:
+        return [each.split("+") for each in listed] if listed else None
+    is_word = str(contingencies) in ("n-1", "busbars") and not contingencies.is_file()
+    return str(contingencies) if is_word else contingencies
 
 
 def _document(path: Path) -> Any:

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from solver import Margin, Result
+from solver import Margin, Result, TransferLimit
 from solver.hosting import at_least, called
 from solver.records import Bottleneck, CaseResult, Cure, Description, DeviceMove, Limit, Move, Regime, Remedy, Violation
 
@@ -92,6 +92,17 @@ def of_margin(margin: Margin) -> str:
     scales = (("A regime at", margin.feasible_scale), ("A proof at", margin.infeasible_scale))
     rows = [(label, "none found" if scale is None else f"{scale:.5f}") for label, scale in scales]
     return _text([margin.summary, *_table("Load scale", rows), *_bottlenecks(margin.to_dict("summary")["bottlenecks"])])
+
+
+def of_transfer(limit: TransferLimit) -> str:
+    def mw(value: float | None) -> str:
+        return "none found" if value is None else f"{value:,.6g} MW"
+
+    ends = [("A regime sends", mw(limit.feasible_mw)), ("A proof excludes", mw(limit.infeasible_mw))]
+    after = [(each["name"], mw(each["feasible_mw"]), mw(each["infeasible_mw"])) for each in limit.outages or []]
+    lines = [limit.summary, *_table(limit.interface, ends), *_bottlenecks(limit.bottlenecks)]
+    lines += _table("After an outage: a regime sends, and a proof excludes", after, most=STUDY_ROWS)
+    return _text(lines + _table("Warnings", [(each,) for each in limit.warnings], most=len(limit.warnings)))
 
 
 def of_study(records: list[CaseResult]) -> str:

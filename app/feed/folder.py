@@ -141,10 +141,12 @@ def _looked_at(version: Version, since: float, content: bytes, dating: Dating) -
 
 
 def _in_order(arrivals: list[Arrival]) -> list[Arrival]:
-    """By their times. One that states none, such as a damaged archive, keeps its place in the order of arrival."""
-    arrived = sorted(arrivals, key=lambda each: (each.version.modified_ns, _natural(each.version.name)))
-    dated = iter(sorted((each for each in arrived if each.stated_at is not None), key=lambda each: each.stated_at or 0))
-    return [each if each.stated_at is None else next(dated) for each in arrived]
+    """By their times. One that states none, such as a damaged archive, follows all that came before it."""
+    times, latest = {}, 0
+    for each in sorted(arrivals, key=lambda each: (each.version.modified_ns, _natural(each.version.name))):
+        latest = max(latest, each.stated_at or 0)
+        times[each] = latest if each.stated_at is None else each.stated_at
+    return sorted(times, key=times.__getitem__)
 
 
 def _natural(name: str) -> str:

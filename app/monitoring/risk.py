@@ -11,7 +11,7 @@ from app import logs
 from app.background import Signal, Tasks
 from app.catalogue import SHORT_JOB_S, Catalogue
 from app.errors import BusyError, CrashError, NotFoundError
-from app.monitoring import alerts, assessment, rules
+from app.monitoring import alerts, assessment, rules, transfers
 from app.monitoring.rules import FORECAST, Findings
 from app.monitoring.watch import Watch
 from app.records import Forecast, Scenario
@@ -41,7 +41,12 @@ class Risks:
     _forecasting: WeakValueDictionary[str, asyncio.Lock] = field(default_factory=WeakValueDictionary)
 
     async def set_watch(self, name: str, watch: Watch) -> None:
-        source = await self.catalogue.source(name)
+        source, standing = await self.catalogue.basis(name)
+        before = (await self.database.read(grids.current, name)).status.watch.transfers or []
+        if added := [each for each in watch.transfers or [] if each not in before]:  # an old one may be gone for now
+            await self.catalogue.run(
+                job(transfers.require_interfaces, source, SHORT_JOB_S, under(standing, None), added)
+            )
         await self.catalogue.run(job(require_elements, source, SHORT_JOB_S, watch.outages, "outages"))
         await self._apply(name, rules.on_watch, watch)
 

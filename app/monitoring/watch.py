@@ -33,6 +33,11 @@ class Watch(BaseModel):
         le=1e6,
         description="Record the latest state's margin this often, for the trend. It raises no alert.",
     )
+    transfers: list[str] | None = Field(
+        None,
+        max_length=50,
+        description="The interfaces whose transfer limits are recorded with each margin. By default the first five.",
+    )
     outages: list[str] = Field([], max_length=1000, description="At risk unless each of these outages has a regime.")
     contingencies: EveryOutage | None = Field(
         None, description="Watch every single outage, or every busbar fault, beside `outages`."

@@ -1,5 +1,7 @@
 """Each state's load, deficit and margin, and their trend over hours."""
 
+import math
+
 import sqlalchemy as sa
 
 from app import records
@@ -37,8 +39,9 @@ def _of(result: Result) -> dict[str, float | None]:
 
 def add_margin(connection: sa.Connection, margin: records.StateMargin) -> None:
     percent = None if margin["feasible_scale"] is None else 100 * (margin["feasible_scale"] - 1)
+    values = {"margin": margin, "margin_percent": percent, "transfers": margin.get("transfers")}
     own = measures.c.state == margin["state_id"]
-    connection.execute(measures.update().where(own).values(margin=margin, margin_percent=percent))
+    connection.execute(measures.update().where(own).values(values))
 
 
 def has_margin(connection: sa.Connection, state_id: int) -> bool:
@@ -70,8 +73,8 @@ def trend(connection: sa.Connection, grid: str, end: int | None, hours: float, m
         sa.func.min(sa.case((is_sound, measures.c.margin_percent))).label("margin_percent"),
         sa.func.count(sa.case((measures.c.curable, 1))).label("curable"),
     )
-    points: list[records.TrendPoint] = [
-        {
+    points: dict[int, records.TrendPoint] = {
+        row.span: {
             "at": iso(row.at),
             "states": row.states,
             "verdict": BY_SEVERITY[row.worst // _ABOVE_ALL_IDS],
@@ -83,6 +86,23 @@ def trend(connection: sa.Connection, grid: str, end: int | None, hours: float, m
             "margin_percent": row.margin_percent,
         }
         for row in connection.execute(spans.where(*within).group_by("span").order_by("span"))
-    ]
+    }
+    for number, listed in connection.execute(
+        sa.select(span, measures.c.transfers).where(*within, measures.c.transfers.is_not(None))
+    ):
+        if point := points.get(number):  # unless its state has come since
+            point["transfers"] = _tightest([*point.get("transfers", []), *listed])
     latest = sa.select(measures.c.margin).where(*within, measures.c.margin.is_not(None)).order_by(measures.c.at.desc())
-    return {"points": points, "margin": connection.scalar(latest.limit(1))}
+    return {"points": list(points.values()), "margin": connection.scalar(latest.limit(1))}
+
+
+def _tightest(transfers: list[records.BriefTransfer]) -> list[records.BriefTransfer]:
+    """For each interface. With no regime, there is no room at all."""
+
+    def room(each: records.BriefTransfer) -> float:
+        return -math.inf if each["feasible_mw"] is None else each["feasible_mw"] - (each["p_mw"] or 0)
+
+    found: dict[str, records.BriefTransfer] = {}
+    for each in transfers:
+        found[each["interface"]] = min(each, found.get(each["interface"], each), key=room)
+    return list(found.values())

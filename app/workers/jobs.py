@@ -122,7 +122,27 @@ def verify(grid: Grid, body: bytes, standing: Scenario | None) -> Verification:
     return {"valid": valid, "detail": detail}
 
 
-def margin(grid: Grid, body: bytes, standing: Scenario, time_limit_s: float, detail: Detail) -> bytes:
+def margin(
+    grid: Grid, body: bytes, files: dict[str, bytes], standing: Scenario, time_limit_s: float, detail: Detail
+) -> bytes:
+    """Of the load, or across an interface. `files` may be a list of `contingencies`, and its `subsystems`."""
     scenario = under(standing, read_scenario(grid, body))
-    loads = scenario.pop("loads", None) if isinstance(scenario, dict) else None
-    return to_json(solver.margin(grid, scenario, loads=loads, time_limit_s=time_limit_s).to_dict(detail))
+    asked = scenario if isinstance(scenario, dict) else {}
+    loads, interface, outages = (asked.pop(key, None) for key in ("loads", "interface", "contingencies"))
+    if outages is not None and "contingencies" in files:
+        raise InputError("is given twice, as a file and in the scenario", field="contingencies")
+    outages = files.get("contingencies", outages)
+    require_one_margin(loads, interface, outages)
+    if interface is None:
+        return to_json(solver.margin(grid, scenario, loads=loads, time_limit_s=time_limit_s).to_dict(detail))
+    limit = solver.transfer_limit(
+        grid, interface, scenario, contingencies=outages, subsystems=files.get("subsystems"), time_limit_s=time_limit_s
+    )
+    return to_json(limit.to_dict(detail))
+
+
+def require_one_margin(loads: object, interface: object, contingencies: object) -> None:
+    if interface is None and contingencies is not None:
+        raise InputError("goes only with `interface`", field="contingencies")
+    if interface is not None and loads is not None:
+        raise InputError("does not go with `interface`, whose limit is at the present loads", field="loads")

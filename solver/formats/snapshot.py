@@ -97,7 +97,7 @@ def _seems_ended(content: bytes) -> bool:
         root = _ROOT.search(re.sub(rb"(?s)<!--.*?-->", b"", head))
         return root is not None and b"</" + root[1] in tail
     if head.startswith(b"{"):
-        return tail.endswith(b"}")
+        return tail.endswith(b"}") and content.count(b"{") <= content.count(b"}")
     if is_raw(head):
         return bool(re.search(rb"(?im)^\s*+Q\b", tail))
     return bool(_UCTE_REGULATION.search(text.as_utf8(content, []))) if is_ucte(head) else bool(head)

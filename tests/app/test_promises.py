@@ -30,6 +30,8 @@ def losses(old, new, place="", sent=False):
         if "anyOf" in new and "anyOf" not in old and sent:
             outer = {key: old[key] for key in ("default",) if key in old}
             return losses({"anyOf": [{key: old[key] for key in old.keys() - outer}], **outer}, new, place, sent)
+        if "anyOf" in new and "anyOf" not in old and "/margin/post/responses/200" in place:
+            return losses(old, new["anyOf"][0], place)  # the other answer goes only to a request with `interface`
         found = [f"{place} needs more"] if sent and not _required(new) <= _required(old) else []
         for key, value in old.items():
             is_keyword = not place.endswith("/properties")

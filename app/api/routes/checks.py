@@ -6,8 +6,18 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 
 from app import records
-from app.api.inputs import CheckOptions, DetailOptions, FileCheckOptions, GridName, Parts, body_of, files_of, model_of
-from app.api.openapi import TAKES_TABLE, reply, takes, takes_grid
+from app.api.inputs import (
+    CheckOptions,
+    DetailOptions,
+    FileCheckOptions,
+    GridName,
+    Parts,
+    body_of,
+    files_of,
+    model_of,
+    parts_in,
+)
+from app.api.openapi import TAKES_TABLE, or_files, reply, takes, takes_grid
 from app.api.requests import DiagramRequest, MarginRequest, Scenario, VerifyRequest
 from app.catalogue import SHORT_JOB_S, Basis
 from app.errors import NotFoundError
@@ -19,9 +29,11 @@ from app.workers import jobs
 from app.workers.grids import GridSource
 from app.workers.process import Job, job
 from solver.hosting import MAX_BYTES, draw
-from solver.records import Diagram, Margin, Result
+from solver.records import Diagram, Margin, Result, TransferLimit
 
 router = APIRouter(tags=["Checks"])
+MARGIN_FILES = ("contingencies", "scenario", "subsystems")
+TAKES_MARGIN = or_files(takes(MarginRequest, required=False), *MARGIN_FILES)
 
 
 @router.post("/v1/check", response_model=Result, openapi_extra=takes_grid("scenario"))
@@ -63,13 +75,16 @@ async def _basis_of_result(service: Service, name: str, revision: int | None, bo
     return Basis(await service.catalogue.source(name, revision), standing)
 
 
-@router.post("/v1/grids/{name}/margin", response_model=Margin, openapi_extra=takes(MarginRequest, required=False))
+@router.post("/v1/grids/{name}/margin", response_model=Margin | TransferLimit, openapi_extra=TAKES_MARGIN)
 async def find_the_margin(
     name: GridName, request: Request, options: Annotated[DetailOptions, Query()], service: Parts
 ) -> Response:
-    """How far the scenario's load can grow: a regime at one scale, and a proof at a larger one."""
+    """How far the scenario's load can grow: a regime at one scale, and a proof at a larger one.
+
+    With `interface`, the most that can cross that. A .con file then goes with the `scenario` as multipart."""
+    files = await parts_in(request, body := await body_of(request), *MARGIN_FILES) or {"scenario": body}
     (source, standing), seconds = await service.catalogue.basis(name), options.time_limit_s
-    work = job(jobs.margin, source, seconds + 1, await body_of(request), standing, seconds, options.detail)
+    work = job(jobs.margin, source, seconds + 1, files.pop("scenario", b""), files, standing, seconds, options.detail)
     return reply(await service.catalogue.run(work))
 
 
