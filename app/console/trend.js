@@ -1,5 +1,5 @@
 // Load, deficit, margin and transfer limits over hours, above a strip of how the grid stood.
-import { byId, figure, html, show, svg, when } from "./dom.js";
+import { atLeast, byId, figure, html, show, svg, when } from "./dom.js";
 import { interfaceName } from "./interfaces.js";
 import { STANDINGS } from "./standing.js";
 
@@ -32,9 +32,9 @@ function transferChart(name, points) {
   const path = (field) => own.map((point, k) => (point.own?.[field] == null ? ""
     : `${own[k - 1]?.own?.[field] == null ? "M" : "L"}${point.place} ${100 - (100 * (point.own[field] - low)) / (high - low)}h0`)).join("");
   const last = points.at(-1).transfers?.find((each) => each.interface === name);
-  const [flow, most] = [last?.p_mw, last?.feasible_mw].map((value) => (value == null ? "–" : figure(value)));
+  const most = last?.feasible_mw == null ? "–" : `${atLeast(last.feasible_mw)} MW`;
   return html("div", { class: "chart source transfer" },
-    html("small", { title: name }, html("span", {}, `${interfaceName(name)} `), html("b", {}, last ? `${flow} / ${most} MW` : "–")),
+    html("small", { title: `The most that can cross ${interfaceName(name)}` }, html("span", {}, `${interfaceName(name)} `), html("b", {}, most)),
     svg("svg", { viewBox: "0 0 100 100", preserveAspectRatio: "none", role: "img" },
       svg("title", {}, `The flow across ${interfaceName(name)}, and dashed the most that could cross, from ${figure(low)} to ${figure(high)} MW`),
       svg("path", { class: "most", d: path("feasible_mw") }), svg("path", { d: path("p_mw") })));

@@ -471,7 +471,7 @@ def test_an_interface_shows_its_flow_its_members_and_its_transfer_limit(keyed, o
     expect(page.locator("#labels span.lit")).to_have_text(["branch:1", "branch:2"])
     second.get_by_text("Limit", exact=True).click()
     expect(second.locator(".transfer")).to_have_text(re.compile(r"^[\d.]+ MW can cross · proved impossible at"))
-    expect(page.locator("#history .transfer").first).to_contain_text(re.compile(r"[\d.]+ / [\d.]+ MW"))
+    expect(page.locator("#history .transfer").first).to_contain_text(re.compile(r"Harbour [\d.]+ MW"))
 
 
 def test_a_mon_file_with_its_subsystems_is_a_what_if(keyed, open_page):
