@@ -14,8 +14,11 @@ from pandapower.converter.pypower import from_ppc
 
 import solver
 from benchmarks import pglib
+from solver.actions.redispatch import set_points_of
+from solver.evidence.joint import State
 from solver.formats.matpower.matlab.script import run_script
 from solver.model import build_network
+from solver.network.network import Network
 from solver.regime.start import cold_start
 from solver.scenario.apply import apply_scenario
 
@@ -27,62 +30,86 @@ class Ipopt:
 
     def __init__(self, grid: solver.Grid, give_up_s: float = GIVE_UP_S) -> None:
         self.grid, net = grid, build_network(grid)
-        nodes, branches, controls = net.size, len(net.ends), net.controls
-        va, vm, output = ca.SX.sym("va", nodes), ca.SX.sym("vm", nodes), ca.SX.sym("u", len(controls.node))
-        closed = ca.SX.sym("closed", branches)
-        p, q = vm**2 * net.shunt.real, -(vm**2) * net.shunt.imag
-        p, q = (
-            total - _gather(controls.node, nodes) @ (output * gain)
-            for total, gain in ((p, controls.gain.real), (q, controls.gain.imag))
-        )
-        flows = []
-        for side in (0, 1):
-            near, far = net.ends[:, side].tolist(), net.ends[:, 1 - side].tolist()
-            own, mutual, angle, product = (
-                net.y_self[:, side],
-                net.y_mutual[:, side],
-                va[near] - va[far],
-                vm[near] * vm[far],
-            )
-            sent_p = closed * (
-                vm[near] ** 2 * own.real + product * (ca.cos(angle) * mutual.real + ca.sin(angle) * mutual.imag)
-            )
-            sent_q = closed * (
-                -(vm[near] ** 2) * own.imag + product * (ca.sin(angle) * mutual.real - ca.cos(angle) * mutual.imag)
-            )
-            p, q = p + _gather(near, nodes) @ sent_p, q + _gather(near, nodes) @ sent_q
-            flows.append(sent_p**2 + sent_q**2)
-        model = {"x": ca.vertcat(va, vm, output), "p": closed, "f": 0, "g": ca.vertcat(p, q, *flows, -angle)}
-        options = {"print_level": 0, "sb": "yes", "tol": 1e-6, "constr_viol_tol": 1e-6, "max_wall_time": give_up_s}
-        options |= {
-            "mumps_permuting_scaling": 0,
-            "mumps_scaling": 0,
-        }  # with them on, MUMPS takes minutes on large grids
-        self._solve = ca.nlpsol("ipopt", "ipopt", model, {"ipopt": options, "print_time": False})
+        closed = ca.SX.sym("closed", len(net.ends))
+        x, g = _ac_model(net, closed)
+        self._solve = _ipopt({"x": x, "p": closed, "f": 0, "g": g}, give_up_s)
 
     def run(self, scenario: dict | None = None) -> tuple[float, bool]:
         """Seconds, and whether it found a regime."""
         net = build_network(apply_scenario(self.grid, scenario))
-        controls, balance = net.controls, -np.r_[net.load.real, net.load.imag]
-        start = cold_start(net)
-        turn = np.full(net.size, np.inf)
-        turn[np.unique(net.synchronous_area, return_index=True)[1]] = 0
-        lower, upper = (
-            np.r_[start.va - turn, net.vm_min, controls.lower],
-            np.r_[start.va + turn, net.vm_max, controls.upper],
+        arguments = {**_start_and_bounds(net), "p": net.connected.all(axis=1).astype(float)}
+        return _timed(self._solve, arguments)[:2]
+
+
+def stacked(whole: Network, states: list[State], is_held: bool) -> tuple[float, bool, float]:
+    """Ipopt's seconds for the least MW moved, with all states in one model; whether it solved that; and the MW."""
+    networks = [whole, *(each.network for each in states)]
+    xs, gs = zip(*(_ac_model(each, each.connected.all(axis=1).astype(float)) for each in networks), strict=True)
+    parts, first_p = [_start_and_bounds(each) for each in networks], 2 * whole.size
+    rows, set_points = set_points_of(whole)
+    moved = ca.SX.sym("moved", len(rows))
+    change, ties = xs[0][(first_p + rows).tolist()] - set_points, []
+    ties += [(moved + sign * change, np.zeros(len(rows)), np.full(len(rows), np.inf)) for sign in (1, -1)]
+    for x, (network, room) in zip(xs[1:], states, strict=True):
+        tied = np.flatnonzero(
+            network.running_generators & (room < np.inf) & (whole.controls.lower < whole.controls.upper)[whole.layout.p]
         )
-        arguments = {
-            "x0": np.r_[start.va, start.vm, start.controls],
-            "p": net.connected.all(axis=1).astype(float),
-            "lbx": lower,
-            "ubx": upper,
-            "lbg": np.r_[balance, np.full(net.max_s.size, -np.inf), net.angle_limits[:, 0]],
-            "ubg": np.r_[balance, net.max_s.T.ravel() ** 2, net.angle_limits[:, 1]],
-        }
-        arguments = {key: ca.DM(value) for key, value in arguments.items()}
-        started = time.perf_counter()
-        self._solve(**arguments)
-        return time.perf_counter() - started, bool(self._solve.stats()["success"])
+        held = whole.size + np.unique(network.generator_nodes[network.running_generators & is_held])
+        apart, columns = np.append(room[tied], 0 * held), np.append(first_p + tied, held).tolist()
+        ties.append((x[columns] - xs[0][columns], -apart, apart))
+    of_ties, lower, upper = zip(*ties, strict=True)
+    none = np.zeros(len(rows))
+    parts.append(
+        {"x0": none, "lbx": none, "ubx": none + np.inf, "lbg": np.concatenate(lower), "ubg": np.concatenate(upper)}
+    )
+    solve = _ipopt({"x": ca.vertcat(*xs, moved), "f": ca.sum1(moved), "g": ca.vertcat(*gs, *of_ties)}, GIVE_UP_S)
+    seconds, solved, cost = _timed(solve, {key: np.concatenate([each[key] for each in parts]) for key in parts[0]})
+    return seconds, solved, cost * whole.grid.base_mva
+
+
+def _ac_model(net: Network, closed: ca.SX | np.ndarray) -> tuple[ca.SX, ca.SX]:
+    """Its variables and its rows."""
+    nodes, controls = net.size, net.controls
+    va, vm, output = ca.SX.sym("va", nodes), ca.SX.sym("vm", nodes), ca.SX.sym("u", len(controls.node))
+    p = vm**2 * net.shunt.real - _gather(controls.node, nodes) @ (output * controls.gain.real)
+    q = -(vm**2) * net.shunt.imag - _gather(controls.node, nodes) @ (output * controls.gain.imag)
+    flows = []
+    for side in (0, 1):
+        near, far = net.ends[:, side].tolist(), net.ends[:, 1 - side].tolist()
+        own, mutual = net.y_self[:, side], net.y_mutual[:, side]
+        angle, product = va[near] - va[far], vm[near] * vm[far]
+        cos, sin = product * ca.cos(angle), product * ca.sin(angle)
+        sent_p = (vm[near] ** 2 * own.real + cos * mutual.real + sin * mutual.imag) * closed
+        sent_q = (-(vm[near] ** 2) * own.imag + sin * mutual.real - cos * mutual.imag) * closed
+        p, q = p + _gather(near, nodes) @ sent_p, q + _gather(near, nodes) @ sent_q
+        flows.append(sent_p**2 + sent_q**2)
+    return ca.vertcat(va, vm, output), ca.vertcat(p, q, *flows, -angle)
+
+
+def _start_and_bounds(net: Network) -> dict[str, np.ndarray]:
+    controls, balance, start = net.controls, -np.r_[net.load.real, net.load.imag], cold_start(net)
+    turn = np.full(net.size, np.inf)
+    turn[np.unique(net.synchronous_area, return_index=True)[1]] = 0
+    return {
+        "x0": np.r_[start.va, start.vm, start.controls],
+        "lbx": np.r_[start.va - turn, net.vm_min, controls.lower],
+        "ubx": np.r_[start.va + turn, net.vm_max, controls.upper],
+        "lbg": np.r_[balance, np.full(net.max_s.size, -np.inf), net.angle_limits[:, 0]],
+        "ubg": np.r_[balance, net.max_s.T.ravel() ** 2, net.angle_limits[:, 1]],
+    }
+
+
+def _ipopt(model: dict, give_up_s: float) -> ca.Function:
+    options = {"print_level": 0, "sb": "yes", "tol": 1e-6, "constr_viol_tol": 1e-6, "max_wall_time": give_up_s}
+    options |= {"mumps_permuting_scaling": 0, "mumps_scaling": 0}  # with them on, MUMPS takes minutes on large grids
+    return ca.nlpsol("ipopt", "ipopt", model, {"ipopt": options, "print_time": False})
+
+
+def _timed(solve: ca.Function, arguments: dict) -> tuple[float, bool, float]:
+    arguments = {key: ca.DM(value) for key, value in arguments.items()}
+    started = time.perf_counter()
+    cost = solve(**arguments)["f"]
+    return time.perf_counter() - started, bool(solve.stats()["success"]), float(cost)
 
 
 def _gather(index: list[int] | np.ndarray, size: int) -> ca.DM:

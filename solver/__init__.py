@@ -9,12 +9,16 @@ from solver.formats.read import read_grid
 from solver.formats.write import write_regime
 from solver.grid.grid import Grid
 from solver.interior import Options, Solution, project, solve_lexicographic, solve_system
+from solver.security.answer import Secure
+from solver.security.audit import verify_secure
+from solver.security.secure import secure
 from solver.studies.margin import Margin, margin
 from solver.studies.study import study
 from solver.studies.transfer import TransferLimit, transfer_limit
 
 __all__ = [
-    "Checker", "DefaultLimits", "Grid", "InputError", "Margin", "Options", "Result", "Solution", "TooLargeError",
-    "TransferLimit", "UnsupportedError", "Verification", "check", "margin", "project", "read_grid",
-    "solve_lexicographic", "solve_system", "study", "transfer_limit", "verify", "write_regime",
+    "Checker", "DefaultLimits", "Grid", "InputError", "Margin", "Options", "Result", "Secure", "Solution",
+    "TooLargeError", "TransferLimit", "UnsupportedError", "Verification", "check", "margin", "project", "read_grid",
+    "secure", "solve_lexicographic", "solve_system", "study", "transfer_limit", "verify", "verify_secure",
+    "write_regime",
 ]  # fmt: skip

@@ -27,6 +27,10 @@ from solver.model import build_network
 from solver.network.topology import topology_of
 from solver.records import Diagram
 from solver.scenario.apply import apply_scenario, ids_in
+from solver.security.memory import SecureMemory
+from solver.security.screen import Outcome
+from solver.security.secure import SecureRun
+from solver.security.sweeps import Piece, Spread, swept
 from solver.studies.cases import Case, study_cases
 from solver.studies.records import RANKS, case_record, rank, severity, worst_first
 from solver.studies.runner import CaseRunner, Stage, Step
@@ -54,8 +58,13 @@ __all__ = [
     "Export",
     "HostedChecker",
     "Memory",
+    "Outcome",
+    "Piece",
     "Progress",
     "Rows",
+    "SecureMemory",
+    "SecureRun",
+    "Spread",
     "Stage",
     "Step",
     "Urgency",
@@ -86,6 +95,7 @@ __all__ = [
     "require_within",
     "severity",
     "study_cases",
+    "swept",
     "warm_up",
     "with_boundary",
     "worst_first",

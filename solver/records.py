@@ -13,6 +13,7 @@ Bound = Literal["min_p", "max_p", "min_q", "max_q"]
 Verdict = Literal["feasible", "infeasible", "undecided"]
 Reason = Literal["time_limit", "no_proof", "numerical", "not_sought"]
 Detail = Literal["full", "summary"]
+SecureDetail = Literal["full", "summary", "outages"]
 Objective = Literal["any", "nearest"]
 Format = Literal["matpower", "pandapower", "psse", "ucte", "cgmes", "xiidm"]
 
@@ -324,6 +325,98 @@ class TransferLimit(Transfer):
     """With `contingencies`: the same after each, lowest first."""
     warnings: list[str]
     stats: Stats
+
+
+class Outage(Record):
+    name: str
+    out_of_service: list[str]
+    cut_off_mw: float
+    """The load that goes with it."""
+    regime: NotRequired[Regime | None]
+    """With `detail=outages`: the state after it."""
+
+
+class Exposure(Outage):
+    why: str
+    proved: bool
+    """It has no regime, whatever the dispatch."""
+    bottlenecks: list[Bottleneck]
+    """Of that proof."""
+
+
+class SecureDispatch(Record):
+    regime: Regime | None
+    instructions: str
+    """The new set-points, in a sentence."""
+    moves: list[Move]
+    voltage_moves: list[VoltageMove]
+    reactive_moves: list[ReactiveMove]
+    positions: list[DeviceMove]
+    scenario: Scenario
+    """The request's, with every new set-point."""
+    binding: list[str]
+    """The outages that force the moves, the strongest first."""
+    outages: list[Outage]
+    """Those that it secures."""
+
+
+class SecureRemedy(SecureDispatch):
+    summary: str
+    exposed: list[str]
+    exposures: list[Exposure]
+    """For each of those, why."""
+
+
+class StateCertificate(Certificate):
+    name: NotRequired[str | None]
+    out_of_service: list[str]
+    """Empty for the whole grid."""
+
+
+class JointCertificate(Record):
+    states: list[StateCertificate]
+    margin: float
+
+
+class OutageBottleneck(Bottleneck):
+    outage: str | None
+    """Null for the whole grid."""
+
+
+class Secure(Record):
+    """A feasible one has the fields of a dispatch, and an infeasible one those from `certificate` on."""
+
+    verdict: Verdict
+    summary: str
+    reason: Reason | None
+    regime: NotRequired[Regime | None]
+    instructions: NotRequired[str]
+    moves: NotRequired[list[Move]]
+    voltage_moves: NotRequired[list[VoltageMove]]
+    reactive_moves: NotRequired[list[ReactiveMove]]
+    positions: NotRequired[list[DeviceMove]]
+    scenario: NotRequired[Scenario]
+    binding: NotRequired[list[str]]
+    outages: NotRequired[list[Outage]]
+    certificate: NotRequired[JointCertificate | None]
+    conflict: NotRequired[list[str]]
+    """The outages that the certificate rests on."""
+    bottlenecks: NotRequired[list[OutageBottleneck]]
+    remedy: SecureRemedy | None
+    """Unless it is feasible: a dispatch for all outages but the fewest found."""
+    warnings: list[str]
+    stats: Stats
+
+
+class SecureProgress(Record):
+    stage: Literal["searching", "proving"]
+    round: int
+    outages: int
+    passing: int | None
+    """How many outages passed a limit when they were last swept."""
+    exposed: int | None
+    """Of the best verified dispatch so far."""
+    moved_mw: float | None
 
 
 class CaseResult(Record):

@@ -11,6 +11,7 @@ from solver.interior.solve import solve_system
 from solver.model import build_network
 from solver.proof.lemmas import Lemmas
 from solver.proof.relaxation import PAIRS
+from solver.security.secure import secure
 from solver.studies.margin import margin
 from solver.studies.study import study
 
@@ -36,6 +37,7 @@ def warm_up() -> None:
         solve_system([[1, 1]], [1], [0, 0], [1, None], [1, 2], algorithm)
     margin(grid, time_limit_s=1)
     study(grid, contingencies=["branch:3", "branch:4"], as_dispatched=True)
+    secure(grid, {"interfaces": {"A": {"branches": ["branch:1"], "max_p_mw": 45}}}, contingencies=["branch:1"])
     network, deadline = build_network(grid), Deadline(10)
     with np.errstate(all="ignore"):
         lemmas = Lemmas(network, np.ones(network.size, np.complex128), deadline)

@@ -29,6 +29,12 @@ class Solution(NamedTuple):
     duals: dict[str, Reals]  # by block
     solved: bool  # else the duals show that there is no solution
 
+    def of(self, prefix: str) -> "Solution":
+        """With the duals of a program that was included."""
+        return self._replace(
+            duals={name.removeprefix(prefix): z for name, z in self.duals.items() if name.startswith(prefix)}
+        )
+
     def modulus_duals(self, name: str) -> Complexes:
         """What each complex value of `add_moduli` is weighed with."""
         packed = self.duals[name].reshape(-1, 4)
@@ -51,6 +57,14 @@ class Program:
     def new_columns(self, count: int) -> Indices:
         self.width += count
         return np.arange(self.width - count, self.width)
+
+    def include(self, other: "Program", prefix: str) -> int:
+        """Return where its columns begin."""
+        first, self.width = self.width, self.width + other.width
+        self.blocks |= {
+            prefix + name: each._replace(columns=each.columns + first) for name, each in other.blocks.items()
+        }
+        return first
 
     def add(self, name: str, columns: Indices, values: Reals, constant: Reals, order: int = 1) -> None:
         """Rows with as many entries each, along the last axis. By default none may be negative."""

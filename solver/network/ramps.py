@@ -17,11 +17,16 @@ def ramps(grid: Grid) -> Reals:
     return np.where(np.isnan(ramp) | np.isnan(gens.p_mw), np.inf, ramp)
 
 
+def steps_mw(grid: Grid) -> Reals:
+    """How far each may go from its set-point."""
+    ramp, reach = ramps(grid), grid.freedom.reach
+    return ramp if reach is None else np.where(np.isinf(ramp), np.inf, reach.minutes * np.minimum(ramp, 1e300))
+
+
 def within_reach(grid: Grid) -> tuple[Reals, Reals]:
     """Each generator's least and greatest P."""
-    gens, reach = grid.generators, grid.freedom.reach
-    if reach is None:
+    gens = grid.generators
+    if grid.freedom.reach is None:
         return gens.min_p_mw, gens.max_p_mw
-    ramp, now = ramps(grid), np.clip(np.nan_to_num(gens.p_mw), gens.min_p_mw, gens.max_p_mw)
-    step = np.where(np.isinf(ramp), np.inf, reach.minutes * np.minimum(ramp, 1e300))
+    step, now = steps_mw(grid), np.clip(np.nan_to_num(gens.p_mw), gens.min_p_mw, gens.max_p_mw)
     return np.maximum(gens.min_p_mw, now - step), np.minimum(gens.max_p_mw, now + step)

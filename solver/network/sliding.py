@@ -43,6 +43,11 @@ class Sliding(NamedTuple):
     def places(self, controls: Reals) -> Reals:
         return controls[self.first_control : self.first_control + len(self.knots)]
 
+    def drawn_by_taps(self, slopes: Complexes, power: Complexes, mutual: Complexes) -> Complexes:
+        """By branch device and end: the slope of the power that enters, from that power and its mutual part."""
+        turn, rise = slopes[~self.is_shunt, 0].real, slopes[~self.is_shunt, 1:].real
+        return (2 * power - mutual) * rise + mutual * (rise[:, ::-1] + 1j * turn[:, None] * [1, -1])
+
     def admittances(
         self, controls: Reals, y_self: Complexes, y_mutual: Complexes, shunt: Complexes
     ) -> tuple[Complexes, ...]:

@@ -69,8 +69,7 @@ def _run(network: Network, dispatch: Dispatch, similar: State | None, with_dc_fl
         modes.append(Modes._make(each.copy() for each in regulation.modes))
         if not switch(regulation, batch, 0):
             outputs_of(system, 1, outputs := lanes.zeros(len(batch.runs)))
-            controls, added = np.split(outputs[:, 0].copy(), [len(dispatch.output)])
-            point = Regime(*rounds[-1], controls, _positions(dispatch.compensators, added))
+            point = _with_outputs(dispatch, rounds[-1], outputs[:, 0])
         elif not is_within(batch, 0, *REALISTIC_VM):
             set_voltages(system, start)
     side = np.zeros(network.size)
@@ -122,6 +121,16 @@ def _dc_angles(network: Network, system: System, dispatch: Dispatch) -> Reals:
     load = (-injected).clip(0) + network.tolerance
     injected -= (np.bincount(area, injected) / np.bincount(area, load).clip(network.tolerance))[area] * load
     return spread_over_branches(network, dispatch.slack | ~dispatch.supplied, np.zeros(network.size), injected)
+
+
+def point_of(dispatch: Dispatch, phasors: Complexes, outputs: Reals) -> Regime:
+    """From one lane of a sweep."""
+    return _with_outputs(dispatch, (np.abs(phasors), np.angle(phasors)), outputs)
+
+
+def _with_outputs(dispatch: Dispatch, state: State, outputs: Reals) -> Regime:
+    controls, added = np.split(outputs.copy(), [len(dispatch.output)])
+    return Regime(*state, controls, _positions(dispatch.compensators, added))
 
 
 def _positions(compensators: Compensators, added: Reals) -> dict[str, float]:

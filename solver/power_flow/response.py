@@ -6,7 +6,6 @@ import numpy as np
 
 from solver.arrays import Complexes, Indices, Reals
 from solver.kernels import kernel
-from solver.linalg import lanes
 from solver.linalg.block_lu import backward, forward
 from solver.linalg.lanes import WIDTH
 from solver.power_flow.equations import PINNED, phasors_in
@@ -66,7 +65,7 @@ class Response:
 @kernel
 def _adjoint(system: System, lane: int, gradients: Reals) -> Reals:
     """Solve with the transposed Jacobian."""
-    pattern, blocks, work = system.equations.pattern, system.blocks, lanes.zeros(len(system.batch.voltage), 2)
+    pattern, blocks, work = system.equations.pattern, system.blocks, np.zeros((len(system.batch.voltage), 2, WIDTH))
     factor_in(system, lane, blocks)
     nodes, solved = np.arange(len(work)), np.empty_like(gradients)
     for first in range(0, len(gradients), WIDTH):

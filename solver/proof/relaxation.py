@@ -66,7 +66,12 @@ class Relaxation:
     """It works in the network's `power_unit`."""
 
     def __init__(
-        self, patch: Patch, voltage: Complexes, largest: int = ALL_CLIQUES, budget: Budget | None = None
+        self,
+        patch: Patch,
+        voltage: Complexes,
+        largest: int = ALL_CLIQUES,
+        budget: Budget | None = None,
+        unit: float | None = None,
     ) -> None:
         """`voltage` is near where the relaxation's solution is expected, for all of the network.
 
@@ -78,7 +83,7 @@ class Relaxation:
         dense = float(entries @ entries + entries.sum() ** 1.5)  # in the cones, and the fill between them
         self.expected_seconds = SECONDS_A_NODE * patch.part.size + SECONDS_A_DENSE_ENTRY * dense
         self.expected_seconds += SECONDS_A_DENSE_STEP * float((entries**3).sum())
-        near, self._unit = voltage[patch.part.nodes], power_unit(patch.network)
+        near, self._unit = voltage[patch.part.nodes], unit or power_unit(patch.network)
         self._near = np.where(np.abs(np.abs(near) - 1) < PLAUSIBLE_VM, near, 1)
         self._budget, self._part = budget, _in_units(patch.part, self._unit, patch.far)
 
@@ -92,7 +97,12 @@ class Relaxation:
         if cost is not None:
             objective[self._controls] = cost[self.patch.control_rows]
         solution = program.minimise(objective, deadline, ACCURACY)
-        return None if solution is None else self._multipliers(solution)
+        return None if solution is None else self.multipliers(solution)
+
+    def with_mismatch(self) -> tuple[Program, Indices, Indices]:
+        """As a part of a larger program. Also the columns of the power that is missing, and those of the controls."""
+        program = self._program(mismatch=True)
+        return program, self._missing, self._controls
 
     def most_across(self, interface: int, deadline: Deadline) -> Multipliers | None:
         """Those of the greatest flow, for an interface whose minimum is out of the way."""
@@ -102,7 +112,7 @@ class Relaxation:
         objective = np.zeros(program.width)
         objective[self._interfaces.columns[interface]] = -1
         solution = program.minimise(objective, deadline, FLOW_ACCURACY)
-        return solution and self._multipliers(solution)
+        return solution and self.multipliers(solution)
 
     def looseness(self, deadline: Deadline) -> Looseness | Multipliers | None:
         """Multipliers if there is no solution."""
@@ -111,7 +121,7 @@ class Relaxation:
         objective = np.bincount(terms.columns.ravel(), (terms.current * impedance[..., None]).ravel(), program.width)
         solution = program.minimise(objective, deadline, ACCURACY)
         if solution is None or not solution.solved:
-            return solution and self._multipliers(solution)
+            return solution and self.multipliers(solution)
         voltage, power, current = ((each * solution.x[terms.columns]).sum(axis=-1) for each in terms[1:])
         excess = current / voltage - np.abs(power / voltage) ** 2
         ratio, losses = self._unit * power / voltage, self._unit * impedance * excess * voltage
@@ -130,7 +140,7 @@ class Relaxation:
             solution = None if deadline.passed else program.minimise(objective, deadline, ACCURACY)
             if solution is None or not solution.solved:
                 return
-            yield Extreme(bound, -self._unit * solution.duals["unit voltage"][0], self._multipliers(solution))
+            yield Extreme(bound, -self._unit * solution.duals["unit voltage"][0], self.multipliers(solution))
 
     def _program(self, mismatch: bool, reactive_weight: float = 1.0) -> Program:
         part = self._part
@@ -143,8 +153,8 @@ class Relaxation:
             self._terms = self._split.terms
         self._add_balance(program, mismatch, reactive_weight)
         low, high = ((vm / np.abs(self._near)) ** 2 for vm in (part.vm_min, part.vm_max))
-        self._voltage_rows = _add_range(program, "voltage", np.arange(part.size), low, high)
-        _add_range(program, "control", self._controls, part.controls.lower, part.controls.upper)
+        self._voltage_rows = add_range(program, "voltage", np.arange(part.size), low, high)
+        add_range(program, "control", self._controls, part.controls.lower, part.controls.upper)
         self._add_curves(program)
         if self._budget is not None:
             cost, most = self._budget.cost[self.patch.control_rows], self._budget.most / self._unit
@@ -214,7 +224,7 @@ class Relaxation:
         self._disc_scale = scale = np.sqrt(1 + (bounds[boxed] ** 2).max(axis=1) + allowance)
         program.add("disc", columns, values / scale[:, None], allowance / scale)
 
-    def _multipliers(self, solution: Solution) -> Multipliers:
+    def multipliers(self, solution: Solution) -> Multipliers:
         given, duals, (nodes, signs) = self.patch.zero(), solution.duals, self._voltage_rows
         given.price[self.patch.inner] = -duals["balance"].copy().view(np.complex128)
         by_row = signs * np.concatenate([duals["fixed voltage"], duals["voltage"]])
@@ -231,7 +241,7 @@ class Relaxation:
         return given.rebased(self._unit)
 
 
-def _add_range(program: Program, name: str, columns: Indices, low: Reals, high: Reals) -> tuple[Indices, Reals]:
+def add_range(program: Program, name: str, columns: Indices, low: Reals, high: Reals) -> tuple[Indices, Reals]:
     """Return the variable of each row, and its sign there."""
     fixed: Flags = low >= high
     kinds = [np.flatnonzero(each) for each in (fixed, ~fixed & (high < np.inf), ~fixed & (low > -np.inf))]

@@ -28,6 +28,7 @@ class DeviceSystem(GridSystem):
         super().__init__(network, controls)
         sliding = network.sliding
         assert sliding is not None
+        self._sliding = sliding
         movable, count = sliding.movable, len(sliding.knots)
         self._shunts, self._taps = np.flatnonzero(sliding.is_shunt), np.flatnonzero(~sliding.is_shunt)
         self._branches, self._nodes = movable.branches[sliding.main_row[self._taps]], np.empty((count, 2), np.int64)
@@ -48,7 +49,7 @@ class DeviceSystem(GridSystem):
         self._direction = np.column_stack([turn, by_from, 0 * turn, by_to])
         power, mutual = flows.power[self._branches], flows.mutual[self._branches]
         drawn = np.zeros(vm.shape, np.complex128)
-        drawn[self._taps] = (2 * power - mutual) * rise + mutual * (rise[:, ::-1] + 1j * turn[:, None] * [1, -1])
+        drawn[self._taps] = self._sliding.drawn_by_taps(slopes, power, mutual)
         drawn[self._shunts, 0] = slopes[self._shunts, 0].conj() * vm[self._shunts, 0] ** 2
         self._balance = drawn.view(np.float64)
 

@@ -13,6 +13,7 @@ from solver.limits.connection import cut_off
 from solver.network.network import Network
 from solver.network.outages import UNSOLVED, Effects, Lost, OutageModel
 from solver.power_flow.newton import PowerFlow
+from solver.power_flow.response import Response
 from solver.power_flow.stations import leaders
 from solver.power_flow.sweep import Sweep
 from solver.records import Bottleneck, CaseResult
@@ -47,6 +48,9 @@ class Sweeper:
 
     def effects(self, lost: Sequence[Lost]) -> Effects:
         return self._model.effects(lost)
+
+    def responses(self, effects: Effects, wanted: Indices) -> Iterator[tuple[int, Response]]:
+        return self._sweep.responses(effects.outages, wanted[effects.fits[wanted]])
 
     def solve(self, effects: Effects, wanted: Indices) -> Iterator[Swept]:
         for solutions in self._sweep.solve(effects.outages, wanted[effects.fits[wanted]]):

@@ -22,6 +22,7 @@ from solver.grid.interfaces import PREFIX
 from solver.model import build_network
 from solver.network.build import loosened, positioned
 from solver.network.cut_off import cut_off_loads
+from solver.network.kept import with_shares
 from solver.network.network import Network
 from solver.proof.form import margin_of
 from solver.proof.lift import Draft, accepted, lifted, ray_multipliers
@@ -228,7 +229,7 @@ class _Search:
         edit = Edit(self._grid)
         edit.column("interfaces", "min_p_mw")[self._row] = least * self._grid.base_mva
         edit.column("interfaces", "max_p_mw")[self._row] = np.inf
-        return build_network(edit.done())
+        return with_shares(build_network(edit.done()), None)  # a share of the imbalance is no transfer
 
     @property
     def _width(self) -> float:

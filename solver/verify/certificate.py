@@ -9,7 +9,7 @@ from solver.network.network import Network
 from solver.verify.copies import Copies, copies_of
 from solver.verify.floors import with_devices_taken_out
 from solver.verify.margin import margin_terms
-from solver.verify.matrix import ROUNDING, indefinite_rows
+from solver.verify.matrix import ROUNDING, Terms, indefinite_rows
 from solver.verify.saturation import verify_saturation
 
 LEAST_MARGIN = 1e-9  # of the largest price: far less power than any file states
@@ -28,25 +28,41 @@ def verify_certificate(network: Network, certificate: Certificate) -> float:
 
 def verify_claims(network: Network, certificate: Certificate) -> Reals:
     """Return the margin of each, or raise RejectedError."""
+    copies, of_devices, unit = checked_copies(network, certificate)
+    margins = require_margins(network, copies, unit, len(unit))
+    require_definite(copies, of_devices, len(unit))
+    return margins
+
+
+def checked_copies(network: Network, certificate: Certificate) -> tuple[Copies, Terms, Reals]:
+    """Also the terms of movable devices, and by claim what its multipliers were divided by."""
     verify_saturation(network)
-    count, lemmas = len(certificate.end), certificate.end[certificate.end != CONCLUSION]
-    floors = network.vm_min[network.ends.ravel()[lemmas]]
+    floors = network.vm_min[network.ends.ravel()[certificate.end[certificate.end != CONCLUSION]]]
     if not ((np.abs(certificate.value) < LARGEST_BOUND).all() and (floors > 0).all()):
         raise RejectedError("A lemma needs a finite value, at a bus with a voltage floor.")
     certificate, unit = _normalised(certificate)
     copies = copies_of(network, certificate)
     _check_what_they_stand_on(copies)
-    copies, of_devices = with_devices_taken_out(network, copies)
+    return *with_devices_taken_out(network, copies), unit
+
+
+def require_margins(network: Network, copies: Copies, unit: Reals, count: int) -> Reals:
+    """Of the first so many claims. Return those of all."""
     nodes, terms = margin_terms(network, copies)
     margins, size = (np.bincount(copies.node_claim[nodes], each) for each in (terms, np.abs(terms)))
     needed = ROUNDING * size
     np.maximum.at(needed, copies.node_claim, LEAST_MARGIN * np.abs(copies.multipliers.price))
-    np.maximum.at(needed, certificate.interface_claim, LEAST_MARGIN * np.abs(certificate.multipliers.interface))
-    for claim in np.flatnonzero(~(margins > needed)).tolist():
-        raise RejectedError(f"The margin{_of(claim, count)} is {(margins * unit)[claim]:.3e}, which proves nothing.")
+    np.maximum.at(needed, copies.interface_claim, LEAST_MARGIN * np.abs(copies.multipliers.interface))
+    for claim in np.flatnonzero(~(margins > needed)[:count]).tolist():
+        raise RejectedError(
+            f"The margin{_of(claim, len(unit))} is {(margins * unit)[claim]:.3e}, which proves nothing."
+        )
+    return margins * unit
+
+
+def require_definite(copies: Copies, of_devices: Terms, count: int) -> None:
     for claim in np.sort(copies.node_claim[indefinite_rows(copies, of_devices)]):
         raise RejectedError(f"The certificate's matrix{_of(claim, count)} is not positive definite.")
-    return margins * unit
 
 
 def _of(claim: int, count: int) -> str:

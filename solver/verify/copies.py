@@ -24,7 +24,9 @@ class Copies(NamedTuple):
     node_claim: Indices
     bounds: Reals  # by branch, end and bound: what the claim may use, and NaN for the rest
     interfaces: Indices  # in the network, for each of their multipliers
+    interface_claim: Indices
     members: Members
+    controls: Indices  # in the network
 
 
 def copies_of(network: Network, certificate: Certificate) -> Copies:
@@ -62,6 +64,8 @@ def copies_of(network: Network, certificate: Certificate) -> Copies:
         node_claim=node_claim,
         bounds=_bounds(certificate, branches, branch_claim),
         interfaces=certificate.interfaces,
+        interface_claim=certificate.interface_claim,
+        controls=control,
         members=members._replace(end=2 * branch_keys.searchsorted(member_keys) + members.end % 2),
     )
 
