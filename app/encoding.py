@@ -2,9 +2,11 @@
 
 import contextlib
 import json
+import zlib
 from typing import Any
 
 import orjson
+import zstandard
 from pydantic import BaseModel
 
 
@@ -26,3 +28,12 @@ def from_json(text: str) -> Any:
         return orjson.loads(text)
     except orjson.JSONDecodeError:
         return json.loads(text)
+
+
+def packed_result(text: bytes) -> bytes:
+    return zstandard.compress(text, 1)
+
+
+def unpacked_result(packed: bytes) -> bytes:
+    """Older releases used zlib, which takes three times as long to write."""
+    return zstandard.decompress(packed) if packed.startswith(zstandard.FRAME_HEADER) else zlib.decompress(packed)

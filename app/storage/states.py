@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import sqlalchemy as sa
 
 from app import records, standing
+from app.encoding import unpacked_result
 from app.errors import NotFoundError
 from app.storage import measures
 from app.storage.tables import states
@@ -161,7 +162,7 @@ def scenario_of(connection: sa.Connection, grid: str, state_id: int) -> records.
 def result_of(connection: sa.Connection, state: StoredState, detail: Detail) -> bytes:
     """As JSON. Only the summary is left of a result that retention has trimmed."""
     packed = _row(connection, state.grid, state.id, states.c.result).result if detail == "full" else None
-    return zlib.decompress(packed) if packed else json.dumps(state.summary).encode()
+    return unpacked_result(packed) if packed else json.dumps(state.summary).encode()
 
 
 def _row(connection: sa.Connection, grid: str, state_id: int, *columns: sa.Column[Any]) -> sa.Row[Any]:

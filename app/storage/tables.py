@@ -89,8 +89,8 @@ states = sa.Table(
     _column("trim_from", sa.BigInteger, nullable=True, index=True),  # set while it holds a regime that may be dropped
     _column("fingerprint", Name),
     _column("summary", JsonText),
-    _column("scenario", sa.LargeBinary),  # zlib of JSON, as is `result`
-    _column("result", sa.LargeBinary, nullable=True),
+    _column("scenario", sa.LargeBinary),  # zlib of JSON
+    _column("result", sa.LargeBinary, nullable=True),  # compressed JSON too
     _column("superseded", sa.Boolean, server_default=sa.false()),
     _column("as_dispatched", sa.Boolean, server_default=sa.false()),  # it was posted so
     _column("took_standing", sa.Boolean, server_default=sa.false()),  # its scenario's `standing` was the grid's

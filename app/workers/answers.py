@@ -1,11 +1,10 @@
 """A check on its way to a worker and back. A result leaves as JSON, so that the service never builds or parses it."""
 
 import json
-import zlib
 from typing import NamedTuple
 
 import solver
-from app.encoding import to_json
+from app.encoding import packed_result, to_json
 from app.records import Scenario
 from solver import records
 from solver.hosting import Algorithm, Depth, Memory, Progress
@@ -38,7 +37,7 @@ class Answer(NamedTuple):
         summary = result.to_dict("summary")
         whole = to_json(result.to_dict()) if question.stored or question.detail == "full" else b""
         body = whole if question.detail == "full" else to_json(summary)
-        return cls(body, summary, zlib.compress(whole, 1) if question.stored else b"", learnt, result.progress)
+        return cls(body, summary, packed_result(whole) if question.stored else b"", learnt, result.progress)
 
     @property
     def verdict(self) -> records.Verdict:
@@ -68,7 +67,7 @@ class Answer(NamedTuple):
             "warnings": [],
             "stats": {"linearizations": 0, "iterations": 0, "solve_ms": 0.0},
         }
-        return cls(to_json(result), result, zlib.compress(to_json(result), 1))
+        return cls(to_json(result), result, packed_result(to_json(result)))
 
     def with_warning(self, text: str) -> "Answer":
         """For the reply alone."""

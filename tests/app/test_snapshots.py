@@ -10,6 +10,7 @@ import sqlalchemy as sa
 from app.settings import Settings
 from app.storage import grids, retention, tables
 from solver.formats import archive
+from tests.solver.test_carry import RING, ring_file
 from tests.support import days
 from tests.support.cases import bus, case, gen, line
 from tests.support.days import FEEDER, MIDNIGHT, Moment
@@ -124,6 +125,14 @@ def test_steady_trouble_is_told_once_although_the_rows_move(server, name, export
             content = re.sub(rb"(?m)^(?:1,2|3,4),'02.*\n", b"", content)
         assert post(server, grid, content).json()["state"]["at"] == at(5 * step).iso
     assert server.event_types(name) == ["regime.infeasible"]
+
+
+def test_a_proof_serves_the_next_snapshot_although_its_topology_differs(server, name):
+    grid = server.store(name, ring_file(60))
+    files = [ring_file(115, (1, 2, 3, 4, 5, 6), [(1, 6), *RING]), ring_file(116, (5, 4, 3, 2, 1), RING[::-1])]
+    first, second = (post(server, grid, each, remedy=False).json() for each in files)
+    assert first["verdict"] == second["verdict"] == "infeasible"
+    assert first["stats"]["linearizations"] > second["stats"]["linearizations"] == 0
 
 
 def test_a_cgmes_update_takes_the_latest_equipment_and_never_an_old_state(server, name, exporter):

@@ -14,15 +14,17 @@ V = 33
 RING = [(1, 2), (2, 3), (3, 4), (4, 5), (5, 1)]
 
 
-def ring(load, buses=(1, 2, 3, 4, 5), lines=RING, units=(1,)):
-    return solver.read_grid(
-        raw.raw(
-            bus=[raw.bus(V, each, 110, 3 if each == 1 else 2 if each in units else 1) for each in buses],
-            load=[f"3, '1', 1, 1, 1, {load}, 10"],
-            gen=[raw.gen(V, each) for each in units],
-            line=[raw.line(V, *ends, rate=60) for ends in lines],
-        )
+def ring_file(load, buses=(1, 2, 3, 4, 5), lines=RING, units=(1,)):
+    return raw.raw(
+        bus=[raw.bus(V, each, 110, 3 if each == 1 else 2 if each in units else 1) for each in buses],
+        load=[f"3, '1', 1, 1, 1, {load}, 10"],
+        gen=[raw.gen(V, each) for each in units],
+        line=[raw.line(V, *ends, rate=60) for ends in lines],
     )
+
+
+def ring(*given, **named):
+    return solver.read_grid(ring_file(*given, **named))
 
 
 def remembered(grid):
