@@ -58,9 +58,8 @@ class Catalogue:
         reading = await self._read(GridSource(key, defaults, lambda: content))
         ids: records.IdChanges = {"changed": [], "removed": []}
         with contextlib.suppress(NotFoundError, InputError):  # no revision before, or one that is now refused
-            present = (await self._database.read(grids.current, name)).revision
-            if (await self._database.read(grids.latest_put, present)).key != key:
-                ids = _id_changes((await self._read(self.source_of(present))).identities, reading.identities)
+            if (await self._database.read(grids.latest_put, name)).key != key:
+                ids = _id_changes((await self._read(await self.source(name))).identities, reading.identities)
         known = await self._database.read(grids.revision_number, name)
         new = await self._database.patient.write(grids.store, name, content, key, defaults, reading.description)
         grid = await self._database.read(grids.current, name)

@@ -23,7 +23,7 @@ from solver.formats import archive
 from solver.formats.matpower.matlab.script import run_script
 from tests.support import days, raw
 from tests.support.feeding import feed_a_day
-from tests.support.servers import Server
+from tests.support.servers import Server, eventually
 
 GRID, NOISE, WIDE = "case3120sp_k", 0.01, 1e4
 
@@ -36,18 +36,26 @@ def network_of(copies: int) -> pypowsybl.network.Network:
     case["gen"][:, 8] *= 2
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder) / "grid.raw").write_bytes(raw.of_matpower(case, copies))
-        text = pypowsybl.network.load(path).save_to_string()
-    return pypowsybl.network.load_from_string("grid.xiidm", text)  # so that RAW is written anew
+        network = pypowsybl.network.load(path)
+    hub, shift = int(case["bus"][case["bus"][:, 1] == 3, 0][0]), int(case["bus"][:, 0].max())
+    levels = network.get_bus_breaker_view_buses()["voltage_level_id"]
+    for copy in range(1, copies):  # or pypowsybl would write the other islands as out of service
+        near, far = f"B{hub}", f"B{hub + copy * shift}"
+        ends = {"bus1_id": near, "voltage_level1_id": levels[near], "bus2_id": far, "voltage_level2_id": levels[far]}
+        network.create_lines(id=f"tie {copy}", r=0.1, x=1.0, **ends)
+    return pypowsybl.network.load_from_string("grid.xiidm", network.save_to_string())  # so that RAW is written anew
 
 
 def snapshots(network: pypowsybl.network.Network, form: str, count: int) -> Iterator[list[tuple[str, bytes]]]:
     rng, loads = np.random.default_rng(0), network.get_loads()[["p0", "q0"]]
     for step in range(count):
         network.update_loads(loads.mul(1 + NOISE * rng.standard_normal(len(loads)), axis=0))
-        pypowsybl.loadflow.run_ac(
-            network, pypowsybl.loadflow.Parameters(component_mode=pypowsybl.loadflow.ComponentMode.ALL_CONNECTED)
-        )
+        pypowsybl.loadflow.run_ac(network)
         yield days.exported(network, days.MIDNIGHT + timedelta(minutes=5 * step), form)
+
+
+def is_idle(server: Server) -> bool:
+    return all(worker.cpu_percent(0.2) < 10 for worker in server.workers())
 
 
 def measure(server: Server, folder: Path, network: pypowsybl.network.Network, form: str, count: int) -> None:
@@ -56,6 +64,7 @@ def measure(server: Server, folder: Path, network: pypowsybl.network.Network, fo
     grid, rows = server.store(form, days.as_one(first)), []
     for files in rest:
         whole, own = days.as_one(files), [each for each in files if "_EQ" not in each[0]]
+        eventually(lambda: is_idle(server), 300)  # a worker may still be starting
         sent, started = days.as_one(own), time.perf_counter()
         solver.read_grid(whole)
         read = time.perf_counter()

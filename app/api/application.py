@@ -1,10 +1,12 @@
 """The FastAPI application."""
 
+import contextlib
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from importlib.metadata import version
 
 from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
 from fastapi.staticfiles import StaticFiles
 
 from app.api import openapi, problems
@@ -12,7 +14,8 @@ from app.api.gate import Gate
 from app.api.routes import alerts, checks, elements, grids, operations, standing, states, studies, systems
 from app.service import running
 from app.settings import Settings
-from app.storage.database import Database
+from app.storage.database import STORAGE_ERRORS, Database
+from solver import InputError
 
 
 def create_app(settings: Settings, database: Database) -> FastAPI:
@@ -42,5 +45,15 @@ def create_app(settings: Settings, database: Database) -> FastAPI:
     return app
 
 
-async def _as_problem(_: Request, error: Exception) -> Response:
+async def _as_problem(request: Request, error: Exception) -> Response:
+    is_snapshot = request.scope.get("endpoint") is states.post_a_snapshot
+    if (
+        is_snapshot
+        and isinstance(error, RequestValidationError)
+        and all(each["loc"][0] == "query" for each in error.errors())
+    ):
+        # A bad option never reaches the route, and is a refused snapshot all the same.
+        with contextlib.suppress(InputError, *STORAGE_ERRORS):
+            async with request.app.state.service.live.noting_failures(request.path_params["name"], at_once=True):
+                raise problems.input_error(error, skip=1)
     return problems.problem(error)

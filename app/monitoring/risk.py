@@ -59,7 +59,8 @@ class Risks:
             if len(cases) > MOST_STEPS:
                 why = f"has {len(cases):,} steps, and a forecast at most {MOST_STEPS}; a study takes more"
                 raise InputError(why, field="scenarios")
-            cases = [case._replace(scenario=under(standing, case.scenario)) for case in cases]
+            if standing:
+                cases = [case._replace(scenario=under(standing, case.scenario)) for case in cases]
             work = job(assessment.of_forecast, source, _seconds(2 * len(cases)), cases, grid.status.watch, raised)
             forecast = await self.catalogue.run(work)
             await self.record_forecast(name, forecast)

@@ -30,7 +30,9 @@ class Files:
         return Export.of(packing.unpacked(stored, base.text(revision.is_update))).completed(base).plain
 
     def base_for(self, snapshot: Export, current: Revision) -> Revision:
-        return self._database.read_now(grids.latest_whole if snapshot.is_update else grids.latest_put, current)
+        if snapshot.is_update:
+            return self._database.read_now(grids.latest_whole, current)
+        return self._database.read_now(grids.latest_put, current.grid)
 
     def of_base(self, revision: Revision) -> Export:
         with self._lock:

@@ -78,7 +78,7 @@ def store(
     insert = (sqlite if connection.dialect.name == "sqlite" else postgresql).insert(grids)
     connection.execute(insert.values(name=name, revision=0, watch={}, risks={}).on_conflict_do_nothing())
     last = _locked_row(connection, name).revision
-    if not last or latest_put(connection, revision(connection, name, last)).key != key:
+    if not last or latest_put(connection, name).key != key:
         values = {"key": key, "defaults": dataclasses.asdict(defaults), "description": description, "content": content}
         number = next_revision(connection, name, is_present=True)
         connection.execute(revisions.insert().values(grid=name, revision=number, created=now(), **values))
@@ -93,15 +93,15 @@ def next_revision(connection: sa.Connection, name: str, is_present: bool) -> int
 
 
 def latest_whole(connection: sa.Connection, present: Revision) -> Revision:
-    """The one that has the present revision's equipment."""
-    return revision(connection, present.grid, present.base) if present.base and present.is_update else present
+    """The one with the latest equipment. That may be a file that was PUT while the present update was read."""
+    own = revision(connection, present.grid, present.base) if present.base and present.is_update else present
+    return max(own, latest_put(connection, present.grid), key=lambda each: each.number)
 
 
-def latest_put(connection: sa.Connection, present: Revision) -> Revision:
-    """The file that was PUT, under any snapshots."""
-    while present.base is not None:
-        present = revision(connection, present.grid, present.base)
-    return present
+def latest_put(connection: sa.Connection, name: str) -> Revision:
+    """The file under any snapshots."""
+    query = sa.select(revisions.c.revision, *_REVISION).where(revisions.c.grid == name, revisions.c.base.is_(None))
+    return _revision(_found(connection.execute(query.order_by(revisions.c.revision.desc()).limit(1)).first(), name))
 
 
 def locked(connection: sa.Connection, name: str) -> Status:

@@ -91,8 +91,8 @@ def scenario_of(grid: Grid, table: bytes, standing: Scenario) -> Scenario:
     return scenario
 
 
-def standing_of(grid: Grid, body: bytes, before: Scenario) -> Scenario:
-    if (standing := read_scenario(grid, body, "the standing scenario")) is None:
+def standing_of(grid: Grid, body: bytes, subsystems: bytes | None, before: Scenario) -> Scenario:
+    if (standing := read_scenario(grid, body, "the standing scenario", subsystems=subsystems)) is None:
         raise InputError("is empty; send {} for none", field=KEY)
     require_standing(grid, standing, before)
     require_within(len(to_ascii_json(standing)), MOST_STANDING_BYTES, "bytes in a standing scenario")

@@ -3,6 +3,7 @@
 A wrong match costs only time: a remembered point is a start, and a remembered proof is verified again.
 """
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -94,7 +95,7 @@ def _nearest(grid: Grid, known: Flags) -> Indices:
     """For each bus, the nearest that is known. One in an island with none gets itself."""
     switches = grid.switches
     couplers = np.column_stack([switches.bus, switches.other_bus])[switches.closed & (switches.other_bus >= 0)]
-    edges = np.vstack([grid.branches.bus[grid.branches.in_service], couplers])  # of two, the later counts
+    edges = np.vstack([grid.branches.bus[grid.branches.in_service], couplers])
     near, far = np.hstack([edges, edges[:, ::-1]]).reshape(-1, 2).T
     source, known = np.arange(len(known)), known.copy()
     while (reached := known[near] & ~known[far]).any():
@@ -105,8 +106,9 @@ def _nearest(grid: Grid, known: Flags) -> Indices:
 
 def _proof(proof: Remembered, match: _Match, shape: tuple[int, int], factor: float) -> Remembered | None:
     """Without what has gone. The rest may still hold, and else it shows where to look for a new proof."""
-    claims = proof.claims
-    claims = claims.claims((claims.end == CONCLUSION) | (_with_none(match.branch)[claims.end >> 1] != NONE))
+    kept = (proof.claims.end == CONCLUSION) | (_with_none(match.branch)[proof.claims.end >> 1] != NONE)
+    proof = proof._replace(interfaces=tuple(itertools.compress(proof.interfaces, kept[proof.claims.interface_claim])))
+    claims = proof.claims.claims(kept)
     claims = claims.rows(match.bus[claims.nodes] != NONE, match.branch[claims.branches] != NONE)
     if not len(claims.nodes):
         return None

@@ -77,6 +77,7 @@ class TestStatus:
             "rejected": 0,
             "risks": {},
             "told": {},
+            "fed_snapshots": False,
         }
 
     def test_a_rule_cannot_change_the_status_that_it_is_given(self):
@@ -469,3 +470,13 @@ class TestWatches:
         status, notices = rules.on_watch(status, CLOCK, MARGIN_WATCH)
         assert (status.risks, notices) == (risks("margin"), ())
         assert rules.on_watch(status, CLOCK, Watch()).notices[0]["cleared"] == ["margin"]
+
+
+def test_a_feed_is_given_the_time_that_suits_its_last_fresh_state():
+    clock = Clock(NOW, 60, snapshot_stale_after_s=660)
+    fed = rules.on_state(Status(), clock, 1, 1, None, is_snapshot=True).status
+    assert fed.stale_at == rules.on_state(fed, clock, 2, 2, None, fresh=False).status.stale_at == NOW + 660 * S
+    assert rules.on_watch(fed, clock, Watch()).status.stale_at == NOW + 660 * S
+    assert rules.on_watch(fed, clock, Watch(stale_after_s=9)).status.stale_at == NOW + 9 * S
+    assert rules.on_state(fed, clock, 2, 2, None).status.stale_at == NOW + 60 * S
+    assert "for 660 s" in rules.on_silence(fed, clock._replace(now=fed.stale_at)).notices[0]["summary"]

@@ -7,8 +7,10 @@ from datetime import timedelta
 import pytest
 import sqlalchemy as sa
 
+from app.errors import ConflictError
 from app.settings import Settings
-from app.storage import grids, retention, tables
+from app.storage import grids, retention, snapshots, tables
+from solver import DefaultLimits
 from solver.formats import archive
 from tests.solver.test_carry import RING, ring_file
 from tests.support import days
@@ -88,6 +90,18 @@ def test_one_refusal_is_told_at_once_and_only_a_newer_snapshot_ends_it(server, n
     assert server.get(grid).json()["live"]["stale"]
     post(server, grid, town(40), 15)
     assert not server.get(grid).json()["live"]["stale"]
+
+
+def test_a_bad_option_is_a_refusal_too(server, name):
+    assert post(server, grid := server.store(name, town(10)), town(40), at="noon").json()["field"] == "at"
+    assert server.get(grid).json()["live"]["stale_reason"] == "rejected"
+
+
+def test_a_snapshot_is_refused_if_its_grid_was_replaced_while_it_was_read(server, database, name):
+    server.store(name, town(10))
+    snapshot = snapshots.NewSnapshot("key", DefaultLimits(), {}, b"", 1, "the key of another file", False)
+    with pytest.raises(ConflictError, match="replaced"):
+        database.write_now(snapshots.insert, name, 0, False, snapshot)
 
 
 def test_a_new_file_is_not_judged_in_place_of_a_snapshot_but_a_standing_scenario_is_applied_to_it(server, name):

@@ -42,6 +42,14 @@ def test_a_bad_one_is_refused_and_changes_nothing(server, grid, body):
     assert server.get(f"{grid}/standing").json() == RERATED
 
 
+def test_it_may_be_a_mon_file(server, grid):
+    mon = b"MONITOR INTERFACE 'East' RATING 40 MW\n 1 2 1\n 1 2 2\nEND\nEND\n"
+    assert list(server.put(f"{grid}/standing", content=mon).json()["interfaces"]) == ["East"]
+    assert server.post(f"{grid}/check").json()["verdict"] == "infeasible"
+    files = {"scenario": b"MONITOR BRANCHES IN SUBSYSTEM A\nEND\n", "subsystems": b"SUBSYSTEM A\n AREA 1\nEND\nEND\n"}
+    assert server.put(f"{grid}/standing", files=files).json() == {"monitored": {"only": ["branch:1", "branch:2"]}}
+
+
 def test_one_that_is_too_large_is_refused(server, grid):
     assert stand(server, grid, {"notes": {"branch:1": "x" * 5_000_000}}).status_code == 413
 

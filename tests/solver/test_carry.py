@@ -7,6 +7,7 @@ import solver
 from solver.hosting import Memory, Rows, carried
 from solver.model import build_network
 from solver.proof.remembered import Remembered
+from solver.scenario.apply import apply_scenario
 from tests.support import raw
 from tests.support.cases import around_a_regime
 
@@ -75,3 +76,17 @@ def test_lemmas_go_with_their_branches():
     lemmas = Remembered.of(build_network(before), claims)
     there = carried(Memory(lemmas=lemmas), Rows.of(before), after).lemmas.claims
     assert there.end.tolist() == [7, -1] and np.unique(there.node_claim).tolist() == [0, 1]
+
+
+def test_a_proof_keeps_the_interfaces_of_the_claims_that_are_left():
+    before, after = ring(60), ring(61, lines=RING[::-1])
+    into = {"interfaces": {"In": {"branches": ["branch:2-3-1", {"id": "branch:3-4-1", "end": "to"}], "max_p_mw": 50}}}
+    (checker := solver.Checker(before)).check(into)
+    (there,) = carried(checker.memory, Rows.of(before), after).proofs
+    assert there.proof_for(build_network(apply_scenario(after, into))) is not None
+    conclusion = checker.memory.proofs[0].claims
+    lemmas = Remembered.of(
+        build_network(apply_scenario(before, into)), conclusion.joined([conclusion.as_lemma(1, 0, 0.5), conclusion])
+    )
+    left = carried(Memory(lemmas=lemmas), Rows.of(before), ring(60, lines=RING[1:])).lemmas
+    assert (len(lemmas.interfaces), left.interfaces, len(left.claims.interfaces)) == (2, ("interface:In",), 1)

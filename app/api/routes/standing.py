@@ -5,8 +5,8 @@ from typing import Annotated
 from fastapi import APIRouter, Header, Request, Response
 
 from app import records
-from app.api.inputs import GridName, Parts, body_of
-from app.api.openapi import reply, takes
+from app.api.inputs import GridName, Parts, body_of, parts_in
+from app.api.openapi import or_files, reply, takes
 from app.api.requests import Standing
 from app.catalogue import SHORT_JOB_S
 from app.encoding import to_ascii_json
@@ -17,6 +17,7 @@ from app.workers import jobs
 from app.workers.process import job
 
 router = APIRouter(tags=["Grids"])
+FILES = ("scenario", "subsystems")
 IfMatch = Annotated[
     str | None, Header(description="The `ETag` that was read. If it is out of date, the answer is 412.")
 ]
@@ -28,16 +29,18 @@ async def show_the_standing_scenario(name: GridName, service: Parts) -> Response
     return _tagged((await service.catalogue.basis(name)).standing)
 
 
-@router.put("/v1/grids/{name}/standing", response_model=Standing, openapi_extra=takes(Standing))
+@router.put("/v1/grids/{name}/standing", response_model=Standing, openapi_extra=or_files(takes(Standing), *FILES))
 async def set_the_standing_scenario(
     name: GridName, request: Request, service: Parts, if_match: IfMatch = None
 ) -> Response:
     """It replaces the one before, and the latest state is checked again under it.
 
-    The body may also be a CSV or Excel table, or a PSS/E .mon file."""
+    The body may also be a CSV or Excel table, or a PSS/E .mon file, which goes with its .sub as multipart."""
     source, before = await service.catalogue.basis(name)
     standings.require_match(before, if_match)
-    standing = await service.catalogue.run(job(jobs.standing_of, source, SHORT_JOB_S, await body_of(request), before))
+    files = await parts_in(request, body := await body_of(request), *FILES) or {"scenario": body}
+    work = job(jobs.standing_of, source, SHORT_JOB_S, files["scenario"], files.get("subsystems"), before)
+    standing = await service.catalogue.run(work)
     await _replace(service, name, standing, if_match)
     return _tagged(standing)
 
