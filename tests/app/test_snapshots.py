@@ -7,9 +7,12 @@ from datetime import timedelta
 import pytest
 import sqlalchemy as sa
 
+from app.errors import ConflictError
 from app.settings import Settings
-from app.storage import grids, retention, tables
+from app.storage import grids, retention, snapshots, tables
+from solver import DefaultLimits
 from solver.formats import archive
+from tests.solver.test_carry import RING, ring_file
 from tests.support import days
 from tests.support.cases import bus, case, gen, line
 from tests.support.days import FEEDER, MIDNIGHT, Moment
@@ -89,6 +92,18 @@ def test_one_refusal_is_told_at_once_and_only_a_newer_snapshot_ends_it(server, n
     assert not server.get(grid).json()["live"]["stale"]
 
 
+def test_a_bad_option_is_a_refusal_too(server, name):
+    assert post(server, grid := server.store(name, town(10)), town(40), at="noon").json()["field"] == "at"
+    assert server.get(grid).json()["live"]["stale_reason"] == "rejected"
+
+
+def test_a_snapshot_is_refused_if_its_grid_was_replaced_while_it_was_read(server, database, name):
+    server.store(name, town(10))
+    snapshot = snapshots.NewSnapshot("key", DefaultLimits(), {}, b"", 1, "the key of another file", False)
+    with pytest.raises(ConflictError, match="replaced"):
+        database.write_now(snapshots.insert, name, 0, False, snapshot)
+
+
 def test_a_new_file_is_not_judged_in_place_of_a_snapshot_but_a_standing_scenario_is_applied_to_it(server, name):
     grid = server.store(name, town(10))
     post(server, grid, town(50, lines=1), 0)
@@ -124,6 +139,14 @@ def test_steady_trouble_is_told_once_although_the_rows_move(server, name, export
             content = re.sub(rb"(?m)^(?:1,2|3,4),'02.*\n", b"", content)
         assert post(server, grid, content).json()["state"]["at"] == at(5 * step).iso
     assert server.event_types(name) == ["regime.infeasible"]
+
+
+def test_a_proof_serves_the_next_snapshot_although_its_topology_differs(server, name):
+    grid = server.store(name, ring_file(60))
+    files = [ring_file(115, (1, 2, 3, 4, 5, 6), [(1, 6), *RING]), ring_file(116, (5, 4, 3, 2, 1), RING[::-1])]
+    first, second = (post(server, grid, each, remedy=False).json() for each in files)
+    assert first["verdict"] == second["verdict"] == "infeasible"
+    assert first["stats"]["linearizations"] > second["stats"]["linearizations"] == 0
 
 
 def test_a_cgmes_update_takes_the_latest_equipment_and_never_an_old_state(server, name, exporter):
