@@ -70,7 +70,7 @@ class Goal:
     voltage_cost: Reals | float = 0.0  # by node, of each per unit
     interface_cost: Reals | float = 0.0  # by interface, of its flow
     linear: LinearRows | None = None
-    anchor: Pull | None = None  # costs weight · |x − value|
+    anchor: Pull | None = None  # costs weight · |x − value|; with two rows of values, nothing between them
     spring: Pull | None = None  # costs ½ weight · (x − value)²
     first_mu: float = 0.5  # in units of a typical load
     last_mu: float = 1e-9
@@ -131,7 +131,10 @@ class Barrier:
             self._cost[spring.columns] -= spring.weight * spring.values
         if (anchor := goal.anchor) is not None:  # two more bounds at the value, both soft
             more, free = np.full((2, 2, len(lower)), np.inf), ~self._fixed[anchor.columns]
-            more[:, :, anchor.columns[free]] = np.array([anchor.values, anchor.weight])[:, None, free]
+            more[0][:, anchor.columns[free]], more[1][:, anchor.columns[free]] = (
+                anchor.values[..., free],
+                anchor.weight[free],
+            )
             bounds, prices = np.vstack([bounds, more[0]]), np.vstack([prices, more[1]])
         self._sides = side_steps.centred_sides(self._x(), bounds, prices, self.mu)
 

@@ -11,16 +11,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from solver.arrays import TINY, Flags, Indices, Reals
+from solver.arrays import TINY, Flags, Indices, Reals, marked
 from solver.evidence.regime import Regime
 from solver.network.controls import Controls
+from solver.network.interfaces import InterfaceLimits
 from solver.network.network import Network
 from solver.regime.device_system import system_for
 from solver.regime.equations import Flows
 from solver.regime.monitor import LimitRows
 from solver.regime.system import GridSystem, Ranges
 
-NEAR = 0.2  # of what an interface's members carry: from so near a limit it is watched
+NEAR = 0.01  # of what an interface's members carry: from so near a limit it is watched
 SINGULAR = 1e-15  # an eigenvalue of the border, scaled to a unit diagonal: rows that repeat each other
 
 
@@ -43,10 +44,34 @@ def bordered_system(
     return BorderedSystem(inner, watched, linear)
 
 
+class _Layout(NamedTuple):
+    """Of the interfaces that are watched. Each member has five slopes: by θ, θ', V, V' and its device."""
+
+    watched: Flags
+    rows: Indices
+    end: Indices  # by member
+    weights: Reals  # by slope
+    columns: Indices
+    cells: Indices  # by slope, in the gradient
+    nodes: Indices  # by row
+
+
+def _layout_of(inner: GridSystem, interfaces: InterfaceLimits, watched: Flags) -> _Layout:
+    rows, (_, _, owner, end, weight) = np.flatnonzero(watched), interfaces.members(watched[interfaces.owner])
+    near, far = inner.network.ends.ravel()[[end, end ^ 1]]
+    every = np.concatenate([2 * near, 2 * far, 2 * near + 1, 2 * far + 1, inner.device_slopes(end)[0]])
+    is_used = marked(every, every.max() + 1)
+    columns = np.flatnonzero(is_used)
+    cells = np.tile(np.searchsorted(rows, owner), 5) * len(columns) + (np.cumsum(is_used) - 1)[every]
+    return _Layout(watched, rows, end, np.tile(weight, 5), columns, cells, near[np.searchsorted(owner, rows)])
+
+
 class BorderedSystem:
     def __init__(self, inner: GridSystem, watched: Flags | None, linear: LinearRows | None) -> None:
         self._inner, self._linear, self._grows = inner, linear, watched is None
         self._interfaces = interfaces = inner.network.interfaces
+        self._moves = 0
+        self._layout: _Layout | None = None
         self._watched = (
             np.zeros(0 if interfaces is None else len(interfaces.lower), bool) if watched is None else watched
         )
@@ -74,26 +99,22 @@ class BorderedSystem:
         interfaces, flows, ends = self._interfaces, self.flows, self._inner.network.ends.ravel()
         value, span = interfaces.flows(flows.power), interfaces.turnover(flows.power) + self._inner.network.usual_load
         if self._grows:
-            self._watched |= np.minimum(value - interfaces.lower, interfaces.upper - value) < NEAR * span
-        rows, (_, _, owner, end, weight) = (
-            np.flatnonzero(self._watched),
-            interfaces.members(self._watched[interfaces.owner]),
-        )
+            # It stays once it has joined, unless that was at the start, whose flows may mean nothing.
+            is_near = np.minimum(value - interfaces.lower, interfaces.upper - value) < NEAR * span
+            self._watched, self._moves = is_near | (self._watched & (self._moves > 1)), self._moves + 1
+        if not self._watched.any():
+            return Ranges._make(each[:0] for each in self._inner.ranges)
+        if self._layout is None or not np.array_equal(self._layout.watched, self._watched):
+            self._layout = _layout_of(self._inner, interfaces, self._watched)
+        _, rows, end, weights, self._columns, cells, at = self._layout
         near, far, power, mutual = ends[end], ends[end ^ 1], flows.power.ravel()[end], flows.mutual.ravel()[end]
         by_voltage = (2 * power - mutual).real * flows.inverse_vm[near], mutual.real * flows.inverse_vm[far]
-        device, by_device = self._inner.device_slopes(end)
-        columns = np.concatenate([2 * near, 2 * far, 2 * near + 1, 2 * far + 1, device])
-        slopes = np.concatenate([-mutual.imag, mutual.imag, *by_voltage, by_device]) * np.tile(weight, 5)
-        self._columns, place = np.unique(columns, return_inverse=True)
-        cells = np.tile(np.searchsorted(rows, owner), 5) * len(self._columns) + place
-        self._gradient = np.bincount(cells, slopes, len(rows) * len(self._columns)).reshape(
-            len(rows), len(self._columns)
-        )
+        slopes = np.concatenate([-mutual.imag, mutual.imag, *by_voltage, self._inner.device_slopes(end)[1]]) * weights
+        self._gradient = np.bincount(cells, slopes, len(rows) * len(self._columns)).reshape(len(rows), -1)
         value, span, lower, upper = value[rows], span[rows], interfaces.lower[rows], interfaces.upper[rows]
         # A step needs a box, so an open side is put a way off, and moves along with the flow.
         least = np.where(lower > -np.inf, lower, np.minimum(value, upper) - 2 * span)
         most = np.where(upper < np.inf, upper, np.maximum(value, lower) + 2 * span)
-        at = ends[interfaces.end[np.searchsorted(interfaces.owner, rows)]]
         return Ranges(value, lower, upper, least, most, at)
 
     def _add(self, columns: Indices, gradient: Reals) -> None:

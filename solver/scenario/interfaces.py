@@ -1,7 +1,7 @@
 """A scenario's `interfaces`, which join those that the grid has already."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -61,10 +61,25 @@ def _interface(grid: Grid, element: str, stated: object, before: Interface | Non
     if before is None or "branches" in stated:
         if not isinstance(listed := stated.get("branches"), list | tuple) or not listed:
             raise InputError(f"expected a list of at least one branch, got {quoted(listed)}", element, "branches")
-        ends, weights = map(np.array, zip(*(_member(grid, element, each) for each in listed), strict=True))
+        ends, weights = map(np.array, zip(*_members(grid, element, listed), strict=True))
         before = Interface(ends, weights) if before is None else before._replace(ends=ends, weights=weights)
     low, high = (limit_mw(element, key, stated[key]) if key in stated else getattr(before, key) for key in LIMITS)
     return before._replace(min_p_mw=low, max_p_mw=high)
+
+
+def _members(grid: Grid, element: str, listed: Sequence[object]) -> Iterator[tuple[int, float]]:
+    """Every request may state a thousand, so the usual one skips the general lookup."""
+    rows_of, sides = grid.branches.labels.rows, {str(side): place for place, side in enumerate(SIDES)}
+    has_ties = bool(grid.branches.tie.any())
+    for each in listed:
+        name, side = each, "from"
+        if type(each) is dict and len(each) == 2:
+            name, side = each.get("id"), each.get("end")  # type: ignore[assignment]
+        rows = rows_of.get(name) if type(name) is str and type(side) is str and side in sides else None
+        if rows and len(rows) == 1 and not (has_ties and grid.branches.tie[rows[0]]):
+            yield 2 * rows[0] + sides[side], 1.0
+        else:
+            yield _member(grid, element, each)
 
 
 def _member(grid: Grid, element: str, given: object) -> tuple[int, float]:

@@ -64,7 +64,7 @@ class Left(NamedTuple):
 
 def dispatched_grid(dispatched: Network, after: After, output: Reals) -> Grid:
     """For the outages of one dispatch, whose power flow has this output. Taps and shunts stay where they are."""
-    edit, grid = Edit(_without_reach(dispatched.grid)), dispatched.grid
+    edit, grid = Edit(without_reach(dispatched.grid)), dispatched.grid
     if after.reach is not None:
         movable = dispatched.running_generators & ~grid.generators.held_p
         edit.column("generators", "p_mw")[movable] = output[dispatched.layout.p][movable] * grid.base_mva
@@ -103,11 +103,11 @@ def room_of(grid: Grid) -> Reals:
 
 def states_of(base: Network, after: After, cases: list[Case]) -> list[State]:
     """For a proof: each holds whatever any dispatch can leave, with the room that its generators have from there."""
-    grid = after.grid(_without_reach(base.grid))
+    grid = after.grid(without_reach(base.grid))
     room = room_of(grid)
     if grid.freedom.reach is None and grid.rules.shares_imbalance:
         room[grid.generators.droop > 0] = np.inf
-    whole, states = build_network(_without_reach(grid)), []
+    whole, states = build_network(without_reach(grid)), []
     for case in cases:
         network = left_by(whole, case, is_held=True).network
         # An outage that also sets something may set a generator's P, and one that starts has no dispatch to keep.
@@ -126,7 +126,7 @@ def _naming(case: Case) -> Iterator[None]:
         raise InputError(f"in {quoted(case.name)}: {error}", field="contingencies") from None
 
 
-def _without_reach(grid: Grid) -> Grid:
+def without_reach(grid: Grid) -> Grid:
     """The scenario's own reach is about the time before the outage."""
     if grid.freedom.reach is None:
         return grid

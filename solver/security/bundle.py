@@ -16,7 +16,9 @@ from solver.security.slopes import SHORTFALL, Key, Row
 
 VOLTAGE_WEIGHT = 20.0  # a per unit of voltage, or a radian, weighs as much as so many typical loads
 ROOM, VOLTAGE_ROOM = 3e-4, 5e-5  # that a row keeps: as a share of its bound, and per unit
-OVERSHOOT = 0.05  # of a shortfall, whose tangent promises too much
+# A shortfall's tangent promises too much. Its room is so many times the shortfall, up to a share of the MW moved.
+OVERSHOOT, MOST_OVERSHOOT = 3.0, 0.006
+LEAST_PRICE = 0.3  # at which a shortfall counts that no tangent foresaw
 CAUTION = 0.5  # of what a row has just turned out to be wrong by, which it keeps as room next time
 ALIKE = 0.1  # slopes that differ by less, as a share, make an older row needless
 NEAR = 0.01  # and so does a successor with this share of its bound to spare
@@ -62,9 +64,11 @@ class Bundle:
                 keys.append(each.key)
         return found
 
-    def renew(self, rows: Mapping[int, Sequence[Row]], holding: set[int], levers: Reals) -> dict[int, float]:
+    def renew(
+        self, rows: Mapping[int, Sequence[Row]], holding: set[int], levers: Reals, moved: float
+    ) -> dict[int, float]:
         """With the rows at these levers. Return by how much each outage is passed there."""
-        listed = (self._fresh(position, row, levers) for position, own in rows.items() for row in own)
+        listed = (self._fresh(position, row, levers, moved) for position, own in rows.items() for row in own)
         fresh = {(each.position, each.key): each for each in listed if np.isfinite(each.upper)}
         older, passed, self.surprise = list[_Kept](), dict[int, float](), 0.0
         for each in self._kept:
@@ -77,17 +81,17 @@ class Bundle:
                 if each.is_a_guess:
                     continue
                 each.upper += max(each.excess(levers), 0)
-            each.is_fresh, each.room = False, self._step if each.key.code == SHORTFALL else each.room
+            each.is_fresh = False
             older.append(each)
         self._kept = [*fresh.values(), *older]
         for each in fresh.values():
             passed[each.position] = passed.get(each.position, 0) + max(each.excess(levers), 0)
         return passed
 
-    def _fresh(self, position: int, row: Row, levers: Reals) -> _Kept:
+    def _fresh(self, position: int, row: Row, levers: Reals, moved: float) -> _Kept:
         weight, room = 1.0, ROOM * abs(row.bound) + 2 * self._step
         if row.key.code == SHORTFALL:
-            room += OVERSHOOT * row.excess
+            room += min(OVERSHOOT * row.excess, MOST_OVERSHOOT * moved)
         elif row.key.code in (VOLTAGE, ANGLE):
             weight, room = VOLTAGE_WEIGHT * self._unit, VOLTAGE_ROOM
         upper = weight * (float(row.slopes @ levers) - row.excess)
@@ -112,7 +116,9 @@ class Bundle:
         return before.is_passed and is_near and not is_alike
 
     def _follow(self, before: _Kept, now: _Kept, levers: Reals) -> None:
-        if before.is_fresh and before.key.code != SHORTFALL:
+        if before.is_fresh and before.key.code == SHORTFALL:
+            self.surprise += max(before.price, LEAST_PRICE) * max(now.excess(levers), 0)
+        elif before.is_fresh:
             error = max(now.excess(levers) - before.excess(levers), 0)
             self.surprise += before.price * error
             now.room += CAUTION * min(error, max(now.excess(levers) + now.room, 0))

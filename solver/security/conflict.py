@@ -26,7 +26,6 @@ MOST_STATES = 12  # in one relaxation
 TRIED = 4  # exposed outages that are each tried with their rivals, and then with all attempts
 ALONE_SHARE, JOINT_SHARE = 0.4, 0.6  # of the time left
 REASONS_SHARE, LEAST_REASONS_S = 0.2, 1.0  # once there is a proof, the other outages get this of the time spent
-WORTH_S = 2.0  # joint relaxations may take this long, or as long again as the search before them
 
 Proof = dict[int, Claim]  # by the position of an outage, or WHOLE_GRID
 

@@ -16,10 +16,10 @@ from solver.security.levers import Levers
 # Costs, where a MW that is moved costs 1. Those of a voltage and of a device's place are in typical loads.
 OWN_PRICE = 20  # times a row's price, for the whole grid's own limits, which come first
 VOLTAGE_COST, DEVICE_COST = 0.05, 0.5  # so that they stay, unless that costs MW
-VOLTAGE_SPRING, POWER_SPRING = 30.0, 0.003  # in typical loads, and over one
+VOLTAGE_SPRING, POWER_SPRING = 100.0, 0.3  # in typical loads, and over one
 
 FIRST_MUS = (0.02, 0.3)  # between these, the first μ follows what the passed rows cost
-LAST_MU, LAST_GAP = 1e-6, 0.003  # the last is a share of that, or of the MW moved; the least leaves no stray moves
+LAST_MU, LAST_GAP = 3e-6, 0.01  # the last is a share of that, or of the MW moved; the least leaves no stray moves
 INSET, MOST_STEPS, SETTLED = 0.01, 80, 100  # the last in tolerances: a power flow finishes the rest
 
 

@@ -27,7 +27,7 @@ from solver.regime.effort import Effort
 from solver.regime.start import WarmStart, cold_start, warm_start, with_reference_angles
 from solver.scenario.apply import apply_scenario
 from solver.scenario.trip import trip_of
-from solver.security.after import After, Left, dispatched_grid, left_by, room_of
+from solver.security.after import After, Left, dispatched_grid, left_by
 from solver.security.levers import Levers
 from solver.security.recourse import regime_or_row
 from solver.security.slopes import Key, Row, rows_of
@@ -211,7 +211,7 @@ class Screen:
     def _search(self, network: Network, effort: Effort) -> Regime | Row | None:
         assert self.flow.point
         start = warm_start(network, WarmStart.of(self.dispatched, self.flow.point)) or cold_start(network)
-        return regime_or_row(network, start, room_of(network.grid), self._levers, effort)
+        return regime_or_row(network, start, self._levers, effort)
 
     def row_with_voltages_free(self, case: Case, effort: Effort) -> Row | None:
         """A state with no power flow has no slopes. The same state with its voltages free may tell what must change."""

@@ -23,7 +23,7 @@ MOST_ROUNDS = 100
 SWEEP_EVERY = 5  # rounds, of many outages; in between, only those that are watched are swept
 LAST_SWEEP = 3  # with time for fewer sweeps, each round has one, so that its dispatch can be the answer
 SLIDING_ROUNDS = 6  # after which taps and shunts stay where they were last rounded to
-GAIN, POLISHING = 0.005, 3  # of the MW moved, which a step from a secure dispatch must promise; and how many
+GAIN, POLISHING = 0.01, 3  # of the MW moved, which a step from a secure dispatch must promise; and how many
 SECOND_CHANCES = 4  # one at a time for a few outages, and all at once for many
 TIME_FOR_CHANCES = 6  # times what the search has taken
 BACK = 0.1  # of the way from the last answer to the present dispatch: there the limits that bind are passed
@@ -150,7 +150,7 @@ class SecureSearch:
         return f"{failed}, {len(working.given_up)} are given up, and {len(working.bundle)} rows move {mw:.6g} MW"
 
     def _least_gain(self) -> float:
-        return GAIN if self._working.manner.is_careful else 4 * GAIN
+        return GAIN if self._working.manner.is_careful else 2 * GAIN
 
     def _give_second_chances(self, inherited: list[int]) -> None:
         """An outage may have been given up far from the end, or for the sake of another that has gone since."""

@@ -73,7 +73,8 @@ class WorkingSet:
             if self._rowless[position] > 3 * self.manner.patience:
                 self.give_up([position])
         rows = {position: own for position, own in rows.items() if position not in self.given_up}
-        self._passed = self.bundle.renew(rows, {key for key, each in outcomes.items() if each.holds}, trial.levers)
+        holding = {position for position, each in outcomes.items() if each.holds}
+        self._passed = self.bundle.renew(rows, holding, trial.levers, trial.moved)
 
     def _worst_limits(self, trial: Trial, failing: list[Outcome]) -> list[tuple[Key, int]]:
         """Many outages pass the same few limits. Then a limit joins only with the outage that passes it most."""

@@ -224,7 +224,7 @@ def test_open_load_flow_confirms_a_dispatch():
 TAPS = {"min_ratio": 0.9, "max_ratio": 1.1, "positions": 201}
 WITH_ALL_KINDS = {
     "interfaces": {"A": {"branches": ["branch:1", {"id": "branch:3", "end": "to", "weight": 2}], "max_p_mw": 900}},
-    "set": {"branch:3": TAPS | {"max_i_ka": 9}, "shunt:4": {"min_q_mvar": -30, "max_q_mvar": 30, "positions": 201}},
+    "set": {"branch:3": TAPS | {"max_i_ka": 9}, "shunt:4": {"min_q_mvar": -10, "max_q_mvar": 10, "positions": 201}},
     "movable": "all",
 }
 
@@ -234,7 +234,13 @@ WITH_ALL_KINDS = {
 def test_slopes_against_finite_differences(shares):
     buses = [bus(1, kind=3), bus(2, 60, 20, kind=2), bus(3, 50, 30, kind=2), bus(4, 40, 10)]
     gens = [gen(1, p=60), gen(2, p=50), gen(3, q=(-5, 5), p=30)]
-    lines = [line(1, 2, 300), line(2, 3, 300, angles=(-40, 40)), line(3, 4, 300, tap=1.0), line(4, 1, 300), line(1, 3)]
+    lines = [
+        line(1, 2, 300, charging=0.3),
+        line(2, 3, 300, angles=(-40, 40)),
+        line(3, 4, 300, tap=1.0),
+        line(4, 1, 300),
+        line(1, 3),
+    ]
     grid, scenario, outage = solver.read_grid(case(buses, gens, lines)), WITH_ALL_KINDS, "branch:5"
     keys = [
         (RATING, 0),
@@ -268,7 +274,11 @@ def test_slopes_against_finite_differences(shares):
         if shares and place < levers.active.stop and here.levers[place] == 0:
             continue  # a unit at 0 MW takes no share
         size = (
-            1e-3 if levers.places.start <= place < levers.places.stop else 1e-4 if place >= levers.places.stop else 2e-3
+            1.1e-3
+            if levers.places.start <= place < levers.places.stop
+            else 1e-4
+            if place >= levers.places.stop
+            else 2e-3
         )
         (up, high), (down, low) = read(size * unit), read(-size * unit)
         apart = (up.levers - down.levers)[place] if place >= levers.active.stop else 2 * size
