@@ -57,7 +57,8 @@ def regime_or_row(network: Network, start: Regime, levers: Levers, effort: Effor
             break
     if not np.isfinite(price := -loop.ray.y[: 2 * free.size].view(np.complex128)).all() or not shortfall:
         return None
-    return Row(Key(SHORTFALL, 0, True), shortfall, _slopes(free, price, rows, window, levers), 0.0)
+    least = max(shortfall - loop.gap, (1 - ACCURACY) * shortfall)  # too strict a row would never be found out
+    return Row(Key(SHORTFALL, 0, True), least, _slopes(free, price, rows, window, levers), 0.0)
 
 
 def _slopes(free: Network, price: Complexes, rows: Indices, window: Reals, levers: Levers) -> Reals:

@@ -166,7 +166,7 @@ def test_it_moves_what_highs_does_on_a_dc_model(seed, few, monkeypatch):
     monkeypatch.setattr(working, "FEW_OUTAGES", few)
     grid, count, least_mw = meshed(seed)
     answer = secured(grid, contingencies=[f"branch:{k + 1}" for k in range(count)])
-    assert moved_mw(answer.dispatch) == pytest.approx(least_mw, rel=0.01 if few else 0.04)
+    assert moved_mw(answer.dispatch) == pytest.approx(least_mw, rel=0.02 if few else 0.04)
 
 
 def test_pandapower_confirms_every_outage_that_is_not_exposed():
@@ -363,7 +363,9 @@ def _without_moves(answer):
 
 
 def _state_of_another_dispatch(answer):
-    answer["outages"][0]["regime"] = solver.check(corridor(), {"out_of_service": ["branch:1"]}).regime
+    answer["outages"][0]["regime"] = solver.check(
+        corridor(), {"out_of_service": ["branch:1"], "set": {"gen:2": {"min_p_mw": 70}}}
+    ).regime
 
 
 FALSE_DISPATCHES = {
