@@ -1,6 +1,7 @@
 """What ten interfaces cost a check, and how narrow the brackets of transfer limits are."""
 
 import argparse
+import itertools
 import json
 from pathlib import Path
 
@@ -13,16 +14,17 @@ from solver.model import build_network
 from solver.proof.region import neighbourhood
 from solver.warm_up import warm_up
 
-GRID, COUNT, REGION, RUNS = "case2869_pegase", 10, 150, 25
+GRID, COUNT, RUNS = "case2869_pegase", 10, 25
+REGIONS = (10, 150)  # buses
 SPARE = {"Far from their limits": 1.0, "Near them": 0.05, "Each 5 % past its limit at first": -0.05}  # of the turnover
 
 
-def around_regions(grid: solver.Grid, spare: float) -> dict:
+def around_regions(grid: solver.Grid, size: int, spare: float) -> dict:
     """Each holds all the branches that leave a region, with a limit beside the flow of a regime that knows none."""
     network, flows = build_network(grid), {each["id"]: each for each in solver.check(grid).regime["branches"]}
     interfaces = {}
     for branch in np.random.default_rng(0).choice(len(network.ends), COUNT, replace=False):
-        inside = neighbourhood(network, branch, REGION)[network.ends]
+        inside = neighbourhood(network, branch, size)[network.ends]
         members = [
             {"id": grid.branches.labels.ids[row], "end": "from" if inside[row, 0] else "to"}
             for row in np.flatnonzero(inside[:, 0] != inside[:, 1])
@@ -37,8 +39,8 @@ def cost() -> None:
     report.heading(
         f"Ten interfaces on {GRID}", "Interfaces", "Members", "Verdict", "Cold, times a check without", "Warm"
     )
-    for title, spare in SPARE.items():
-        scenario, ratios = around_regions(grid, spare), []
+    for size, (title, spare) in itertools.product(REGIONS, SPARE.items()):
+        scenario, ratios = around_regions(grid, size, spare), []
         for is_warm in (False, True):
             starts = [solver.check(grid, each) if is_warm else None for each in ({}, scenario)]
             asked = [each | {"load_scale": 1.005} if is_warm else each for each in ({}, scenario)]
