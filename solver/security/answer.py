@@ -13,7 +13,6 @@ from solver.evidence.write import certificate_records, regime_records
 from solver.explain.explanation import Explanation
 from solver.network.network import Network
 from solver.proof.form import margin_of
-from solver.regime.effort import new_effort
 from solver.remedy.cure import Cure
 from solver.security.conflict import Proof
 from solver.security.memory import SecureMemory
@@ -50,10 +49,7 @@ class Findings:
         ]
         if detail == "outages":
             require_detail(detail, self.base, self.cases)
-            with np.errstate(all="ignore"):
-                regimes = {
-                    each.position: each.regime for each in trial.screen.outcomes(holding, new_effort(np.inf), True)
-                }
+            regimes = {each.position: each.regime for each in trial.screen.all_outcomes(holding, with_regimes=True)}
             for case, listed in zip(holding, outages, strict=True):
                 listed["regime"] = regimes[case.position]
         cure = Cure(self.base.grid, regime, trial.positions, trial.orders).record(self.request)

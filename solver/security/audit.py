@@ -20,7 +20,6 @@ from solver.formats.read import read_grid
 from solver.grid.grid import Grid
 from solver.model import build_network
 from solver.network.kept import with_room_to_share
-from solver.regime.effort import new_effort
 from solver.scenario.apply import apply_scenario
 from solver.security.after import states_of
 from solver.security.answer import named_by
@@ -113,9 +112,7 @@ def _dispatch_holds(unchanged: Grid, run: SecureRun, record: Json, cases: list[C
     stated = [case for case in cases if by_name[case.name].get("regime") is not None]
     for case in stated:
         _state_holds(screen, case, by_name[case.name])
-    for outcome in screen.outcomes(
-        [case for case in cases if by_name[case.name].get("regime") is None], new_effort(np.inf)
-    ):
+    for outcome in screen.all_outcomes([case for case in cases if by_name[case.name].get("regime") is None]):
         name = run.cases[outcome.position].name
         if not outcome.holds:
             raise RejectedError(f"After {quoted(name)}: {outcome.why}")

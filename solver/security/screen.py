@@ -1,6 +1,7 @@
 """Take one dispatch through its outages. A state holds only once the verifier has accepted it."""
 
 import contextlib
+import contextvars
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -23,7 +24,7 @@ from solver.power_flow.newton import PowerFlow, point_of, power_flow
 from solver.power_flow.response import Response
 from solver.power_flow.sweep import Sweep
 from solver.power_flow.violations import is_a_regime, violation_of
-from solver.regime.effort import Effort
+from solver.regime.effort import Effort, new_effort
 from solver.regime.start import WarmStart, cold_start, warm_start, with_reference_angles
 from solver.scenario.apply import apply_scenario
 from solver.scenario.trip import trip_of
@@ -36,6 +37,7 @@ from solver.studies.sweep import Sweeper
 from solver.verdict.regimes import verified
 
 WHOLE_GRID = -1  # in place of an outage's position
+AT_ONCE = 1024  # outages in a sweep, between which the clock is read
 NO_BRANCHES = np.zeros(0, np.int64)
 BLACKOUT = "It cuts off all load."
 NOT_REACHED = "No regime was found within reach of the dispatch."
@@ -89,22 +91,35 @@ class Screen:
 
     def outcomes(self, cases: Sequence[Case], effort: Effort, with_regimes: bool = False) -> Iterator[Outcome]:
         """In no order. Those that the time is up for are left out."""
-        left = {case.position: case for case in cases}
+        for first in range(0, len(cases), AT_ONCE):
+            left = {case.position: case for case in cases[first : first + AT_ONCE]}
+            for outcome in () if effort.deadline.passed else self._swept(list(left.values()), with_regimes):
+                del left[outcome.position]
+                yield outcome
+            yield from (self._alone(case, effort, with_regimes) for case in left.values() if not effort.deadline.passed)
+
+    def all_outcomes(self, cases: Sequence[Case], with_regimes: bool = False) -> list[Outcome]:
+        """However long it takes, and whatever the host's hurry."""
+        return contextvars.Context().run(self._unhurried, cases, with_regimes)
+
+    @np.errstate(all="ignore")
+    def _unhurried(self, cases: Sequence[Case], with_regimes: bool) -> list[Outcome]:
+        return list(self.outcomes(cases, new_effort(np.inf), with_regimes))
+
+    def _swept(self, cases: list[Case], with_regimes: bool) -> Iterator[Outcome]:
+        """Those that a sweep settles. Where generators may move, it settles only those that need no move."""
         swept, effects = self._effects(cases)
-        if self._sweeper and effects:
-            found = list(self._sweeper.solve(effects, np.arange(len(swept))))
-            holding = np.array([each.place for each in found if not each.misses], np.int64)
-            regimes = dict(self._regimes(swept, effects, holding)) if with_regimes else {}
-            for place, misses, _, _ in found:
-                position, cut_off_mw = swept[place].position, effects.lost_mw[place]
-                if not misses and (place in regimes or not with_regimes):
-                    yield Outcome(left.pop(position).position, True, cut_off_mw, regime=regimes.get(place))
-                elif misses and self._is_held:
-                    yield _missing(self._whole, left.pop(position).position, cut_off_mw, misses)
-        for case in left.values():
-            if effort.deadline.passed:
-                return
-            yield self._alone(case, effort, with_regimes)
+        if self._sweeper is None or effects is None:
+            return
+        found = list(self._sweeper.solve(effects, np.arange(len(swept))))
+        holding = np.array([each.place for each in found if not each.misses], np.int64)
+        regimes = dict(self._regimes(swept, effects, holding)) if with_regimes else {}
+        for place, misses, _, _ in found:
+            position, cut_off_mw = swept[place].position, effects.lost_mw[place]
+            if not misses and (place in regimes or not with_regimes):
+                yield Outcome(position, True, cut_off_mw, regime=regimes.get(place))
+            elif misses and self._is_held:
+                yield _missing(self._whole, position, cut_off_mw, misses)
 
     def base_misses(self) -> Sequence[Miss]:
         assert self.flow.point

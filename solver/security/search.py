@@ -19,7 +19,7 @@ from solver.security.trial import Trial, Trials
 from solver.security.working import WorkingSet
 from solver.studies.cases import Case
 
-MOST_ROUNDS = 100
+MOST_ROUNDS, MISFIRES = 100, 15  # in all; and in a row whose set-points do not lead to a regime of the whole grid
 SWEEP_EVERY = 5  # rounds, of many outages; in between, only those that are watched are swept
 LAST_SWEEP = 3  # with time for fewer sweeps, each round has one, so that its dispatch can be the answer
 SLIDING_ROUNDS = 6  # after which taps and shunts stay where they were last rounded to
@@ -114,7 +114,7 @@ class SecureSearch:
 
     def _descend(self, trial: Trial | None, outcomes: dict[int, Outcome], start: Regime) -> None:
         """Until a dispatch secures all that are not given up, and no step promises one that moves less."""
-        secure_ones = 0
+        secure_ones, misfires, near = 0, 0, self._levers.values(start)
         for count in range(MOST_ROUNDS):
             is_secure = (
                 bool(trial and trial.regime)
@@ -123,6 +123,8 @@ class SecureSearch:
             )
             if (secure_ones := secure_ones + is_secure) > POLISHING:
                 return
+            if (misfires := 0 if trial and trial.regime else misfires + 1) > MISFIRES:
+                return
             if self._effort.deadline.left <= self._sweep_seconds:
                 self.cut_short = True
                 return
@@ -130,9 +132,12 @@ class SecureSearch:
             if trial is not None:
                 self._working.linearize(trial, outcomes, self._effort)
                 self._adapt_springs(count)
+                near = trial.levers
                 if count >= SLIDING_ROUNDS and self._pinned is None:
                     self._pinned = trial.levers[self._levers.places]
-            proposal = self._proposed(self._levers.values(start) if trial is None else trial.levers, start)
+            elif count:  # the last step has led to no power flow
+                self._stiffness *= STIFFER**2
+            proposal = self._proposed(near, start)
             if proposal is None:
                 return
             moved = self._trials.moved(proposal.levers)

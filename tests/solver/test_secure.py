@@ -308,6 +308,12 @@ def test_when_the_time_is_up_the_best_so_far_is_the_remedy():
     heed(lambda: urgency[-1])
     try:
         answer = solver.secure(grid, {"load_scale": 0.99}, progress=lambda _: urgency.append(Urgency.HURRY))
+        assert all(each["regime"] for each in answer.to_dict("outages")["remedy"]["outages"])
+        false = answer.remedy | {
+            "verdict": "feasible",
+            "outages": answer.remedy["outages"] + answer.remedy["exposures"],
+        }
+        assert not solver.verify_secure(grid, false, {"scenario": {"load_scale": 0.99}}).valid  # in a hurry too
     finally:
         heed(lambda: Urgency.NONE)
     assert (answer.verdict, answer.reason) == ("undecided", "time_limit")
