@@ -13,10 +13,11 @@ from tests.solver.verify.support import changed, laboratory, node, rejection, ze
 
 
 def test_every_multiplier_comes_back_in_its_place():
-    rng, network, claims = np.random.default_rng(0), laboratory(), []
+    interfaces = {name: {"branches": ["branch:1"]} for name in "AB"}
+    rng, network, claims = np.random.default_rng(0), laboratory({"interfaces": interfaces}), []
     network = dataclasses.replace(network, grid=dataclasses.replace(network.grid, file_base_mva=25.0))
     for end, bound in ((3, 0), (4, 3), (-1, 0)):
-        given = zero(network)
+        given = zero(network)._replace(interface=np.zeros(2))
         for values in given:
             values.view(float)[:] = rng.normal(size=values.view(float).shape)
         for values in given.by_branch[:-1]:
@@ -24,7 +25,8 @@ def test_every_multiplier_comes_back_in_its_place():
         claims.append(Certificate.of(given).as_lemma(end, bound, rng.normal() * (end >= 0)))
     written = Certificate.joined(claims)
     read = read_certificate(network, certificate_records(network, written, 1.0))
-    for ours, theirs in zip([*written[:-1], *written.multipliers], [*read[:-1], *read.multipliers], strict=True):
+    arrays = ([*each._replace(multipliers=0), *each.multipliers] for each in (written, read))
+    for ours, theirs in zip(*arrays, strict=True):
         assert theirs == pytest.approx(ours)
 
 
