@@ -15,6 +15,8 @@ from solver.records import (
     Record,
     Remedy,
     Result,
+    Secure,
+    SecureProgress,
     Stats,
     Verdict,
     Violation,
@@ -360,3 +362,40 @@ class StudyResults(Record):
 class Forecast(Record):
     steps: list[CaseResult]
     risk: Risk | None
+
+
+class SecureRun(Record):
+    id: str
+    """The `X-Request-Id` of the request that waits for it. A watch's run has one of its own."""
+    status: Literal["waiting", "running", "cancelling"]
+    created_at: str
+    time_limit_s: float
+    state_id: int | None
+    """Of a watch's run: the state that it is about."""
+    progress: SecureProgress | None
+    """After the latest round; null before the first has ended."""
+
+
+class SecureRuns(Record):
+    runs: list[SecureRun]
+
+
+class SecureQuestion(Record):
+    scenario: Scenario
+    contingencies: str | list[str | list[str]]
+    after: dict[str, Any] | None
+
+
+class AboutSecure(Record):
+    state: State
+    current: bool
+    """That state is the latest of a feed that is sound, and the watch still asks the same."""
+    found_at: str
+    error: str | None
+    """Why there is no `result`."""
+
+
+class KeptSecure(AboutSecure):
+    request: SecureQuestion | None
+    """With `result`, what the `verify` route takes. Both are null with `detail=none`."""
+    result: Secure | None

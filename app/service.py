@@ -16,6 +16,8 @@ from app.monitoring.pursuit import Pursuits
 from app.monitoring.recording import Recorder
 from app.monitoring.risk import Risks
 from app.monitoring.stream import EventFeed
+from app.secure.keeping import SecureKeeper
+from app.secure.runs import SecureRuns
 from app.settings import Settings
 from app.storage import retention
 from app.storage.database import Database
@@ -25,7 +27,7 @@ from app.workers.pool import Pool
 from solver.hosting import read_json
 
 POLL_S = 0.25  # for what another replica has done
-HEALTH_S = MARGINS_S = 1.0
+HEALTH_S = MARGINS_S = SECURE_S = 1.0
 RETENTION_S = 60.0
 THREADS = 8
 
@@ -41,6 +43,8 @@ class Service:
         self.dispatcher = Dispatcher(settings, database, self.metrics, self.news, self.tasks)
         self.executor = executor_for(settings.dask_scheduler, lambda: self.pool)
         self.studies = Studies(settings, database.patient, self.catalogue, self.executor)
+        self.secure = SecureRuns(settings, self.pool, self.executor)
+        self.keeper = SecureKeeper(database, self.catalogue, self.secure)
         self.feed = EventFeed(database)
         self.health = StorageHealth(settings, database, self.metrics, self.dispatcher, self.feed, self.tasks)
         recorder = Recorder(settings, database, self.metrics, self.news)
@@ -52,6 +56,7 @@ class Service:
         self.feed.close()
         await self.live.stop()
         await asyncio.to_thread(self.pool.close)
+        await asyncio.to_thread(self.secure.close)
 
     async def forget_what_is_old(self) -> None:
         while await self.database.patient.write(retention.forget_some, self.settings):
@@ -68,6 +73,7 @@ async def running(settings: Settings, database: Database) -> AsyncIterator[Servi
         repeat(service.feed.look, POLL_S, service.news),
         repeat(service.risks.assess_what_is_due, POLL_S, service.news),
         repeat(service.margins.record_what_is_due, MARGINS_S),
+        repeat(service.keeper.keep_what_is_due, SECURE_S),
         repeat(service.live.act_on_timers, POLL_S),
         repeat(service.health.look, HEALTH_S),
         repeat(service.studies.take_up, POLL_S, service.studies.changed),
@@ -82,4 +88,5 @@ async def running(settings: Settings, database: Database) -> AsyncIterator[Servi
         await service.executor.close()
         await service.dispatcher.client.aclose()
         service.pool.close()
+        service.secure.close()
         database.engine.dispose()

@@ -27,6 +27,7 @@ from solver.model import build_network
 from solver.network.topology import topology_of
 from solver.records import Diagram
 from solver.scenario.apply import apply_scenario, ids_in
+from solver.scenario.standing import lacking
 from solver.security.memory import SecureMemory
 from solver.security.screen import Outcome
 from solver.security.secure import SecureRun
@@ -150,12 +151,10 @@ def require_scenario(grid: Grid, scenario: Mapping[str, Any] | None) -> None:
 def require_standing(grid: Grid, standing: Mapping[str, Any], before: Mapping[str, Any]) -> None:
     """An unknown id is refused, unless the standing scenario `before` has it: its element may be gone only for now."""
     apply_scenario(grid, {"standing": standing})
-    try:
-        apply_scenario(grid, standing)
-    except UnknownElementsError as error:
-        known = {each[:60] for each in _texts_in({**before, "notes": None})}
-        if unknown := [each for each in error.elements if each[:60] not in known]:
-            raise UnknownElementsError(unknown, str(error.field)) from None
+    known = set(_texts_in({**before, "notes": None}))
+    known |= {INTERFACE + name for name in before.get("interfaces") or ()}
+    if unknown := {each[:60]: key for each, key in lacking(grid, standing).items() if each not in known}:
+        raise UnknownElementsError(list(unknown), next(iter(unknown.values())))
 
 
 def _texts_in(value: object) -> Iterator[str]:

@@ -11,7 +11,7 @@ from fastapi.staticfiles import StaticFiles
 
 from app.api import openapi, problems
 from app.api.gate import Gate
-from app.api.routes import alerts, checks, elements, grids, operations, standing, states, studies, systems
+from app.api.routes import alerts, checks, elements, grids, operations, secure, standing, states, studies, systems
 from app.service import running
 from app.settings import Settings
 from app.storage.database import STORAGE_ERRORS, Database
@@ -33,7 +33,7 @@ def create_app(settings: Settings, database: Database) -> FastAPI:
         redoc_url=None,
         generate_unique_id_function=lambda route: route.name,
     )
-    for module in (checks, grids, standing, elements, states, alerts, studies, systems, operations):
+    for module in (checks, grids, standing, elements, states, alerts, studies, secure, systems, operations):
         app.include_router(module.router)
     app.mount("/static/swagger", StaticFiles(packages=[("fastapi_offline", "static")]))
     app.mount("/static/bokeh", StaticFiles(packages=[("bokeh", "server/static/js")]))

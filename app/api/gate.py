@@ -20,8 +20,9 @@ READ_ONLY = "gridproof.read_only"  # likewise: whether that is a read-only key
 OPEN_PATHS = ("/", "/healthz", "/readyz")
 # Besides every GET, a read-only key may ask what-ifs and acknowledge.
 _CHANGES_NOTHING = re.compile(
-    r"/v1/(?:check|systems/\w+|grids/[^/]+/(?:check|verify|margin|diagram|scenario)|events/\d+/acknowledge)"
+    r"/v1/(?:check|systems/\w+|grids/[^/]+/(?:check|verify|margin|secure|diagram|scenario)|events/\d+/acknowledge)"
 )
+_A_RUN = re.compile(r"/v1/grids/[^/]+/secure/runs/[^/]+")  # its route lets such a key cancel only its own
 _SAFE_HEADERS = {
     "X-Content-Type-Options": "nosniff",
     "Content-Security-Policy": (
@@ -74,6 +75,7 @@ class Gate:
                 raise UnauthorizedError("Send one of the service's keys as `Authorization: Bearer KEY`.")
             scope[KEY], method = hashlib.sha256(matches[0]).hexdigest()[:12], scope["method"]
             harmless = method in ("GET", "HEAD") or (method == "POST" and _CHANGES_NOTHING.fullmatch(scope["path"]))
+            harmless = harmless or (method == "DELETE" and _A_RUN.fullmatch(scope["path"]))
             scope[READ_ONLY] = not self._keys[matches[0]]
             if scope[READ_ONLY] and not harmless:
                 raise ForbiddenError("This key may read, ask what-ifs and acknowledge, and change nothing else.")

@@ -8,7 +8,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, SkipValidatio
 from app import records
 from app.monitoring.watch import EveryOutage
 from solver.hosting import Algorithm
-from solver.records import Result
+from solver.records import Result, Secure
 
 
 def _in_utc(moment: datetime) -> datetime:
@@ -138,11 +138,31 @@ class StateRequest(BaseModel):
     scenario: Unchecked = None
 
 
+class After(BaseModel):
+    """What holds after an outage. Its limits replace the scenario's."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    reach: Reach | None = Field(None, description="Without it, nothing is moved.")
+    ratings: Literal["normal", "emergency"] | None = None
+    monitored: Literal["all"] | list[str] | Selection | None = None
+    allow: Allowance | None = None
+
+
+class SecureRequest(BaseModel):
+    model_config = _example({"contingencies": ["branch:2", "gen:2"], "after": {"ratings": "emergency"}})
+
+    scenario: Unchecked = None
+    contingencies: SkipValidation[EveryOutage | list[str | list[str] | NamedScenario] | None] = "n-1"
+    after: SkipValidation[After | None] = None
+
+
 class VerifyRequest(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
     scenario: Scenario | None = None
-    result: Result
+    request: SecureRequest | None = Field(None, description="For a secure dispatch, in place of `scenario`.")
+    result: Result | Secure
 
 
 class StudyRequest(BaseModel):

@@ -48,6 +48,14 @@ ContingencyFile = Annotated[
 SubsystemFile = Annotated[Path | None, typer.Option(help="The PSS/E .sub file that the .con file refers to.")]
 NoCures = Annotated[bool, typer.Option("--no-cures", help="Only the power flows; this implies --as-dispatched.")]
 ScenariosFile = Annotated[Path | None, typer.Option(help="A JSON list of scenarios or a profile, in place of outages.")]
+Outages = Annotated[
+    list[str] | None, typer.Option(help="An id, or several joined by +; may be repeated. By default, N-1.")
+]
+AfterJson = Annotated[str | None, typer.Option(help="What holds after an outage: JSON, or a file of it.")]
+ReachMinutes = Annotated[float | None, typer.Option(help="After an outage, generators may ramp for so long.")]
+Ramp = Annotated[float | None, typer.Option(help="With --reach-minutes, for generators with no ramp of their own.")]
+EmergencyRatings = Annotated[bool, typer.Option("--emergency-ratings", help="These hold after an outage.")]
+Workers = Annotated[int | None, typer.Option(min=1, max=256, help="Local processes; by default one for each core.")]
 DataDir = Annotated[Path | None, typer.Option(help="Where SQLite keeps its file; by default ./gridproof-data.")]
 MIN_VM_PU, MAX_VM_PU, MAX_LOADING = 0.9, 1.1, 100  # as in DefaultLimits, which --help should not wait for
 AssumedLimit = Annotated[float, typer.Option(rich_help_panel="Limits for a file that states none")]
@@ -147,20 +155,39 @@ def elements(
 @command.command()
 def verify(
     grid: GridFile,
-    result: Annotated[Path, typer.Argument(metavar="RESULT", help="What `check --json` printed.")],
+    result: Annotated[Path, typer.Argument(metavar="RESULT", help="What `check --json` or `secure --json` printed.")],
     scenario: ScenarioFile = None,
     load_scale: LoadScale = None,
+    outage: Outages = None,
+    contingencies: ContingencyFile = None,
+    subsystems: SubsystemFile = None,
+    after: AfterJson = None,
+    reach_minutes: ReachMinutes = None,
+    ramp_percent_per_min: Ramp = None,
+    emergency_ratings: EmergencyRatings = False,
     min_vm_pu: AssumedLimit = MIN_VM_PU,
     max_vm_pu: AssumedLimit = MAX_VM_PU,
     max_loading_percent: AssumedLimit = MAX_LOADING,
 ) -> None:
-    """Check a result's evidence with the verifier alone. Exits 0 if it holds, 1 if not, 2 for bad input."""
+    """Check a result's evidence with the verifier alone. Exits 0 if it holds, 1 if not, 2 for bad input.
+
+    A secure dispatch needs the flags that asked for it.
+    """
     import solver
     from app.cli import report
+    from app.cli.secure import after_of
+    from app.workers.secure import is_an_answer
 
     with _reporting_errors():
         model = solver.read_grid(grid, solver.DefaultLimits(min_vm_pu, max_vm_pu, max_loading_percent))
-        valid, detail = solver.verify(model, _document(result), _scenario(model, scenario, load_scale))
+        answer, changes = _document(result), _scenario(model, scenario, load_scale)
+        listed = _secured_outages(contingencies, outage)
+        later = after_of(after, reach_minutes, ramp_percent_per_min, emergency_ratings)
+        if is_an_answer(answer) or listed or later or subsystems:
+            request = {"scenario": changes, "contingencies": listed or "n-1", "after": later, "subsystems": subsystems}
+            valid, detail = solver.verify_secure(model, answer, request)
+        else:
+            valid, detail = solver.verify(model, answer, changes)
         print(report.printable(f"{'VALID' if valid else 'NOT VALID'}  {detail}"))
     raise typer.Exit(0 if valid else 1)
 
@@ -213,18 +240,14 @@ def study(
     grid: GridFile,
     scenario: ScenarioFile = None,
     load_scale: LoadScale = None,
-    outage: Annotated[
-        list[str] | None, typer.Option(help="An id, or several joined by +; may be repeated. By default, N-1.")
-    ] = None,
+    outage: Outages = None,
     contingencies: ContingencyFile = None,
     subsystems: SubsystemFile = None,
     scenarios: ScenariosFile = None,
     csv: Annotated[Path | None, typer.Option(help="Write every case to this file.")] = None,
     as_dispatched: AsDispatched = False,
     no_cures: NoCures = False,
-    workers: Annotated[
-        int | None, typer.Option(min=1, max=256, help="Local processes; by default one for each core.")
-    ] = None,
+    workers: Workers = None,
     time_limit_s: Annotated[
         float, typer.Option("--time-limit-s", min=0.001, max=3600, help="Seconds for each case.")
     ] = 3,
@@ -261,6 +284,48 @@ def study(
     verdicts = {record["verdict"] for record in records}
     worst_first = (("infeasible", 1), ("error", 2), ("undecided", 3))
     raise typer.Exit(next((code for verdict, code in worst_first if verdict in verdicts), 0))
+
+
+@command.command()
+def secure(
+    grid: GridFile,
+    scenario: ScenarioFile = None,
+    load_scale: LoadScale = None,
+    outage: Outages = None,
+    contingencies: ContingencyFile = None,
+    subsystems: SubsystemFile = None,
+    after: AfterJson = None,
+    reach_minutes: ReachMinutes = None,
+    ramp_percent_per_min: Ramp = None,
+    emergency_ratings: EmergencyRatings = False,
+    workers: Workers = None,
+    time_limit_s: Annotated[
+        float, typer.Option("--time-limit-s", "--time-limit", help="Seconds until the best so far is the answer.")
+    ] = 60,
+    as_json: AsJson = False,
+    detail: Annotated[
+        Literal["summary", "full", "outages"], typer.Option(help="With --json; `outages` adds the regime after each.")
+    ] = "full",
+    trace: Trace = False,
+    min_vm_pu: AssumedLimit = MIN_VM_PU,
+    max_vm_pu: AssumedLimit = MAX_VM_PU,
+    max_loading_percent: AssumedLimit = MAX_LOADING,
+) -> None:
+    """Find one dispatch that survives every outage. Ctrl-C gives the best so far. Exits as `check` does."""
+    import solver
+    from app.cli import report
+    from app.cli.secure import after_of, answer, source_of
+    from solver.hosting import SecureRun, file_bytes
+
+    with _reporting_errors():
+        content, defaults = file_bytes(grid), solver.DefaultLimits(min_vm_pu, max_vm_pu, max_loading_percent)
+        model, listed = solver.read_grid(content, defaults), _secured_outages(contingencies, outage)
+        later = after_of(after, reach_minutes, ramp_percent_per_min, emergency_ratings)
+        run = SecureRun(model, _scenario(model, scenario, load_scale), listed or "n-1", later, subsystems)
+        source, settings = source_of(content, defaults, model), _settings(workers=workers)
+        found = answer(run, source, settings, time_limit_s, detail if as_json else "summary")
+        print(json.dumps(found) if as_json else report.of_secure(found))
+    raise typer.Exit(EXIT_CODES[found["verdict"]])
 
 
 @command.command()
@@ -363,6 +428,15 @@ def _outages(contingencies: Path | None, listed: list[str] | None) -> Path | str
         return [each.split("+") for each in listed] if listed else None
     is_word = str(contingencies) in ("n-1", "busbars") and not contingencies.is_file()
     return str(contingencies) if is_word else contingencies
+
+
+def _secured_outages(contingencies: Path | None, listed: list[str] | None) -> Path | str | list[list[str]] | None:
+    """An outage that was named and then left out would pass for secured."""
+    from solver import InputError
+
+    if contingencies is not None and listed:
+        raise InputError("does not go with --contingencies", field="--outage")
+    return _outages(contingencies, listed)
 
 
 def _document(path: Path) -> Any:

@@ -2,10 +2,24 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from typing import cast
 
 from solver import Margin, Result, TransferLimit
 from solver.hosting import at_least, called
-from solver.records import Bottleneck, CaseResult, Cure, Description, DeviceMove, Limit, Move, Regime, Remedy, Violation
+from solver.records import (
+    Bottleneck,
+    CaseResult,
+    Cure,
+    Description,
+    DeviceMove,
+    Limit,
+    Move,
+    Regime,
+    Remedy,
+    Secure,
+    SecureDispatch,
+    Violation,
+)
 
 ROWS = 10
 STUDY_ROWS = 20
@@ -77,7 +91,7 @@ def _positions(moves: list[DeviceMove]) -> list[str]:
     return _table("Positions", rows, most=len(rows))
 
 
-def _set_points(order: Cure | Remedy) -> list[str]:
+def _set_points(order: Cure | Remedy | SecureDispatch) -> list[str]:
     """All of them, since a part of an order may cure nothing."""
     voltages, reactive = order.get("voltage_moves") or [], order.get("reactive_moves") or []
     rows = [
@@ -103,6 +117,26 @@ def of_transfer(limit: TransferLimit) -> str:
     lines = [limit.summary, *_table(limit.interface, ends), *_bottlenecks(limit.bottlenecks)]
     lines += _table("After an outage: a regime sends, and a proof excludes", after, most=STUDY_ROWS)
     return _text(lines + _table("Warnings", [(each,) for each in limit.warnings], most=len(limit.warnings)))
+
+
+def of_secure(answer: Secure) -> str:
+    remedy, warnings = answer["remedy"], answer["warnings"]
+    dispatch = cast(SecureDispatch, answer) if answer["verdict"] == "feasible" else remedy
+    lines = [f"{answer['verdict'].upper()}  {answer['summary']}"]
+    lines += _table("At odds", [(name,) for name in answer.get("conflict", [])])
+    limits = [
+        (each["outage"] or "before any outage", _with_ends(each), each["limit"], f"{each['value']:.5g}")
+        for each in answer.get("bottlenecks", [])
+    ]
+    lines += _table("Bottlenecks", limits)
+    if remedy:
+        exposed = [(each["name"], each["why"]) for each in remedy["exposures"]]
+        lines += [*_table("Exposed", exposed, STUDY_ROWS), "", f"Remedy: {remedy['summary']}"]
+    if dispatch:
+        lines += _positions(dispatch["positions"]) + _set_points(dispatch)
+        lines += _table("Binding outages", [(name,) for name in dispatch["binding"]])
+    lines += _table("Warnings", [(warning,) for warning in warnings], most=len(warnings))
+    return _text([*lines, "", f"{answer['stats']['solve_ms']:.1f} ms"])
 
 
 def of_study(records: list[CaseResult]) -> str:

@@ -17,12 +17,13 @@ function askForKey() {
   return asking;
 }
 
+// `timeout` is in milliseconds, or else a signal that ends the request.
 export async function request(method, path, body, accept = "application/json", timeout = 0, headers = {}) {
   for (;;) {
     const key = sessionStorage.getItem(KEY);
     const response = await fetch(`v1/${path}`, {
       method,
-      signal: timeout ? AbortSignal.timeout(timeout) : null,
+      signal: timeout instanceof AbortSignal ? timeout : timeout ? AbortSignal.timeout(timeout) : null,
       headers: { ...headers, Accept: accept, ...(key && { Authorization: `Bearer ${key}` }) },
       body: body instanceof Blob || body instanceof FormData ? body : JSON.stringify(body),
     });

@@ -12,6 +12,7 @@ import { GridMap } from "./map.js";
 import { MarginPanel } from "./margin.js";
 import { planPanel } from "./plan.js";
 import { showReasons } from "./reasons.js";
+import { SecurePanel } from "./secure.js";
 import { liveStanding, standingOf } from "./standing.js";
 import { OutageTable } from "./study.js";
 import { showTab } from "./tab.js";
@@ -29,6 +30,7 @@ const map = new GridMap(toggleOutage);
 const margins = new MarginPanel();
 const interfaces = new InterfacePanel(map, drawBoard);
 const accepted = new Accepted((id) => map.places.byId.get(id)?.record, backToLive);
+const secure = new SecurePanel(map, () => markMap(), refresh);
 const showPlan = planPanel(map);
 const outages = new OutageTable((scenario, row) => whatIf(scenario, `Outage of ${row.name}`), (ids) => map.light(ids));
 
@@ -48,6 +50,7 @@ function drawBoard() {
   interfaces.draw(selected(), view, flows, margins.recorded);
   showPlan(view);
   margins.draw(selected(), view, stale);
+  secure.draw(selected(), view);
   outages.date(view, selected()?.revision);
 }
 
@@ -126,6 +129,7 @@ function select(name) {
   byId("what-if").reset();
   map.load(null);
   for (const panel of [margins, interfaces, accepted]) panel.select(name);
+  secure.select(name);
   show("history", null, () => []);
   drawBoard();
   outages.showLatest(name).catch(report);
@@ -183,6 +187,7 @@ async function readAll() {
   showAlerts(events, waiting, showPast, refresh);
   followLive(grid);
   readTrend(grid);
+  secure.read(grid);
 }
 
 let [reading, again] = [false, false];

@@ -42,6 +42,7 @@ export class GridMap {
   // A view with no result yet leaves the grid bare, and the map where it is.
   show(view, flows) {
     this.marks = marksOf(view, flows, this.places);
+    this.addMarks?.(this.marks);
     if (!view?.result) return this.paint();
     const trouble = this.marks.focus.slice(0, 2).join();
     if (!this.moved && this.trouble !== trouble) this.frameOn(this.marks.focus);

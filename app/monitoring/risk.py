@@ -20,6 +20,7 @@ from app.standing import under
 from app.storage import forecasts, grids, standings, states
 from app.storage.database import Database
 from app.times import SECOND, now
+from app.workers import secure
 from app.workers.pool import Priority
 from app.workers.process import job, staged_job
 from solver import InputError
@@ -42,11 +43,15 @@ class Risks:
 
     async def set_watch(self, name: str, watch: Watch) -> None:
         source, standing = await self.catalogue.basis(name)
-        before = (await self.database.read(grids.current, name)).status.watch.transfers or []
+        old = (await self.database.read(grids.current, name)).status.watch
+        before = old.transfers or []
         if added := [each for each in watch.transfers or [] if each not in before]:  # an old one may be gone for now
             await self.catalogue.run(
                 job(transfers.require_interfaces, source, SHORT_JOB_S, under(standing, None), added)
             )
+        if (wanted := watch.secure_watch) and wanted != old.secure_watch:
+            request = secure.Request(under(standing, None), wanted.contingencies, wanted.after)
+            await self.catalogue.run(job(secure.require_request, source, SHORT_JOB_S, request))
         await self.catalogue.run(job(require_elements, source, SHORT_JOB_S, watch.outages, "outages"))
         await self._apply(name, rules.on_watch, watch)
 

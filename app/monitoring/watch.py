@@ -1,12 +1,34 @@
 """What a grid is watched for."""
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, field_validator
+
+from app.encoding import to_json
 
 _EXAMPLES: dict[str, Any] = {"examples": [{"min_margin_percent": 10, "outages": ["branch:2"]}]}
 # Two constants and no enum, so that the schema of "n-1" stays as it was released.
 EveryOutage = Literal["n-1"] | Literal["busbars"]
+
+
+class SecureWatch(BaseModel):
+    """What a secure dispatch is kept for. The solver checks the ids and `after`."""
+
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
+
+    contingencies: EveryOutage | Annotated[list[str | list[str]], Field(max_length=1000)] = "n-1"
+    after: dict[str, Any] | None = Field(None, description="As in a request for a secure dispatch.")
+    time_limit_s: float = Field(60, gt=0, le=3600)
+
+    @field_validator("contingencies", "after")
+    @classmethod
+    def _can_be_shown(cls, value: object) -> object:
+        """The watch is a part of the list of all grids, which one bad value must not spoil."""
+        try:
+            to_json(value)
+        except TypeError as error:
+            raise ValueError(str(error)) from None
+        return value
 
 
 class Watch(BaseModel):
@@ -48,6 +70,13 @@ class Watch(BaseModel):
     hysteresis_percent: float = Field(
         1.0, ge=0, le=100, description="A risk clears only with this much more load to spare."
     )
+    secure: bool | SecureWatch = Field(
+        False, description="Keep one dispatch for all outages of the latest state. It raises no alert."
+    )
+
+    @property
+    def secure_watch(self) -> SecureWatch | None:
+        return SecureWatch.model_validate({}) if self.secure is True else self.secure or None
 
     @property
     def follows_states(self) -> bool:

@@ -120,6 +120,17 @@ forecasts = sa.Table(
 standings = sa.Table(
     "standings", metadata, _belongs_to("grid", Name, "grids.name", primary_key=True), _column("body", JsonText)
 )
+secure_dispatches = sa.Table(
+    "secure_dispatches",
+    metadata,
+    _belongs_to("grid", Name, "grids.name", primary_key=True),
+    _belongs_to("state", sa.BigInteger, "states.id"),
+    _column("watch", JsonText),  # its `secure`, as it was then
+    _column("created", sa.BigInteger),
+    _column("summary", sa.LargeBinary, nullable=True),  # compressed JSON, by detail
+    _column("full", sa.LargeBinary, nullable=True),
+    _column("error", JsonText, nullable=True),
+)
 counters = sa.Table("counters", metadata, _column("name", Name, primary_key=True), _column("value", sa.BigInteger))
 probes = sa.Table("probes", metadata, _column("id", Name, primary_key=True), _column("filler", sa.LargeBinary))
 events = sa.Table(

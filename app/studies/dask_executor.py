@@ -3,13 +3,14 @@
 import asyncio
 import threading
 import uuid
+from collections.abc import Callable
 from concurrent.futures import CancelledError
-from typing import Any
+from typing import Any, TypeVar
 
 from app.errors import CrashError
 from app.studies.executor import Capacity, Plan
-from app.workers import cases
-from app.workers.cases import OpenCase, Standing, Terms
+from app.workers import cases, secure
+from app.workers.cases import OpenCase, Standing
 from app.workers.grids import GridSource, Recent, grid_cache, prepared
 from solver import DefaultLimits, InputError, UnsupportedError
 from solver.hosting import warm_up
@@ -19,6 +20,7 @@ try:
 except ImportError:
     raise UnsupportedError("GRIDPROOF_DASK_SCHEDULER needs the extra: install gridproof[dask]") from None
 
+Value = TypeVar("Value")
 KEPT_GRIDS = 4
 CONNECT_S = 30
 _on_worker = threading.local()
@@ -36,9 +38,19 @@ class DaskExecutor:
         return Capacity(workers, 2 * workers)
 
     async def run(self, plan: Plan, batch: list[OpenCase]) -> list[Standing]:
-        client, source = await self._connected(), plan.source
+        return await self._submit(cases.advance, plan.source, plan.terms, batch)
+
+    async def helpers(self) -> int:
+        client = await self._connected()
+        return sum((await client.nthreads()).values())
+
+    async def sweep(self, source: GridSource, piece: bytes, time_limit_s: float) -> bytes | None:
+        return await self._submit(secure.sweep, source, piece)
+
+    async def _submit(self, function: Callable[..., Value], source: GridSource, *arguments: object) -> Value:
+        client = await self._connected()
         content = await self._content(client, source)
-        future = client.submit(_advance, content, source.key, source.defaults, _Opaque(plan.terms, batch), pure=False)
+        future = client.submit(_on_grid, content, source.key, source.defaults, _Opaque(function, arguments), pure=False)
         try:
             return await future
         except InputError:
@@ -76,13 +88,13 @@ class DaskExecutor:
 class _Opaque:
     """Dask looks inside lists and tuples for keys and tasks, and these hold the user's text."""
 
-    def __init__(self, terms: Terms, batch: list[OpenCase]) -> None:
-        self.terms, self.batch = terms, batch
+    def __init__(self, function: Callable[..., object], arguments: tuple[object, ...]) -> None:
+        self.function, self.arguments = function, arguments
 
 
-def _advance(content: bytes, key: str, defaults: DefaultLimits, work: _Opaque) -> list[Standing]:
+def _on_grid(content: bytes, key: str, defaults: DefaultLimits, work: _Opaque) -> object:
     if not hasattr(_on_worker, "grids"):
         warm_up()  # or the first cases would spend their time limit on compiling
         _on_worker.grids = grid_cache(KEPT_GRIDS)
     grid = prepared(_on_worker.grids, key, defaults, lambda: content)
-    return cases.advance(grid, work.terms, work.batch)
+    return work.function(grid, *work.arguments)

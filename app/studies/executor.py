@@ -1,15 +1,15 @@
-"""Where a study's cases run."""
+"""Where a study's cases run, and the pieces of a secure dispatch's sweeps."""
 
 import asyncio
 from typing import NamedTuple, Protocol
 
 from app.errors import BusyError
-from app.workers import cases
+from app.workers import cases, secure
 from app.workers.cases import OpenCase, Standing, Terms
 from app.workers.grids import GridSource
 from app.workers.pool import Pool, Priority
 from app.workers.process import job
-from solver.hosting import Stage
+from solver.hosting import Stage, Urgency
 
 SWEEP_S = 30.0  # a sweep does not heed the time limit of a case, so it is stopped only when it is stuck
 
@@ -30,6 +30,12 @@ class Executor(Protocol):
     async def run(self, plan: Plan, batch: list[OpenCase]) -> list[Standing]:
         """For at least the first of the cases, which all wait for one stage. Raises OverrunError or CrashError."""
 
+    async def helpers(self) -> int:
+        """How many pieces of a sweep can run at once."""
+
+    async def sweep(self, source: GridSource, piece: bytes, time_limit_s: float) -> bytes | None:
+        """None if no worker is free for it."""
+
     async def close(self) -> None: ...
 
 
@@ -49,6 +55,18 @@ class LocalExecutor:
                 return await self._pool.run(work, Priority.STUDY)
             except BusyError:
                 await asyncio.sleep(0.2)
+
+    async def helpers(self) -> int:
+        return self._pool.size - self._pool.kept_free
+
+    async def sweep(self, source: GridSource, piece: bytes, time_limit_s: float) -> bytes | None:
+        if self._pool.spare < 1:
+            return None
+        work = job(secure.sweep, source, time_limit_s + SWEEP_S, piece)
+        try:
+            return await self._pool.run(work, Priority.STUDY)
+        finally:
+            work.press(Urgency.ABANDON)  # if nobody waits for it any more
 
     async def close(self) -> None:
         """The pool belongs to whoever made it."""

@@ -10,6 +10,7 @@ from app.records import Scenario, Verification
 from app.standing import KEY, under
 from app.workers.answers import Answer, Question
 from app.workers.grids import Recent
+from app.workers.secure import is_an_answer
 from solver import Grid, InputError, hosting
 from solver.hosting import (
     HostedChecker,
@@ -106,12 +107,20 @@ def state_of(grid: Grid, table: bytes, standing: Scenario) -> Scenario | None:
     return scenario
 
 
-def state_named_in(body: bytes) -> tuple[int, str] | None:
-    """The id and the time of the stored state whose result is to be verified, if it says so."""
+class Subject(NamedTuple):
+    """What is to be verified."""
+
+    is_secure: bool = False
+    state: tuple[int, str] | None = None  # the id and the time of the stored state whose result it says it is
+
+
+def subject_of(body: bytes) -> Subject:
     match read_json(body, "the body"):
+        case {"result": result, **others} if others.get("request") is not None or is_an_answer(result):
+            return Subject(is_secure=True)
         case {"result": {"state": {"id": int(number), "at": str(at)}}} if 0 <= number < 2**62:
-            return number, at
-    return None
+            return Subject(state=(number, at))
+    return Subject()
 
 
 def verify(grid: Grid, body: bytes, standing: Scenario | None) -> Verification:

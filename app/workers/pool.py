@@ -37,9 +37,13 @@ class _FrozenError(CrashError):
 
 
 class Pool:
-    def __init__(self, workers: int, queue_limit: int, cached_grids: int, live_lane: bool = True) -> None:
+    def __init__(
+        self, workers: int, queue_limit: int, cached_grids: int, live_lane: bool = True, niceness: int | None = None
+    ) -> None:
         self.size, self._queue_limit, self._cached_grids = workers, queue_limit, cached_grids
         self.restarts = self.freezes = 0
+        self._niceness = niceness
+        self.kept_free = int(live_lane)  # of the general workers, for the proofs and risks of live states
         self.frozen: set[int] = set()  # the lanes whose worker froze, until its successor is ready
         self._queue: list[tuple[Priority, int, Job[Any], Future[Any]]] = []
         self._order, self._change, self._compiled = itertools.count(), threading.Condition(), threading.Event()
@@ -47,6 +51,7 @@ class Pool:
         self._workers: dict[int, Worker] = {}
         self._started: set[int] = set()
         self._idle: set[Priority] = set()  # the reserved lanes that wait for work
+        self._idle_general = 0
         self.closed, self._first_lanes = False, len(self._lanes)
         for lane in range(len(self._lanes)):
             threading.Thread(target=self._attend, args=(lane,), daemon=True).start()
@@ -55,6 +60,12 @@ class Pool:
     @property
     def ready(self) -> bool:
         return self._started >= set(range(self._first_lanes))
+
+    @property
+    def spare(self) -> int:
+        """How many general workers could take a job at once, beside those that are kept free."""
+        with self._change:
+            return self._idle_general - len(self._queue) - self.kept_free
 
     def reserve_for_tight_states(self) -> None:
         """Only large grids need this lane, so it is not started before one is watched."""
@@ -126,7 +137,8 @@ class Pool:
             if self.closed:
                 raise CrashError("the pool is closed")
             kind = self._lanes[lane]
-            worker = self._workers[lane] = Worker(self._cached_grids, NICENESS[kind], FROZEN_AFTER_S[kind])
+            niceness = NICENESS[kind] if self._niceness is None else self._niceness
+            worker = self._workers[lane] = Worker(self._cached_grids, niceness, FROZEN_AFTER_S[kind])
         if lane:  # on a first run, one process compiles the kernels for all; the others only import meanwhile
             self._compiled.wait()
         worker.warm_up()
@@ -148,12 +160,18 @@ class Pool:
                 future.set_exception(BusyError(STOPPING) if self.closed else failure)
             del entry, job, future  # or an idle lane would hold its last grid and answer
 
+    def _count_idle(self, change: int) -> None:
+        self._idle_general += change
+
     def _take(self, lowest: Priority, worker: Worker) -> tuple[Job[Any], Future[Any]] | None:
         with self._change, contextlib.ExitStack() as leaving:
             if lowest != Priority.STUDY:
                 self._idle.add(lowest)
                 leaving.callback(self._change.notify_all)
                 leaving.callback(self._idle.discard, lowest)
+            else:
+                self._count_idle(1)
+                leaving.callback(self._count_idle, -1)
             while not self.closed and worker.alive and not worker.was_frozen:
                 first = self._queue[0][0] if self._queue else None
                 if first is None or first > lowest or (first != lowest and first in self._idle):

@@ -16,6 +16,7 @@ from dataclasses import dataclass, field
 from typing import Any, Concatenate, Generic, ParamSpec, TypeVar
 
 from app.errors import CrashError
+from app.workers import asking
 from app.workers.grids import GridSource, grid_cache, prepared
 from app.workers.pulse import Pulse, beat
 from solver import Grid, InputError
@@ -42,6 +43,7 @@ class Job(Generic[Value]):
     stages: list[Value] = field(default_factory=list)  # what arrived, also from a worker that was then lost
     started: float | None = None  # on the monotonic clock
     urgency: Urgency = Urgency.NONE
+    on_question: Callable[[Any], object] = lambda _: None  # called in the thread that attends its worker
     _tell: Callable[[Urgency], None] | None = None
 
     def press(self, urgency: Urgency) -> None:
@@ -118,10 +120,19 @@ class Worker:
                 end = time.monotonic() + 1.05 * job.time_limit_s + GRACE_S + value
             elif kind == "stage":
                 job.stages.append(value)
+            elif kind == "question":
+                self._answer(job, value)
             elif kind == "done":
                 return job.stages[-1]
             else:
                 raise value if kind == "refused" else CrashError(value)
+
+    def _answer(self, job: Job[Value], question: object) -> None:
+        try:
+            self._send(job.on_question(question))
+        except Exception as error:
+            self.stop()  # it would take its next job for the answer
+            raise CrashError(repr(error)) from None
 
     def _tell(self, job_number: int, urgency: Urgency) -> None:
         with self._telling, contextlib.suppress(OSError):
@@ -191,6 +202,11 @@ def _serve(pipe: Any, side_pipe: Any, pulse_pipe: Any, cached_grids: int, nicene
         packed, data = pipe.recv()
         return pickle.loads(data) if packed else data
 
+    def ask(question: object) -> Any:
+        pipe.send(("question", question))
+        return pipe.recv()
+
+    asking.line.set(ask)
     with contextlib.suppress(EOFError, OSError):
         pipe.send(("ready", None))
         while True:

@@ -30,7 +30,21 @@ def require_notes(notes: object) -> None:
 
 def still_applicable(grid: Grid, standing: Mapping[str, Any]) -> tuple[Json, list[str]]:
     """Without what this grid lacks, and the warnings that say so. What is malformed stays, for its key to refuse."""
-    sieve, kept = _Sieve(grid), dict(standing)
+    sieve = _Sieve(grid)
+    return _sifted(sieve, standing), sieve.warnings()
+
+
+def lacking(grid: Grid, standing: Mapping[str, Any]) -> dict[str, str]:
+    """Each id that would be passed over, with the key that names it first."""
+    sieve, found = _Sieve(grid), dict[str, str]()
+    for key in sorted(standing, key=lambda key: key != "interfaces"):  # the others may name what that defines
+        _sifted(sieve, {key: standing[key]})
+        found = dict.fromkeys(sieve.lacking(), key) | found
+    return found
+
+
+def _sifted(sieve: "_Sieve", standing: Mapping[str, Any]) -> Json:
+    kept = dict(standing)
     if isinstance(interfaces := kept.get("interfaces"), Mapping):
         kept["interfaces"] = sieve.interfaces(interfaces)
     if isinstance(changes := kept.get("set"), Mapping):
@@ -43,7 +57,7 @@ def still_applicable(grid: Grid, standing: Mapping[str, Any]) -> tuple[Json, lis
             kept[key] = {**value, **{part: sieve.ids(value[part]) for part in lists}}
     if isinstance(kept.get("reserve"), list):
         kept["reserve"] = sieve.idle(kept["reserve"], kept)
-    return kept, sieve.warnings()
+    return kept
 
 
 def with_reserve_left(grid: Grid) -> Grid:
@@ -61,6 +75,10 @@ class _Sieve:
     def __init__(self, grid: Grid) -> None:
         self._grid, self._interfaces = grid, set(grid.interfaces.labels.ids)
         self._gone, self._more = dict[str, None](), list[str]()
+        self._gone_members = list[str]()
+
+    def lacking(self) -> list[str]:
+        return [*self._gone_members, *self._gone]
 
     def warnings(self) -> list[str]:
         gone = f"The standing scenario names what the grid does not have, which is passed over: {_listed(self._gone)}."
@@ -110,6 +128,7 @@ class _Sieve:
         ids = [each.get("id") if isinstance(each, Mapping) else each for each in members]
         if not (gone := [each for each in ids if isinstance(each, str) and not exists(self._grid, each)]):
             return stated
+        self._gone_members += gone
         if len(gone) == len(members):
             self._more.append(f"The grid has no member of the standing {element}, so its limits are left out.")
             return None

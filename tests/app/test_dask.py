@@ -7,6 +7,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 from benchmarks import pglib
+from tests.support.secure_runs import LARGE
 from tests.support.servers import Server, eventually
 
 
@@ -36,3 +37,15 @@ def test_dask_gives_the_local_verdicts_even_when_a_worker_is_killed(cluster, ser
         assert verdicts(remote, lambda: os.kill(victim, signal.SIGKILL)) == local
     assert len(local) == 240
     assert cluster.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks) > 8
+
+
+@pytest.mark.slow
+def test_dask_takes_pieces_of_a_secure_dispatch_s_sweeps(cluster, tmp_path, name):
+    before = cluster.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks)
+    with Server(tmp_path, dask_scheduler=cluster.scheduler.address) as remote:
+        grid = remote.ready().store(name, LARGE)
+        answer = remote.post(f"{grid}/secure?time_limit_s=15", json={}).json()
+        verified = remote.post(f"{grid}/verify", json={"request": {}, "result": answer}).json()
+    assert "Of the remedy: The dispatch is a regime" in verified["detail"]
+    assert cluster.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks) > before + 2
+    assert "a piece of a sweep was lost" not in remote.log.read_text()

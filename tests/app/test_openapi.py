@@ -5,6 +5,7 @@ import re
 import jsonschema_rs
 
 from tests.support.cases import bus, case, gen, line
+from tests.support.secure_runs import LARGE, asking
 from tests.support.servers import STORM, VALLEY, Receiver, eventually
 
 WITH_A_DC_LINE = case(
@@ -47,7 +48,7 @@ def test_every_operation_answers_as_its_schema_says(server, name):
     with Receiver() as receiver:
         webhook = f"/v1/webhooks/{call('post', '/v1/webhooks', json={'url': receiver.url})['id']}"
         call("put", grid, content=VALLEY)
-        call("put", f"{grid}/watch", json={"min_margin_percent": 90})
+        call("put", f"{grid}/watch", json={"min_margin_percent": 90, "secure": True})
         call("put", f"{grid}/standing", json={"movable": "none"})
         call("post", f"{grid}/snapshots", content=VALLEY)
         call("post", f"{grid}/states", json={})
@@ -59,6 +60,13 @@ def test_every_operation_answers_as_its_schema_says(server, name):
         call("post", f"{grid}/verify", json={"scenario": STORM, "result": state})
         for route in ("margin", "diagram"):
             call("post", f"{grid}/{route}", json={})
+        for request in ({}, {"contingencies": ["branch:2"], "scenario": {"load_scale": 0.5}}):
+            answer = call("post", f"{grid}/secure?detail=outages", json=request)
+            call("post", f"{grid}/verify", json={"request": request, "result": answer})
+        eventually(lambda: call("get", f"{grid}/secure").get("current"))
+        with asking(server, server.store(f"{name}-large", LARGE), "long"):
+            call("get", f"{grid}-large/secure/runs")
+            call("delete", f"{grid}-large/secure/runs/long")
         study = call("post", f"{grid}/studies", json={"contingencies": "n-1"})
         server.finished(study)
         study = f"/v1/studies/{study['id']}"

@@ -128,3 +128,18 @@ def test_a_state_that_no_longer_fits_makes_the_feed_stale(server, name, grid):
     server.post_state(name, 0, {"set": {"interface:East": {"max_p_mw": 99}}})
     server.delete(f"{grid}/standing")
     assert "does not fit the standing scenario" in server.get(grid).json()["live"]["rejection"]
+
+
+def test_only_an_unknown_id_that_is_new_is_refused(server, name, grid):
+    limited = {"East": {"branches": ["branch:1", "branch:2"], "max_p_mw": 99}, "West": {"branches": ["branch:2"]}}
+    old = {"interfaces": limited, "set": {"interface:West": {"max_p_mw": 99}}, "reserve": ["gen:1"], **OUT}
+    assert stand(server, grid, old).is_success  # though its reserve is running
+    server.post(f"{grid}/snapshots", content=SINGLE).raise_for_status()
+    assert stand(server, grid, old | {"monitored": {"except": ["branch:1"]}}).is_success
+    for key, value, element in (
+        ("reserve", ["gen:1", "gen:9"], "gen:9"),
+        ("set", {"interface:North": {"max_p_mw": 9}}, "interface:North"),
+        ("interfaces", limited | {"South": {"branches": ["branch:1", "branch:9"]}}, "branch:9"),
+    ):
+        refusal = stand(server, grid, old | {key: value}).json()
+        assert (refusal["elements"], refusal["field"]) == ([element], key)

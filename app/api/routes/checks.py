@@ -1,11 +1,13 @@
 """Questions about a grid that change nothing."""
 
+import asyncio
 import contextlib
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 
 from app import records
+from app.api import secure_inputs
 from app.api.inputs import (
     CheckOptions,
     DetailOptions,
@@ -25,7 +27,7 @@ from app.service import Service
 from app.standing import KEY, under
 from app.storage import states
 from app.times import iso
-from app.workers import jobs
+from app.workers import jobs, secure
 from app.workers.grids import GridSource
 from app.workers.process import Job, job
 from solver.hosting import MAX_BYTES, draw
@@ -33,6 +35,9 @@ from solver.records import Diagram, Margin, Result, TransferLimit
 
 router = APIRouter(tags=["Checks"])
 MARGIN_FILES = ("contingencies", "scenario", "subsystems")
+VERIFY_FILES = ("result", *secure_inputs.FILES)
+TAKES_RESULT = or_files(takes(VerifyRequest), *VERIFY_FILES)
+VERIFYING_S = 600.0  # a secure dispatch, which is taken through every outage again
 TAKES_MARGIN = or_files(takes(MarginRequest, required=False), *MARGIN_FILES)
 
 
@@ -54,19 +59,31 @@ async def check_a_scenario(
     return reply((await service.catalogue.check(source, await body_of(request), question)).body)
 
 
-@router.post("/v1/grids/{name}/verify", response_model=records.Verification, openapi_extra=takes(VerifyRequest))
+@router.post("/v1/grids/{name}/verify", response_model=records.Verification, openapi_extra=TAKES_RESULT)
 async def verify_a_result(
     name: GridName, request: Request, service: Parts, revision: Annotated[int | None, Query(ge=1, lt=2**31)] = None
 ) -> Response:
-    """By the verifier alone. A result with its `state` is held against the grid and the standing scenario of that."""
+    """By the verifier alone. A result with its `state` is held against the grid and the standing scenario of that.
+
+    A secure dispatch that was asked for with files goes as multipart: `result`, and those parts."""
     body = await body_of(request, MAX_BYTES)
-    source, standing = await _basis_of_result(service, name, revision, body)
+    if parts := await parts_in(request, body, *VERIFY_FILES):
+        source, standing = await _basis_of_result(service, name, revision, None)
+        asked = await asyncio.to_thread(secure_inputs.request_in, parts)
+        asked = asked._replace(scenario=under(standing, asked.scenario))
+        return reply(
+            await service.secure.run(job(secure.verify_with_files, source, VERIFYING_S, parts["result"], asked))
+        )
+    await service.catalogue.source(name)  # a grid that is not there comes before a bad body
+    subject: jobs.Subject = await service.catalogue.run(Job(jobs.subject_of, None, (body,), SHORT_JOB_S))
+    source, standing = await _basis_of_result(service, name, revision, subject.state)
+    if subject.is_secure:
+        return reply(await service.secure.run(job(secure.verify, source, VERIFYING_S, body, standing)))
     return reply(await service.catalogue.run(job(jobs.verify, source, SHORT_JOB_S, body, standing)))
 
 
-async def _basis_of_result(service: Service, name: str, revision: int | None, body: bytes) -> Basis:
+async def _basis_of_result(service: Service, name: str, revision: int | None, named: tuple[int, str] | None) -> Basis:
     standing = (await service.catalogue.basis(name)).standing
-    named: tuple[int, str] | None = await service.catalogue.run(Job(jobs.state_named_in, None, (body,), SHORT_JOB_S))
     if named is not None:
         with contextlib.suppress(NotFoundError):  # it is of another grid or service, or has been forgotten
             if iso((state := await service.database.read(states.by_id, name, named[0])).at) == named[1]:

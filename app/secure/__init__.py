@@ -1,0 +1,1 @@
+"""One dispatch for all outages: runs that are asked for, and those that a watch keeps."""
