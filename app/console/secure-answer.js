@@ -13,11 +13,12 @@ const dispatchOf = (result) => (result.verdict === "feasible" ? result : result.
 // Its moves count from the state's own set-points, as those of a cure do.
 const linesOf = (dispatch, places) => (dispatch ? orderOf({ cure: dispatch, as_dispatched: {} }, places) : []);
 
-// Only a grid that is secure with no move at all is green.
-export function headline(result, places) {
+// Only a grid whose present dispatch is known, and secure with no move at all, is green.
+export function headline(result, places, isDispatchKnown) {
   const exposed = result.remedy ? ` · ${figure(result.remedy.exposed.length)} exposed` : "";
   if (result.verdict === "infeasible") return ["infeasible", `No secure dispatch${exposed}`];
   if (result.verdict !== "feasible") return ["undecided", `Undecided${exposed}`];
+  if (!isDispatchKnown) return ["idle", "A secure dispatch exists"];
   return linesOf(result, places).length ? ["curable", "Secure only after redispatch"] : ["feasible", "Secure as dispatched"];
 }
 

@@ -5,6 +5,7 @@ import { addMarks, headline, showAnswer } from "./secure-answer.js";
 import { sameScenario } from "./what-if.js";
 
 const READ_MS = 20_000;
+const NOT_KNOWN = " The present dispatch is not known, so all below counts from the file's set-points.";
 
 // What a view shows, in terms that can be asked about. A stored state has its standing scenario in its own.
 const subjectOf = (grid, view) => ({
@@ -144,7 +145,7 @@ export class SecurePanel {
   redraw() {
     const { grid, view } = this;
     const [{ map, run, isOpen }, chosen] = [this, grid && this.chosen()];
-    const result = chosen?.result;
+    const [result, isDispatchKnown] = [chosen?.result, !!view?.result?.as_dispatched];
     byId("secure").className = `${isOpen ? "opened" : ""} ${chosen && !chosen.isShown ? "outdated" : ""}`;
     byId("secure-open").setAttribute("aria-expanded", isOpen);
     byId("secure-body").hidden = !isOpen;
@@ -154,8 +155,8 @@ export class SecurePanel {
     byId("secure-find").hidden = !!this.own || !view?.result;
     byId("secure-cancel").hidden = !run || !(this.own || isOpen);
     byId("secure-run").textContent = run ? progressText(run) : "";
-    byId("secure-of").textContent = chosen ? termsText(chosen.request) : "";
-    const [tone, words] = result ? headline(result, map.places) : ["error", `No answer: ${chosen?.error}`];
+    byId("secure-of").textContent = chosen ? `${termsText(chosen.request)}.${isDispatchKnown ? "" : NOT_KNOWN}` : "";
+    const [tone, words] = result ? headline(result, map.places, isDispatchKnown) : ["error", `No answer: ${chosen?.error}`];
     const of = chosen && `${chosen.isShown ? "" : "Old, not for the grid as shown. "}For ${chosen.stamp}, found ${age(chosen.found_at)} ago`;
     show("secure-state", [tone, words, of], () => chosen && [
       html("b", { id: "secure-verdict", class: `${result ? "badge" : ""} ${chosen.isShown ? tone : "idle"}` }, words), html("small", {}, of),

@@ -56,6 +56,13 @@ def test_a_dispatch_is_found_and_verifies_only_against_its_own_request(server, g
     assert server.post(f"{grid}/secure?detail=summary&start=cold", json=request).json()["regime"] is None
 
 
+def test_a_run_starts_from_the_last_answer_unless_it_is_cold(server, grid):
+    def steps(start):
+        return server.post(f"{grid}/secure?start={start}", json={"contingencies": LINES}).json()["stats"]["iterations"]
+
+    assert steps("auto") == steps("cold") != steps("auto")
+
+
 def test_by_default_all_single_outages_count(server, grid):
     answer = server.post(f"{grid}/secure").json()
     assert answer["verdict"] == "infeasible" and answer["remedy"]["exposed"] == ["gen:1"]
@@ -106,6 +113,7 @@ def test_too_large_a_listing_is_refused_before_the_search(server, large):
     assert server.post(f"{large}/secure?detail=outages&time_limit_s=3600", json=ENDLESS).json()["code"] == "too_large"
 
 
+@pytest.mark.slow
 def test_a_cancelled_run_gives_its_best_dispatch_so_far(server, large):
     with asking(server, large, "mine", {}, start="cold") as reply:
         eventually(lambda: (run_of(server, large, "mine")["progress"] or {}).get("moved_mw") is not None)
@@ -209,6 +217,7 @@ def test_a_watch_that_no_longer_fits_shows_why_in_place_of_its_last_answer(serve
     assert server.put(f"{grid}/watch", json=watch | {"margin_every_s": 60}).is_success
 
 
+@pytest.mark.slow
 def test_a_watch_s_run_ends_when_it_is_no_longer_wanted(server, name):
     grid = server.store(name, LARGE)
     server.put(f"{grid}/watch", json={"secure": {**ENDLESS, "time_limit_s": 3600}, "alarm_within_s": 60})
