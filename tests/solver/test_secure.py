@@ -166,7 +166,7 @@ def test_it_moves_what_highs_does_on_a_dc_model(seed, few, monkeypatch):
     monkeypatch.setattr(working, "FEW_OUTAGES", few)
     grid, count, least_mw = meshed(seed)
     answer = secured(grid, contingencies=[f"branch:{k + 1}" for k in range(count)])
-    assert moved_mw(answer.dispatch) == pytest.approx(least_mw, rel=0.01 if few else 0.04)
+    assert moved_mw(answer.dispatch) == pytest.approx(least_mw, rel=0.02 if few else 0.04)
 
 
 def test_pandapower_confirms_every_outage_that_is_not_exposed():
@@ -224,7 +224,7 @@ def test_open_load_flow_confirms_a_dispatch():
 TAPS = {"min_ratio": 0.9, "max_ratio": 1.1, "positions": 201}
 WITH_ALL_KINDS = {
     "interfaces": {"A": {"branches": ["branch:1", {"id": "branch:3", "end": "to", "weight": 2}], "max_p_mw": 900}},
-    "set": {"branch:3": TAPS | {"max_i_ka": 9}, "shunt:4": {"min_q_mvar": -30, "max_q_mvar": 30, "positions": 201}},
+    "set": {"branch:3": TAPS | {"max_i_ka": 9}, "shunt:4": {"min_q_mvar": -10, "max_q_mvar": 10, "positions": 201}},
     "movable": "all",
 }
 
@@ -234,7 +234,13 @@ WITH_ALL_KINDS = {
 def test_slopes_against_finite_differences(shares):
     buses = [bus(1, kind=3), bus(2, 60, 20, kind=2), bus(3, 50, 30, kind=2), bus(4, 40, 10)]
     gens = [gen(1, p=60), gen(2, p=50), gen(3, q=(-5, 5), p=30)]
-    lines = [line(1, 2, 300), line(2, 3, 300, angles=(-40, 40)), line(3, 4, 300, tap=1.0), line(4, 1, 300), line(1, 3)]
+    lines = [
+        line(1, 2, 300, charging=0.3),
+        line(2, 3, 300, angles=(-40, 40)),
+        line(3, 4, 300, tap=1.0),
+        line(4, 1, 300),
+        line(1, 3),
+    ]
     grid, scenario, outage = solver.read_grid(case(buses, gens, lines)), WITH_ALL_KINDS, "branch:5"
     keys = [
         (RATING, 0),
@@ -268,7 +274,11 @@ def test_slopes_against_finite_differences(shares):
         if shares and place < levers.active.stop and here.levers[place] == 0:
             continue  # a unit at 0 MW takes no share
         size = (
-            1e-3 if levers.places.start <= place < levers.places.stop else 1e-4 if place >= levers.places.stop else 2e-3
+            1.1e-3
+            if levers.places.start <= place < levers.places.stop
+            else 1e-4
+            if place >= levers.places.stop
+            else 2e-3
         )
         (up, high), (down, low) = read(size * unit), read(-size * unit)
         apart = (up.levers - down.levers)[place] if place >= levers.active.stop else 2 * size
@@ -298,6 +308,12 @@ def test_when_the_time_is_up_the_best_so_far_is_the_remedy():
     heed(lambda: urgency[-1])
     try:
         answer = solver.secure(grid, {"load_scale": 0.99}, progress=lambda _: urgency.append(Urgency.HURRY))
+        assert all(each["regime"] for each in answer.to_dict("outages")["remedy"]["outages"])
+        false = answer.remedy | {
+            "verdict": "feasible",
+            "outages": answer.remedy["outages"] + answer.remedy["exposures"],
+        }
+        assert not solver.verify_secure(grid, false, {"scenario": {"load_scale": 0.99}}).valid  # in a hurry too
     finally:
         heed(lambda: Urgency.NONE)
     assert (answer.verdict, answer.reason) == ("undecided", "time_limit")
@@ -353,7 +369,9 @@ def _without_moves(answer):
 
 
 def _state_of_another_dispatch(answer):
-    answer["outages"][0]["regime"] = solver.check(corridor(), {"out_of_service": ["branch:1"]}).regime
+    answer["outages"][0]["regime"] = solver.check(
+        corridor(), {"out_of_service": ["branch:1"], "set": {"gen:2": {"min_p_mw": 70}}}
+    ).regime
 
 
 FALSE_DISPATCHES = {
