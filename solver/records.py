@@ -166,6 +166,17 @@ class DeviceMove(Position):
     """Null where the file has it between positions."""
 
 
+class Operation(Element):
+    """Of a switch, or of a branch that has no switch of its own."""
+
+    closed: bool
+    """Afterwards."""
+    branch: NotRequired[str]
+    """The line or transformer that this switch connects."""
+    ends: NotRequired[list[str]]
+    """The buses of that branch, or else its own, by name where they have one."""
+
+
 class Violation(Limit):
     actual: float
     before: NotRequired[float | None]
@@ -218,6 +229,10 @@ class Cure(Record):
     positions: list[DeviceMove]
     scenario: Scenario
     """The request's, with every new set-point."""
+    switch: NotRequired[list[Operation]]
+    """In the order of doing: after the positions, and before the set-points."""
+    regime: NotRequired[Regime]
+    """With `detail=full`, of a cure that switches: the power flow after it. The result's is of the given topology."""
 
 
 class Remedy(Record):
@@ -232,6 +247,12 @@ class Remedy(Record):
     certificate: Certificate | None
     """The proof of at_least_mw."""
     positions: NotRequired[list[DeviceMove]]
+    switch: NotRequired[list[Operation]]
+    """Of a plan, in the order of doing: after the cuts, and before the set-points."""
+    switch_after_moves: NotRequired[bool]
+    """Present where the set-points must come first."""
+    at_least_topology: NotRequired[Literal["given", "switched"]]
+    """Of a plan: the one topology that at_least_mw is proved for."""
     stop: NotRequired[list[str]]
     curtail: NotRequired[list[Shed]]
     curtail_mw: NotRequired[float]
@@ -354,6 +375,12 @@ class CaseResult(Record):
     moves: NotRequired[list[Move]]
     voltage_moves: NotRequired[list[VoltageMove]]
     positions: NotRequired[list[DeviceMove]]
+    switch: NotRequired[list[Operation]]
+    """Of a case that switching cures, in the order of doing. The verdict is about the topology without it."""
+    switch_after_moves: NotRequired[bool]
+    """Present where the set-points must come first."""
+    reactive_moves: NotRequired[list[ReactiveMove]]
+    """Beside `switch`."""
 
 
 class SavedState(Flow):

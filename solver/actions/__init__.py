@@ -8,12 +8,13 @@ from solver.actions.curtail import Curtail
 from solver.actions.move import Move
 from solver.actions.shed import Shed
 from solver.actions.stop import Stop
+from solver.actions.switch import Switch
 from solver.actions.widen import Widen
 from solver.grid.grid import Grid
 
-__all__ = ["ORDER", "Action", "Commit", "Curtail", "Move", "Shed", "Stop", "Widen", "applied"]
+__all__ = ["ORDER", "Action", "Commit", "Curtail", "Move", "Shed", "Stop", "Switch", "Widen", "applied"]
 
-ORDER: tuple[type[Action[Any]], ...] = (Move, Commit, Stop, Curtail, Shed, Widen)  # of doing
+ORDER: tuple[type[Action[Any]], ...] = (Move, Switch, Commit, Stop, Curtail, Shed, Widen)  # of resort
 
 
 def applied(grid: Grid, *actions: Action[Any]) -> Grid:

@@ -4,10 +4,12 @@ from typing import Any, cast
 
 import numpy as np
 
-from solver.actions import Move
+from solver.actions import Move, Switch, applied
 from solver.actions.orders import Orders
 from solver.arrays import Json
+from solver.audit.regime import regime_holds
 from solver.audit.same import require_same
+from solver.audit.switching import steps_hold
 from solver.errors import RejectedError, quoted
 from solver.evidence.read import finite, objects
 from solver.grid.elements import SIDES
@@ -28,14 +30,25 @@ def cure_holds(unchanged: Grid, network: Network, cure: Any) -> str:
     if not isinstance(cure, dict):
         raise RejectedError("The cure is no object.")
     require_same((positions := Move.read(network, cure, False)).record(), cure, "cure")
-    after = orders_hold(build_network(positions.apply(network.grid)), cure)
+    require_same((switch := Switch.read(network, cure, True)).record(), cure, "cure")
+    after = orders_hold(build_network(applied(network.grid, positions, switch)), cure)
+    steps_hold(positions.apply(network.grid), switch, orders_of(cure))
+    if cure.get("regime") is not None:
+        try:
+            regime_holds(build_network(switch.apply(network.grid)), cure["regime"])
+        except RejectedError as error:
+            raise RejectedError(f"In the cure's regime: {error}") from None
     scenario_holds(build_network(apply_scenario(unchanged, cure.get("scenario"))), after)
     return "With the cure, the power flow is within limits."
 
 
+def orders_of(record: Json) -> Orders:
+    return Orders._make(cast(Any, objects(record, key)) for key in Orders._fields)
+
+
 def orders_hold(before: Network, record: Json) -> Network:
     """The power flow after them must be a regime, and one that the grid before them can reach. Return its network."""
-    orders = Orders._make(cast(Any, objects(record, key)) for key in Orders._fields)
+    orders = orders_of(record)
     for key, unit in zip(Orders._fields, ("p_mw", "vm_pu", "q_mvar"), strict=True):
         _are_stated_truly(before, objects(record, key), key, unit)
     gens, (low, high) = before.grid.generators, within_reach(before.grid)

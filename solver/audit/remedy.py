@@ -4,18 +4,21 @@ from typing import Any
 
 import numpy as np
 
-from solver.actions import ORDER, Action, Move, Shed, applied
+from solver.actions import ORDER, Action, Move, Shed, Switch, applied
 from solver.arrays import Json
-from solver.audit.orders import orders_hold, scenario_holds
+from solver.audit.orders import orders_hold, orders_of, scenario_holds
+from solver.audit.regime import regime_holds
 from solver.audit.same import require_same
+from solver.audit.switching import steps_hold
 from solver.errors import RejectedError
-from solver.evidence.read import finite, read_certificate, read_regime, stated_flows
-from solver.evidence.regime import Regime
+from solver.evidence.read import finite, read_certificate
 from solver.grid.grid import Grid
 from solver.model import build_network
 from solver.network.network import Network
 from solver.scenario.apply import apply_scenario
-from solver.verify import least_shed_mw, shed_while_energised_mw, verify_certificate, verify_flows, verify_regime
+from solver.verify import least_shed_mw, shed_while_energised_mw, verify_certificate
+
+__all__ = ["regime_holds", "remedy_holds"]
 
 ROUNDING = 1e-9  # of an amount that was worked out twice
 
@@ -39,18 +42,17 @@ def remedy_holds(unchanged: Grid, network: Network, remedy: Any) -> str:
         raise RejectedError(f"In the remedy's regime: {error}") from None
     if remedy.get("moves") is not None:
         network = orders_hold(network, remedy)
+    switch = next(each for each in actions if isinstance(each, Switch))
+    if remedy.get("at_least_topology", switch.topology) != switch.topology:
+        raise RejectedError(f"The remedy's at_least_mw is about the {switch.topology} topology, and it says otherwise.")
+    if switch:
+        orders = None if remedy.get("moves") is None else orders_of(remedy)
+        steps_hold(applied(given, *(each for each in actions if each is not switch)), switch, orders)
     if remedy.get("scenario") is not None:
         scenario_holds(build_network(apply_scenario(unchanged, remedy["scenario"])), network)
     elif "scenario" in remedy and all(each.write({"set": {}}, network.grid) for each in actions):
         raise RejectedError("The plan has no scenario, although one can say all that it does.")
     return "The remedy gives a regime within limits."
-
-
-def regime_holds(network: Network, document: Any) -> Regime:
-    regime = read_regime(network, document)
-    verify_regime(network, regime)
-    verify_flows(network, regime, stated_flows(network.grid, document))
-    return regime
 
 
 def _bound_holds(network: Network, remedy: Json) -> None:

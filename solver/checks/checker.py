@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from solver.actions import Shed
 from solver.actions.redispatch import moves_of
 from solver.checks.result import Progress, Result, explained, result_of
 from solver.deadline import Urgency
@@ -19,7 +20,9 @@ from solver.regime.effort import Effort, new_effort
 from solver.remedy.cure import find_cure
 from solver.remedy.nearest import nearest_regime
 from solver.remedy.plan import find_remedy, locked_and_cut_off
+from solver.remedy.switched_cure import with_less_redispatch
 from solver.scenario.apply import apply_scenario
+from solver.switching.hint import switching_hint
 from solver.verdict.decide import Decision, decide
 from solver.verdict.memory import Memory
 from solver.verdict.search import Depth
@@ -140,6 +143,7 @@ class Checker:
         flow, known = verdict.dispatched, verdict.decision.certificate
         if fix and not fix.changes_nothing:
             warnings = [NO_CURE] if plan and fix.orders is None else []
+            warnings += switching_hint(network, fix.step(Shed), plan)
             if fix.bound and fix.only_sheds and fix.bound[1] is not known and not (known and fix.bound[1].lemma_count):
                 # The bound is the stronger proof: it sees every pocket, so it tells where the remedy acts.
                 stronger = Decision(certificate=fix.bound[1], nearest=verdict.decision.nearest or fix.regime)
@@ -160,6 +164,9 @@ class Checker:
         assert curable._regime and now
         with effort.share(1, Urgency.HURRY):
             cure = find_cure(network, curable._regime, effort, now.point)
+            switching = with_less_redispatch(network, cure, effort)
+        if switching:  # the verdict's regime stays one of the topology as it is given
+            return self._remembered(network, curable.progress, effort, request=request, cure=switching)
         if cure is None:
             return self._remembered(network, curable.progress, effort, warnings=[NO_CURE])
         progress = explained(network, Decision(regime=cure.regime), effort)._replace(dispatched=now)

@@ -115,7 +115,7 @@ class Result:
         if dispatched := self.progress.dispatched:
             result["as_dispatched"] = (self.as_dispatched if full else None) or dispatched.record
         if self.condition == "curable":
-            result["cure"] = self.cure
+            result["cure"] = self.cure if full else self._cure and self._cure.record(self._request, full=False)
         optional = {"condition": self.condition, "imbalance": self.imbalance, "in_doubt": self.in_doubt}
         return cast(records.Result, {**result, **{key: value for key, value in optional.items() if value is not None}})
 

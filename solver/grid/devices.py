@@ -132,6 +132,9 @@ class Freedom(NamedTuple):
     reserve: tuple[str, ...] = ()  # out of service, and a remedy may bring it in
     dispatchable: frozenset[str] | None = None  # whole elements; None for all
     room: bool = False  # keep a little way off every limit
+    switchable: Literal["none", "all"] | frozenset[str] = "none"  # by a plan or a cure, and never by a regime
+    radial: bool = False
+    max_switchings: int = 4
 
 
 class Emergency(NamedTuple):

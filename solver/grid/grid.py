@@ -78,6 +78,13 @@ class Switchgear(NamedTuple):
     angle_limits: tuple[DormantLimit, ...]
 
 
+class SwitchKinds(NamedTuple):
+    """By id. Every other switch can make and break a load."""
+
+    disconnectors: frozenset[str] = frozenset()
+    fictitious: frozenset[str] = frozenset()  # only in the model: there is nothing to operate
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class Grid:
     """Made by `read_grid`, and never changed. Keep it: checks of one Grid share its ordering."""
@@ -114,6 +121,9 @@ class Grid:
     stand_ins: Mapping[str, str] = field(default_factory=dict)
     switchgear: Switchgear | None = None
     protection: Protection | None = None  # where the file tells breakers from disconnectors
+    switch_kinds: SwitchKinds = field(default_factory=SwitchKinds)
+    taken_out: frozenset[str] = frozenset()  # by scenarios: the whole elements that no switching brings back
+    intact: "Grid | None" = None  # before the first outage that a scenario has named
     emergency_faults: Mapping[str, InputError] = field(default_factory=dict)  # further faults, under those ratings
     # What scenarios of one grid have in common, keyed by the state of its bus couplers and ties.
     topologies: dict[bytes, Any] = field(default_factory=dict)

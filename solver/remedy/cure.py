@@ -13,12 +13,13 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from solver import records
-from solver.actions import Move
+from solver.actions import Move, Switch
 from solver.actions.orders import Orders
 from solver.actions.redispatch import set_points_of
 from solver.arrays import Reals
 from solver.evidence.flows import branch_flows
 from solver.evidence.regime import Regime
+from solver.evidence.write import regime_records
 from solver.grid.grid import Grid
 from solver.model import build_network
 from solver.network.build import positioned
@@ -53,12 +54,25 @@ class Cure(NamedTuple):
     regime: Regime  # of that grid: the power flow after the cure, unless limits depend on the set-points
     positions: Move
     orders: Orders
+    switch: Switch = Switch()
+    switched: Network | None = None  # if it switches: the network that the regime is of
 
-    def record(self, request: Mapping[str, Any]) -> records.Cure:
-        self.positions.write(scenario := with_plain_ids(self.grid, request), self.grid)
+    @property
+    def summary(self) -> str:
         steps = [self.positions.phrase(self.grid)] if self.positions else []
-        listed = {"summary": in_turn(steps + self.orders.phrases()), **self.orders.record(), **self.positions.record()}
-        return cast(records.Cure, listed | {"scenario": self.orders.write(scenario)})
+        return in_turn(steps + self.switch.beside(self.orders.phrases(), self.grid))
+
+    def record(self, request: Mapping[str, Any], full: bool = True) -> records.Cure:
+        self.positions.write(scenario := with_plain_ids(self.grid, request), self.grid)
+        self.switch.write(scenario, self.grid)
+        listed = {"summary": self.summary, **self.orders.record(), **self.positions.record(), **self.switch.record()}
+        regime = {"regime": regime_records(self.switched, self.regime)} if full and self.switched else {}
+        return cast(records.Cure, listed | {"scenario": self.orders.write(scenario)} | regime)
+
+
+def unmoved_cure(network: Network, flow: Regime) -> Cure:
+    """Of a network that is normal as dispatched."""
+    return Cure(network.grid, flow, Move(), Orders())
 
 
 def find_cure(network: Network, feasible: Regime, effort: Effort, present: Regime | None = None) -> Cure | None:

@@ -8,6 +8,7 @@ from solver.actions.redispatch import set_points_of
 from solver.arrays import Indices, Reals
 from solver.evidence.regime import Regime
 from solver.network.build import positioned
+from solver.network.controls import Controls
 from solver.network.network import Network
 from solver.regime.barrier import PRICES, Barrier, Goal
 from solver.regime.effort import Effort
@@ -50,20 +51,7 @@ def nearest_regime(network: Network, feasible: Regime, effort: Effort) -> Regime
 
 def least_change(network: Network, start: Regime, effort: Effort, stay: Stay) -> Regime | None:
     """Of a network whose devices are in their positions."""
-    controls, rows, own = network.controls, stay.rows, len(network.controls.node)
-    target = stay.values.clip(controls.lower[rows], controls.upper[rows])
-    lower, upper = controls.lower.copy(), controls.upper.copy()
-    lower[rows] = upper[rows] = target
-    chosen = controls.only(rows)
-    up = chosen._replace(lower=np.zeros(len(rows)), upper=chosen.upper - target)
-    down = up.reversed()._replace(upper=target - chosen.lower)
-    lacks = (1 - np.append(up.upper, down.upper) / stay.total).clip(0, 1) if stay.total else 0
-    cost, moved = (
-        np.append(np.zeros(own), np.tile(stay.cost, 2) * (1 + SMALL_UNIT * lacks)),
-        start.controls[rows] - target,
-    )
-    first = start._replace(controls=np.r_[start.controls, moved.clip(0), (-moved).clip(0)])
-    movable = controls._replace(lower=lower, upper=upper).joined(up).joined(down)
+    (movable, cost, first), rows, own = changes_from(network, start, stay), stay.rows, len(network.controls.node)
     for price in PRICES:
         goal = Goal(
             movable, cost, 0.0, price, price, voltage_cost=stay.voltage_cost, first_mu=FIRST_MU, last_mu=LAST_MU
@@ -77,3 +65,21 @@ def least_change(network: Network, start: Regime, effort: Effort, stay: Stay) ->
         if loop.nearly_a_regime and (regime := finished(network, point, effort)):
             return regime
     return None
+
+
+def changes_from(network: Network, start: Regime, stay: Stay) -> tuple[Controls, Reals, Regime]:
+    """The controls with two more for each that should stay, one up and one down; their costs; and the start in them."""
+    controls, rows, own = network.controls, stay.rows, len(network.controls.node)
+    target = stay.values.clip(controls.lower[rows], controls.upper[rows])
+    lower, upper = controls.lower.copy(), controls.upper.copy()
+    lower[rows] = upper[rows] = target
+    chosen = controls.only(rows)
+    up = chosen._replace(lower=np.zeros(len(rows)), upper=chosen.upper - target)
+    down = up.reversed()._replace(upper=target - chosen.lower)
+    lacks = (1 - np.append(up.upper, down.upper) / stay.total).clip(0, 1) if stay.total else 0
+    cost, moved = (
+        np.append(np.zeros(own), np.tile(stay.cost, 2) * (1 + SMALL_UNIT * lacks)),
+        start.controls[rows] - target,
+    )
+    first = start._replace(controls=np.r_[start.controls, moved.clip(0), (-moved).clip(0)])
+    return controls._replace(lower=lower, upper=upper).joined(up).joined(down), cost, first

@@ -1,15 +1,18 @@
 """The smallest fix: reserves, then shedding, and wider limits where shedding cannot help.
 
-A plan is the same search with more steps: devices before the reserves, and stops and curtailment after them.
+A plan is the same search with more steps: devices and switching before the reserves, and stops and curtailment after
+them.
 """
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice, product
 from typing import Any
 
 import numpy as np
 
-from solver.actions import Action, Commit, Curtail, Move, Shed, Stop, Widen, applied
+from solver.actions import Action, Commit, Curtail, Move, Shed, Stop, Switch, Widen, applied
+from solver.actions.orders import Orders
 from solver.deadline import Urgency
 from solver.evidence.certificate import Certificate
 from solver.evidence.regime import Regime
@@ -18,16 +21,21 @@ from solver.model import build_network
 from solver.network.build import positioned
 from solver.network.cut_off import cut_off_loads
 from solver.network.network import Network
+from solver.network.operable import Operable
 from solver.network.permits import is_locked, may_shed
+from solver.power_flow.violations import as_dispatched
 from solver.regime.effort import Effort
 from solver.regime.start import WarmStart
 from solver.remedy.bound import Bound, deficit_bound, first_bound
 from solver.remedy.cure import find_cure
+from solver.remedy.judges import LeastCuts
 from solver.remedy.remedy import Remedy
 from solver.remedy.reserve import helpful_reserve, sufficient_reserve
 from solver.remedy.shed import least_shedding
 from solver.remedy.stop import units_to_stop
 from solver.remedy.widen import cut_off_demand_withdrawn, least_widening
+from solver.switching.search import Option, switching_options
+from solver.switching.steps import harmless_switch
 from solver.verdict.decide import decide
 from solver.verdict.memory import Memory
 from solver.verdict.search import Depth
@@ -36,6 +44,8 @@ from solver.verify import shed_while_energised_mw
 # Each step's share of the time that is left, so that those after it get their turn.
 WITH_ROOM, DEVICES, ENOUGH_RESERVE, HELPFUL_RESERVE, STOPS, CUTS = 0.6, 0.3, 0.4, 0.5, 0.5, 0.7
 BEFORE_ORDERS, ROUNDING = 0.9, 0.3
+WITH_SWITCHING, SWITCHING_SEARCH, AN_OPTION = 0.7, 0.6, 0.7
+MOST_OPTIONS = 8  # of switching, that are worked out until one can be carried out
 LARGER_CUTS = (1.03, 1.1, 1.3)
 ROUNDER_CUTS = 0.01  # of their total, which rounding may add
 
@@ -44,9 +54,47 @@ def find_remedy(network: Network, certificate: Certificate | None, effort: Effor
     search = _Search(network.grid, certificate, effort, plan)
     if not plan:
         return search.without_cuts(network.grid) or search.with_cuts(network.grid) or search.last_resort(network.grid)
+    with effort.share(WITH_SWITCHING):
+        switching = _plan_that_switches(network, effort)
+    # The search for a switching knows nothing of reserves and stops, and those may make it needless.
+    if switching and not any(switching.step(each) for each in (Commit, Stop, Widen)):
+        return switching
+    plain = _whole_plan(search, network.grid, effort)
+    return switching if switching and (plain is None or _burden(switching) < _burden(plain)) else plain
+
+
+def _plan_that_switches(network: Network, effort: Effort) -> Remedy | None:
+    with effort.share(SWITCHING_SEARCH):
+        options = switching_options(network, LeastCuts(effort, in_a_plan=True), effort)
+    for option in islice(options, MOST_OPTIONS):
+        with effort.share(AN_OPTION):
+            plan = _plan_with(option, network.grid, effort)
+        if plan and (option.trouble_mw > 0 or not any(_cut_mw(plan))):
+            others = [each for each in plan.actions if not isinstance(each, Switch)]
+            if switch := harmless_switch(applied(network.grid, *others), option.toggles, plan.orders):
+                return replace(plan, actions=tuple(each if each in others else switch for each in plan.actions))
+    return None
+
+
+def _plan_with(option: Option, given: Grid, effort: Effort) -> Remedy | None:
+    """Its switching is in no order yet."""
+    switch = Switch.of(Operable(given), option.toggles)
+    search, network = _Search(given, None, effort, True, switch), build_network(switch.apply(given))
+    if option.trouble_mw == 0:
+        if (now := as_dispatched(network)).is_normal and now.point:
+            return Remedy(network, now.point, (switch,), True, orders=Orders())
+        with effort.share(DEVICES):
+            found = search.by_switching_alone(network.grid)
+        if found:
+            return _with_orders(given, found, effort)
+    return _whole_plan(search, network.grid, effort)
+
+
+def _whole_plan(search: "_Search", grid: Grid, effort: Effort) -> Remedy | None:
+    """This grid has the search's switching done."""
     with effort.share(BEFORE_ORDERS):
-        found = _plan(search, network.grid, effort)
-    return found and (found if found.changes_nothing else _with_orders(network.grid, found, effort))
+        found = _plan(search, grid, effort)
+    return found and (found if found.changes_nothing else _with_orders(search.given, found, effort))
 
 
 def _plan(search: "_Search", given: Grid, effort: Effort) -> Remedy | None:
@@ -96,10 +144,22 @@ def locked_and_cut_off(network: Network) -> list[str]:
 
 
 class _Search:
-    def __init__(self, given: Grid, certificate: Certificate | None, effort: Effort, plan: bool) -> None:
-        self._given, self._certificate, self._effort, self._plan = given, certificate, effort, plan
+    def __init__(
+        self, given: Grid, certificate: Certificate | None, effort: Effort, plan: bool, switch: Switch | None = None
+    ) -> None:
+        """The grids that its methods take have the switching done."""
+        self._switch = switch or Switch()
+        self.given, self._certificate, self._effort, self._plan = given, certificate, effort, plan
         self._commit, self._stop = Commit(), Stop()
         self.ran_out_of_time = False  # in the latest search for cuts, which then shows nothing
+
+    def by_switching_alone(self, grid: Grid) -> Remedy | None:
+        """With room at the limits if there is any, and with no more devices than the scenario's own if those do."""
+        for movable, room in product(dict.fromkeys([grid.freedom.movable, "all"]), (True, False)):
+            network = build_network(replace(grid, freedom=grid.freedom._replace(movable=movable, room=room)))
+            if regime := decide(network, self._effort, depth=Depth.QUICK).regime:
+                return self._remedy(regime)
+        return None
 
     def without_cuts(self, grid: Grid) -> Remedy | None:
         """Where that is not enough, what helps is kept for the next step."""
@@ -132,14 +192,16 @@ class _Search:
 
     def last_resort(self, grid: Grid) -> Remedy | None:
         """Limits move only where cuts are proved useless, or a whole search has found none."""
-        if self.ran_out_of_time and np.isfinite(self._first_bound(build_network(self._given)).at_least_mw):
-            for freedom in dict.fromkeys([self._given.freedom, grid.freedom._replace(room=False)]):
+        if self.ran_out_of_time and np.isfinite(
+            self._first_bound(build_network(applied(self.given, self._switch))).at_least_mw
+        ):
+            for freedom in dict.fromkeys([self.given.freedom, grid.freedom._replace(room=False)]):
                 if (found := self._cut(replace(grid, freedom=freedom), in_haste=True)) or self.ran_out_of_time:
                     return found
         return self._with_wider_limits()
 
     def _with_wider_limits(self) -> Remedy | None:
-        grid = applied(self._given, self._commit, self._stop)
+        grid = applied(self.given, self._switch, self._commit, self._stop)
         if locked_and_cut_off(network := build_network(grid)):
             return None
         (at_least, proof), withdrawn = self._first_bound(network), cut_off_demand_withdrawn(network)
@@ -152,9 +214,15 @@ class _Search:
 
     def _remedy(self, regime: Regime, *later: Action[Any]) -> Remedy:
         """On the grid as it was given, where a plan's devices then stand at their new positions."""
-        steps: list[Action[Any]] = [Move.to(self._given, regime.positions), self._commit, self._stop, *later]
+        steps: list[Action[Any]] = [
+            Move.to(self.given, regime.positions),
+            self._switch,
+            self._commit,
+            self._stop,
+            *later,
+        ]
         actions = tuple(filter(None, steps))
-        return Remedy(build_network(applied(self._given, *actions)), regime, actions, self._plan)
+        return Remedy(build_network(applied(self.given, *actions)), regime, actions, self._plan)
 
     def _first_bound(self, network: Network) -> Bound:
         bound, any_dark = first_bound(network, self._certificate), (may_shed(network) & cut_off_loads(network)).any()
@@ -180,14 +248,19 @@ class _Search:
         if not (cuts.shed or withdrawn):
             return remedy
         # The bound is on the shedding that is left once all else is done.
-        earlier = (remedy.step(Move), self._commit, self._stop, cuts.curtail)
-        before = build_network(applied(self._given, *earlier)) if self._plan else network
+        earlier = (remedy.step(Move), self._switch, self._commit, self._stop, cuts.curtail)
+        before = build_network(applied(self.given, *earlier)) if self._plan else network
         bound = self._first_bound(before)
         if not withdrawn:
             bound = deficit_bound(before, bound, cuts, self._effort.deadline.share(1, Urgency.HURRY))
         # The regime holds to a tolerance and the bound exactly, so the bound may be higher by a hair.
         at_least = np.inf if withdrawn and np.isinf(bound.at_least_mw) else min(bound.at_least_mw, cuts.shed.total_mw)
         return replace(remedy, at_least_mw=at_least, bound=bound.proof and (before, bound.proof))
+
+
+def _burden(plan: Remedy) -> tuple[float, ...]:
+    """What matters most comes first."""
+    return bool(plan.step(Widen)), *_cut_mw(plan), len(plan.step(Stop).items), len(plan.step(Commit).items)
 
 
 def _cut_mw(remedy: Remedy) -> tuple[float, float]:

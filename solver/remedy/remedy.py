@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from solver.actions import ORDER, Action, Move, Shed, Widen
+from solver.actions import ORDER, Action, Move, Shed, Switch, Widen
 from solver.actions.orders import Orders
 from solver.arrays import Json
 from solver.evidence.certificate import Certificate
@@ -43,16 +43,20 @@ class Remedy:
 
     @property
     def summary(self) -> str:
-        steps = [each.phrase(self.network.grid) for each in self.actions]
+        """The cuts come before the switching, or a tie would be closed onto more load than it can carry."""
+        steps = [each.phrase(self.network.grid) for each in self.actions if not isinstance(each, Switch)]
         if self.step(Widen) and not self.step(Shed):
             why = "shedding load cannot help" if np.isinf(self.at_least_mw) else "no shedding was found that helps"
             steps[-1] = f"{why}; {steps[-1]}"
-        return in_turn(steps + (self.orders.phrases() if self.orders else []))
+        return in_turn(
+            steps + self.step(Switch).beside(self.orders.phrases() if self.orders else [], self.network.grid)
+        )
 
     def steps_record(self) -> Json:
         listed = (step for step in map(self.step, ORDER) if step or step.in_every_record or self.is_plan)
         orders = self.orders.record() if self.orders else dict.fromkeys(Orders._fields if self.is_plan else ())
-        return {key: value for step in listed for key, value in step.record().items()} | orders
+        topology = {"at_least_topology": self.step(Switch).topology} if self.is_plan else {}
+        return {key: value for step in listed for key, value in step.record().items()} | orders | topology
 
     def scenario(self, request: Mapping[str, Any]) -> Scenario | None:
         """None if a limit must be widened that no scenario can set."""

@@ -25,16 +25,18 @@ from solver.scenario.ratings import with_ratings
 from solver.scenario.regulation import VOLTAGE_FIELDS, set_reactive_power, set_voltage_control
 from solver.scenario.selection import ids_selected
 from solver.scenario.standing import exists, require_notes, still_applicable, with_reserve_left
+from solver.scenario.switchable import as_service_keys, with_outages_noted
 from solver.scenario.switchgear import with_feeders_connected
 
 KEYS = (
     "load_scale", "set", "out_of_service", "in_service", "trip", "reserve", "movable", "locked", "reach", "ratings",
-    "interfaces", "monitored", "dispatchable", "allow", "standing", "notes",
+    "interfaces", "monitored", "dispatchable", "allow", "switchable", "radial", "max_switchings", "switched",
+    "standing", "notes",
 )  # fmt: skip
 # A study keeps its cases as JSON, so what the reader of a list has to say of one travels in its scenario.
 ERROR, WARNING = "_error", "_warning"
 SERVICE_KEYS = {"out_of_service": False, "in_service": True}
-WITH_IDS = ("set", "out_of_service", "in_service", "trip", "reserve", "movable", "locked")
+WITH_IDS = ("set", "out_of_service", "in_service", "trip", "reserve", "movable", "locked", "switchable", "switched")
 SETTABLE = {
     "loads": ("p_mw", "q_mvar"),
     "generators": ("p_mw", "min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar"),
@@ -58,7 +60,10 @@ def apply_scenario(grid: Grid, scenario: Mapping[str, Any] | None) -> Grid:
             del rest["ratings"]
         return with_reserve_left(apply_scenario(grid, rest))
     try:
-        return _applied(with_stated_limits(grid), scenario)
+        if (switched := scenario.get("switched")) is None:
+            return _applied(with_stated_limits(grid), scenario)
+        changed = _applied(with_stated_limits(grid), scenario) if len(scenario) > 1 else grid
+        return with_reserve_left(_applied(with_stated_limits(changed), as_service_keys(changed, switched)))
     except UnknownElementsError as error:
         unknown = dict.fromkeys([*error.elements, *(each[:60] for each in ids_in(scenario) if not exists(grid, each))])
         raise UnknownElementsError(list(unknown), str(error.field)) from None
@@ -139,7 +144,7 @@ def _applied(grid: Grid, scenario: Mapping[str, Any]) -> Grid:
         grid, rest = with_device_set(edit.done(), element, values)
         _set_element(edit := Edit(grid), element, rest)
     named_generators, named_buses = list[int](), list[int]()
-    edit = Edit(grid := with_units_following(before, edit.done()))
+    edit = Edit(intact := with_units_following(before, edit.done()))
     switched = [(key, id_list(scenario.get(key, []), key), state) for key, state in SERVICE_KEYS.items()]
     for key, elements, state in (*switched, ("trip", exact, False)):
         for element in elements:
@@ -153,7 +158,8 @@ def _applied(grid: Grid, scenario: Mapping[str, Any]) -> Grid:
     if WARNING in scenario:
         changed = with_provisos(changed, str(scenario[WARNING]), [str(scenario[WARNING])])
     if faulted:
-        changed = with_fault_cleared(changed, cleared(changed, faulted))
+        changed = with_fault_cleared(changed, clearance := cleared(changed, faulted))
+    changed = with_outages_noted(changed, before, intact, scenario, [*exact, *(clearance.ids if faulted else ())])
     changed = with_limits_eased(with_dispatchable(changed, scenario.get("dispatchable")))
     validate_limits(changed)
     for element in id_list(scenario.get("reserve", []), "reserve"):

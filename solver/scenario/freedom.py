@@ -15,6 +15,7 @@ from solver.grid.grid import Grid
 from solver.network.permits import may_move
 from solver.network.ramps import ramps
 from solver.scenario.regulation import with_compensator_target
+from solver.scenario.switchable import with_switchable
 
 NO_RAMPS = (
     "No generator has a ramp, so `reach` limits nothing. Give it a `ramp_percent_per_min`, or set `ramp_mw_per_min`."
@@ -39,7 +40,7 @@ def with_freedom(grid: Grid, scenario: Mapping[str, Any]) -> Grid:
         movable = frozenset(known_id(grid, each, "movable") for each in id_list(movable, "movable"))
         for element in sorted(movable - grid.devices.keys()):
             raise InputError("has no tap changer or steps; `positions` and a range give it some", element, "movable")
-    freedom = freedom._replace(movable=movable)
+    freedom = with_switchable(grid, freedom._replace(movable=movable), scenario)
     if "reserve" in scenario:
         reserve = (known_id(grid, each, "reserve") for each in id_list(scenario["reserve"], "reserve"))
         freedom = freedom._replace(reserve=tuple(dict.fromkeys(reserve)))

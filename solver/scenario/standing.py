@@ -12,7 +12,7 @@ from solver.grid.interfaces import PREFIX
 from solver.scenario.fault import busbar_id
 from solver.words import some_of
 
-LISTS = ("out_of_service", "in_service", "trip", "reserve", "movable", "locked")
+LISTS = ("out_of_service", "in_service", "trip", "reserve", "movable", "locked", "switchable")
 SELECTIONS, SELECTION_LISTS = ("monitored", "dispatchable"), ("only", "except")
 
 
@@ -35,6 +35,8 @@ def still_applicable(grid: Grid, standing: Mapping[str, Any]) -> tuple[Json, lis
         kept["interfaces"] = sieve.interfaces(interfaces)
     if isinstance(changes := kept.get("set"), Mapping):
         kept["set"] = sieve.changes(changes)
+    if isinstance(switched := kept.get("switched"), Mapping):
+        kept["switched"] = {each: switched[each] for each in sieve.ids(list(switched))}
     for key in (*LISTS, *SELECTIONS):
         if isinstance(value := kept.get(key), list | tuple):
             kept[key] = sieve.ids(value)

@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import re
+from itertools import compress
 
 import numpy as np
 
@@ -22,7 +23,7 @@ from solver.formats.pandapower.table import scalar
 from solver.formats.parts import part, stacked
 from solver.grid.devices import Freedom
 from solver.grid.elements import Buses
-from solver.grid.grid import Grid, Rules
+from solver.grid.grid import Grid, Rules, SwitchKinds
 from solver.network.demand import with_percentages_shared
 from solver.network.topology import topology_of
 from solver.words import some_of
@@ -56,6 +57,7 @@ def grid_of(net: Net, defaults: DefaultLimits) -> Grid:
         shunts=read_shunts(net),
         dc_lines=read_dc_lines(net),
         switches=switches,
+        switch_kinds=_switch_kinds(net),
         rules=rules,
         faults=net.faults,
         devices=(devices := read_devices(net)),
@@ -67,6 +69,13 @@ def grid_of(net: Net, defaults: DefaultLimits) -> Grid:
         coordinates=_coordinates(net, len(buses.labels)),
     )
     return dataclasses.replace(grid, warnings=(*net.warnings, *_shared_percentages(grid)))
+
+
+def _switch_kinds(net: Net) -> SwitchKinds:
+    """pandapower's types are CB, LS, LBS and DS. A switch with none is taken to be fit for its job."""
+    table = net["switch"]
+    is_one = [isinstance(kind, str) and kind.strip().upper() == "DS" for kind in table.columns.get("type", [])]
+    return SwitchKinds(frozenset(compress(table.ids(), is_one)))
 
 
 def _mark_idle_rows(net: Net) -> None:

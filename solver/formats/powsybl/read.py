@@ -22,7 +22,7 @@ from solver.formats.powsybl.model import BASE_MVA, Model
 from solver.formats.powsybl.protection import read_protection
 from solver.formats.powsybl.saved import as_solved
 from solver.formats.powsybl.shunts import read_shunts
-from solver.formats.powsybl.switchgear import read_couplers, with_switchgear
+from solver.formats.powsybl.switchgear import read_couplers, read_switch_kinds, with_switchgear
 from solver.grid.devices import Emergency, Freedom
 from solver.grid.elements import Buses, whole_of
 from solver.grid.grid import Grid, Rules
@@ -49,6 +49,7 @@ def grid_of(loaded: Loaded, defaults: DefaultLimits) -> Grid:
         shunts=read_shunts(model, wiring, halved=False).shunts,
         dc_lines=(links := read_dc_lines(model)),
         switches=stacked([read_couplers(model), wiring.open_ends()]),
+        switch_kinds=read_switch_kinds(model),
         rules=Rules(
             shares_imbalance=True,
             regains_voltage=True,

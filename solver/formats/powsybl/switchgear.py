@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from solver.formats.powsybl.angles import dormant_angle_limits
 from solver.formats.powsybl.branches import Wiring
 from solver.formats.powsybl.model import WITH_TERMINALS, Frame, Model
 from solver.grid.elements import Switches
-from solver.grid.grid import Feeder, Grid, Switchgear
+from solver.grid.grid import Feeder, Grid, Switchgear, SwitchKinds
 
 _AT_ONE_BUS = ("loads", "generators", "batteries", "shunt_compensators", "static_var_compensators")
 _CONVERTERS = ("vsc_converter_stations", "lcc_converter_stations")
@@ -32,6 +33,13 @@ def read_couplers(model: Model) -> Switches:
         ends[hidden] = _ends(model, shown)[shown.rows_of(ids)]
     joins_two = (ends >= 0).all(axis=1) & (ends[:, 0] != ends[:, 1])
     return assembly.couplers(frame.labels("switch"), ~frame.flag("open"), ends, joins_two)
+
+
+def read_switch_kinds(model: Model) -> SwitchKinds:
+    frame = model["switches"]
+    ids = frame.labels("switch").ids
+    disconnectors = (each for each, kind in zip(ids, frame.text("kind"), strict=True) if kind == "DISCONNECTOR")
+    return SwitchKinds(frozenset(disconnectors), frozenset(compress(ids, frame.flag("fictitious"))))
 
 
 def _ends(model: Model, switches: Frame) -> Indices:

@@ -1,5 +1,6 @@
 """Lines and switching devices, and the ratings of any branch."""
 
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,9 @@ from solver.formats.fields import Table
 from solver.formats.parts import part
 from solver.formats.psse.case import Case, own_labels
 from solver.grid.elements import Branches, Shunts, Switches
+from solver.grid.grid import SwitchKinds
+
+DISCONNECTOR = 3  # STYPE
 
 
 class Ratings(NamedTuple):
@@ -49,6 +53,11 @@ def read_lines(case: Case) -> list[Lines]:
     case.name_rows(line, "branch", "ckt", "ibus", "jbus")
     case.name_rows(device, "switch", "ckt", "ibus", "jbus")
     return [_lines(case, line), _lines(case, device)]
+
+
+def read_switch_kinds(case: Case) -> SwitchKinds:
+    table = case["sysswd"]
+    return SwitchKinds(frozenset(compress(own_labels(table).ids, table.number("stype", 1, used=False) == DISCONNECTOR)))
 
 
 def _lines(case: Case, table: Table) -> Lines:

@@ -15,7 +15,7 @@ from solver.formats.psse.case import Case
 from solver.formats.psse.converters import CurrentLimits
 from solver.formats.psse.dc_lines import read_dc_lines
 from solver.formats.psse.injections import SWING_BUS, read_generators, read_loads, read_shunts
-from solver.formats.psse.lines import Ratings, read_lines
+from solver.formats.psse.lines import Ratings, read_lines, read_switch_kinds
 from solver.formats.psse.protection import read_protection
 from solver.formats.psse.transformers import read_transformers
 from solver.grid.devices import Emergency, Freedom
@@ -45,6 +45,7 @@ def grid_of(case: Case, defaults: DefaultLimits) -> Grid:
         shunts=stacked([shunts, *(each.shunts for each in lines)]),
         dc_lines=dc_lines,
         switches=stacked([each.couplers for each in lines]),
+        switch_kinds=read_switch_kinds(case),
         rules=Rules(regains_voltage=True),
         faults=case.notes.faults,
         warnings=case.notes.warnings,
