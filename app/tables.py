@@ -5,6 +5,7 @@ import io
 from collections.abc import Iterable, Mapping, Sequence
 
 from app.records import BriefState
+from solver.hosting import called
 from solver.records import CaseResult, ListedElement, Result
 
 STUDY = ("name", "verdict", "radial", "shortage_mw", "bottlenecks", "summary", "solve_ms")
@@ -25,8 +26,9 @@ ELEMENTS = (
 
 def of_study(records: list[CaseResult]) -> str:
     columns = (*STUDY, *(FLOW if any("security" in each for each in records) else ()), *TRIP)
+    columns += ("switch",) * any("switch" in each for each in records)
     columns += ("warnings",) * any("warnings" in each for each in records)
-    return _csv(columns, ({**_with_limits(record), **_flow(record)} for record in records))
+    return _csv(columns, ({**_with_limits(record), **_flow(record), **_switch(record)} for record in records))
 
 
 def of_history(states: list[BriefState]) -> str:
@@ -38,13 +40,15 @@ def of_elements(elements: list[ListedElement]) -> str:
 
 
 def of_regime(result: Result) -> str | None:
-    """The result's own, or else its remedy's."""
-    if not (regime := result["regime"] or (result["remedy"] and result["remedy"]["regime"])):
+    """That after a cure that switches; else the result's own, or its remedy's. The switching has rows of its own."""
+    cure, remedy = result.get("cure"), result["remedy"]
+    if not (regime := (cure and cure.get("regime")) or result["regime"] or (remedy and remedy["regime"])):
         return None
+    switch = order.get("switch", []) if (order := cure or remedy) else []
     rest = (*regime["branches"], *regime.get("dc_lines", []), *regime.get("positions", []))
     interfaces = regime.get("interfaces", [])
-    columns = (*REGIME, *(("min_p_mw", "max_p_mw") if interfaces else ()))
-    return _csv(columns, (*regime["buses"], *regime["generators"], *rest, *interfaces))
+    columns = (*REGIME, *(("min_p_mw", "max_p_mw") if interfaces else ()), *(("closed",) if switch else ()))
+    return _csv(columns, (*regime["buses"], *regime["generators"], *rest, *interfaces, *switch))
 
 
 def _flow(record: CaseResult) -> Mapping[str, object]:
@@ -58,6 +62,10 @@ def _flow(record: CaseResult) -> Mapping[str, object]:
             f"{limit} {was:.5g}" for limit, each in passed if (was := each.get("before")) is not None
         ],
     }
+
+
+def _switch(record: CaseResult) -> Mapping[str, object]:
+    return {"switch": [f"{'close' if each['closed'] else 'open'} {called(each)}" for each in record.get("switch", [])]}
 
 
 def _with_limits(record: CaseResult | BriefState) -> Mapping[str, object]:

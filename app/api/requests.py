@@ -96,6 +96,14 @@ class Standing(BaseModel):
         None, description="Other generators keep their P, unless they are references, and other devices stay."
     )
     allow: Allowance | None = None
+    switchable: Literal["none", "all"] | list[str] | None = Field(
+        None, description="The switches and branches that a plan or a cure may open or close; by default none."
+    )
+    radial: bool | None = Field(None, description="Switching leaves no more loops than there were before the outages.")
+    max_switchings: int | None = Field(None, ge=0, le=100, description="The most operations; 4 by default.")
+    switched: dict[str, bool] | None = Field(
+        None, description="By id: whether it is closed. It is applied last, after the breakers have cleared a `trip`."
+    )
     notes: dict[str, str] = Field({}, description="Free text, by id. It changes nothing.")
 
 

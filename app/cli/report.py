@@ -9,6 +9,7 @@ from solver.records import Bottleneck, CaseResult, Cure, Description, DeviceMove
 
 ROWS = 10
 STUDY_ROWS = 20
+_TOPOLOGIES: dict[str | None, str] = {"given": " with no switching.", "switched": " with this switching."}
 
 
 def printable(text: str) -> str:
@@ -44,17 +45,18 @@ def of_result(result: Result) -> str:
         outcome = _passed(flow["violations"]) if flow["converged"] else "the power flow does not converge"
         lines += ["", f"As dispatched: {outcome}. Condition: {result.condition}.", *violations(flow["violations"])]
     if cure := result.cure:
-        lines += ["", f"Cure: {cure['summary']}", *_positions(cure["positions"]), *_set_points(cure)]
+        lines += ["", f"Cure: {cure['summary']}", *_positions(cure["positions"]), *_switching_and_set_points(cure)]
     if remedy := brief["remedy"]:
         least = remedy["at_least_mw"]
         bound = f" At least {at_least(least)} MW must be shed." if remedy["shed"] and least else ""
+        bound = bound and bound.removesuffix(".") + _TOPOLOGIES.get(remedy.get("at_least_topology"), ".")
         lines += ["", f"Remedy: {remedy['summary']}{bound}"]
         lines += _positions(remedy.get("positions", []))
         for title, cuts in (("Curtail", remedy.get("curtail", [])), ("Shed", remedy["shed"])):
             lines += _table(title, [(called(item), f"{item['p_mw']:.4g} MW", f"{item['share']:.1%}") for item in cuts])
         widened = remedy["widen"]
         rows = [(called(each), each["limit"], f"{each['value']:.5g} -> {each['new_value']:.5g}") for each in widened]
-        lines += _table("Widen", rows) + _set_points(remedy)
+        lines += _table("Widen", rows) + _switching_and_set_points(remedy)
     lines += _table("Warnings", [(warning,) for warning in result.warnings], most=len(result.warnings))
     effort = f"{stats['linearizations']} linearizations, {stats['iterations']} iterations, {stats['solve_ms']:.1f} ms"
     return _text([*lines, "", effort])
@@ -75,6 +77,21 @@ def _positions(moves: list[DeviceMove]) -> list[str]:
         (called(each), f"{each['from_position']} -> {each.get('exact_position', each['position'])}") for each in moves
     ]
     return _table("Positions", rows, most=len(rows))
+
+
+def _switching_and_set_points(order: Cure | Remedy) -> list[str]:
+    rows = [
+        (
+            f"{step}.",
+            "close" if each["closed"] else "open",
+            called(each),
+            each.get("branch", ""),
+            " to ".join(each.get("ends", [])),
+        )
+        for step, each in enumerate(order.get("switch", []), 1)
+    ]
+    switching = _table("Switching", rows, most=len(rows))
+    return _set_points(order) + switching if order.get("switch_after_moves") else switching + _set_points(order)
 
 
 def _set_points(order: Cure | Remedy) -> list[str]:

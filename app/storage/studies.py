@@ -70,6 +70,7 @@ def view(connection: sa.Connection, study: str) -> Study:
     if row is None:
         raise NotFoundError(f"There is no study {study}.")
     counts, radial, violated, provisional = Counter(feasible=0, infeasible=0, undecided=0), 0, 0, 0
+    switched = 0
     kind = (study_results.c.provisional, study_results.c.violated, study_results.c.verdict, study_results.c.rank)
     query = sa.select(*kind, sa.func.count()).where(study_results.c.study == study).group_by(*kind)
     for is_provisional, is_violated, verdict, order, count in connection.execute(query):
@@ -78,6 +79,7 @@ def view(connection: sa.Connection, study: str) -> Study:
             continue
         counts[verdict] += count
         radial += count if order == RANKS["radial"] else 0
+        switched += count if order == RANKS["feasible"] and verdict == "infeasible" else 0
         violated += count if is_violated else 0
     done = counts.total()
     return {
@@ -91,6 +93,7 @@ def view(connection: sa.Connection, study: str) -> Study:
         "progress": done / row.total if row.total else 1.0,
         "counts": dict(counts),
         "radial": radial,
+        "switched": switched,
         "violated": violated,
         "provisional": provisional,
         "cures": row.cures,

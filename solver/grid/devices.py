@@ -63,6 +63,7 @@ class Device(NamedTuple):
     fault: InputError | None = None  # why it cannot
     unlisted: Unlisted | None = None  # a shunt's listed values span all the others, which is all that a proof needs
     voltage_control: VoltageControl | None = None
+    inert: bool = False  # the owner's tool ignores its position until the file says what kind of device it is
 
     def has_position(self, number: object) -> bool:
         if not isinstance(number, int | float | np.integer) or isinstance(number, bool):

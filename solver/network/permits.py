@@ -1,5 +1,7 @@
 """What may be moved. Every search asks here, and so does `verify`."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from solver.arrays import Flags, marked
@@ -19,6 +21,25 @@ def may_move(grid: Grid, device: Device, in_a_plan: bool = False) -> bool:
         wanted = freedom.movable == "all" or (freedom.movable == "regulating" and device.regulating)
     wanted = (in_a_plan or wanted) and is_dispatchable(grid, element)
     return (wanted or element in freedom.automatic) and not is_locked(grid, element)
+
+
+def may_switch(grid: Grid) -> bool:
+    """At all. `operable.py` says what."""
+    return grid.freedom.switchable not in ("none", frozenset()) and grid.freedom.max_switchings > 0
+
+
+def held_beside_switching(grid: Grid) -> list[str]:
+    """A switching sheet must work in the owner's tool as it is written, so it rests on no device that this ignores."""
+    if grid.freedom.switchable == "none":
+        return []
+    return [element for element, device in grid.devices.items() if device.inert and not may_move(grid, device)]
+
+
+def with_devices_of_a_plan(grid: Grid, room: bool = False) -> Grid:
+    """The devices that the search for a plan moves are then `movable`."""
+    if not (held := held_beside_switching(grid)):
+        return replace(grid, freedom=grid.freedom._replace(movable="all", room=room))
+    return replace(grid, freedom=grid.freedom._replace(movable=frozenset(grid.devices).difference(held), room=room))
 
 
 def may_stop(network: Network) -> Flags:

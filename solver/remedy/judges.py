@@ -14,7 +14,7 @@ from solver.model import build_network
 from solver.network.build import loosened, positioned
 from solver.network.cut_off import cut_off_demand_mw, cut_off_loads, cut_off_nodes
 from solver.network.network import TOLERANCE, Network
-from solver.network.permits import may_shed
+from solver.network.permits import may_shed, with_devices_of_a_plan
 from solver.power_flow.violations import as_dispatched
 from solver.regime.barrier import PRICES, Barrier, Goal, typical_power
 from solver.regime.effort import Effort
@@ -42,7 +42,7 @@ class LeastCuts:
         cut_off_mw, shed = sum(mw.sum() for mw in cut_off_demand_mw(network).values()), grid.loads.p_mw * dark
         dark_mw = float(shed.sum() + UNSHEDDABLE * max(cut_off_mw - shed.sum(), 0))
         if self.in_a_plan:
-            grid = dataclasses.replace(grid, freedom=grid.freedom._replace(movable="all"))
+            grid = with_devices_of_a_plan(grid)
         grid = applied(grid, Shed.of(grid, grid.loads.p_mw * cut_off_loads(network)), cut_off_demand_withdrawn(network))
         rest = network if grid is network.grid else build_network(grid)
         if not rest.energised.any() or cut_off_nodes(rest).any() or (rest.vm_min > rest.vm_max + TOLERANCE).any():

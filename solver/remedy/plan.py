@@ -22,7 +22,7 @@ from solver.network.build import positioned
 from solver.network.cut_off import cut_off_loads
 from solver.network.network import Network
 from solver.network.operable import Operable
-from solver.network.permits import is_locked, may_shed
+from solver.network.permits import is_locked, may_shed, with_devices_of_a_plan
 from solver.power_flow.violations import as_dispatched
 from solver.regime.effort import Effort
 from solver.regime.start import WarmStart
@@ -99,7 +99,7 @@ def _whole_plan(search: "_Search", grid: Grid, effort: Effort) -> Remedy | None:
 
 def _plan(search: "_Search", given: Grid, effort: Effort) -> Remedy | None:
     for room in (True, False):  # where a limit leaves no room, a plan goes without
-        grid = replace(given, freedom=given.freedom._replace(movable="all", room=room))
+        grid = with_devices_of_a_plan(given, room)
         with effort.share(WITH_ROOM):
             if found := search.without_cuts(grid) or search.with_cuts(grid):
                 return found
@@ -155,7 +155,8 @@ class _Search:
 
     def by_switching_alone(self, grid: Grid) -> Remedy | None:
         """With room at the limits if there is any, and with no more devices than the scenario's own if those do."""
-        for movable, room in product(dict.fromkeys([grid.freedom.movable, "all"]), (True, False)):
+        devices = dict.fromkeys(each.freedom.movable for each in (grid, with_devices_of_a_plan(grid)))
+        for movable, room in product(devices, (True, False)):
             network = build_network(replace(grid, freedom=grid.freedom._replace(movable=movable, room=room)))
             if regime := decide(network, self._effort, depth=Depth.QUICK).regime:
                 return self._remedy(regime)

@@ -6,6 +6,7 @@ from itertools import islice
 from solver.actions.switch import switched
 from solver.model import build_network
 from solver.network.network import Network
+from solver.network.permits import may_switch
 from solver.power_flow.violations import as_dispatched
 from solver.regime.effort import Effort
 from solver.remedy.cure import Cure, find_cure, unmoved_cure
@@ -21,7 +22,7 @@ MOST_OPTIONS = 8  # that are worked out, until one can be carried out
 
 def with_less_redispatch(network: Network, plain: Cure | None, effort: Effort) -> Cure | None:
     """A cure that moves fewer MW than the plain one. Each of its steps is harmless at the present set-points."""
-    if plain is not None and not plain.orders.moves:
+    if not may_switch(network.grid) or (plain is not None and not plain.orders.moves):
         return None
     judge, steps = LeastRedispatch(effort), Steps(network.grid)
     with effort.share(SEARCH_SHARE):

@@ -19,6 +19,8 @@ def worst_first(records: Iterable[CaseResult]) -> list[CaseResult]:
 
 
 def rank(record: CaseResult) -> int:
+    if record.get("switch"):
+        return RANKS["feasible"]
     return RANKS["radial" if record["radial"] else record["verdict"]]
 
 

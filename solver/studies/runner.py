@@ -18,6 +18,7 @@ from solver.network.build import positioned
 from solver.network.cut_off import cut_off_nodes, least_draw_mw
 from solver.network.kept import with_room_to_share, with_shares
 from solver.network.network import Network
+from solver.network.permits import may_switch
 from solver.power_flow.governed import dispatch_at
 from solver.power_flow.newton import PowerFlow, power_flow
 from solver.records import CaseResult
@@ -30,6 +31,7 @@ from solver.studies.cases import Case
 from solver.studies.records import case_record, is_small_loss
 from solver.studies.search import CaseSearch
 from solver.studies.sweep import Sweeper, settled_as_dispatched, settled_with_redispatch
+from solver.studies.switching import with_switching
 from solver.verdict.centre import central_regime
 from solver.verdict.decide import Decision
 from solver.verdict.regimes import verified
@@ -65,7 +67,10 @@ class CaseRunner:
         with_moves: bool = True,
         cures: bool = True,
     ) -> None:
-        """Without `cures` only the power flows run, whatever `as_dispatched` says."""
+        """Without `cures` only the power flows run, whatever `as_dispatched` says.
+
+        Without `with_moves`, neither the least redispatch nor a switching is sought.
+        """
         new_effort(time_limit_s)
         self._base, self._time_limit_s, self._with_moves = apply_scenario(grid, scenario), time_limit_s, with_moves
         self._as_dispatched, self._cures = as_dispatched or not cures, cures
@@ -151,6 +156,10 @@ class CaseRunner:
             found = list(settled_with_redispatch(sweeper, effects, outages, self._network))
         each_ms = round(1e3 * (time.perf_counter() - started) / len(places), 3)
         for k, record, is_final in found:
+            if record["verdict"] == "infeasible" and self._seeks_switching(self._base):
+                if not self._as_dispatched:  # a search makes the whole record anew
+                    continue
+                is_final = False
             _complete(record, outages[k], trips[places[k]], each_ms, self._base)
             record["cut_off_mw"] = effects.lost_mw[k]
             steps[places[k]] = Step(outages[k], Stage.DONE if is_final else Stage.SEARCH, record, each_ms)
@@ -176,10 +185,15 @@ class CaseRunner:
             else:
                 record = base.record(case, network, decision, effort)
                 record["cut_off_mw"] = self._lost_mw(network, cut_off_nodes(network))
+            if self._seeks_switching(grid):
+                record = with_switching(record, network, decision.regime, effort)
             stage = Stage.DONE
         spent_ms = round(step.spent_ms + effort.stats()["solve_ms"], 3)
         _complete(record, case, trip_of(self._base, case.scenario or {}), spent_ms, grid)
         return Step(case, stage, record, spent_ms)
+
+    def _seeks_switching(self, grid: Grid) -> bool:
+        return self._with_moves and may_switch(grid)
 
     def _flowed(self, case: Case, network: Network, effort: Effort) -> tuple[Stage, CaseResult]:
         has_same_nodes = np.array_equal(network.topology.node_of_bus, self._network.topology.node_of_bus)

@@ -1,4 +1,4 @@
-"""The warning that load is shed beside an open tie, where no switching was allowed."""
+"""Warnings on what might have saved the load that a remedy sheds."""
 
 import dataclasses
 
@@ -6,18 +6,27 @@ import numpy as np
 
 from solver.actions import Shed
 from solver.network.network import Network
+from solver.network.permits import held_beside_switching
 from solver.switching.candidates import Candidates, dead_buses
 from solver.switching.links import Links
 from solver.words import some_of
 
 NAMED_TIES = 5
+HELD = "Held, since runpp ignores a tap changer with no tap_changer_type; give it one, or name it in `movable`"
 
 
 def switching_hint(network: Network, shed: Shed, is_plan: bool) -> list[str]:
     """`network` is the one before the remedy."""
-    grid = network.grid
-    if not shed or (is_plan and grid.freedom.switchable != "none"):
+    if not shed:
         return []
+    if not is_plan or network.grid.freedom.switchable == "none":
+        return _of_open_ties(network, shed, is_plan)
+    held = held_beside_switching(network.grid)
+    return [f"{HELD}: {some_of(held, NAMED_TIES)}."] if held else []
+
+
+def _of_open_ties(network: Network, shed: Shed, is_plan: bool) -> list[str]:
+    grid = network.grid
     if grid.switches.closed.all() and (grid.branches.in_service | grid.branches.tie).all():
         return []
     links = Links(dataclasses.replace(grid, freedom=grid.freedom._replace(switchable="all")), dead_buses(network))

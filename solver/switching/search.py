@@ -17,6 +17,7 @@ from solver.evidence.flows import branch_flows
 from solver.model import build_network
 from solver.network.loops import loop_count, most_loops
 from solver.network.network import Network
+from solver.network.permits import may_switch
 from solver.power_flow.violations import as_dispatched
 from solver.regime.effort import Effort
 from solver.switching.candidates import Candidates, Prices, Transfer, dead_buses
@@ -66,10 +67,7 @@ class _Step(NamedTuple):
 
 def switching_options(network: Network, judge: Judge, effort: Effort) -> Iterator[Option]:
     """The best first. The search goes on only if the caller asks for more, as when an option has no harmless order."""
-    freedom = network.grid.freedom
-    if freedom.switchable in ("none", frozenset()) or not freedom.max_switchings:
-        return iter(())
-    return _Search(network, judge, effort).options()
+    return _Search(network, judge, effort).options() if may_switch(network.grid) else iter(())
 
 
 class _Search:

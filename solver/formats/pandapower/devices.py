@@ -58,7 +58,8 @@ def _tap_changers(net: Net, table: Table, first_row: int, controlled: set[str]) 
             yield faulty(element, "branches", found, regulating)
         elif (found != found[0]).any():
             rows, warning = first_row + row + len(table) * np.arange(windings), UNTYPED if untyped[row] else None
-            yield Device(element, "branches", rows, numbers, found, float(position[row]), regulating, warning)
+            device = Device(element, "branches", rows, numbers, found, float(position[row]), regulating, warning)
+            yield device._replace(inert=bool(untyped[row]))
 
 
 def _switched_shunts(net: Net, table: Table, controlled: set[str]) -> Iterator[Device]:

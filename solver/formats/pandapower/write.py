@@ -21,7 +21,7 @@ _POWER_COLUMNS["asymmetric_sgen"] = _POWER_COLUMNS["asymmetric_load"]
 
 def write_regime(net: Any, regime: Json, remedy: Json) -> None:
     records = [*regime["buses"], *regime["generators"], *regime.get("dc_lines", []), *_cuts(remedy)]
-    records += regime.get("positions", [])
+    records += [*regime.get("positions", []), *remedy.get("switch", [])]
     for element in [record["id"] for record in records] + remedy.get("commit", []) + remedy.get("stop", []):
         _place(net, element)  # so that a result of another net changes nothing
     _apply_remedy(net, remedy)
@@ -56,9 +56,10 @@ def _place(net: Any, element: str) -> tuple[str, int]:
 
 
 def _apply_remedy(net: Any, remedy: Json) -> None:
-    for element in remedy.get("commit", []):
+    switched = [(each["id"], each["closed"]) for each in remedy.get("switch", [])]
+    for element, closed in (*switched, *((each, True) for each in remedy.get("commit", []))):
         name, index = _place(net, element)
-        net[name].at[index, "closed" if name == "switch" else "in_service"] = True
+        net[name].at[index, "closed" if name == "switch" else "in_service"] = closed
     for element in remedy.get("stop", []):
         name, index = _place(net, element)
         net[name].at[index, "in_service"] = False

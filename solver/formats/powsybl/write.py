@@ -25,9 +25,12 @@ def write_regime(network: Any, regime: Json, remedy: Json) -> None:
     _refuse_split_buses(vm.keys(), known | set(model.buses.ids))
     cuts = [*remedy.get("shed", []), *remedy.get("curtail", [])]
     switched = [*remedy.get("commit", []), *remedy.get("stop", [])]
-    for element in [each["id"] for each in (*regime["generators"], *regime.get("positions", []), *cuts)] + switched:
+    records = (*regime["generators"], *regime.get("positions", []), *cuts, *remedy.get("switch", []))
+    for element in [each["id"] for each in records] + switched:
         if _own(element) not in known:
             raise InputError("the network has no such element", element)
+    for operation in remedy.get("switch", []):
+        _operate(network, operation["id"], operation["closed"])
     for element in switched:
         (network.connect if element in remedy.get("commit", []) else network.disconnect)(_own(element))
     loads = network.get_loads()
@@ -65,6 +68,13 @@ def write_regime(network: Any, regime: Json, remedy: Json) -> None:
     for record in regime.get("positions", []):
         _write_position(model, record)
     _write_compensators(model, regime.get("positions", []), lambda own: kv_at("static_var_compensators", own))
+
+
+def _operate(network: Any, element: str, closed: bool) -> None:
+    if element.startswith("switch:") and _own(element) in network.get_switches(attributes=[]).index:
+        network.update_switches(id=_own(element), open=not closed)
+    else:
+        (network.connect if closed else network.disconnect)(_own(element))
 
 
 def _refuse_split_buses(listed: Iterable[str], known: set[str]) -> None:
