@@ -331,6 +331,8 @@ class Study(Record):
     counts: dict[str, int]
     radial: int
     """How many of the infeasible only cut off some load."""
+    switched: int
+    """How many others of the infeasible are cured by switching."""
     violated: int
     """How many of the undecided fail as dispatched, in a study that seeks no cures."""
     provisional: int

@@ -5,7 +5,7 @@ const RATINGS = ["max_s_mva", "max_i_ka"];
 
 // The result whose cure or plan is shown. Under a quick feed it may be that of an earlier state.
 export const adviceOf = (view) => view?.earlier?.result ?? view?.result;
-export const regimeAfter = (advice) => (advice?.cure ? advice.regime : advice?.remedy?.regime);
+export const regimeAfter = (advice) => (advice?.cure ? advice.cure.regime ?? advice.regime : advice?.remedy?.regime);
 
 export const isRating = ({ limit, value }) => RATINGS.includes(limit) && value > 0;
 

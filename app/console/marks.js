@@ -5,7 +5,7 @@ import { adviceOf, isRating, readingOf } from "./flows.js";
 import { orderOf } from "./order.js";
 import { whole } from "./places.js";
 
-const [RED, AMBER, BLUE, VIOLET, PLAIN, WIRE, DIM] = ["#ff5d5d", "#ffb83d", "#62b0ff", "#d79bff", "#a9b7c8", "#55657a", "#2a3544"];
+const [CYAN, RED, AMBER, BLUE, VIOLET, PLAIN, WIRE, DIM] = ["#35e3e3", "#ff5d5d", "#ffb83d", "#62b0ff", "#d79bff", "#a9b7c8", "#55657a", "#2a3544"];
 const TAGGED = 4;
 const TANGLE = 350; // lines: among more, those far from the trouble are dimmed
 const CROWDED = 16; // with less room, plain buses would hide the lines
@@ -27,7 +27,8 @@ export function marksOf(view, flows, places) {
   const standing = scenario.standing ?? view?.standing;
   const loading = new Map(flows.regime?.branches.map((branch) => [branch.id, branch.loading_percent]));
   const voltage = new Map(flows.regime?.buses.map((bus) => [bus.id, bus.vm_pu]));
-  const [bottlenecks, actions] = [blamed(result), orderOf(adviceOf(view), places)];
+  const [bottlenecks, order] = [blamed(result), orderOf(adviceOf(view), places)];
+  const [switching, actions] = [order.filter((line) => line.at), order.filter((line) => !line.at)];
   const passed = passedTags(result.as_dispatched?.violations ?? [], flows, loading, voltage);
   const bottleneckTag = (limit) =>
     ({ id: limit.id, kind: "limit", text: [isRating(limit) && passed.find(({ id }) => id === limit.id)?.text, limitText(limit)].filter(Boolean).join(" of ") });
@@ -37,6 +38,7 @@ export function marksOf(view, flows, places) {
   const out = [...outOf(standing).filter((id) => !scenario.in_service?.includes(id)), ...outOf(scenario)];
   const tags = [
     ...(result.in_doubt ? [{ id: result.in_doubt, kind: "shed", text: "in doubt" }] : []),
+    ...switching.map(({ at, tag }) => ({ id: at, kind: "switch", text: tag })),
     ...named,
     ...passed.filter((tag) => !named.some(({ id }) => id === tag.id)),
     ...actions.slice(0, TAGGED).filter(isFirstOfItsId).map(({ id, action, tag }) => ({ id, kind: "shed", text: tag ?? action.toLowerCase() })),
@@ -44,7 +46,7 @@ export function marksOf(view, flows, places) {
   ].filter((tag) => places.has(tag.id));
   const atBuses = (items) => items.map(({ id }) => places.byId.get(id)).filter((place) => place && !place.record.ends);
   const busesOf = (items) => new Set(atBuses(items).map((place) => place.buses[0]));
-  const leading = [["limit", "cured"], ["shed"]].map((kinds) => tags.find((tag) => kinds.includes(tag.kind))).filter(Boolean);
+  const leading = [["limit", "cured"], ["switch"], ["shed"]].map((kinds) => tags.find((tag) => kinds.includes(tag.kind))).filter(Boolean);
   return {
     tags,
     focus: [...new Set([...leading, ...tags])].map((tag) => tag.id),
@@ -52,6 +54,7 @@ export function marksOf(view, flows, places) {
     limits: new Set(places.withMembers(limits.map((limit) => limit.id))),
     limitBuses: busesOf(limits),
     actionBuses: busesOf([...actions, { id: result.in_doubt }]),
+    switched: new Map(switching.map(({ at, closed }) => [at, closed])),
     out: new Set(out),
     back: new Set([...(standing?.in_service ?? []).filter((id) => !out.includes(id)), ...(scenario.in_service ?? [])]),
     loading,
@@ -70,6 +73,7 @@ export function linesOf(links, marks, room) {
 
 function styleOfLink(link, marks, thin, dim) {
   const [loading, owner] = [marks.loading.get(link.id) ?? 0, whole(link.id)];
+  if (marks.switched.has(link.id)) return { open: !marks.switched.get(link.id), color: CYAN, width: thin + 3 };
   if (!marks.back.has(owner) && (!link.closed || marks.out.has(owner) || marks.out.has(link.id))) return { open: true, color: PLAIN, width: thin };
   if (marks.limits.has(link.id)) return { color: RED, width: 6 };
   if (loading > HEAVY_PERCENT) return { color: AMBER, width: thin + 2 };
@@ -83,7 +87,8 @@ export function markersOf(buses, marks, room, places) {
   // A transformer may have both ends at one place, and a tap that moves shows on no bus.
   const onLinks = marks.tags.filter(({ id, kind }) => ["limit", "shed"].includes(kind) && places.byId.get(id).record.ends).reverse()
     .map(({ id, kind }) => ({ ...places.anchor(id), ...(kind === "limit" ? bottleneck(size) : step(size + 11)) }));
-  return [...styled.filter(({ marker }) => room >= CROWDED || marker !== "circle").sort((a, b) => a.size - b.size), ...onLinks];
+  const switches = marks.tags.filter(({ kind }) => kind === "switch").map(({ id }) => ({ ...places.anchor(id), color: CYAN, marker: "square_pin", size: size + 9 }));
+  return [...styled.filter(({ marker }) => room >= CROWDED || marker !== "circle").sort((a, b) => a.size - b.size), ...onLinks, ...switches];
 }
 
 const bottleneck = (size) => ({ color: RED, marker: "hex", size: size + 8 });

@@ -1,6 +1,6 @@
-// A cure or a plan as the lines of an order: power first, largest first, then voltages and taps.
+// A cure or a plan as the lines of an order: cuts, switching and power, largest first, then voltages and taps.
 // A line has its `action`, and `text` to read out. `from`, `to`, `change` and `unit` are for the CSV, and `tag` for the map.
-import { figure, limitText } from "./dom.js";
+import { figure, limitText, spoken } from "./dom.js";
 import { regimeAfter } from "./flows.js";
 
 const SAME_PU = 6e-4; // set-points are rounded to 0.001
@@ -50,6 +50,16 @@ function voltageLines({ voltage_moves: moves }, advice, places) {
 const positionLine = ({ id, name, from_position: from, position, exact_position: to = position }) =>
   ({ id, name, action: "Tap", unit: "position", from, to, text: `${from == null ? "to" : `${figure(from)} →`} position ${exact(to)}`, tag: `tap to ${exact(to)}` });
 
+// A switch is `at` the line that it connects, which is where the map has it.
+function switchLines({ switch: steps = [] }) {
+  return steps.map(({ id, name, closed, branch, ends = [] }, k) => {
+    const [action, step] = [closed ? "Close" : "Open", steps.length > 1 ? `step ${k + 1} of ${steps.length}` : ""];
+    const note = [branch && `on ${branch}`, ends.join(" – ")].filter(Boolean).join(", ");
+    const tag = [steps.length > 1 && `${k + 1}.`, action.toLowerCase(), branch && spoken({ id, name })].filter(Boolean).join(" ");
+    return { id, name, action, closed, at: branch ?? id, text: step || (closed ? "open → closed" : "closed → open"), note, tag };
+  });
+}
+
 export function orderOf(advice, places) {
   const order = advice?.cure ?? advice?.remedy;
   // Where nothing is known of the dispatch, the regime may rest on taps that have moved.
@@ -58,14 +68,20 @@ export function orderOf(advice, places) {
   const cut = (action) => ({ id, name, p_mw: mw, share }) =>
     ({ id, name, action, unit: "MW", change: -mw, text: `${amount(mw)} MW (${figure(100 * share, 2)} %)`, tag: `${action.toLowerCase()} ${amount(mw)} MW` });
   const largestFirst = (items) => (items ?? []).toSorted((a, b) => b.p_mw - a.p_mw);
+  const [switching, taps] = [switchLines(order), (order.positions ?? []).map(positionLine)];
+  // The steps of a switching were verified with the taps moved, and on one side of the set-points.
   return [
+    ...(switching.length ? taps : []),
     ...(order.stop ?? []).map((id) => ({ id, action: "Stop" })),
     ...largestFirst(order.curtail).map(cut("Curtail")),
     ...largestFirst(order.shed).map(cut("Shed")),
-    ...powerLines(order, advice.as_dispatched),
+    ...(switching.length ? (order.commit ?? []).map((id) => ({ id, action: "Bring in" })) : []),
+    ...(order.switch_after_moves ? [] : switching),
+    ...powerLines(switching.length ? { moves: order.moves } : order, advice.as_dispatched),
     ...voltageLines(order, advice, places),
     ...(order.reactive_moves ?? []).map((move) => setPoint(move, "Reactive", "Mvar", advice.as_dispatched ? move.from_q_mvar : null, move.to_q_mvar)),
-    ...(order.positions ?? []).map(positionLine),
+    ...(order.switch_after_moves ? switching : []),
+    ...(switching.length ? [] : taps),
     ...(order.widen ?? []).map((limit) =>
       ({ id: limit.id, name: limit.name, action: "Widen", unit: limit.limit, from: limit.value, to: limit.new_value, text: `${limitText(limit)} → ${figure(limit.new_value, 4)}` })),
   ];

@@ -14,8 +14,11 @@ const CSV = [
 function totals({ remedy }, lines) {
   const total = (name, mw) => mw > 0 && `${name} ${figure(mw)} MW`;
   const moved = (action) => lines.filter((line) => line.action === action).reduce((sum, line) => sum + Math.abs(line.change), 0);
+  const steps = lines.filter((line) => line.at).length;
+  const topology = steps ? " with this switching" : "";
   return [
-    total("Shed", remedy?.shed_mw), remedy?.shed_mw > 0 && remedy.at_least_mw > 0 && `proved: at least ${atLeast(remedy.at_least_mw)} MW`,
+    steps > 0 && `${steps} switching ${steps > 1 ? "operations" : "operation"}`,
+    total("Shed", remedy?.shed_mw), remedy?.shed_mw > 0 && remedy.at_least_mw > 0 && `proved: at least ${atLeast(remedy.at_least_mw)} MW${topology}`,
     total("Curtail", remedy?.curtail_mw), ...(remedy ? [] : ["Lower", "Raise"]).map((action) => total(action, moved(action))),
     remedy && !remedy.moves && "Not the whole order: it lacks the generators' set-points",
   ].filter(Boolean).join(" · ");
@@ -29,8 +32,8 @@ export function planPanel(map) {
     ["Element", called, (line) => [spoken(line), station(line) && html("small", {}, ` ${station(line)}`)]],
     ["Order", (line) => Math.abs(line.change ?? 0), (line) => [html("b", {}, line.text), line.note && html("small", {}, line.note)]],
   ];
-  const table = new Table("actions", columns, ({ id }) => ({
-    title: id, onmouseenter: () => map.light([id]), onfocus: () => map.light([id]), onclick: () => map.light([id], true),
+  const table = new Table("actions", columns, ({ id, at = id }) => ({
+    title: id, onmouseenter: () => map.light([at]), onfocus: () => map.light([at]), onclick: () => map.light([at], true),
   }));
   let isOpen = false;
 

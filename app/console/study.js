@@ -1,6 +1,6 @@
 // The latest study of the selected grid: outages, or the steps of a profile.
 import { call, pause, request } from "./api.js";
-import { action, atLeast, byId, called, download, figure, html, limitText, report, when } from "./dom.js";
+import { action, atLeast, byId, called, download, figure, html, limitText, report, spoken, when } from "./dom.js";
 import { Table } from "./table.js";
 import { sameScenario, withCase } from "./what-if.js";
 
@@ -35,6 +35,7 @@ function outage(row) {
     row.name,
     more.length > 0 && html("small", { title: more.join(", ") }, ` +${more.length} tripped`),
     row.cut_off_mw > 0 && html("small", {}, ` ${figure(row.cut_off_mw)} MW cut off`),
+    row.switch && html("small", {}, ` → ${row.switch.map((step) => `${step.closed ? "close" : "open"} ${spoken(step)}`).join(", ")}`),
   ];
 }
 
@@ -114,7 +115,8 @@ export class OutageTable {
     byId("csv").hidden = !study;
     const counts = study && {
       ...study.counts,
-      infeasible: study.counts.infeasible - study.radial,
+      infeasible: study.counts.infeasible - study.radial - study.switched,
+      "cured by switching": study.switched,
       undecided: study.counts.undecided - study.violated,
       radial: study.radial,
       violated: study.violated + study.provisional,

@@ -1,6 +1,8 @@
 // The what-if form, as a scenario on top of the state that is live.
 import { byId } from "./dom.js";
 
+const SWITCHING = { none: { switchable: "none" }, radial: { switchable: "all", radial: true }, any: { switchable: "all", radial: false } };
+
 const ordered = (_, value) => (value?.constructor === Object ? Object.fromEntries(Object.entries(value).sort()) : value);
 export const sameScenario = (a, b) => JSON.stringify(a, ordered) === JSON.stringify(b, ordered);
 
@@ -40,6 +42,7 @@ export function asked(base) {
   const [percent, ids, movable] = [byId("scale").valueAsNumber, typedOutages(), byId("movable").value];
   const [minutes, ramp] = [byId("minutes").valueAsNumber, byId("ramp").valueAsNumber];
   const reach = minutes >= 0 && { minutes, ...(ramp >= 0 && { ramp_percent_per_min: ramp }) };
-  const words = [`${percent} % load`, ids.length && `without ${ids.join(", ")}`, movable && `movable: ${movable}`, reach && `within ${minutes} min`];
-  return [{ ...withOutages(withLoadScale(base, percent / 100), ids), ...(movable && { movable }), ...(reach && { reach }) }, words.filter(Boolean).join(", ")];
+  const switching = SWITCHING[byId("switching").value];
+  const words = [`${percent} % load`, ids.length && `without ${ids.join(", ")}`, movable && `movable: ${movable}`, reach && `within ${minutes} min`, switching && `switching: ${byId("switching").value}`];
+  return [{ ...withOutages(withLoadScale(base, percent / 100), ids), ...(movable && { movable }), ...(reach && { reach }), ...switching }, words.filter(Boolean).join(", ")];
 }

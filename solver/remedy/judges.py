@@ -18,7 +18,7 @@ from solver.network.permits import may_shed, with_devices_of_a_plan
 from solver.power_flow.violations import as_dispatched
 from solver.regime.barrier import PRICES, Barrier, Goal, typical_power
 from solver.regime.effort import Effort
-from solver.regime.start import WarmStart, cold_start, warm_start, with_places
+from solver.regime.start import cold_start, with_places
 from solver.remedy.cuts import curtailable
 from solver.remedy.nearest import Stay, changes_from
 from solver.remedy.widen import cut_off_demand_withdrawn
@@ -27,7 +27,6 @@ from solver.switching.search import Trouble
 
 LAST_MU = 1e-7
 NOTHING = 3.0  # times the gap of a run: what is left of a cost that would go to zero
-NEARBY = (1e-2, 1e-3)  # the first μ and the inset of a run that starts at another topology's end
 UNSHEDDABLE = 100.0  # what a cut-off MW counts that may not be shed
 
 
@@ -37,7 +36,7 @@ class LeastCuts:
     in_a_plan: bool  # then every device may move
     least_gain: float = 0.01
 
-    def __call__(self, network: Network, near: Prices | None) -> Trouble:
+    def __call__(self, network: Network) -> Trouble:
         grid, dark = network.grid, may_shed(network) & cut_off_loads(network)
         cut_off_mw, shed = sum(mw.sum() for mw in cut_off_demand_mw(network).values()), grid.loads.p_mw * dark
         dark_mw = float(shed.sum() + UNSHEDDABLE * max(cut_off_mw - shed.sum(), 0))
@@ -48,11 +47,10 @@ class LeastCuts:
         if not rest.energised.any() or cut_off_nodes(rest).any() or (rest.vm_min > rest.vm_max + TOLERANCE).any():
             return Trouble(np.inf if rest.energised.any() else dark_mw, dark_mw)
         loose, cuts = loosened(rest), curtailable(rest, np.flatnonzero(may_shed(rest)))
-        warm = near and warm_start(rest, WarmStart.of(near.network, near.point))
-        start = with_places(loose, warm or cold_start(rest))
+        start = with_places(loose, cold_start(rest))
         goal = cuts.goal(loose, start.vm)
         start = start._replace(controls=np.append(start.controls, 0 * cuts.cost))
-        live = _least(rest, loose, goal.near(*NEARBY) if warm else goal, start, self.effort)
+        live = _least(rest, loose, goal, start, self.effort)
         return live._replace(mw=live.mw + dark_mw, dark_mw=dark_mw)
 
 
@@ -63,7 +61,7 @@ class LeastRedispatch:
     effort: Effort
     least_gain: float = 0.25  # redispatch is routine, and an opening weakens the grid
 
-    def __call__(self, network: Network, near: Prices | None) -> Trouble:
+    def __call__(self, network: Network) -> Trouble:
         now, stay = as_dispatched(network), Stay.at_set_points(network)
         if now.is_normal:
             return Trouble(0.0)

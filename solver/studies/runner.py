@@ -149,17 +149,13 @@ class CaseRunner:
             return steps
         started, places = time.perf_counter(), list(trips)
         effects = sweeper.effects([trip.lost for trip in trips.values() if trip.lost])
-        outages = [cases[place] for place in places]
+        outages, restores = [cases[place] for place in places], self._seeks_switching(self._base)
         if self._as_dispatched:
-            found = list(settled_as_dispatched(sweeper, effects, outages, self._baseline, self._cures))
+            found = list(settled_as_dispatched(sweeper, effects, outages, self._baseline, self._cures, restores))
         else:
-            found = list(settled_with_redispatch(sweeper, effects, outages, self._network))
+            found = list(settled_with_redispatch(sweeper, effects, outages, self._network, restores))
         each_ms = round(1e3 * (time.perf_counter() - started) / len(places), 3)
         for k, record, is_final in found:
-            if record["verdict"] == "infeasible" and self._seeks_switching(self._base):
-                if not self._as_dispatched:  # a search makes the whole record anew
-                    continue
-                is_final = False
             _complete(record, outages[k], trips[places[k]], each_ms, self._base)
             record["cut_off_mw"] = effects.lost_mw[k]
             steps[places[k]] = Step(outages[k], Stage.DONE if is_final else Stage.SEARCH, record, each_ms)

@@ -65,11 +65,14 @@ class Sweeper:
 
 
 def settled_with_redispatch(
-    sweeper: Sweeper, effects: Effects, cases: list[Case], network: Network
+    sweeper: Sweeper, effects: Effects, cases: list[Case], network: Network, restores: bool = False
 ) -> Iterator[Settled]:
-    """In `network` the devices can still move, which a proof must allow for."""
+    """In `network` the devices can still move, which a proof must allow for.
+
+    If the study `restores` load by switching, an outage that cuts some off is left to its search.
+    """
     is_whole, (_, is_radial) = np.diff(effects.cut_off.start) == 0, _radial(network, effects)
-    for swept in sweeper.solve(effects, np.flatnonzero((is_whole | is_radial) & sweeper.covers_all)):
+    for swept in sweeper.solve(effects, np.flatnonzero((is_whole | (is_radial & (not restores))) & sweeper.covers_all)):
         if not swept.misses:
             k, case = swept.place, cases[swept.place]
             yield Settled(
@@ -78,7 +81,7 @@ def settled_with_redispatch(
 
 
 def settled_as_dispatched(
-    sweeper: Sweeper, effects: Effects, cases: list[Case], baseline: Baseline, cures: bool
+    sweeper: Sweeper, effects: Effects, cases: list[Case], baseline: Baseline, cures: bool, restores: bool = False
 ) -> Iterator[Settled]:
     network, is_whole = sweeper.network, (np.diff(effects.cut_off.start) == 0).tolist()
     is_small, is_proved = _radial(network, effects)
@@ -91,7 +94,7 @@ def settled_as_dispatched(
         for row in () if is_whole[k] else effects.cut_off.of(k).tolist():
             found.append(baseline.of_cut_off(cut_off(network.grid.loads, row)))
         record = flow_record(case, found)
-        if cures and holds and is_proved[k]:
+        if cures and holds and is_proved[k] and not restores:
             yield Settled(
                 k, with_flow({**_radial_record(case, network, effects, k), "security": "not_curable"}, record)
             )

@@ -44,8 +44,8 @@ class Trouble(NamedTuple):
 class Judge(Protocol):
     least_gain: float  # that each operation must bring, as a share of the trouble in the live part
 
-    def __call__(self, network: Network, near: Prices | None) -> Trouble:
-        """No trouble is exactly 0. `near` is from a topology that differs little."""
+    def __call__(self, network: Network) -> Trouble:
+        """No trouble is exactly 0."""
 
 
 class Option(NamedTuple):
@@ -84,7 +84,7 @@ class _Search:
     def options(self) -> Iterator[Option]:
         if not (self._links.can_open.any() or self._links.can_close.any()):
             return
-        start = _Trial(frozenset(), 0, self._network, self._judged(self._network, None))
+        start = _Trial(frozenset(), 0, self._network, self._judged(self._network))
         parents, helpful = [start] * (start.trouble.mw > 0), list[_Trial]()
         for count in range(1, self._grid.freedom.max_switchings + 1):
             for parent in parents:
@@ -148,7 +148,7 @@ class _Search:
             if isinstance(change, Transfer):
                 trials, left = self._along(parent, change), left - TRIALS_A_TRANSFER
             elif (choice := parent.choice | change) not in self._tried:
-                trials, left = filter(None, [self._trial(choice, parent)]), left - 1
+                trials, left = filter(None, [self._trial(choice)]), left - 1
             else:
                 continue
             yield from (each for each in trials if self._beats(each, parent))
@@ -164,24 +164,24 @@ class _Search:
         while places and not self._deadline.passed:
             place = places[middle := len(places) // 2]
             is_new = (choice := parent.choice | transfer.tie | {place.link}) not in self._tried
-            if (trial := self._trial(choice, parent)) and is_new:
+            if (trial := self._trial(choice)) and is_new:
                 yield trial
             prices = trial and trial.trouble.prices
             more = prices is not None and prices.at_bus(place.above) > prices.at_bus(place.below)
             places = places[middle + 1 :] if more else places[:middle]
 
-    def _trial(self, choice: Choice, parent: _Trial) -> _Trial | None:
+    def _trial(self, choice: Choice) -> _Trial | None:
         if choice not in self._tried:
             network = self._network_of(choice)
-            trouble = network and self._judged(network, parent.trouble.prices)
+            trouble = network and self._judged(network)
             self._tried[choice] = network and trouble and _Trial(choice, self._count(choice), network, trouble)
         return self._tried[choice]
 
-    def _judged(self, network: Network, near: Prices | None) -> Trouble:
+    def _judged(self, network: Network) -> Trouble:
         """Within the search's own time, although the caller has had the word in between."""
         whole, self._effort.deadline = self._effort.deadline, self._deadline
         try:
-            return self._judge(network, near)
+            return self._judge(network)
         finally:
             self._effort.deadline = whole
 
