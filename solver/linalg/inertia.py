@@ -15,8 +15,10 @@ def negative_eigenvalues(start: Indices, blocks: Reals) -> int:
     for node in range(len(start) - 1):
         for i in range(4):
             for j in range(4):
-                a[i, j] = 0.5 * (blocks[start[node], i, j] + blocks[start[node], j, i])
-        if not np.isfinite(a.sum()):
+                # Rounding in the column of a fixed variable would outweigh its tiny diagonal, and its row has none.
+                entry, mirror = blocks[start[node], i, j], blocks[start[node], j, i]
+                a[i, j] = entry if abs(entry) < abs(mirror) or (abs(entry) == abs(mirror) and i < j) else mirror
+        if not np.isfinite(blocks[start[node]].sum()):
             return -1
         size = 4
         while size:

@@ -139,6 +139,11 @@ def test_a_tap_that_runpp_ignores_is_held_beside_switching_unless_it_is_movable(
     assert moved["positions"] and moved["shed_mw"] < held.remedy["shed_mw"]
 
 
+def test_the_least_shedding_is_found_right_behind_a_held_voltage():
+    """There, rounding once passed for a wrong inertia, and the damping against it stopped the search at 1.7 MW."""
+    assert solver.check(three_feeders(first=(3, 3, 2)), remedy=True).remedy["shed_mw"] < 1.03
+
+
 def test_the_hint_names_the_tie_and_the_keys():
     def hints(net, remedy, line=2):
         warnings = solver.check(net, {"out_of_service": [f"line:{line}"]}, remedy=remedy).warnings
