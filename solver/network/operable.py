@@ -12,7 +12,7 @@ import numpy as np
 from solver.arrays import Flags, Indices, marked
 from solver.grid.elements import Labels, whole_of
 from solver.grid.grid import Grid
-from solver.grid.protection import NO_SWITCH, LinkKind
+from solver.network.bays import branches_without_breakers, switches_around_outages
 
 NO_BRANCH = -1
 _TWO_ENDED = ("branch:", "line:", "trafo:", "impedance:", "switch:")
@@ -29,8 +29,12 @@ class Operable:
 
     def permitted(self, closed: bool) -> Rows:
         """What may be put into that state, if it is not in it."""
-        barred = [rows for _, rows in self._bars(closed)]
+        barred = [rows for _, rows in self._all_bars[closed]]
         return Rows._make(~np.any(each, axis=0) for each in zip(*barred, strict=True))
+
+    @cached_property
+    def _all_bars(self) -> dict[bool, list[tuple[str, Rows]]]:
+        return {closed: list(self._bars(closed)) for closed in (False, True)}
 
     def refusal(self, element: str, closed: bool) -> str | None:
         """Why it may not, to follow "which"."""
@@ -39,7 +43,7 @@ class Operable:
         table, row = place
         if (self._switches.closed if table == "switches" else self.conducts)[row] == closed:
             return f"is {'closed' if closed else 'open'} already"
-        return next((why for why, rows in self._bars(closed) if getattr(rows, table)[row]), None)
+        return next((why for why, rows in self._all_bars[closed] if getattr(rows, table)[row]), None)
 
     def place_of(self, element: str) -> tuple[str, int] | None:
         """A switch with an impedance is in both tables, and counts as a switch."""
@@ -91,7 +95,9 @@ class Operable:
         yield "is nothing that an operator can switch", Rows(unreal, ~two_ended | self._branches.tie)
         none = np.zeros_like(unreal)
         yield "must be switched by its own switches", Rows(none, self._has_a_switch(unreal, closed) & ~listed.branches)
-        if closed:
+        if not closed:
+            yield "has no breakers of its own", Rows(none, marked(branches_without_breakers(grid), len(two_ended)))
+        else:
             yield "has data that are unusable", self._with_their_switches(self._named(grid.faults))
             yield "the scenario has taken out", self._named(grid.taken_out)
             yield "would close onto what the scenario has taken out", self._onto_an_outage()
@@ -114,23 +120,8 @@ class Operable:
         out, bus_is_out = self._with_their_switches(self._named(grid.taken_out)), ~grid.buses.in_service
         branches = out.branches | bus_is_out[self._branches.bus].any(axis=1)
         at_a_bus = bus_is_out[switches.bus] | ((switches.other_bus >= 0) & bus_is_out[switches.other_bus])
-        beside = marked(list(self._around_the_faults()), len(switches.bus))
+        beside = marked(switches_around_outages(grid), len(switches.bus))
         return self._with_their_switches(Rows(out.switches | at_a_bus | beside, branches))
-
-    def _around_the_faults(self) -> Iterator[int]:
-        """The switches that touch a node which no breaker parts from what is out, or which a fault has left dead."""
-        if (protection := self.grid.protection) is None:
-            return
-        layout, closed = protection.layout, self._switches.closed
-        nodes = [each.node for element in self.grid.taken_out for each in layout.terminals_of.get(element, ())]
-        seen = set(nodes)
-        for node in nodes:
-            for far, kind, switch in layout.links_at.get(node, ()):
-                if far not in seen and kind != LinkKind.BREAKER and (switch == NO_SWITCH or closed[switch]):
-                    seen.add(far)
-                    nodes.append(far)
-        for node in seen | protection.dead:
-            yield from (switch for _, _, switch in layout.links_at.get(node, ()) if switch != NO_SWITCH)
 
     def _named(self, ids: Iterable[str]) -> Rows:
         ids = list(ids)

@@ -1,6 +1,5 @@
 """Cures that switch: in place of redispatch, or where the topology as it is given has no regime."""
 
-from collections.abc import Iterator
 from itertools import islice
 
 from solver.actions.switch import switched
@@ -11,7 +10,7 @@ from solver.power_flow.violations import as_dispatched
 from solver.regime.effort import Effort
 from solver.remedy.cure import Cure, find_cure, unmoved_cure
 from solver.remedy.judges import LeastCuts, LeastRedispatch
-from solver.switching.search import Option, switching_options
+from solver.switching.search import Option, sufficient_options, switching_options
 from solver.switching.steps import Steps, harmless_switch
 from solver.verdict.decide import decide
 from solver.verdict.search import Depth
@@ -37,12 +36,8 @@ def with_less_redispatch(network: Network, plain: Cure | None, effort: Effort) -
 def with_no_cuts(network: Network, effort: Effort) -> Cure | None:
     """For a network with no regime. Only the scenario's own devices move."""
     with effort.share(SEARCH_SHARE):
-        options = switching_options(network, LeastCuts(effort, in_a_plan=False), effort)
-    return next(filter(None, (_carried_out(network, each, effort) for each in _sufficient(options))), None)
-
-
-def _sufficient(options: Iterator[Option]) -> Iterator[Option]:
-    return islice((each for each in options if each.trouble_mw == 0), MOST_OPTIONS)
+        options = sufficient_options(network, LeastCuts(effort, in_a_plan=False), effort)
+    return next(filter(None, (_carried_out(network, each, effort) for each in islice(options, MOST_OPTIONS))), None)
 
 
 def _carried_out(network: Network, option: Option, effort: Effort) -> Cure | None:

@@ -48,7 +48,11 @@ class Transfer(NamedTuple):
 
 
 def dead_buses(network: Network) -> Flags:
-    return (~network.energised | cut_off_nodes(network))[network.topology.node_of_bus]
+    """An island that is left out for having no demand is live all the same, if it has a source."""
+    grid, gens, island = network.grid, network.grid.generators, network.island[network.topology.node_of_bus]
+    sources = gens.bus[gens.in_service & gens.forms_grid & grid.buses.in_service[gens.bus]]
+    has_a_source = marked(island[sources], network.size)[network.island]
+    return np.where(network.energised, cut_off_nodes(network), ~has_a_source)[network.topology.node_of_bus]
 
 
 class Candidates:

@@ -6,7 +6,7 @@ by a power flow for each candidate, and then by the judge's least trouble for th
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, zip_longest
+from itertools import chain, takewhile, zip_longest
 from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -15,9 +15,11 @@ from solver.actions.switch import Toggle, switched
 from solver.errors import InputError
 from solver.evidence.flows import branch_flows
 from solver.model import build_network
+from solver.network.cut_off import cut_off_demand_mw
 from solver.network.loops import loop_count, most_loops
 from solver.network.network import Network
 from solver.network.permits import may_switch
+from solver.network.topology import components
 from solver.power_flow.violations import as_dispatched
 from solver.regime.effort import Effort
 from solver.switching.candidates import Candidates, Prices, Transfer, dead_buses
@@ -70,6 +72,13 @@ def switching_options(network: Network, judge: Judge, effort: Effort) -> Iterato
     return _Search(network, judge, effort).options() if may_switch(network.grid) else iter(())
 
 
+def sufficient_options(network: Network, judge: Judge, effort: Effort) -> Iterator[Option]:
+    """Only those that leave no trouble."""
+    if not may_switch(network.grid) or not (search := _Search(network, judge, effort)).reaches_all_load():
+        return iter(())
+    return takewhile(lambda each: each.trouble_mw == 0, search.options())
+
+
 class _Search:
     def __init__(self, network: Network, judge: Judge, effort: Effort) -> None:
         self._network, self._judge, self._deadline = network, judge, effort.deadline
@@ -80,6 +89,13 @@ class _Search:
         self._waiting: defaultdict[int, list[list[_Step]]] = defaultdict(list)  # by count, a list for each kind
         self._networks: dict[Choice, Network | None] = {}
         self._tried: dict[Choice, _Trial | None] = {}
+
+    def reaches_all_load(self) -> bool:
+        """With everything closed that may be."""
+        links, network = self._links, self._network
+        part = components(links.outside + 1, links.ends, links.closed | links.can_close)[0]
+        dark = [getattr(self._grid, table).bus[mw > 0] for table, mw in cut_off_demand_mw(network).items()]
+        return bool(np.isin(part[np.concatenate(dark)], part[:-1][~dead_buses(network)]).all())
 
     def options(self) -> Iterator[Option]:
         if not (self._links.can_open.any() or self._links.can_close.any()):

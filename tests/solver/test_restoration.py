@@ -39,7 +39,7 @@ def test_a_dark_part_is_split_before_either_tie_is_closed():
 
 
 def test_load_moves_off_the_helping_feeder_with_no_interruption():
-    plan = planned(three_feeders(first=(1, 1, 2), ties=((3, 4), (6, 9))), out(1))
+    plan = planned(three_feeders(first=(1, 1, 2.5), ties=((3, 4), (6, 9))), out(1))
     assert steps_of(plan)[0] == "close switch:11" and steps_of(plan)[2] == "close switch:10" and not plan["shed"]
 
 
@@ -167,7 +167,7 @@ def test_write_regime_writes_the_switching():
 
 @pytest.mark.parametrize("as_dispatched", [False, True])
 def test_a_study_calls_an_outage_curable_if_switching_cures_it(as_dispatched):
-    net = three_feeders(first=(3, 0.5, 3), third=(1, 1, 1, 1), ties=((3, 6), (1, 9)))
+    net = three_feeders(first=(3, 0.5, 3), third=(1, 1, 0.5, 0.5), ties=((3, 6), (1, 9)))
     records = solver.study(net, RADIAL, contingencies=["line:1", "line:3", "line:10"], as_dispatched=as_dispatched)
     spur, split, tie = records
     assert [each["verdict"] for each in records] == ["infeasible"] * 3

@@ -73,8 +73,8 @@ def write_regime(network: Any, regime: Json, remedy: Json) -> None:
 def _operate(network: Any, element: str, closed: bool) -> None:
     if element.startswith("switch:") and _own(element) in network.get_switches(attributes=[]).index:
         network.update_switches(id=_own(element), open=not closed)
-    else:
-        (network.connect if closed else network.disconnect)(_own(element))
+    elif not (network.connect if closed else network.disconnect)(_own(element)):
+        raise InputError(f"pypowsybl cannot {'connect' if closed else 'disconnect'} it by its breakers", element)
 
 
 def _refuse_split_buses(listed: Iterable[str], known: set[str]) -> None:

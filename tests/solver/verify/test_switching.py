@@ -19,7 +19,7 @@ from tests.support.meshes import stations, weak_shortcut
 ALL = {"switchable": "all"}
 NETS = {
     "split": lambda: three_feeders(first=(3, 0.5, 3)),
-    "transfer": lambda: three_feeders(first=(1, 1, 2), ties=((3, 4), (6, 9))),
+    "transfer": lambda: three_feeders(first=(1, 1, 2.5), ties=((3, 4), (6, 9))),
     "overload": lambda: three_feeders(first=(3, 3, 2), ties=((3, 6),)),
 }
 
@@ -160,5 +160,6 @@ def test_in_a_substation():
     assert "must be switched by its own switches" in refusal(network, {}, "open branch:WEAK")
     for fault in ("busbar:TOWN_BB1", "branch:STANDBY"):
         assert "would close onto" in refusal(network, {"trip": [fault]}, "close switch:TOWN_S5")
+    assert "has no breakers of its own" in refusal(stations(lambda kind: False, weak="DD"), {}, "open branch:WEAK")
     fictitious = stations(lambda kind: kind == "BREAKER", weak="DF")
     assert "nothing that an operator can switch" in refusal(fictitious, {}, "open switch:SOURCE_S3")
