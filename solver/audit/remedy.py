@@ -49,10 +49,23 @@ def remedy_holds(unchanged: Grid, network: Network, remedy: Any) -> str:
         orders = None if remedy.get("moves") is None else orders_of(remedy)
         steps_hold(applied(given, *(each for each in actions if each is not switch)), switch, orders)
     if remedy.get("scenario") is not None:
-        scenario_holds(build_network(apply_scenario(unchanged, remedy["scenario"])), network)
+        shed = next(each for each in actions if isinstance(each, Shed))
+        scenario_holds(build_network(_with_scenario(unchanged, remedy["scenario"], shed)), network)
     elif "scenario" in remedy and all(each.write({"set": {}}, network.grid) for each in actions):
         raise RejectedError("The plan has no scenario, although one can say all that it does.")
     return "The remedy gives a regime within limits."
+
+
+def _with_scenario(unchanged: Grid, scenario: Any, shed: Shed) -> Grid:
+    """A trip strands a load that draws power, and takes one out that does not. So what is shed whole goes after it."""
+    grid = apply_scenario(unchanged, scenario)
+    if grid.protection is None or not grid.taken_out:
+        return grid
+    changes = scenario.get("set", {})
+    gone = [each["id"] for each in shed.items if changes.get(each["id"], {}).get("p_mw") == 0]
+    drawing = {each: {**changes[each], "p_mw": 1.0} for each in gone}
+    tripped = apply_scenario(unchanged, {**scenario, "set": {**changes, **drawing}})
+    return apply_scenario(tripped, {"set": {each: {"p_mw": 0.0} for each in gone}})
 
 
 def _bound_holds(network: Network, remedy: Json) -> None:

@@ -19,6 +19,7 @@ from solver.switching.links import Choice, Links
 
 BINDING = 0.995  # of a rating
 NOTICEABLE = 0.01  # of the highest price, and of the best gain of its kind
+LEVEL = 0.25  # of the highest price: losses alone spread prices this far
 LONGEST_TIE = 3  # links, through parts that are dead and have no load
 
 
@@ -28,6 +29,12 @@ class Prices(NamedTuple):
     network: Network
     point: Regime
     by_node: Complexes
+
+    @property
+    def are_level(self) -> bool:
+        """Then power is short everywhere, and no other path brings more of it."""
+        active = self.by_node.real[self.network.energised]
+        return bool(active.min() > (1 - LEVEL) * active.max() or active.max() < (1 - LEVEL) * active.min())
 
     def at_bus(self, bus: int) -> float:
         """How much is amiss there, be it a shortage or a surplus."""
@@ -59,7 +66,7 @@ class Candidates:
     """Each list has the most promising first."""
 
     def __init__(self, links: Links, choice: Choice, network: Network, prices: Prices | None) -> None:
-        self._links, self._choice, self._prices = links, choice, prices
+        self._links, self._prices = links, None if prices is None or prices.are_level else prices
         self._closed, self._free = links.closed_with(choice), ~marked(list(choice), len(links.closed))
         self._forest = Forest(links, self._closed)
         part, grid, demand = self._forest.part, network.grid, cut_off_demand_mw(network)
