@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import groupby
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, cast
 
 from solver.actions.action import Action
 from solver.arrays import Json
@@ -114,7 +114,8 @@ def _operation(operable: Operable, toggle: Toggle) -> Operation:
     grid, place = operable.grid, operable.place_of(toggle.id)
     assert place
     (table, row), buses = place, grid.buses.labels
-    operation: Operation = {**getattr(grid, table).labels.record(row), "closed": toggle.closed}
+    labels = grid.branches.labels if table == "branches" else grid.switches.labels
+    operation = cast(Operation, {**labels.record(row), "closed": toggle.closed})
     branch = row if table == "branches" else operable.branch_of[row]
     ends = [grid.switches.bus[row], grid.switches.other_bus[row]] if branch == NO_BRANCH else grid.branches.bus[branch]
     operation["ends"] = [buses.names[bus] or buses.ids[bus] for bus in ends if bus >= 0]

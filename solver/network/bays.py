@@ -21,7 +21,9 @@ def branches_without_breakers(grid: Grid) -> list[int]:
     if grid.protection is None:
         return []
     layout = grid.protection.layout
-    return [row for _, table, row, _, node in layout.terminals if table == "branches" and not _is_a_bay(grid, layout, node)]
+    return [
+        row for _, table, row, _, node in layout.terminals if table == "branches" and not _is_a_bay(grid, layout, node)
+    ]
 
 
 def _is_a_bay(grid: Grid, layout: Layout, start: int) -> bool:

@@ -6,7 +6,7 @@ them.
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import islice, product
+from itertools import product, takewhile
 from typing import Any
 
 import numpy as np
@@ -45,7 +45,6 @@ from solver.verify import shed_while_energised_mw
 WITH_ROOM, DEVICES, ENOUGH_RESERVE, HELPFUL_RESERVE, STOPS, CUTS = 0.6, 0.3, 0.4, 0.5, 0.5, 0.7
 BEFORE_ORDERS, ROUNDING = 0.9, 0.3
 WITH_SWITCHING, SWITCHING_SEARCH, AN_OPTION = 0.7, 0.6, 0.7
-MOST_OPTIONS = 8  # of switching, that are worked out until one can be carried out
 LARGER_CUTS = (1.03, 1.1, 1.3)
 ROUNDER_CUTS = 0.01  # of their total, which rounding may add
 
@@ -66,14 +65,26 @@ def find_remedy(network: Network, certificate: Certificate | None, effort: Effor
 def _plan_that_switches(network: Network, effort: Effort) -> Remedy | None:
     with effort.share(SWITCHING_SEARCH):
         options = switching_options(network, LeastCuts(effort, in_a_plan=True), effort)
-    for option in islice(options, MOST_OPTIONS):
+    found = list[Remedy]()
+    for option in takewhile(lambda _: not effort.deadline.passed, options):
         with effort.share(AN_OPTION):
-            plan = _plan_with(option, network.grid, effort)
+            plan = _in_order(_plan_with(option, network.grid, effort), network.grid)
+        found += filter(None, [plan])
+        # An option may promise to need no cuts, and need some once its devices are at real positions.
         if plan and (option.trouble_mw > 0 or not any(_cut_mw(plan))):
-            others = [each for each in plan.actions if not isinstance(each, Switch)]
-            if switch := harmless_switch(applied(network.grid, *others), option.toggles, plan.orders):
-                return replace(plan, actions=tuple(each if each in others else switch for each in plan.actions))
-    return None
+            break
+    return min(found, key=_burden, default=None)
+
+
+def _in_order(plan: Remedy | None, given: Grid) -> Remedy | None:
+    """None if its switching has no harmless order."""
+    if plan is None:
+        return None
+    unordered = plan.step(Switch)
+    others = applied(given, *(each for each in plan.actions if each is not unordered))
+    if (switch := harmless_switch(others, unordered.toggles, plan.orders)) is None:
+        return None
+    return replace(plan, actions=tuple(switch if each is unordered else each for each in plan.actions))
 
 
 def _plan_with(option: Option, given: Grid, effort: Effort) -> Remedy | None:

@@ -71,7 +71,8 @@ class Candidates:
         self._forest = Forest(links, self._closed)
         part, grid, demand = self._forest.part, network.grid, cut_off_demand_mw(network)
         self._is_live = marked(part[:-1][~dead_buses(network)], len(part))
-        self._dark_mw = sum(np.bincount(part[getattr(grid, key).bus], mw, len(part)) for key, mw in demand.items())
+        by_table = [np.bincount(part[getattr(grid, key).bus], mw, len(part)) for key, mw in demand.items()]
+        self._dark_mw: Reals = np.sum(by_table, axis=0)
 
     @cached_property
     def ties(self) -> list[Tie]:

@@ -57,7 +57,7 @@ class Option(NamedTuple):
 
 class _Trial(NamedTuple):
     choice: Choice
-    count: int  # of operations
+    operations: int
     network: Network
     trouble: Trouble
 
@@ -135,7 +135,7 @@ class _Search:
             by_count = defaultdict[int, list[_Step]](list)
             for change in changes:
                 more = self._count(change.tie) + 1 if isinstance(change, Transfer) else self._count(change)
-                by_count[parent.count + more].append(_Step(parent, change))
+                by_count[parent.operations + more].append(_Step(parent, change))
             for count, steps in by_count.items():
                 if count <= self._grid.freedom.max_switchings:
                     self._waiting[count].append(steps)
@@ -188,9 +188,9 @@ class _Search:
 
     def _trial(self, choice: Choice) -> _Trial | None:
         if choice not in self._tried:
-            network = self._network_of(choice)
-            trouble = network and self._judged(network)
-            self._tried[choice] = network and trouble and _Trial(choice, self._count(choice), network, trouble)
+            self._tried[choice] = None
+            if network := self._network_of(choice):
+                self._tried[choice] = _Trial(choice, self._count(choice), network, self._judged(network))
         return self._tried[choice]
 
     def _judged(self, network: Network) -> Trouble:
@@ -217,7 +217,10 @@ class _Search:
     def _beats(self, trial: _Trial, other: _Trial) -> bool:
         """With more operations it must be better by enough."""
         live_mw = trial.trouble.mw - trial.trouble.dark_mw
-        return trial.trouble.mw + self._judge.least_gain * (trial.count - other.count) * live_mw < other.trouble.mw
+        return (
+            trial.trouble.mw + self._judge.least_gain * (trial.operations - other.operations) * live_mw
+            < other.trouble.mw
+        )
 
     def _best(self, trials: list[_Trial]) -> _Trial:
         """They come with the fewest operations first."""

@@ -14,6 +14,7 @@ from playwright.sync_api import expect, sync_playwright
 from app.demo.day import scenario_at
 from benchmarks import pglib
 from tests.app.valley_lists import CON, SUB
+from tests.support.feeders import three_feeders
 from tests.support.servers import STORM, VALLEY, Server
 from tests.support.unproved import UNPROVED
 
@@ -157,6 +158,30 @@ def test_a_what_if_shows_no_verdict_while_it_runs_or_once_it_has_failed(keyed, o
     expect(page.locator("#verdict")).to_have_text("no answer")
     expect(page.locator("#summary")).to_contain_text("branch:99")
     assert green_parts(page, "#banner") == []
+
+
+def test_a_what_if_can_allow_switching_and_the_map_draws_it(keyed, open_page):
+    net = three_feeders(first=(3, 0.5, 3))
+    net.switch.loc[10, "name"] = MARKUP
+    keyed.store("feeders", pp.to_json(net).encode())
+    page = open_page("feeders")
+    expect(page.locator("#verdict")).to_have_text("feasible")
+    page.fill("#outage", "line:1")
+    page.click("#what-if button")
+    expect(page.locator("#remedy")).to_contain_text("Shed 6.5 MW")
+    page.select_option("#switching", "radial")
+    page.click("#what-if button")
+    expect(page.locator("#remedy")).to_have_text("3 switching operations")
+    expect(page.locator("#actions tbody td:first-child")).to_have_text(["Open", "Close", "Close"])
+    expect(page.locator("#labels span.switch")).to_have_count(3)
+    expect(page.locator("#labels span.switch[data-id='line:10']")).to_contain_text(f"2. close switch:10 {MARKUP}")
+    page.hover("#actions tbody tr:last-child")
+    expect(page.locator("#labels span.lit")).to_have_attribute("data-id", "line:11")
+    assert green_parts(page, "#banner") == []
+    page.click("#run-study")
+    expect(page.locator("#counts")).to_contain_text("cured by switching")
+    expect(page.locator("#outages")).to_contain_text("→ close switch:10")
+    page.screenshot(path="/tmp/sw/shot.png")
 
 
 def test_flows_that_are_not_the_present_ones_say_so(keyed, open_page):

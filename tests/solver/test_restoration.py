@@ -10,6 +10,8 @@ import solver
 from tests.support import nets
 from tests.support.feeders import RADIAL, carried_out, feeders, loops, out, state, steps_of, three_feeders
 
+GRID = solver.read_grid(three_feeders())
+
 
 def planned(net, scenario):
     result = solver.check(grid := solver.read_grid(net), scenario, remedy="plan")
@@ -23,7 +25,9 @@ def planned(net, scenario):
 
 def test_one_closing_restores_all_and_is_named_as_the_operator_names_it():
     plan = planned(three_feeders(), out(2))
-    assert plan["switch"] == [{"id": "switch:10", "name": "S10", "closed": True, "ends": ["bus:3", "bus:6"], "branch": "line:10"}]
+    assert plan["switch"] == [
+        {"id": "switch:10", "name": "S10", "closed": True, "ends": ["bus:3", "bus:6"], "branch": "line:10"}
+    ]
     assert plan["summary"] == "Close switch:10 (S10) on line:10." and not plan["shed"]
 
 
@@ -41,6 +45,14 @@ def test_a_dark_part_is_split_before_either_tie_is_closed():
 def test_load_moves_off_the_helping_feeder_with_no_interruption():
     plan = planned(three_feeders(first=(1, 1, 2.5), ties=((3, 4), (6, 9))), out(1))
     assert steps_of(plan)[0] == "close switch:11" and steps_of(plan)[2] == "close switch:10" and not plan["shed"]
+
+
+def test_load_is_not_moved_by_way_of_a_loop_that_would_be_overloaded():
+    net = three_feeders(first=(1, 1, 2.5), ties=((3, 4), (6, 9)))
+    net.line.loc[7, "in_service"] = False
+    pp.create_ext_grid(net, 7, vm_pu=1.02, va_degree=30.0)  # the third feeder is of another vector group
+    plan = planned(net, out(1, locked=["line:7"]))
+    assert steps_of(plan) == ["close switch:10"] and 0.4 < plan["shed_mw"] < 0.7
 
 
 def test_only_what_is_left_is_shed_and_before_the_tie_is_closed():
@@ -76,8 +88,12 @@ def test_what_may_not_be_switched_is_shed(keys, steps):
 
 @pytest.mark.parametrize(
     "outage",
-    [{"out_of_service": ["switch:2"]}, {"trip": ["line:2"]}, {"set": {"switch:2": {"closed": False}}}]
-    + [{"standing": {"out_of_service": ["line:2"]}}],
+    [
+        {"out_of_service": ["switch:2"]},
+        {"trip": ["line:2"]},
+        {"set": {"switch:2": {"closed": False}}},
+        {"standing": {"out_of_service": ["line:2"]}},
+    ],
 )
 def test_what_has_failed_is_never_closed(outage):
     plan = solver.check(three_feeders(ties=((6, 9),)), outage | RADIAL, remedy="plan").remedy
@@ -222,6 +238,3 @@ def test_the_keys_stand_and_an_id_that_is_gone_is_passed_over():
     assert steps_of(result.remedy) == ["close switch:10"] and "switch:98 and switch:99" in " ".join(result.warnings)
     assert solver.verify(GRID, result, scenario).valid
     assert solver.check(GRID, scenario | {"switchable": "none"}, remedy="plan").remedy["switch"] == []
-
-
-GRID = solver.read_grid(three_feeders())

@@ -13,7 +13,7 @@ def weak_shortcut(second_source=False, spare=False):
 
 
 def stations(retains=lambda kind: kind == "BREAKER", weak="DB", standby="Db"):
-    """The same in node-breaker form, with a generator at the load. A town hangs on one line, with another on standby."""
+    """The same in node-breaker form, with a generator at the load. A town has one line, and another on standby."""
     network = empty_network()
     source, middle, sink, town = (Station(network, name, retains) for name in ("SOURCE", "MIDDLE", "SINK", "TOWN"))
     bars = {each: each.busbar() for each in (source, middle, sink, town)}
