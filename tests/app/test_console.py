@@ -181,7 +181,6 @@ def test_a_what_if_can_allow_switching_and_the_map_draws_it(keyed, open_page):
     page.click("#run-study")
     expect(page.locator("#counts")).to_contain_text("cured by switching")
     expect(page.locator("#outages")).to_contain_text("→ close switch:10")
-    page.screenshot(path="/tmp/sw/shot.png")
 
 
 def test_flows_that_are_not_the_present_ones_say_so(keyed, open_page):
