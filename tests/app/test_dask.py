@@ -1,13 +1,17 @@
 """A real Dask scheduler with two worker processes."""
 
+import json
 import os
 import signal
 
 import pytest
 from distributed import Client, LocalCluster
 
+from app.secure import sharing
 from benchmarks import pglib
-from tests.support.secure_runs import LARGE
+from solver.security import sweeps
+from tests.app.test_cli import run
+from tests.support.secure_runs import CORRIDOR
 from tests.support.servers import Server, eventually
 
 
@@ -40,12 +44,19 @@ def test_dask_gives_the_local_verdicts_even_when_a_worker_is_killed(cluster, ser
 
 
 @pytest.mark.slow
-def test_dask_takes_pieces_of_a_secure_dispatch_s_sweeps(cluster, tmp_path, name):
-    before = cluster.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks)
-    with Server(tmp_path, dask_scheduler=cluster.scheduler.address) as remote:
-        grid = remote.ready().store(name, LARGE)
-        answer = remote.post(f"{grid}/secure?time_limit_s=15", json={}).json()
-        verified = remote.post(f"{grid}/verify", json={"request": {}, "result": answer}).json()
-    assert "Of the remedy: The dispatch is a regime" in verified["detail"]
-    assert cluster.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks) > before + 2
-    assert "a piece of a sweep was lost" not in remote.log.read_text()
+def test_dask_takes_pieces_of_a_secure_dispatch_s_sweeps(cluster, tmp_path, monkeypatch):
+    (grid := tmp_path / "grid.m").write_bytes(CORRIDOR)
+    alone, delivered, collect = json.loads(run("secure", grid, "--json").stdout), [], sharing.Sharing.collect
+
+    async def noting(pieces):
+        delivered.extend(found := await collect(pieces))
+        return found
+
+    monkeypatch.setenv("GRIDPROOF_DASK_SCHEDULER", cluster.scheduler.address)
+    monkeypatch.setattr(sweeps, "WORTH_SPREADING", 1)
+    monkeypatch.setattr(sharing.Sharing, "collect", noting)
+    for patience in ("LEAST_PATIENCE_S", "ANSWER_S"):
+        monkeypatch.setattr(sharing, patience, 600)
+    shared = json.loads(run("secure", grid, "--json", "--time-limit", 600).stdout)
+    assert delivered
+    assert (shared["verdict"], shared["remedy"]["exposed"]) == (alone["verdict"], alone["remedy"]["exposed"])

@@ -6,9 +6,10 @@ import signal
 import pytest
 
 from app.workers.secure import CANCELLED
+from solver.security import sweeps
 from solver.security.search import SecureSearch
 from tests.app.test_cli import run
-from tests.support.secure_runs import CORRIDOR, LARGE
+from tests.support.secure_runs import CORRIDOR
 
 LINES = ["--outage", "branch:1", "--outage", "branch:2"]
 
@@ -62,10 +63,6 @@ def test_an_interrupt_gives_the_best_so_far(grid, monkeypatch):
     assert run("secure", grid, *LINES).exit_code == 0
 
 
-@pytest.mark.slow
-def test_other_processes_may_take_a_part_of_its_sweeps(tmp_path):
-    (grid := tmp_path / "large.m").write_bytes(LARGE)
-    (answer := tmp_path / "answer.json").write_text(
-        run("secure", grid, "--workers", 2, "--time-limit", 15, "--json").stdout
-    )
-    assert "The dispatch is a regime" in run("verify", grid, answer).output
+def test_it_does_not_wait_for_other_processes_to_start(grid, monkeypatch):
+    monkeypatch.setattr(sweeps, "WORTH_SPREADING", 1)
+    assert run("secure", grid, *LINES, "--workers", 2).exit_code == 0
