@@ -15,6 +15,11 @@ CONFIGURATION = """
 "path.state" = 1
 "query.time_limit_s" = 1
 "query.stream" = false
+
+# These bodies repeat a scenario, whose every field the coverage phase tries on other routes. They are still fuzzed.
+[[operations]]
+include-path-regex = "/(verify|margin|diagram|forecast)$"
+phases.coverage.enabled = false
 """
 
 
