@@ -71,7 +71,8 @@ class SecureSearch:
             start, outcomes = self._levers.loose(trial.regime), self._screened(trial)
             if self.best and not self.best.exposed:
                 return
-        inherited = [case.position for case in self._cases if case.name in set(memory.exposed)] if memory.levers else []
+        exposed = set(memory.exposed)
+        inherited = [case.position for case in self._cases if case.name in exposed]
         if memory.levers and (near := self._trials.at(self._remembered(start, memory), is_a_guess=True)):
             self._working.give_up(inherited)
             self._stiffness, self._last_sweep = memory.stiffness, -SWEEP_EVERY
@@ -116,11 +117,7 @@ class SecureSearch:
         """Until a dispatch secures all that are not given up, and no step promises one that moves less."""
         secure_ones, misfires, near = 0, 0, self._levers.values(start)
         for count in range(MOST_ROUNDS):
-            is_secure = (
-                bool(trial and trial.regime)
-                and len(outcomes) == len(self._cases)
-                and not self._working.failing(outcomes)
-            )
+            is_secure = self._is_secure(trial, outcomes)
             if (secure_ones := secure_ones + is_secure) > POLISHING:
                 return
             if (misfires := 0 if trial and trial.regime else misfires + 1) > MISFIRES:
@@ -148,6 +145,11 @@ class SecureSearch:
             trial = self._trials.at(start)
             outcomes = {} if trial is None else self._screened(trial)
             self._report(self.progress())
+
+    def _is_secure(self, trial: Trial | None, outcomes: dict[int, Outcome]) -> bool:
+        """Apart from the outages that are given up."""
+        is_whole = trial is not None and trial.regime is not None and len(outcomes) == len(self._cases)
+        return is_whole and not self._working.failing(outcomes)
 
     def _in_short(self, outcomes: dict[int, Outcome], moved: float) -> str:
         working, mw = self._working, moved * self._levers.network.grid.base_mva
@@ -181,19 +183,15 @@ class SecureSearch:
         is_due = working.manner.is_careful or self._rounds >= self._last_sweep + SWEEP_EVERY
         is_due = is_due or deadline.left < LAST_SWEEP * self._sweep_seconds
         started = deadline.elapsed
-        outcomes = {
-            each.position: each for each in self._sweep(trial.screen, self._cases if is_due else working.watched())
-        }
+        first = self._cases if is_due else working.watched()
+        outcomes = {each.position: each for each in self._sweep(trial.screen, first)}
         if not is_due and trial.regime and not working.failing(outcomes):
             rest = [case for case in self._cases if case.position not in outcomes]
             outcomes |= {each.position: each for each in self._sweep(trial.screen, rest)}
         if len(outcomes) == len(self._cases):
             found = Found(trial, outcomes, working.binding())
-            self._sweep_seconds, self._last_sweep, self._passing = (
-                deadline.elapsed - started,
-                self._rounds,
-                found.exposed,
-            )
+            self._sweep_seconds, self._last_sweep = deadline.elapsed - started, self._rounds
+            self._passing = found.exposed
             if trial.regime is not None and (self.best is None or found.rank < self.best.rank):
                 self.best = found
         return outcomes
@@ -224,10 +222,7 @@ class SecureSearch:
         network = self._working.margins.narrowed(self._levers.network)
         if self._pinned is None or not len(self._pinned):
             return network
-        lower, upper, rows = (
-            network.controls.lower.copy(),
-            network.controls.upper.copy(),
-            self._levers.rows[self._levers.places],
-        )
+        lower, upper = network.controls.lower.copy(), network.controls.upper.copy()
+        rows = self._levers.rows[self._levers.places]
         lower[rows] = upper[rows] = self._pinned
         return dataclasses.replace(network, controls=network.controls._replace(lower=lower, upper=upper))
