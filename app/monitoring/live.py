@@ -107,13 +107,15 @@ class LiveStates:
                 raise InputError(f"{', '.join(named)} changed or vanished")
             question = Question(remedy=True, detail="summary", stored=True, as_dispatched=posted.as_dispatched)
             snapshot = await self._database.read(snapshots.under_state, name, state_id)
+            if not posted.is_snapshot and (await self._database.read(grids.current, name)).revision.snapshot_at:
+                snapshot = None  # a state applies to the latest snapshot, which may have come after it
             await self._admit(queue, posted, question, time.monotonic(), snapshot)
         except (InputError, CrashError) as error:
             why = f"The latest state does not fit {news}: {error}"
             await self._apply(name, functools.partial(rules.on_rejection, at_once=True), why)
 
     @contextlib.asynccontextmanager
-    async def noting_failures(self, name: str, at_once: bool = False) -> AsyncIterator[None]:
+    async def noting_failures(self, name: str, at_once: bool = False, at: int | None = None) -> AsyncIterator[None]:
         """A state that is refused or not stored must not leave its grid looking well."""
         try:
             try:
@@ -121,7 +123,7 @@ class LiveStates:
             except (InputError, ConflictError, CrashError) as error:
                 self._metrics.rejected_states.inc()
                 with contextlib.suppress(NotFoundError):
-                    await self._apply(name, functools.partial(rules.on_rejection, at_once=at_once), str(error))
+                    await self._apply(name, functools.partial(rules.on_rejection, at_once=at_once, at=at), str(error))
                 raise
         except STORAGE_ERRORS:
             self._health.failed(name)

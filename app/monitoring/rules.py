@@ -45,6 +45,7 @@ class Status:
     stale_at: int | None = None  # when the feed will count as stale, unless a state comes
     rejected: int = 0  # states in a row
     rejection: str | None = None
+    refused_at: int | None = None  # the time that the latest refused snapshot stated; an older one does not mend that
     risks: dict[str, Risk] = field(default_factory=dict)
     assess_at: int | None = None  # when its risks are due; moved on while a replica is at it
     told: dict[str, Told] = field(default_factory=dict)  # of each trouble that lasts
@@ -109,8 +110,9 @@ def on_state(
         return Change(status)
     newest_at = status.newest_at if at > clock.now + CLOCK_AHEAD else at
     status = replace(status, state_id=state_id, state_at=at, newest_at=newest_at)
-    if fresh:
-        status = replace(status, stale_reason=None, rejected=0, rejection=None, fed_snapshots=is_snapshot)
+    if fresh and (status.refused_at is None or at >= status.refused_at):
+        status = replace(status, stale_reason=None, rejected=0, rejection=None, refused_at=None)
+        status = replace(status, fed_snapshots=is_snapshot)
         status = replace(status, stale_at=_stale_at(status, clock))
     return Change(status) if result is None else on_result(status, clock, state_id, at, result)
 
@@ -288,8 +290,12 @@ def on_calm(status: Status, clock: Clock, result: Result) -> Change:
     return _on_regime(status, clock, status.state_id, result)
 
 
-def on_rejection(status: Status, clock: Clock, why: str, at_once: bool = False) -> Change:
+def on_rejection(status: Status, clock: Clock, why: str, at_once: bool = False, at: int | None = None) -> Change:
     status = replace(status, rejected=status.rejected + 1, rejection=why[:LONGEST_REJECTION])
+    if at is not None:  # a time ahead of ours must not shut out the snapshots until then
+        status = replace(
+            status, refused_at=min(at if status.refused_at is None else max(at, status.refused_at), clock.now)
+        )
     if status.stale_reason == "rejected" or not (at_once or status.rejected >= REJECTIONS_IN_A_ROW):
         return Change(status)
     summary = f"The feed's states are refused, so there is no present verdict. {status.rejection}"

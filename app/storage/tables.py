@@ -59,6 +59,7 @@ grids = sa.Table(
     _column("cure_state_id", sa.BigInteger, nullable=True),
     _column("cure_mw", sa.Float, nullable=True),
     _column("told", JsonText, server_default="{}"),
+    sa.Column("refused_at", sa.BigInteger),
     _column("fed_snapshots", sa.Boolean, server_default=sa.false()),
 )
 revisions = sa.Table(

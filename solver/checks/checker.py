@@ -10,6 +10,7 @@ from solver.actions.redispatch import moves_of
 from solver.checks.result import Progress, Result, explained, result_of
 from solver.deadline import Urgency
 from solver.errors import InputError, quoted
+from solver.explain.summary import without_a_reference
 from solver.formats.read import read_grid
 from solver.interior.options import Algorithm
 from solver.model import build_network
@@ -142,7 +143,7 @@ class Checker:
             fix = find_remedy(network, verdict.decision.certificate, effort, plan)
         flow, known = verdict.dispatched, verdict.decision.certificate
         if fix and not fix.changes_nothing:
-            warnings = [NO_CURE] if plan and fix.orders is None else []
+            warnings = [NO_CURE, *without_a_reference(fix.network)] if plan and fix.orders is None else []
             warnings += switching_hint(network, fix.step(Shed), plan)
             if fix.bound and fix.only_sheds and fix.bound[1] is not known and not (known and fix.bound[1].lemma_count):
                 # The bound is the stronger proof: it sees every pocket, so it tells where the remedy acts.

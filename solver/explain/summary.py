@@ -9,6 +9,7 @@ from solver.evidence.regime import Regime
 from solver.grid.grid import flexible_loads
 from solver.limits import limit_phrase
 from solver.network.demand import split_demand
+from solver.network.dispatch import dispatch_of
 from solver.network.movable import devices_in_use
 from solver.network.naming import node_id
 from solver.network.network import Network
@@ -122,3 +123,14 @@ def left_out(network: Network) -> list[str]:
     )
     named = ((why, [labels.ids[row] for row in np.flatnonzero(rows)]) for labels, rows, why in groups)
     return [f"{why}: {some_of(ids)}." for why, ids in named if ids]
+
+
+def without_a_reference(network: Network) -> list[str]:
+    loads = network.grid.loads
+    rows = np.flatnonzero(network.served_loads & (loads.p_mw > 0) & ~dispatch_of(network).supplied[network.load_nodes])
+    if not len(rows):
+        return []
+    names, mw = some_of([loads.labels.ids[row] for row in rows]), loads.p_mw[rows].sum()
+    return [
+        f"No reference reaches {mw:.4g} MW that the plan serves. It is lost unless its island can run alone: {names}."
+    ]

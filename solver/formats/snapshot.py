@@ -17,6 +17,7 @@ from solver.formats.ucte.blocks import is_ucte
 
 TAIL = 4096  # bytes, in which a file must show that it has ended
 _ROOT = re.compile(rb"<([\w:.-]++)")
+_MATPOWER_FIELDS = re.compile(rb"\.(dcline|if\.map|if\.lims)\s*=")
 _UCTE_REGULATION = re.compile(rb"(?m)^[ \t]*+##R")
 
 
@@ -76,9 +77,17 @@ class Export:
         return Export([*own, *((f"stored/{name}", content) for name, content in lacking)])
 
     def require_as_whole_as(self, stored: "Export") -> None:
-        """UCTE has no mark at its end. A cut between two branches shows only in that the last block is missing."""
+        """UCTE and MATPOWER have no mark at their end. A cut may show only in that a last part is missing."""
+        if (own := self._last_fields()) is not None and (lost := (stored._last_fields() or set()) - own):
+            raise InputError(f"the file is cut short: the stored grid has `{min(lost)}`, and this file has none")
         if self._has_regulation() is False and stored._has_regulation():
             raise InputError("the file is cut short: the stored grid has a block ##R, and this file has none")
+
+    def _last_fields(self) -> set[str] | None:
+        """Of a MATPOWER text: those after the branches that hold equipment or limits."""
+        if len(self.files) != 1 or b"baseMVA" not in (content := self.files[0][1]) or b"\0" in content[:HEAD]:
+            return None
+        return {each.decode() for each in _MATPOWER_FIELDS.findall(content)}
 
     def _has_regulation(self) -> bool | None:
         found = [content for _, content in self.files if is_ucte(text.head_of(content, HEAD))]

@@ -1,15 +1,17 @@
 """A scenario's `interfaces`, which join those that the grid has already."""
 
 import dataclasses
+import re
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from solver.errors import InputError, quoted
-from solver.grid.edit import locate, number
+from solver.grid.edit import locate, number, own_id
 from solver.grid.elements import SIDES
 from solver.grid.grid import Grid
 from solver.grid.interfaces import PREFIX, Interface, Interfaces
+from solver.scenario.provisos import with_provisos
 
 LIMITS = {"min_p_mw": -np.inf, "max_p_mw": np.inf}  # and what `null` makes of each
 MOST_INTERFACES = 1000
@@ -26,9 +28,11 @@ def with_interfaces(grid: Grid, given: object) -> Grid:
         if not isinstance(key, str) or not 0 < len(name := key.removeprefix(PREFIX)) <= LONGEST_NAME:
             raise InputError(f"a name has 1 to {LONGEST_NAME} characters, unlike {quoted(key)}", field="interfaces")
         if stated is None:
-            known.pop(name, None)
+            if known.pop(name, None) is not None:
+                grid = with_provisos(grid, PREFIX + name, [f"The scenario takes {PREFIX}{name} away, with its limits."])
         else:
             known[name] = _interface(grid, PREFIX + name, stated, known.get(name))
+            grid = with_provisos(grid, PREFIX + name, [])
     if len(known) > MOST_INTERFACES:
         raise InputError(f"a grid may have {MOST_INTERFACES:,}, not {len(known):,}", field="interfaces")
     return dataclasses.replace(grid, interfaces=Interfaces.of(known))
@@ -76,7 +80,7 @@ def _members(grid: Grid, element: str, listed: Sequence[object]) -> Iterator[tup
         if type(each) is dict and len(each) == 2:
             name, side = each.get("id"), each.get("end")  # type: ignore[assignment]
         rows = rows_of.get(name) if type(name) is str and type(side) is str and side in sides else None
-        if rows and len(rows) == 1 and not (has_ties and grid.branches.tie[rows[0]]):
+        if rows and len(rows) == 1 and "/" not in str(name) and not (has_ties and grid.branches.tie[rows[0]]):
             yield 2 * rows[0] + sides[side], 1.0
         else:
             yield _member(grid, element, each)
@@ -100,10 +104,19 @@ def _member(grid: Grid, element: str, given: object) -> tuple[int, float]:
     if rows is None:
         raise InputError(f"{member['id'][:60]} is no AC branch", element, "branches")
     if len(rows) > 1:
-        if not member["id"].startswith("tie_line:"):
-            parts = ", ".join(grid.branches.labels.ids[row] for row in rows)
+        whole, labels = own_id(grid, member["id"], "interfaces"), grid.branches.labels
+        if not whole.startswith("tie_line:"):
+            parts = ", ".join(labels.ids[row] for row in rows)
             raise InputError(f"{member['id'][:60]} has several parts; name one of {parts}", element, "branches")
-        # Each half runs from its own bus to the border, so the line's ends are the halves' outer ends.
-        row = rows[SIDES.index(side)]
-        return 2 * row + int(grid.buses.internal[grid.branches.bus[row, 0]]), weight
-    return 2 * rows[0] + SIDES.index(side), weight
+        # Each half runs from its own bus to the border, so the line's ends are where the halves begin.
+        return 2 * labels.rows[f"{whole}/{SIDES.index(side) + 1}"][0], weight
+    return 2 * rows[0] + (SIDES.index(side) if "end" in member else _usual_side(grid, member["id"], rows[0])), weight
+
+
+def _usual_side(grid: Grid, element: str, row: int) -> int:
+    """`from`; but the terminal of a winding, and the bus that is written first in `branch@8-7`."""
+    near, far = grid.branches.bus[row]
+    if written := re.fullmatch(r"\w+@(\d+)-\d+(-\d+)?", element):
+        is_a_name = element in grid.branches.labels.named
+        return int(not is_a_name and grid.buses.labels.ids[far] == f"bus:{written[1]}")
+    return int(grid.buses.internal[near] and not grid.buses.internal[far])

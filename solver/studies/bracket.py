@@ -1,6 +1,5 @@
 """The search for one interface's greatest flow, from below by regimes and from above by certificates."""
 
-
 import numpy as np
 
 from solver import records

@@ -319,6 +319,17 @@ class TestFeed:
             (notice("feed.stale", "infeasible", self.REFUSED, reason="rejected"),),
         )
 
+    @pytest.mark.parametrize(("before", "at", "kept"), [(None, -5, -5), (-3, -5, -3), (-7, -5, -5), (None, 9, 0)])
+    def test_a_refused_snapshot_leaves_its_time(self, before, at, kept):
+        status = replace(WELL, refused_at=before and NOW + before)
+        assert rules.on_rejection(status, CLOCK, "Bad.", True, NOW + at).status.refused_at == NOW + kept
+
+    @pytest.mark.parametrize(("at", "after"), [(-1, ("rejected", 1, NOW)), (0, (None, 0, None))])
+    def test_only_a_state_of_that_time_or_later_ends_the_refusal(self, at, after):
+        status = replace(WELL, stale_reason="rejected", rejected=1, refused_at=NOW, newest_at=None)
+        status = rules.on_state(status, CLOCK, 9, NOW + at, None).status
+        assert (status.stale_reason, status.rejected, status.refused_at) == after
+
     @pytest.mark.parametrize("at_once", [False, True])
     def test_that_is_told_once(self, at_once):
         status = replace(WELL, rejected=3, stale_reason="rejected")

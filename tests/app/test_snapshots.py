@@ -17,7 +17,7 @@ from tests.support import days
 from tests.support.cases import bus, case, gen, line
 from tests.support.days import FEEDER, MIDNIGHT, Moment
 from tests.support.feeding import history
-from tests.support.servers import Server
+from tests.support.servers import Server, eventually
 
 
 @pytest.fixture(scope="module")
@@ -87,9 +87,25 @@ def test_one_refusal_is_told_at_once_and_only_a_newer_snapshot_ends_it(server, n
     assert [(each["type"], each["reason"]) for each in server.events(name)] == [("feed.stale", "rejected")]
     post(server, grid, town(40), 5)
     post(server, grid, town(40), 0)
+    post(server, grid, town(40), 7)
     assert server.get(grid).json()["live"]["stale"]
     post(server, grid, town(40), 15)
     assert not server.get(grid).json()["live"]["stale"]
+
+
+def test_a_matpower_file_that_ends_before_its_interfaces_is_refused(server, name):
+    whole = town(10) + b"mpc.if.map = [1 1];\nmpc.if.lims = [1 -99 99];\n"
+    grid = server.store(name, whole)
+    assert "has `if.lims`" in post(server, grid, whole[: whole.index(b"mpc.if.lims")], 0).json()["detail"]
+    assert post(server, grid, whole, 5).json()["verdict"] == "feasible"
+
+
+def test_a_state_that_is_checked_again_applies_to_the_latest_snapshot(server, name):
+    post(server, grid := server.store(name, town(10)), town(10), 0)
+    server.post(f"{grid}/states", json={"at": at(10).iso, "scenario": {}})
+    post(server, grid, town(90), 5)
+    server.put(f"{grid}/standing", json={"allow": {"vm_pu": 0.001}})
+    eventually(lambda: server.get(grid).json()["live"]["verdict"] == "infeasible")
 
 
 def test_a_bad_option_is_a_refusal_too(server, name):

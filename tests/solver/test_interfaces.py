@@ -1,10 +1,12 @@
 """Interfaces as limits like any other, and their transfer limits."""
 
 import copy
+import re
 
 import numpy as np
 import pandapower as pp
 import pandapower.networks
+import pypowsybl
 import pytest
 
 import solver
@@ -208,3 +210,43 @@ def test_bad_interfaces_are_refused(interfaces, told):
 def test_a_transfer_limit_names_the_interfaces_that_there_are():
     with pytest.raises(solver.InputError, match="no interface 'West'; it has interface:East"):
         solver.transfer_limit(EAST, "West", east())
+
+
+def flow_of(grid, member):
+    flow = solver.check(grid, east([member]), as_dispatched=True).as_dispatched["flow"]
+    return flow["interfaces"][0]["p_mw"]
+
+
+@pytest.mark.parametrize("swapped", [False, True])
+def test_a_tie_line_counts_at_its_own_sides_whatever_the_order_of_the_file(swapped):
+    network = pypowsybl.network.create_eurostag_tutorial_example1_with_tie_lines_and_areas()
+    text = network.save_to_string()
+    if swapped:
+        first, second = re.findall(r"(?s)<iidm:substation .*?</iidm:substation>", text)
+        text = text.replace(first, "?1?").replace(second, first).replace("?1?", second)
+    assert flow_of(text.encode(), "tie_line:NHV1_NHV2_1") == pytest.approx(302.4, abs=0.5)
+    assert flow_of(text.encode(), {"id": "tie_line:NHV1_NHV2_1", "end": "to"}) == pytest.approx(-300.4, abs=0.5)
+
+
+def test_a_winding_counts_at_its_terminal_and_a_branch_at_the_bus_that_is_written_first():
+    net = pp.create_empty_network()
+    high, middle, low = (pp.create_bus(net, kv) for kv in (110, 20, 10))
+    pp.create_ext_grid(net, high)
+    pp.create_transformer3w(net, high, middle, low, "63/25/38 MVA 110/20/10 kV")
+    pp.create_loads(net, [middle, low], [10, 4])
+    pp.runpp(net, numba=False)
+    for side in ("hv", "mv", "lv"):
+        assert flow_of(net, f"trafo3w:0/{side}") == pytest.approx(net.res_trafo3w[f"p_{side}_mw"][0], abs=1e-3)
+    with pytest.raises(solver.InputError, match="has several parts"):
+        flow_of(net, "trafo3w:0")
+    assert (
+        flow_of(EAST, "branch@3-2") == flow_of(EAST, {"id": "branch:2", "end": "to"}) < 0 < flow_of(EAST, "branch@2-3")
+    )
+
+
+def test_an_interface_that_is_taken_away_is_told():
+    result = checked({"standing": east(max_p_mw=10), "interfaces": {"East": None}})
+    assert (result.verdict, result.warnings) == (
+        "feasible",
+        ["The scenario takes interface:East away, with its limits."],
+    )

@@ -67,7 +67,7 @@ async def post_a_snapshot(
     """A whole grid file, or a CGMES update (SSH, TP, SV) for the stored EQ and boundary, as one state.
 
     What-ifs, margins, studies and later states apply to the latest. One that is refused makes the feed stale."""
-    async with service.live.noting_failures(name, at_once=True):
+    async with service.live.noting_failures(name, at_once=True, at=stamp(options.at) if options.at else None):
         content = (await files_of(request))["grid"]
         upload = await asyncio.to_thread(Upload.of, name, content, options.at, options.as_dispatched)
         answer = await service.live.post(upload.state, options.question(stored=True), time.monotonic(), upload)

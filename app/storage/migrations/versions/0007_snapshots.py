@@ -10,6 +10,7 @@ down_revision = "0006"
 def upgrade() -> None:
     op.add_column("grids", sa.Column("last_revision", sa.Integer(), nullable=False, server_default="0"))
     op.execute("UPDATE grids SET last_revision = revision")
+    op.add_column("grids", sa.Column("refused_at", sa.BigInteger()))
     op.add_column("revisions", sa.Column("snapshot_at", sa.BigInteger()))
     op.add_column("revisions", sa.Column("base", sa.Integer()))
     for table, name in (("revisions", "is_update"), ("states", "is_snapshot"), ("grids", "fed_snapshots")):
