@@ -14,6 +14,7 @@ from solver.words import some_of
 
 LISTS = ("out_of_service", "in_service", "trip", "reserve", "movable", "locked", "switchable")
 SELECTIONS, SELECTION_LISTS = ("monitored", "dispatchable"), ("only", "except")
+RATED = ("max_s_mva", "max_i_ka", "min_vm_pu", "max_vm_pu")  # the fields that `ratings` may widen
 
 
 def exists(grid: Grid, element: str) -> bool:
@@ -40,6 +41,16 @@ def lacking(grid: Grid, standing: Mapping[str, Any]) -> dict[str, str]:
     for key in sorted(standing, key=lambda key: key != "interfaces"):  # the others may name what that defines
         _sifted(sieve, {key: standing[key]})
         found = dict.fromkeys(sieve.lacking(), key) | found
+    return found
+
+
+def limits_set_by(grid: Grid, scenario: Mapping[str, Any]) -> Json:
+    """As a `set`: the ratings and voltage limits of a scenario that was applied, on top of its standing ones."""
+    found = Json()
+    for each in (scenario.get("standing") or {}, scenario):
+        for element, values in (each.get("set") or {}).items():
+            if exists(grid, element) and (limits := {field: values[field] for field in RATED if field in values}):
+                found.setdefault(own_id(grid, element, "set"), {}).update(limits)
     return found
 
 

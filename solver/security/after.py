@@ -3,7 +3,7 @@
 import contextlib
 import dataclasses
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from solver.network.kept import with_room_to_share
 from solver.network.network import Network
 from solver.network.ramps import ramps, steps_mw
 from solver.scenario.apply import WARNING, apply_scenario
+from solver.scenario.standing import limits_set_by
 from solver.scenario.trip import trip_of
 from solver.studies.cases import Case
 
@@ -32,13 +33,15 @@ class After(NamedTuple):
     reach: Json | None
 
     @classmethod
-    def of(cls, base: Grid, given: object) -> "After":
+    def of(cls, base: Grid, given: object, scenario: Mapping[str, Any] | None = None) -> "After":
         given = {} if given is None else given
         if not isinstance(given, Mapping):
             raise InputError(f"expected an object, got {quoted(given)}", field="after")
         for key in given.keys() - {*LIMIT_KEYS, "reach"}:
             raise InputError(f"is no key of `after`; expected reach, {', '.join(LIMIT_KEYS)}", field=str(key)[:60])
         after = cls({key: given[key] for key in LIMIT_KEYS if given.get(key) is not None}, given.get("reach"))
+        if "ratings" in after.limits and (stated := limits_set_by(base, scenario or {})):
+            after.limits["set"] = stated  # they hold under either ratings, as in a scenario
         after.grid(base)
         return after
 

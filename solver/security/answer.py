@@ -70,10 +70,11 @@ class Findings:
         listed = list[records.Exposure]()
         for position in self.found.exposed:
             case, outcome, words = self.cases[position], self.found.outcomes[position], self.alone.get(position)
-            why = f"No dispatch secures it. {words.sentence}" if words else outcome.why
+            is_proved = words is not None or set(self.proof or ()) - {WHOLE_GRID} == {position}
+            why = "No dispatch secures it. " * is_proved + (words.sentence if words else outcome.why)
             own = {
                 "why": why,
-                "proved": words is not None,
+                "proved": is_proved,
                 "bottlenecks": words.bottlenecks[:BOTTLENECKS] if words else [],
             }
             listed.append(

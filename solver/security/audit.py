@@ -32,7 +32,7 @@ from solver.verify import verify_joint
 
 SAME = 1e-4  # per unit: two solutions of one power flow differ by less
 REQUEST_KEYS = ("scenario", "contingencies", "after")
-NOT_CHECKED = "Not checked: the words, `binding`, the bottlenecks, and that no dispatch moves less."
+NOT_CHECKED = "Not checked: the words, `binding`, the bottlenecks, `exposures`, and that no dispatch moves less."
 
 
 def verify_secure(grid: Any, answer: Any, request: Mapping[str, Any]) -> Verification:
@@ -109,6 +109,7 @@ def _dispatch_holds(unchanged: Grid, run: SecureRun, record: Json, cases: list[C
     for case in cases:
         if case.name not in by_name:
             raise RejectedError(f"`outages` leaves out {quoted(case.name)}.")
+        _case_of([case], by_name[case.name])
     stated = [case for case in cases if by_name[case.name].get("regime") is not None]
     for case in stated:
         _state_holds(screen, case, by_name[case.name])

@@ -51,9 +51,10 @@ class Margins:
     def narrowed(self, network: Network) -> Network:
         low, high = np.minimum(self._voltage, (network.vm_max - network.vm_min).clip(0) / 3)
         controls, kept = network.controls, 1 - self._flow[:, None]
-        # The sources that take what rounding leaves are the references, and all that hold a voltage.
+        # The sources that take what rounding leaves are the references, and all that hold a voltage. Those that share
+        # it stop at their limits by themselves.
         takes_rest = controls.gain == 1j
-        takes_rest[network.layout.p] = references_of(network)
+        takes_rest[network.layout.p] = references_of(network) & (not network.grid.rules.shares_imbalance)
         room = np.minimum(ROUNDING_OUTPUT, (controls.upper - controls.lower) / 3) * takes_rest
         return dataclasses.replace(
             network,

@@ -71,7 +71,7 @@ class SecureRun:
         )
         with np.errstate(all="ignore"):
             self.base = build_network(apply_scenario(grid, scenario))
-        self.after = After.of(self.base.grid, after)
+        self.after = After.of(self.base.grid, after, scenario)
         self.after.require_outages(self.base.grid, self.cases)
 
     def require_detail(self, detail: object) -> None:

@@ -11,7 +11,7 @@ from solver.actions.redispatch import voltage_move
 from solver.arrays import Reals
 from solver.evidence.regime import Regime
 from solver.model import build_network
-from solver.network.kept import with_room_to_share
+from solver.network.kept import with_room_to_share, with_shares
 from solver.network.network import TOLERANCE, Network, State
 from solver.power_flow.violations import is_a_regime
 from solver.regime.start import with_reference_angles
@@ -40,7 +40,7 @@ class Trials:
         self._base, self._after = base, after
         self._starting = _starting_to_regulate(base) if after.reach is None else Orders()
         regulating = build_network(apply_scenario(base.grid, self._starting.write({}))) if any(self._starting) else base
-        self._set_points = SetPoints(regulating)
+        self._set_points = SetPoints(with_shares(regulating, None))  # what is not ours may be shared out, not ordered
         self.levers, self.step = Levers(self._set_points), step_mw(base) / base.grid.base_mva
         self._regulating = {each.element["id"] for each in self._set_points.dispatch.compensators.devices}
         stated = base.layout.vector(base.grid.generators.p_mw, 0, base.grid.dc_lines.p_mw, 0)

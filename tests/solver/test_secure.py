@@ -221,6 +221,31 @@ def test_open_load_flow_confirms_a_dispatch():
     assert 129 < np.hypot(*net.get_lines().loc["L1-5-1", ["p1", "q1"]]) < 130
 
 
+def test_a_unit_that_is_not_ours_takes_its_share_and_gets_no_order():
+    grid, ours = (
+        pypowsybl.network.create_metrix_tutorial_six_buses_network().save_to_string(),
+        ["gen:SE_G", "gen:SO_G1"],
+    )
+    answer = secured(grid.encode(), {"dispatchable": ours})
+    assert answer.verdict == "feasible"
+    assert sorted(by_id(answer.dispatch["moves"])) == ours
+
+
+@pytest.mark.parametrize("is_standing", [False, True])
+def test_a_limit_that_is_set_holds_under_emergency_ratings(is_standing):
+    circuit = line(1, 2, 100)
+    circuit[6:8] = 130, 130  # RATE_B and RATE_C
+    grid = case([bus(1, kind=3), bus(2, 150, kind=2)], [gen(1, p=150), gen(2, 100)], [circuit] * 2)
+    derated = {"set": {"branch:1": {"max_s_mva": 80}, **({"branch:9": {"max_s_mva": 1}} if is_standing else {})}}
+    answer = secured(grid, {"standing": derated} if is_standing else derated, ["branch:2"], {"ratings": "emergency"})
+    assert 70 < by_id(answer.dispatch["moves"])["gen:2"]["to_p_mw"] < 71
+
+
+def test_an_outage_that_is_the_whole_conflict_is_proved():
+    answer = secured(corridor(), REACH, ["branch:1"])
+    assert (answer.conflict, answer.remedy["exposures"][0]["proved"]) == (["branch:1"], True)
+
+
 TAPS = {"min_ratio": 0.9, "max_ratio": 1.1, "positions": 201}
 WITH_ALL_KINDS = {
     "interfaces": {"A": {"branches": ["branch:1", {"id": "branch:3", "end": "to", "weight": 2}], "max_p_mw": 900}},
@@ -379,6 +404,7 @@ FALSE_DISPATCHES = {
     "leaves out 'branch:1'": lambda answer: answer.update(outages=[]),
     "is not the power flow|output limit of gen:2": _state_of_another_dispatch,
     "The regime is not the power flow": lambda answer: answer.update(regime=solver.check(corridor()).regime),
+    "was not asked for": lambda answer: answer["outages"][0].update(out_of_service=["gen:1"]),
     "cut_off_mw": lambda answer: answer["outages"][0].update(cut_off_mw=3),
     "does not lead to the grid": lambda answer: answer.update(scenario={}),
     "does not fit the grid": lambda answer: answer.update(scenario={"trip": ["branch:9"]}),

@@ -96,7 +96,8 @@ def opened(least_mw):
 
 
 @pytest.mark.parametrize(
-    ("least_mw", "on_flow", "margin"), [(5, -3, 0.15), (5, 3, None), (-5, -3, None), (1e-6, -3, 3e-8), (5e-8, -3, None)]
+    ("least_mw", "on_flow", "margin"),
+    [(5, -3, 0.15), (5, 3, None), (-5, -3, None), (1.2e-7, -3, 3.6e-9), (9e-8, -3, None)],
 )
 def test_a_multiplier_needs_its_limit_and_a_margin_beyond_rounding(least_mw, on_flow, margin):
     network = opened(least_mw)
@@ -131,3 +132,11 @@ def test_the_bound_on_shedding_ends_where_a_member_would_go_dark():
     given.price[:], given.voltage[:] = 0, 0
     network = dataclasses.replace(network, interfaces=network.interfaces._replace(upper=np.array([-1e3])))
     assert least_shed_mw(network, Certificate.of(given)) == pytest.approx(30)
+
+
+@pytest.mark.parametrize(("member", "bound_mw"), [("branch:1", 10), ("branch:2", 20), ("branch:3", 30)])
+def test_only_the_island_of_a_member_ends_that_bound(member, bound_mw):
+    buses = [bus(1, kind=3), bus(2, 10), bus(3), bus(4, 20), bus(5), bus(6, 30)]
+    text = case(buses, [gen(1), gen(3), gen(5)], [line(1, 2), line(3, 4), line(5, 6)])
+    network = network_of(text, {"interfaces": {"A": {"branches": [member], "max_p_mw": -1e5}}})
+    assert least_shed_mw(network, Certificate.of(zero(network)._replace(interface=np.ones(1)))) == bound_mw

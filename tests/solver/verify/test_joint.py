@@ -71,6 +71,14 @@ def at_odds(apart_mw, room_mw=0.0, scale=1.0):
     return whole, [Claim(State(whole, np.zeros(1)), surplus), Claim(State(after, np.array([room_mw / 100])), shortage)]
 
 
+def test_a_constant_power_factor_earns_the_price_of_its_reactive_power_too():
+    network, certificate = at_one_bus(50, 1 + 0.5j)
+    gain = network.controls.gain.copy()
+    gain[network.layout.p] = 1 + 0.75j
+    network = dataclasses.replace(network, controls=network.controls._replace(gain=gain))
+    assert demand_of(Claim(State(network, np.zeros(1)), certificate)).price == pytest.approx([1 + 0.5 * 0.75])
+
+
 def test_states_that_each_have_a_regime_may_have_no_dispatch_together():
     whole, claims = at_odds(8, room_mw=5, scale=1000)
     assert verify_joint(whole, claims) == pytest.approx(30)
