@@ -94,9 +94,11 @@ def test_a_read_key_may_ask_and_acknowledge_and_change_nothing(keyed):
 
 def test_each_get_gives_its_first_media_type_to_a_client_that_sends_the_defaults(keyed):
     keyed.store("client")
+    keyed.put("/v1/grids/client/watch", json={"secure": True})
     state = keyed.post("/v1/grids/client/states", json={}).json()["state"]["id"]
     study = keyed.post("/v1/grids/client/studies", json={"contingencies": ["branch:1"]}).json()["id"]
     keyed.post("/v1/grids/client/forecast", content=PROFILE)
+    eventually(lambda: keyed.get("/v1/grids/client/secure").is_success)
     for path, operations in keyed.get("/openapi.json").json()["paths"].items():
         if "get" in operations and path.startswith("/v1") and "webhooks/" not in path:
             schemas = {

@@ -32,10 +32,12 @@ SLOW = {"xiidm": range(7, 23), "cgmes": range(4, 12), "psse": range(8, 39), "uct
 
 ONLY_IN_A_TRIP = "it only serves contingencies, which have tests of their own"
 ONLY_AS_DISPATCHED = "it only serves the power flow at the present set-points, while these tests replay a regime"
+ONLY_TO_SELECT = "it only serves `monitored`, `dispatchable` or `switchable`, which have tests of their own"
 NOT_GENERATED = {
     "xiidm": {
         "only a converter of a detailed DC grid has numbered terminals, and that is refused": "from.number to.number",
         ONLY_IN_A_TRIP: "busbarSection.name switch.fictitious",
+        ONLY_TO_SELECT: "area area.areaType area.id substation.country voltageLevelRef voltageLevelRef.id",
         ONLY_AS_DISPATCHED: """extension:activePowerControl extension:activePowerControl.droop
             extension:activePowerControl.maxTargetP extension:activePowerControl.minTargetP
             extension:activePowerControl.participate extension:coordinatedReactiveControl
@@ -46,9 +48,11 @@ NOT_GENERATED = {
         "abstract, with no modelled attribute": """Conductor ConnectivityNodeContainer Curve DCConductingEquipment
             EnergyConnection EquipmentContainer EquivalentEquipment PowerSystemResource""",
         ONLY_AS_DISPATCHED: "SynchronousMachine.qPercent",
+        ONLY_TO_SELECT: "ControlArea ControlArea.type",
     },
     "psse": {
         ONLY_IN_A_TRIP: "bus.area bus.owner bus.zone subswd.type",
+        ONLY_TO_SELECT: "sysswd.stype",
         ONLY_AS_DISPATCHED: "facts.fcreg facts.rmpct generator.rmpct",
     },
     "ucte": {},
