@@ -84,14 +84,6 @@ def test_after_a_trip_a_line_on_standby_is_closed_but_not_by_a_disconnector(stan
         assert not passed_in_pypowsybl(network) and network.get_loads().p["T"] == pytest.approx(20)
 
 
-def test_a_plan_that_sheds_what_a_trip_has_stranded_verifies():
-    network = stations()
-    network.create_internal_connections(voltage_level_id="SINK", node1=2, node2=50)  # in the bay of gen:H
-    network.create_loads(id="TAPPED", voltage_level_id="SINK", node=50, p0=3.0, q0=0.0)
-    plan = answered(network, ALL | {"trip": ["gen:H"]}, remedy="plan")[1]
-    assert plan["switch"] and [each["id"] for each in plan["shed"]] == ["load:TAPPED"]
-
-
 def test_no_breaker_is_closed_onto_a_faulted_busbar():
     plan = answered(stations(), ALL | {"trip": ["busbar:TOWN_BB1"]}, remedy="plan")[1]
     assert not any(each["closed"] for each in plan["switch"]) and plan["shed_mw"] == 20

@@ -8,6 +8,8 @@ import pytest
 
 import solver
 from solver.actions import Switch
+from solver.audit.orders import cure_holds
+from solver.audit.remedy import remedy_holds
 from solver.audit.switching import steps_hold
 from solver.errors import RejectedError
 from solver.model import build_network
@@ -111,17 +113,33 @@ def test_a_disconnector_that_is_live(name, step):
 def test_a_cure_is_held_to_the_same():
     grid = solver.read_grid(weak_shortcut(True))
     result = solver.check(grid, ALL, as_dispatched=True).to_dict()
-    assert steps_of(cure := result["cure"]) == ["open branch:1"]
+    cure = result["cure"]
+    assert steps_of(cure) == ["open branch:1"]
+    assert solver.verify(grid, result, ALL).valid
     assert "is not `switchable`" in rejection(grid, result, {})
     assert "At the new set-points" in rejection(grid, result | {"cure": cure | {"switch": []}}, ALL)
     assert "In the cure's regime" in rejection(grid, result | {"cure": cure | {"regime": result["regime"]}}, ALL)
     assert not solver.verify(grid, result | {"regime": cure["regime"]}, ALL).valid
 
 
-def test_a_step_that_is_harmless_only_after_the_new_set_points():
-    """With the shortcut open, the way round is overloaded until the second source has come up."""
+def test_a_cure_that_misnames_what_it_switches():
+    result = solver.check(
+        grid := solver.read_grid(three_feeders()), out(1), as_dispatched=True, remedy="plan"
+    ).to_dict()
+    cure = {"switch": [result["remedy"]["switch"][0] | {"branch": "line:9"}]}
+    network = build_network(apply_scenario(grid, out(1)))
+    with pytest.raises(RejectedError, match="The branch of the cure's switch:"):
+        cure_holds(grid, network, cure)
+
+
+def narrow_way_round():
+    """With the shortcut open, it is overloaded until the second source has come up, or load has gone."""
     lines = [line(1, 3, 60), line(1, 2, 70), line(2, 3, 70)]
-    grid = solver.read_grid(case([bus(1, kind=3), bus(2), bus(3, 100, 10, kind=2)], [gen(1, p=100), gen(3)], lines))
+    return solver.read_grid(case([bus(1, kind=3), bus(2), bus(3, 100, 10, kind=2)], [gen(1, p=100), gen(3)], lines))
+
+
+def test_a_step_that_is_harmless_only_after_the_new_set_points():
+    grid = narrow_way_round()
     result = solver.check(grid, ALL, as_dispatched=True).to_dict()
     move = {"id": "gen:2", "from_p_mw": 0, "to_p_mw": 50, "delta_p_mw": 50}
     scenario = ALL | {"set": {"gen:2": {"p_mw": 50}}, "out_of_service": ["branch:1"]}
@@ -129,6 +147,55 @@ def test_a_step_that_is_harmless_only_after_the_new_set_points():
     assert "passes the limits by more than before, and most at branch:" in rejection(grid, result, ALL)
     result["cure"]["switch_after_moves"] = True
     assert solver.verify(grid, result, ALL).valid
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_the_steps_of_a_plan_come_after_its_shedding_and_may_come_after_its_moves():
+    grid = apply_scenario(narrow_way_round(), ALL)
+
+    def plan(changes, **actions):
+        regime = solver.check(grid, {"out_of_service": ["branch:1"], "set": changes}).regime
+        remedy = {"stop": [], "switch": operations("open branch:1"), "regime": regime, **actions}
+        return remedy_holds(grid, build_network(grid), remedy)
+
+    moves = [{"id": "gen:2", "from_p_mw": 0, "to_p_mw": 50, "delta_p_mw": 50}]
+    assert plan({}, moves=moves, switch_after_moves=True)
+    with pytest.raises(RejectedError, match="passes the limits by more than before"):
+        plan({}, moves=moves)
+    assert plan({"load:3": {"p_mw": 50, "q_mvar": 5}}, shed=[{"id": "load:3", "p_mw": 50, "q_mvar": 5}])
+
+
+@pytest.mark.parametrize("keys", [ALL, {"set": {"load:T": {"p_mw": 10}}}])
+def test_a_plan_that_sheds_what_a_trip_has_stranded(keys):
+    network, scenario = stations(), keys | {"trip": ["gen:H"]}
+    network.create_internal_connections(voltage_level_id="SINK", node1=2, node2=50)  # in the bay of gen:H
+    network.create_loads(id="TAPPED", voltage_level_id="SINK", node=50, p0=3.0, q0=0.0)
+    result = solver.check(grid := solver.read_grid(network), scenario, remedy="plan").to_dict()
+    assert "load:TAPPED" in [each["id"] for each in result["remedy"]["shed"]]
+    assert solver.verify(grid, result, scenario).valid
+    del result["remedy"]["scenario"]["set"]["load:TAPPED"]
+    assert "The scenario does not lead" in rejection(grid, result, scenario)
+    del result["remedy"]["scenario"]["set"]
+    assert "The scenario does not lead" in rejection(grid, result, scenario)
+
+
+def test_a_cure_that_needs_its_tap():
+    source = case([bus(1, kind=3), bus(2, 10)], [gen(1)], [line(1, 2, tap=1.25)])
+    taps = {"set": {"branch:1": {"min_ratio": 0.95, "max_ratio": 1.25, "positions": 7}}, "movable": "all"}
+    result = solver.check(source, taps, as_dispatched=True).to_dict()
+    assert [each["id"] for each in result["cure"]["positions"]] == ["branch:1"]
+    assert solver.verify(source, result, taps).valid
+
+
+def test_a_cure_that_moves_what_is_not_ours():
+    grid = narrow_way_round()
+    result = solver.check(grid, as_dispatched=True).to_dict()
+    result["regime"] = solver.check(
+        grid, scenario := {"dispatchable": ["gen:1"], "set": {"gen:2": {"p_mw": 50}}}
+    ).regime
+    result["cure"] = {"moves": [{"id": "gen:2", "from_p_mw": 50, "to_p_mw": 60, "delta_p_mw": 10}]}
+    del result["as_dispatched"], result["condition"]
+    assert "The move of gen:2 goes beyond its limits" in rejection(grid, result, scenario)
 
 
 def refusal(source, scenario, *steps):
