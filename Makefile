@@ -10,7 +10,7 @@ test: .venv/has-test
 	$(BIN)/gridproof compile
 	$(BIN)/pytest -q -n 2 -m "not slow"
 
-# Crashes, restarts, migrations, Dask, the cache of kernels, fuzzing and the long comparisons.
+# The browser, crashes, restarts, migrations, Dask, the cache of kernels, fuzzing and the long comparisons.
 test-slow: .venv/has-test
 	$(BIN)/gridproof compile
 	$(BIN)/pytest -q -n 2 -m slow --dist=load

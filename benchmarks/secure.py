@@ -22,13 +22,13 @@ def moved_mw(answer: solver.Secure) -> float:
     return sum(abs(each["delta_p_mw"]) for each in dispatch["moves"]) if dispatch else float("nan")
 
 
-def beside_ipopt() -> None:
+def beside_ipopt(only_feasible: bool) -> None:
     report.heading(
         "Listed outages", "Case", "Verdict", "MW", "Ipopt's MW", "Seconds", "Ipopt's seconds", "Times as fast"
     )
     ratios = {}
     for row in map(json.loads, Path(__file__).with_suffix(".jsonl").read_text().splitlines()):
-        if row["buses"] >= LEAST_BUSES:
+        if row["buses"] >= LEAST_BUSES and (row["truth"] == "feasible" or not only_feasible):
             grid, request = pglib.read(row["grid"]), row["request"]
             scenario, outages, after = request["scenario"], request["contingencies"], request.get("after")
             seconds, answer = timed(lambda: solver.secure(grid, scenario, contingencies=outages, after=after))  # noqa: B023
@@ -68,10 +68,11 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["all", "listed"], help="all, listed")
     parser.add_argument("--grids", nargs="+", default=WHOLE)
+    parser.add_argument("--feasible", action="store_true", help="leave out the cases that Ipopt gives up on")
     arguments = parser.parse_args()
     warm_up()
     print(report.hardware())
     if "all" in arguments.parts:
         all_outages(arguments.grids)
     if "listed" in arguments.parts:
-        beside_ipopt()
+        beside_ipopt(arguments.feasible)

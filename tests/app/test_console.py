@@ -25,7 +25,7 @@ HOSTILE = VALLEY.replace(b"Harbour'", MARKUP.encode() + b"'")
 CALM, OVERLOADED, SHORT = map(scenario_at, (8, 13, 18))
 GREEN = "rgb(62, 207, 142)"
 
-pytestmark = pytest.mark.skipif(not CHROMIUM, reason="chromium is not installed")
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(not CHROMIUM, reason="chromium is not installed")]
 expect.set_options(timeout=30_000)
 
 
@@ -363,7 +363,6 @@ def test_busbars_and_a_con_file_with_its_subsystems_are_run_and_a_row_is_tripped
     expect(page.locator("#labels span.open")).to_have_attribute("data-id", "branch:5")
 
 
-@pytest.mark.slow
 def test_an_alarm_greys_old_panels_and_is_acknowledged_for_all(keyed, open_page):
     keyed.store("a-calm-one")
     keyed.put("/v1/grids/valley", content=HOSTILE)
@@ -418,7 +417,6 @@ def test_the_map_opens_on_the_trouble_and_can_be_searched_zoomed_and_clicked(key
     expect(page.locator("#showing")).to_contain_text("without branch:183")
 
 
-@pytest.mark.slow
 def test_a_recorded_margin_is_charted_for_all_and_never_passes_for_a_later_state(keyed, open_page):
     keyed.store("valley")
     keyed.post_state("valley", 0, {})
@@ -440,7 +438,6 @@ def test_a_recorded_margin_is_charted_for_all_and_never_passes_for_a_later_state
     expect(reader.locator("#margin:not(.old)")).to_be_visible()
 
 
-@pytest.mark.slow
 def test_a_standing_violation_is_accepted_with_a_note_and_withdrawn(keyed, open_page):
     keyed.put("/v1/grids/valley", content=VALLEY)
     path, before = "/v1/grids/valley/standing", {"set": {"branch:10": {"max_s_mva": 1}}}
@@ -515,7 +512,6 @@ def test_the_bus_in_doubt_is_drawn(keyed, open_page):
     expect(page.locator("#labels span.shed")).to_have_text(re.compile(rf"^{result['in_doubt']} .*· in doubt$"))
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("width", "height"), [(1600, 900), (1280, 720)])
 def test_nothing_spills_out_of_its_panel(keyed, open_page, width, height):
     keyed.put("/v1/grids/feeder", content=pp.to_json(pandapower.networks.mv_oberrhein()).encode())

@@ -6,7 +6,7 @@ from playwright.sync_api import expect, sync_playwright
 from tests.app.test_console import CHROMIUM, HOSTILE, QUIET, green_parts
 from tests.support.secure_runs import CORRIDOR, LARGE, LINES
 
-pytestmark = pytest.mark.skipif(not CHROMIUM, reason="chromium is not installed")
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(not CHROMIUM, reason="chromium is not installed")]
 
 
 @pytest.fixture(scope="module")
@@ -67,7 +67,6 @@ def test_the_watch_s_is_shown_and_is_green_only_while_it_holds_with_no_move(serv
     assert server.get(f"{grid}/watch").json()["secure"] is False
 
 
-@pytest.mark.slow
 def test_a_long_run_is_cancelled_and_a_failure_is_no_verdict(server, name, opened):
     server.store(name, LARGE)
     page = opened(name)
