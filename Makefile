@@ -13,7 +13,7 @@ test: .venv/has-test
 # The browser, crashes, restarts, migrations, Dask, the cache of kernels, fuzzing and the long comparisons.
 test-slow: .venv/has-test
 	$(BIN)/gridproof compile
-	$(BIN)/pytest -q -n 2 -m slow --dist=load
+	$(BIN)/pytest -q -n 2 -m slow --dist=worksteal
 
 # Small changes to the verifier and the alert rules, each of which their tests must notice.
 mutants: .venv/has-test
