@@ -239,6 +239,7 @@ class Barrier:
         step, dy = system.solve(f, self._b)
         if not np.isfinite(step).all():
             return False
+        step[self._fixed] = 0  # a unit that is held at 0 MW must not start by a rounding error
         change, primal, dual = side_steps.directions(self._sides, mu, step)
         primal_step = self._move(step, 1 / max(1, primal / TO_BOUNDARY, self._size(step)))
         dual_step = 1 / max(1, dual / TO_BOUNDARY)

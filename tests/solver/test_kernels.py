@@ -15,13 +15,16 @@ from solver.linalg.general import step_system
 from solver.linalg.inertia import negative_eigenvalues
 from solver.linalg.pattern import elimination_ranks, factor_pattern
 from solver.model import build_network
+from solver.regime.barrier import Barrier, least_violation
 from solver.regime.curvature import curvature_of
+from solver.regime.effort import new_effort
 from solver.regime.equations import evaluate, evaluate_limits
 from solver.regime.linearize import stepped
 from solver.regime.monitor import Monitor
+from solver.regime.start import cold_start
 from solver.regime.system import GridSystem
 from tests.support import nets
-from tests.support.cases import around_a_regime
+from tests.support.cases import around_a_regime, bus, case, gen, line
 
 
 def net_with_every_term():
@@ -162,3 +165,11 @@ def test_g2_takes_the_steps_of_its_formulas():
         v, w = v + step * zv, w + step * zw
         process.advance()
         np.testing.assert_allclose(process.x, x, atol=1e-8)
+
+
+def test_the_barrier_method_leaves_a_held_output_exactly_where_it_is():
+    """A unit at 1e-58 MW has started, for the owner's tool, and is then below its minimum."""
+    buses, gens = [bus(1, kind=3), bus(2, 80, 20)], [gen(1), gen(2, high=0)]
+    network = build_network(solver.read_grid(case(buses, gens, [line(1, 2, 100)])))
+    loop = Barrier(network, least_violation(network), cold_start(network)).run(new_effort(60))
+    assert loop.nearly_a_regime and loop.point.controls[1] == 0
