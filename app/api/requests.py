@@ -166,7 +166,7 @@ class SecureRequest(BaseModel):
 
 
 class VerifyRequest(BaseModel):
-    model_config = ConfigDict(extra="forbid")
+    model_config = ConfigDict(extra="forbid", defer_build=True)  # it only describes
 
     scenario: Scenario | None = None
     request: SecureRequest | None = Field(None, description="For a secure dispatch, in place of `scenario`.")

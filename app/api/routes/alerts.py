@@ -4,14 +4,14 @@ import json
 from collections.abc import AsyncIterator
 from typing import Annotated, Literal
 
-from fastapi import APIRouter, Header, Path, Query, Request, Response
+from fastapi import Header, Path, Query, Request, Response
 from fastapi.sse import EventSourceResponse, format_sse_event
 from pydantic import BeforeValidator, Field
 
 from app import records
 from app.api.gate import KEY, READ_ONLY
 from app.api.inputs import LARGEST_ID, Options, Parts, Token, body_of, model_in, model_of
-from app.api.openapi import reply, takes
+from app.api.openapi import Router, reply, takes
 from app.api.requests import AcknowledgeRequest, WebhookRequest
 from app.monitoring.delivery import allowed_url, origin_of
 from app.records import GRID_NAME
@@ -20,7 +20,7 @@ from app.storage import events, webhooks
 from app.times import iso, now
 from solver import InputError
 
-router = APIRouter(tags=["Alerts"])
+router = Router(tags=["Alerts"])
 EventId = Annotated[int | None, Query(ge=0, le=LARGEST_ID)]
 PageSize = Annotated[int, Query(ge=1, le=1000)]
 

@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import Query, Request, Response
 
 from app import records
 from app.api import secure_inputs
@@ -19,7 +19,7 @@ from app.api.inputs import (
     model_of,
     parts_in,
 )
-from app.api.openapi import TAKES_TABLE, or_files, reply, takes, takes_grid
+from app.api.openapi import TAKES_TABLE, Router, or_files, reply, takes, takes_grid
 from app.api.requests import DiagramRequest, MarginRequest, Scenario, VerifyRequest
 from app.catalogue import SHORT_JOB_S, Basis
 from app.errors import NotFoundError
@@ -33,7 +33,7 @@ from app.workers.process import Job, job
 from solver.hosting import MAX_BYTES, draw
 from solver.records import Diagram, Margin, Result, TransferLimit
 
-router = APIRouter(tags=["Checks"])
+router = Router(tags=["Checks"])
 MARGIN_FILES = ("contingencies", "scenario", "subsystems")
 VERIFY_FILES = ("result", *secure_inputs.FILES)
 TAKES_RESULT = or_files(takes(VerifyRequest), *VERIFY_FILES)

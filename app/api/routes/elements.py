@@ -3,11 +3,11 @@
 import asyncio
 from typing import Annotated, Literal
 
-from fastapi import APIRouter, Query, Response
+from fastapi import Query, Response
 
 from app import tables
 from app.api.inputs import GridName, Options, Parts
-from app.api.openapi import CSV, reply, reply_csv
+from app.api.openapi import CSV, Router, reply, reply_csv
 from app.catalogue import SHORT_JOB_S
 from app.records import Elements
 from app.workers import jobs
@@ -15,7 +15,7 @@ from app.workers.process import job
 from solver.hosting import elements
 from solver.records import GridMap
 
-router = APIRouter(tags=["Grids"])
+router = Router(tags=["Grids"])
 
 
 class Filter(Options):

@@ -3,15 +3,15 @@
 import asyncio
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import Query, Request, Response
 
 from app.api.inputs import GridName, Parts, ReadOptions, files_of
-from app.api.openapi import reply, takes_grid
+from app.api.openapi import Router, reply, takes_grid
 from app.records import Grids, StoredGrid
 from app.storage import grids
 from solver import InputError
 
-router = APIRouter(tags=["Grids"])
+router = Router(tags=["Grids"])
 
 
 @router.get("/v1/grids", response_model=Grids)
@@ -19,9 +19,7 @@ async def list_grids(service: Parts) -> Response:
     return reply(Grids(grids=await service.database.read(grids.views, service.health.unstored)))
 
 
-@router.put(
-    "/v1/grids/{name}", response_model=StoredGrid, openapi_extra=takes_grid(), responses={201: {"model": StoredGrid}}
-)
+@router.put("/v1/grids/{name}", response_model=StoredGrid, openapi_extra=takes_grid(), responses={201: {}})
 async def store_a_grid(
     name: GridName, request: Request, options: Annotated[ReadOptions, Query()], service: Parts
 ) -> Response:

@@ -3,14 +3,14 @@
 import asyncio
 from typing import Annotated, Literal
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import Query, Request, Response
 from pydantic import Field
 
 from app import logs
 from app.api.gate import KEY, READ_ONLY
 from app.api.inputs import GridName, Parts, TimeOptions, Token
 from app.api.leaving import while_connected
-from app.api.openapi import or_files, reply, takes
+from app.api.openapi import Router, or_files, reply, takes
 from app.api.requests import SecureRequest
 from app.api.secure_inputs import FILES, request_of
 from app.encoding import to_ascii_json, unpacked_result
@@ -21,7 +21,7 @@ from app.standing import under
 from app.storage import grids, secure
 from solver.records import Secure
 
-router = APIRouter(tags=["Secure dispatch"])
+router = Router(tags=["Secure dispatch"])
 TAKES_SECURE = or_files(takes(SecureRequest, required=False), *FILES)
 
 

@@ -2,11 +2,11 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Header, Request, Response
+from fastapi import Header, Request, Response
 
 from app import records
 from app.api.inputs import GridName, Parts, body_of, parts_in
-from app.api.openapi import or_files, reply, takes
+from app.api.openapi import Router, or_files, reply, takes
 from app.api.requests import Standing
 from app.catalogue import SHORT_JOB_S
 from app.encoding import to_ascii_json
@@ -16,7 +16,7 @@ from app.storage import standings
 from app.workers import jobs
 from app.workers.process import job
 
-router = APIRouter(tags=["Grids"])
+router = Router(tags=["Grids"])
 FILES = ("scenario", "subsystems")
 IfMatch = Annotated[
     str | None, Header(description="The `ETag` that was read. If it is out of date, the answer is 412.")

@@ -5,12 +5,12 @@ import json
 import time
 from typing import Annotated, Literal
 
-from fastapi import APIRouter, Path, Query, Request, Response
+from fastapi import Path, Query, Request, Response
 from pydantic import Field
 
 from app import tables
 from app.api.inputs import LARGEST_ID, GridName, Parts, StateOptions, body_of, files_of, model_in, model_of
-from app.api.openapi import CSV, reply, reply_csv, takes, takes_grid
+from app.api.openapi import CSV, Router, reply, reply_csv, takes, takes_grid
 from app.api.requests import ForecastRequest, Moment, StateRequest
 from app.catalogue import SHORT_JOB_S
 from app.monitoring.recording import StateReply
@@ -25,7 +25,7 @@ from app.workers.process import job
 from solver.hosting import is_table
 from solver.records import Detail
 
-router = APIRouter(tags=["Live states"])
+router = Router(tags=["Live states"])
 StateId = Annotated[int, Path(ge=0, le=LARGEST_ID)]
 Format = Literal["json", "csv"]
 

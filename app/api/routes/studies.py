@@ -4,12 +4,12 @@ import asyncio
 import json
 from typing import Annotated, Literal
 
-from fastapi import APIRouter, Path, Query, Request, Response
+from fastapi import Path, Query, Request, Response
 from pydantic import Field
 
 from app import tables
 from app.api.inputs import GridName, Options, Parts, TimeLimit, Token, body_of, model_in, parts_in
-from app.api.openapi import CSV, or_files, reply, reply_csv, takes
+from app.api.openapi import CSV, Router, or_files, reply, reply_csv, takes
 from app.api.requests import CURES, StudyRequest
 from app.catalogue import SHORT_JOB_S
 from app.encoding import to_ascii_json
@@ -21,7 +21,7 @@ from app.workers.cases import Terms
 from app.workers.process import job
 from solver.hosting import CASE_TIME_LIMIT_S, is_contingency_file, is_table, read_json
 
-router = APIRouter(tags=["Studies"])
+router = Router(tags=["Studies"])
 FILES = ("contingencies", "subsystems", "scenario")
 TAKES_STUDY = or_files(takes(StudyRequest), *FILES)
 

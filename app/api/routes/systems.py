@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import Query, Request, Response
 
 from app.api.inputs import Parts, TimeOptions, body_of
-from app.api.openapi import reply, takes
+from app.api.openapi import Router, reply, takes
 from app.api.requests import ProjectionRequest, SystemRequest
 from app.records import Projection, SystemSolution
 from app.service import Service
@@ -15,7 +15,7 @@ from app.workers.pool import Priority
 from app.workers.process import Job, OverrunError
 from solver import Solution
 
-router = APIRouter(tags=["Linear systems"])
+router = Router(tags=["Linear systems"])
 
 
 @router.post("/v1/systems/solve", response_model=SystemSolution, openapi_extra=takes(SystemRequest))
