@@ -15,8 +15,9 @@ TINY = 1e-300  # keeps a divisor off zero
 
 
 def sum_by(index: Indices, values: Complexes, size: int) -> Complexes:
-    total = np.zeros(size, np.complex128)
-    np.add.at(total, index, values)
+    index, values = index.ravel(), values.ravel()
+    total = np.empty(size, np.complex128)
+    total.real, total.imag = np.bincount(index, values.real, size), np.bincount(index, values.imag, size)
     return total
 
 

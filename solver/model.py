@@ -12,6 +12,7 @@ from solver.grid.grid import Grid
 from solver.network.build import assembled
 from solver.network.kept import shares_out, with_room_to_share, with_shares
 from solver.network.network import Network, Saturation
+from solver.network.reuse import assembled_again
 from solver.power_flow.newton import power_flow
 from solver.power_flow.violations import as_dispatched
 
@@ -19,7 +20,7 @@ from solver.power_flow.violations import as_dispatched
 def build_network(grid: Grid) -> Network:
     if grid.shared_p_mw is not None:  # it is of another network's power flow
         grid = dataclasses.replace(grid, shared_p_mw=None)
-    network = assembled(grid, _saturation if grid.rules.voltage_gives_way else None)
+    network = assembled(grid, _saturation) if grid.rules.voltage_gives_way else assembled_again(grid)
     return _with_normal_flow(network) if shares_out(network) and not grid.freedom.room else network
 
 

@@ -5,8 +5,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from solver.arrays import Reals, marked
 from solver.evidence.regime import Regime
-from solver.grid.grid import flexible_loads
+from solver.grid.grid import Grid, flexible_loads
 from solver.limits import limit_phrase
 from solver.network.demand import split_demand
 from solver.network.dispatch import dispatch_of
@@ -88,9 +89,15 @@ def _served_mw(network: Network, regime: Regime) -> float:
         vm = regime.vm[network.load_nodes]
         constant, by_current, by_impedance = split_demand(grid)
         drawn = (constant + (by_current + by_impedance * vm) * vm).real * grid.base_mva
-    output = regime.controls[network.layout.p] * grid.base_mva
-    dispatchable = gens.forms_grid & ~gens.reference & (gens.max_p_mw == 0) & (gens.min_p_mw < 0)
-    return float(drawn[network.served_loads].sum() + output[flexible_loads(grid)].sum() - output[dispatchable].sum())
+    taken = grid.memo.of("controlled loads", (gens,), lambda: _as_loads(grid))
+    return float(drawn[network.served_loads].sum() + regime.controls[: len(taken)] @ taken * grid.base_mva)
+
+
+def _as_loads(grid: Grid) -> Reals:
+    """By generator, the sign with which its P counts as load."""
+    gens = grid.generators
+    is_dispatchable = gens.forms_grid & ~gens.reference & (gens.max_p_mw == 0) & (gens.min_p_mw < 0)
+    return marked(flexible_loads(grid), len(gens.bus)) - is_dispatchable.astype(float)
 
 
 def of_devices(network: Network, verdict: Verdict, planned: bool, moved: Mapping[str, float]) -> list[str]:
@@ -121,8 +128,8 @@ def left_out(network: Network) -> list[str]:
         (loads.labels, unserved, "Left out, because their bus is out of service"),
         (gens.labels, tripped, "Tripped, because only an ext_grid or a gen can keep an island alive"),
     )
-    named = ((why, [labels.ids[row] for row in np.flatnonzero(rows)]) for labels, rows, why in groups)
-    return [f"{why}: {some_of(ids)}." for why, ids in named if ids]
+    found = ((why, labels.ids, rows.nonzero()[0]) for labels, rows, why in groups)
+    return [f"{why}: {some_of([ids[row] for row in rows])}." for why, ids, rows in found if len(rows)]
 
 
 def without_a_reference(network: Network) -> list[str]:

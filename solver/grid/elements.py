@@ -46,6 +46,11 @@ class Labels:
         return rows
 
     @cached_property
+    def row_of(self) -> dict[str, int]:
+        """Only by a row's own id."""
+        return {element: row for row, element in enumerate(self.ids)}
+
+    @cached_property
     def named(self) -> dict[str, list[str]]:
         """The ids for each `kind@name`."""
         found: dict[str, list[str]] = {}

@@ -12,6 +12,7 @@ from solver.grid.curves import Curves
 from solver.grid.devices import Device, Emergency, Freedom
 from solver.grid.elements import Branches, Buses, DcLines, Generators, Labels, Loads, Shunts, Switches
 from solver.grid.interfaces import NO_INTERFACES, Interfaces
+from solver.grid.memo import Memo
 from solver.grid.protection import Protection
 from solver.grid.scope import Scope
 from solver.records import Format, Unread
@@ -127,6 +128,7 @@ class Grid:
     emergency_faults: Mapping[str, InputError] = field(default_factory=dict)  # further faults, under those ratings
     # What scenarios of one grid have in common, keyed by the state of its bus couplers and ties.
     topologies: dict[bytes, Any] = field(default_factory=dict)
+    memo: Memo = field(default_factory=Memo)
 
     def __repr__(self) -> str:
         return f"<Grid of {len(self.buses.labels)} buses and {len(self.branches.labels)} branches>"
@@ -141,7 +143,7 @@ def rated_side(grid: Grid, branch: int) -> int:
 def flexible_loads(grid: Grid) -> list[int]:
     """The rows of the generators that are controllable loads."""
     gens = grid.generators
-    return [int(row) for row in np.flatnonzero(gens.sign < 0) if gens.labels.ids[row].startswith("load:")]
+    return [int(row) for row in (gens.sign < 0).nonzero()[0] if gens.labels.ids[row].startswith("load:")]
 
 
 def refuse_rows(bad: Flags, labels: Labels, column: str | None, message: str) -> None:

@@ -56,7 +56,7 @@ class DualProcess:
             f -= self._delta
         rho = problem.rho / typical(d, FIXED)
         self.x, self.r = solve_step(problem.system, d, rho, f, problem.b, options.refinements)
-        self.gaps, self._slope = problem.gaps(self.x), d * self.x - f
+        self.gaps, self._equation = problem.gaps(self.x), (d, f)
         if options.weight_correction:
             self._correct_weights(self._d)
 
@@ -68,7 +68,8 @@ class DualProcess:
         yield self.u + self.r
 
     def rays(self) -> Iterator[tuple[Reals, Reals]]:
-        yield self.r, self._slope
+        d, f = self._equation
+        yield self.r, d * self.x - f
         yield self.u, self.g[1] - self.g[0] if self._homogeneous else self.problem.system.transposed_times(self.u)
 
     def descents(self) -> Iterator[Reals]:

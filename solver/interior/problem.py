@@ -28,6 +28,9 @@ class Problem:
         """The distances to the lower and to the upper bounds, as two rows."""
         return _gaps(x, self.lower, self.upper)
 
+    def clipped(self, x: Reals) -> Reals:
+        return np.minimum(np.maximum(x, self.lower), self.upper)
+
     def support(self, slope: Reals) -> float:
         """The greatest slope · x over the box."""
         return _support(slope, self.lower, self.upper)

@@ -110,8 +110,8 @@ def _watch(ends: Indices, windows: Reals, va: Reals, threshold: float, watched: 
         low = windows[k, 0] if windows[k, 0] > -np.inf else -np.pi
         high = windows[k, 1] if windows[k, 1] < np.inf else np.pi
         if 0 <= high - low < 2 * np.pi and not watched[k, 0]:
-            angle = about_middle(va[ends[k, 0]] - va[ends[k, 1]], low, high)
-            if abs(2 * angle - low - high) >= threshold * (high - low):
+            angle, near = va[np.uint64(ends[k, 0])] - va[np.uint64(ends[k, 1])], threshold * (high - low)
+            if abs(2 * angle - low - high) >= near and abs(2 * about_middle(angle, low, high) - low - high) >= near:
                 watched[k, 0] = True
                 joined += 1
     return joined

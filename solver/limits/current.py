@@ -52,6 +52,9 @@ class Current(FlowKind):
         yield Blame(weights, partial(current_limit, network))
 
     def watch(self, network: Network, point: Regime, power: Complexes, threshold: float, watched: Flags) -> int:
+        max_i = network.max_i
+        if not network.grid.memo.of("any current limit", (max_i,), lambda: np.isfinite(max_i).any()):
+            return 0
         return _watch(network.ends, network.max_i, point.vm, power, threshold, watched)
 
     def bounds(self, network: Network, ends: Indices) -> tuple[Reals, Reals]:

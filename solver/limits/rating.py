@@ -86,11 +86,10 @@ def rating_limit(network: Network, branch: int) -> Limit:
 
 @kernel
 def _watch(max_s: Reals, power: Complexes, threshold: float, watched: Flags) -> int:
-    joined = 0
-    for k in range(len(max_s)):
-        for side in range(2):
-            reached = power[k, side].real ** 2 + power[k, side].imag ** 2 >= (threshold * max_s[k, side]) ** 2
-            if reached and not watched[k, side]:
-                watched[k, side] = True
-                joined += 1
+    """As one loop with no branch, which vectorizes."""
+    joined, limits, flows, flags = 0, max_s.ravel(), power.ravel(), watched.ravel()
+    for end in range(len(limits)):
+        joins = (flows[end].real ** 2 + flows[end].imag ** 2 >= (threshold * limits[end]) ** 2) & ~flags[end]
+        flags[end] |= joins
+        joined += joins
     return joined

@@ -10,7 +10,7 @@ from solver.grid.edit import with_positions
 from solver.grid.grid import Grid, refuse_rows
 from solver.network.breakers import softened
 from solver.network.controls import local_controls, own_controls
-from solver.network.demand import nodal_demand, with_percentages_shared
+from solver.network.demand import link_losses_added, nodal_demand, with_percentages_shared
 from solver.network.interfaces import InterfaceLimits
 from solver.network.islands import Islands, connected_ends, find_islands
 from solver.network.kept import with_outputs_kept
@@ -36,17 +36,16 @@ def assembled(grid: Grid, saturate: Callable[[Network], Saturation] | None = Non
     grid = with_percentages_shared(grid, topology)
     connected = connected_ends(grid)
     grid = with_links_blocked(grid, lone := lone_converters(grid, topology, connected))
-    branches, lines = grid.branches, grid.dc_lines
+    branches = grid.branches
     islands = find_islands(grid, topology, connected[:, 0] & connected[:, 1], lone)
     if not islands.energised.all():
         connected &= islands.energised[topology.ends]
-    through, linked = connected[:, 0] & connected[:, 1], islands.running_dc_lines
+    through = connected[:, 0] & connected[:, 1]
 
     _require_set_points(grid)
     load, current_load, shunt = nodal_demand(grid, topology, islands)
     controls, capability = own_controls(grid, topology, islands)
-    if len(linked):
-        np.add.at(load, topology.node_of_bus[lines.bus[linked, 1]], lines.loss_mw[linked] / grid.base_mva)
+    load = link_losses_added(grid, topology, islands.running_dc_lines, load)
 
     y_self, y_mutual = softened(branches, topology.ends, through)
     max_s, max_i = branches.max_s_mva * (1 / grid.base_mva), branches.max_i_pu

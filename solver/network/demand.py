@@ -8,6 +8,7 @@ import numpy as np
 from solver.arrays import Complexes, Flags, Indices, Reals, sum_by
 from solver.grid.elements import Generators, Loads
 from solver.grid.grid import Grid, flexible_loads
+from solver.kernels import exact_kernel
 from solver.network.islands import Islands
 from solver.network.topology import Topology
 
@@ -28,13 +29,35 @@ def nodal_demand(grid: Grid, topology: Topology, islands: Islands) -> tuple[Comp
     at, served = node[loads.bus], islands.served_loads
     shunt = sum_by(node[shunts.bus], shunts.y * (shunts.in_service & islands.energised[node[shunts.bus]]), size)
     if grid.rules.percentages is None and not (loads.current_share.any() or loads.impedance_share.any()):
-        return sum_by(at, (loads.p_mw + 1j * loads.q_mvar) * (served / grid.base_mva), size), 0 * shunt, shunt
+        return constant_demand(grid, topology, served), 0 * shunt, shunt
     load, current, impedance = (sum_by(at, part * served, size) for part in split_demand(grid))
     # A fixed injection is a control at its nominal value. What it varies by with the voltage is a demand.
     fixed = islands.running_generators & (gens.min_p_mw == gens.max_p_mw) & (gens.min_q_mvar == gens.max_q_mvar)
     drawn = (np.where(fixed, -gens.sign * value, 0) / grid.base_mva for value in (gens.min_p_mw, gens.min_q_mvar))
     _, by_current, by_impedance = (sum_by(node[gens.bus], part, size) for part in _split(gens, *drawn))
     return load - by_current - by_impedance, current + by_current, shunt + (impedance + by_impedance).conj()
+
+
+def constant_demand(grid: Grid, topology: Topology, served: Flags) -> Complexes:
+    """By node, where no load varies with the voltage."""
+    loads = grid.loads
+    return _by_node(topology.size, topology.node_of_bus, loads.bus, loads.p_mw, loads.q_mvar, served / grid.base_mva)
+
+
+@exact_kernel
+def _by_node(size: int, node_of_bus: Indices, bus: Indices, p: Reals, q: Reals, scale: Reals) -> Complexes:
+    total = np.zeros(size, np.complex128)
+    for row in range(len(bus)):
+        total[node_of_bus[bus[row]]] += complex(p[row] * scale[row], q[row] * scale[row])
+    return total
+
+
+def link_losses_added(grid: Grid, topology: Topology, running: Flags, load: Complexes) -> Complexes:
+    """A DC line's fixed losses are a load at its to end."""
+    if not len(running):
+        return load
+    lines = grid.dc_lines
+    return load + sum_by(topology.node_of_bus[lines.bus[running, 1]], lines.loss_mw[running] / grid.base_mva, len(load))
 
 
 def with_percentages_shared(grid: Grid, topology: Topology) -> Grid:

@@ -5,6 +5,7 @@ Voltage limits cross, an interface with all its members out must carry power, or
 
 import numpy as np
 
+from solver.arrays import Reals
 from solver.evidence.certificate import Certificate, Multipliers
 from solver.network.network import TOLERANCE, Network
 from solver.proof.lift import accepted, lifted
@@ -24,15 +25,20 @@ def direct_proof(network: Network) -> Certificate | None:
             on_flow = np.where(interfaces.lower > 0, -1.0, 1.0) * (np.arange(len(missed)) == np.argmax(missed))
             multipliers = Multipliers.zero(network.size, len(network.ends))._replace(interface=on_flow)
             return accepted(network, Certificate.of(multipliers))
-    controls = network.controls
-    supply = controls.gain.real + controls.far_gain
-    with np.errstate(invalid="ignore"):
-        most = np.where(supply == 0, 0, supply * np.where(supply > 0, controls.upper, controls.lower))
     demand = np.bincount(network.island, (network.load + network.current_load + network.shunt).real)
-    short = demand > np.bincount(network.island[controls.node], most, len(demand))
+    short = demand > network.grid.memo.of("supply", (network.controls, network.island), lambda: _most_supply(network))
     if not short.any():
         return None
     patch = whole_patch(network)
     multipliers = patch.zero()._replace(price=short[network.island] + 0j)
     draft = lifted(patch, multipliers, np.ones(network.size, np.complex128)).gainful()
     return accepted(network, draft.conclusion) if draft.margin > 0 else None
+
+
+def _most_supply(network: Network) -> Reals:
+    """By island."""
+    controls = network.controls
+    supply = controls.gain.real + controls.far_gain
+    with np.errstate(invalid="ignore"):
+        most = np.where(supply == 0, 0, supply * np.where(supply > 0, controls.upper, controls.lower))
+    return np.bincount(network.island[controls.node], most, network.island.max() + 1)

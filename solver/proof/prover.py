@@ -32,7 +32,7 @@ class Prover:
         self._network, self._deadline, self._near = network, deadline, near
         self._regions_tried: list[Flags] = []
         self._lifted = 0
-        self._first = int(np.clip(FIRST_SHARE * network.size, FIRST_REGION, SMALL_REGION))
+        self._first = min(max(int(FIRST_SHARE * network.size), FIRST_REGION), SMALL_REGION)
         self.ranking = Ranking(network)
         self.cut_short = False  # a relaxation was left out for lack of time
 

@@ -35,10 +35,15 @@ class LinearRows(NamedTuple):
 
 
 def bordered_system(
-    network: Network, controls: Controls, watched: Flags | None = None, linear: LinearRows | None = None
+    network: Network,
+    controls: Controls,
+    watched: Flags | None = None,
+    linear: LinearRows | None = None,
+    stiffness: float = 0.0,
 ) -> "GridSystem | BorderedSystem":
     """Without `watched`, an interface joins when it nears a limit."""
     inner = system_for(network, controls)
+    inner.stiffness = stiffness
     if linear is None and (network.interfaces is None or (watched is not None and not watched.any())):
         return inner
     return BorderedSystem(inner, watched, linear)

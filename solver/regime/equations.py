@@ -18,6 +18,7 @@ from solver.limits.branch import ANGLE, CURRENT, SOFTNESS, STRETCH
 from solver.network.controls import Controls
 from solver.network.network import Network
 from solver.regime.monitor import LimitRows
+from solver.regime.phasors import phasors
 
 _NO_SLOPES = np.zeros((0, 3), np.complex128)
 
@@ -86,11 +87,9 @@ def _flows(
     va: Reals,
     output: Reals,
 ) -> tuple[Reals, Reals, Complexes, Complexes, Complexes, Complexes, Complexes]:
-    voltage, mismatch, by_voltage = np.empty_like(load), np.empty_like(load), np.empty_like(load)
+    voltage, mismatch, by_voltage = phasors(vm, va), np.empty_like(load), np.empty_like(load)
     mutual_sum, own = np.zeros_like(load), np.conj(shunt)
     power, mutual, inverse_vm = np.empty_like(y_self), np.empty_like(y_self), 1 / vm
-    for i in range(len(vm)):
-        voltage[i] = complex(vm[i] * np.cos(va[i]), vm[i] * np.sin(va[i]))
     for k in range(len(ends)):
         for side in range(2):
             near, far = np.uint64(ends[k, side]), np.uint64(ends[k, 1 - side])

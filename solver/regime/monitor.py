@@ -29,9 +29,11 @@ class Monitor:
         self._by_kind = [NO_ROWS] * len(BRANCH_KINDS)
 
     def update(self, point: Regime, power: Complexes, threshold: float) -> LimitRows:
+        has_grown = False
         for code, kind in enumerate(BRANCH_KINDS):
             if kind.watch(self._network, point, power, threshold, self._watched[code]):
-                ends = np.flatnonzero(self._watched[code])
+                ends, has_grown = self._watched[code].ravel().nonzero()[0], True
                 self._by_kind[code] = LimitRows(np.full(len(ends), code), ends, *kind.bounds(self._network, ends))
-                self.rows = LimitRows._make(map(np.concatenate, zip(*self._by_kind, strict=True)))
+        if has_grown:
+            self.rows = LimitRows._make(map(np.concatenate, zip(*self._by_kind, strict=True)))
         return self.rows

@@ -10,6 +10,7 @@ from solver.evidence.regime import Regime
 from solver.kernels import kernel
 from solver.linalg import hermitian
 from solver.linalg.system import FIXED
+from solver.network.controls import Controls
 from solver.network.network import Network
 from solver.regime.equations import evaluate
 
@@ -88,27 +89,44 @@ def warm_start(network: Network, earlier: WarmStart) -> Regime | None:
 
 def with_reference_angles(network: Network, point: Regime) -> Regime:
     """Turn each synchronous area so that its first reference bus has the file's angle, or its first bus 0."""
+    grid, gens, area = network.grid, network.grid.generators, network.synchronous_area
+    sources = (grid.buses, gens.reference, gens.held_va_degree, network.running_generators, network.topology, area)
+    anchor, angle = grid.memo.of("reference angles", sources, lambda: _references(network))
+    return point._replace(va=point.va + (angle - point.va[anchor])[area])
+
+
+def _references(network: Network) -> tuple[Indices, Reals]:
+    """By synchronous area: a node, and the angle that it shall have."""
     grid, node, area = network.grid, network.topology.node_of_bus, network.synchronous_area
     gens = grid.generators
     sources = np.flatnonzero(gens.reference & network.running_generators)
     sources = sources[np.argsort(np.isnan(gens.held_va_degree[sources]), kind="stable")]
-    references = np.r_[np.flatnonzero(grid.buses.reference), gens.bus[sources]][::-1]
-    turn = np.zeros(network.size)
-    turn[area[node[::-1]]] = -point.va[node[::-1]]
+    references = np.concatenate([np.flatnonzero(grid.buses.reference), gens.bus[sources]])[::-1]
     stated, held = grid.buses.va_degree[references], gens.held_va_degree[sources][::-1]
     stated[: len(held)] = np.where(np.isnan(held), stated[: len(held)], held)
-    stated = np.radians(np.nan_to_num(stated).clip(-360, 360))
-    turn[area[node[references]]] = stated - point.va[node[references]]
-    return point._replace(va=point.va + turn[area])
+    count = int(area.max(initial=0)) + 1
+    anchor, angle = np.zeros(count, np.int64), np.zeros(count)
+    anchor[area[node[::-1]]] = node[::-1]
+    anchor[area[node[references]]] = node[references]
+    angle[area[node[references]]] = np.radians(np.nan_to_num(stated).clip(-360, 360))
+    return anchor, angle
 
 
 def inside(value: Reals, lower: Reals, upper: Reals, inset: float) -> Reals:
     """Move values inside their limits by a share of the range. An open range counts as 1 wide."""
-    margin = inset * np.minimum(upper - lower, 1)
-    return np.minimum(np.maximum(value, lower + margin), upper - margin)
+    if inset:
+        margin = inset * np.minimum(upper - lower, 1)
+        lower, upper = lower + margin, upper - margin
+    return np.minimum(np.maximum(value, lower), upper)
 
 
 def smooth_start(network: Network) -> Regime:
+    sources = (network.topology, network.y_self, network.y_mutual, network.vm_min, network.vm_max)
+    vm, va = network.grid.memo.of("smooth voltages", sources, lambda: _smooth_voltages(network))
+    return Regime(vm.copy(), va.copy(), _shared_dispatch(network))
+
+
+def _smooth_voltages(network: Network) -> tuple[Reals, Reals]:
     """Least squares over the branches: angles carry phase shifts, and magnitudes carry tap ratios."""
     topology, low, high = network.topology, network.vm_min, network.vm_max
     usual = (low > USUAL_LIMITS[0]) & (high < USUAL_LIMITS[1])
@@ -121,7 +139,7 @@ def smooth_start(network: Network) -> Regime:
         _grounded_solution(network, laplacian, grounding, rhs) if rhs.any() else rhs.copy()
         for grounding, rhs in ((pull, turns.real + pull * np.log(target)), (GROUNDING, turns.imag))
     )
-    return Regime(inside(np.exp(log_vm.clip(-3, 3)), low, high, INSET), va, _shared_dispatch(network))
+    return inside(np.exp(log_vm.clip(-3, 3)), low, high, INSET), va
 
 
 def _grounded_solution(network: Network, laplacian: Complexes, grounding: Reals | float, rhs: Complexes) -> Reals:
@@ -201,16 +219,27 @@ def _laplacian(
 
 def _shared_dispatch(network: Network) -> Reals:
     """Each island's generators meet its demand in proportion to their ranges. Q starts mid-range."""
-    controls, island = network.controls, network.island[network.controls.node]
+    demand = (network.load + network.current_load + network.shunt).real
     reach = np.abs(network.load.real).sum() + 1
-    zero = np.clip(0, controls.lower, controls.upper)
-    low, high = np.maximum(controls.lower, zero - reach), np.minimum(controls.upper, zero + reach)
-    supply = np.where(controls.far_gain == 0, controls.gain.real, 0)
-    least, span = np.minimum(supply * low, supply * high), np.abs(supply) * (high - low)
-    demand = np.bincount(network.island, (network.load + network.current_load + network.shunt).real)
-    wanted = LOSSES * demand - np.bincount(island, least, len(demand))
-    share = (wanted / np.maximum(np.bincount(island, span, len(demand)), 1e-12)).clip(INSET / 2, 1 - INSET / 2)[island]
-    return low + (high - low) * np.where(supply == 0, 0.5, np.where(supply > 0, share, 1 - share))
+    return _in_proportion(network.controls, network.island, np.bincount(network.island, demand), reach)
+
+
+@kernel
+def _in_proportion(controls: Controls, island: Indices, demand: Reals, reach: float) -> Reals:
+    """No control goes further from 0 than `reach`."""
+    count, wanted, span = len(controls.node), LOSSES * demand, np.zeros(len(demand))
+    low, high, supply = np.empty(count), np.empty(count), np.empty(count)
+    for j in range(count):
+        zero, own = min(max(0.0, controls.lower[j]), controls.upper[j]), island[controls.node[j]]
+        low[j], high[j] = max(controls.lower[j], zero - reach), min(controls.upper[j], zero + reach)
+        supply[j] = controls.gain[j].real if controls.far_gain[j] == 0 else 0.0
+        wanted[own] -= min(supply[j] * low[j], supply[j] * high[j])
+        span[own] += abs(supply[j]) * (high[j] - low[j])
+    for j in range(count):
+        own = island[controls.node[j]]
+        share = min(max(wanted[own] / max(span[own], 1e-12), INSET / 2), 1 - INSET / 2)
+        low[j] += (high[j] - low[j]) * (0.5 if supply[j] == 0 else share if supply[j] > 0 else 1 - share)
+    return low
 
 
 def _saved_state(network: Network) -> Regime | None:

@@ -21,7 +21,9 @@ from solver.network.controls import Controls
 from solver.network.network import Network
 from solver.regime.curvature import curvature_of
 from solver.regime.equations import Flows, LimitValues, evaluate_limits
-from solver.regime.monitor import LimitRows
+from solver.regime.monitor import NO_ROWS, LimitRows
+
+BY_MAGNITUDE = 0.35  # of the stiffness against a change of angles
 
 
 class Ranges(NamedTuple):
@@ -51,23 +53,25 @@ class GridSystem:
     """A StepSystem that moves from one linearization to the next and keeps its memory."""
 
     flows: Flows
-    rows: LimitRows
     limits: LimitValues
     ranges: Ranges
 
     def __init__(self, network: Network, controls: Controls) -> None:
         self.network, self.controls = network, controls
+        self.stiffness = 0.0  # adds so much of Σ |y| (Δθ² + ΔV²) over the branches to D: the error that a step leaves
         self.curvature: tuple[Reals, Reals] | None = None  # 2 x 2 blocks on (θ, V), by node and by branch
         self._blocks = block_ldl.allocate_blocks(network.topology.pattern)
         self._slot_of_row = np.empty(network.size, np.int64)
         self._d, self._rho = np.zeros(0), 0.0
+        self.rows, self._lower = NO_ROWS, NO_ROWS.lower
 
     def move_to(self, point: Regime, flows: Flows, rows: LimitRows, controls: Controls) -> None:
         """`controls` have their gains at this point."""
+        if rows is not self.rows:
+            self._lower = np.where(rows.kind == ANGLE, rows.lower, -np.inf)  # the others are sizes
         self.flows, self.rows, self.controls = flows, rows, controls
         self.limits = limits = evaluate_limits(self.network, rows, point, flows)
-        lower = np.where(rows.kind == ANGLE, rows.lower, -np.inf)  # the others are sizes
-        self.ranges = Ranges(limits.value, lower, rows.upper, rows.lower, rows.upper, limits.near)
+        self.ranges = Ranges(limits.value, self._lower, rows.upper, rows.lower, rows.upper, limits.near)
 
     def set_curvature(self, y: Reals, on_power: Reals | None = None) -> None:
         """Add the Hessian of −yᵀ(rows) to D from now on. `on_power` is what other rows add, on the P of each end."""
@@ -89,7 +93,7 @@ class GridSystem:
     def _assemble(self, d: Reals, rho: float) -> None:
         topology, blocks, start = self.network.topology, self._blocks, self.network.topology.pattern.column_start
         self._d, self._rho = d, rho
-        _assemble_network(blocks, start, topology.ends, topology.branch_slot, self.flows, d, rho)
+        _assemble_network(blocks, start, topology.ends, topology.branch_slot, self.flows, d, rho, self.stiffness)
         _assemble_eliminated(blocks, start, self.controls, self.limits, d, rho)
         if self.curvature is not None:
             _add_curvature(blocks, start, topology.ends, topology.branch_slot, *self.curvature)
@@ -144,7 +148,14 @@ class GridSystem:
 
 @kernel
 def _assemble_network(
-    blocks: Reals, start: Indices, ends: Indices, branch_slot: Indices, flows: Flows, d: Reals, rho: float
+    blocks: Reals,
+    start: Indices,
+    ends: Indices,
+    branch_slot: Indices,
+    flows: Flows,
+    d: Reals,
+    rho: float,
+    stiffness: float,
 ) -> None:
     """A slot's rows belong to the later of its two nodes. A loop's slot is its node's own."""
     blocks.reshape(-1)[:] = 0
@@ -156,9 +167,15 @@ def _assemble_network(
         blocks[s, 2, 1] = blocks[s, 1, 2] = by_voltage.real
         blocks[s, 3, 1] = blocks[s, 1, 3] = by_voltage.imag
     for k in range(len(ends)):
-        s = np.uint64(branch_slot[k])
+        s, m = np.uint64(branch_slot[k]), flows.mutual[k, 0]
+        spring = stiffness * np.sqrt(m.real**2 + m.imag**2) * (ends[k, 0] != ends[k, 1])
+        blocks[s, 0, 0] -= spring
+        blocks[s, 1, 1] -= BY_MAGNITUDE * spring
         for side in range(2):
             near, far, m = ends[k, side], ends[k, 1 - side], flows.mutual[k, side]
+            own = np.uint64(start[np.uint64(near)])
+            blocks[own, 0, 0] += spring
+            blocks[own, 1, 1] += BY_MAGNITUDE * spring
             over_vm = flows.inverse_vm[np.uint64(far)]
             if near >= far:
                 blocks[s, 2, 0] += m.imag

@@ -19,6 +19,7 @@ from solver.scenario.easing import with_limits_eased, with_stated_limits
 from solver.scenario.fault import cleared, named_in_trip, spreads
 from solver.scenario.freedom import sets_a_device, with_device_set, with_freedom
 from solver.scenario.interfaces import LIMITS, limit_mw, members_in, with_interfaces
+from solver.scenario.loads import set_plain_loads
 from solver.scenario.monitored import with_scope
 from solver.scenario.provisos import with_provisos
 from solver.scenario.ratings import with_ratings
@@ -161,7 +162,8 @@ def _applied(grid: Grid, scenario: Mapping[str, Any]) -> Grid:
         changed = with_fault_cleared(changed, clearance := cleared(changed, faulted))
     changed = with_outages_noted(changed, before, intact, scenario, [*exact, *(clearance.ids if faulted else ())])
     changed = with_limits_eased(with_dispatchable(changed, scenario.get("dispatchable")))
-    validate_limits(changed)
+    if not _differs_only_in_loads(before, changed):
+        validate_limits(changed)
     for element in id_list(scenario.get("reserve", []), "reserve"):
         if own_id(changed, element, "reserve") not in changed.freedom.reserve:  # the fault has cut it off
             continue
@@ -170,6 +172,12 @@ def _applied(grid: Grid, scenario: Mapping[str, Any]) -> Grid:
                 raise InputError("is in service, so it cannot be in reserve", element, "reserve")
         apply_scenario(changed, {"in_service": [element]})
     return changed
+
+
+def _differs_only_in_loads(before: Grid, grid: Grid) -> bool:
+    earlier, now = vars(before), vars(grid)
+    is_same = all(now[name] is value for name, value in earlier.items() if name != "loads")
+    return is_same and grid.loads.in_service is before.loads.in_service
 
 
 def with_loads_scaled(grid: Grid, scale: float, only: Sequence[str] | None = None) -> Grid:
@@ -200,15 +208,8 @@ def _set_values(edit: Edit, changes: object) -> list[tuple[str, Mapping[str, Any
     """Return those that are about a device, which are left undone."""
     if not isinstance(changes, Mapping):
         raise InputError(f"expected an object of ids, got {quoted(changes)}", field="set")
-    of_devices, load_rows = [], edit.grid.loads.labels.rows
-    p_mw, q_mvar = edit.column("loads", "p_mw"), edit.column("loads", "q_mvar")
-    for element, values in changes.items():
-        # A live state sets every load, so the usual case skips the general lookup.
-        if type(values) is dict and len(values) == 2 and (rows := load_rows.get(element)):
-            p, q = values.get("p_mw"), values.get("q_mvar")
-            if type(p) is float and type(q) is float and abs(p) + abs(q) < LARGEST_VALUE:
-                p_mw[rows[0]], q_mvar[rows[0]] = p, q
-                continue
+    of_devices = []
+    for element, values in set_plain_loads(edit, changes):
         if sets_a_device(element, values):
             of_devices.append((element, values))
         else:
