@@ -155,7 +155,8 @@ class Lemmas:
         order = np.lexsort((-np.abs(part.y_mutual[:, 0]), ~np.isfinite(patch.bounds).any(axis=(1, 2))))
         rows = order[np.unique(patch.branch_slot[order], return_index=True)[1]]
         worth = by_pair[patch.branch_slot[rows]] * ~self._exhausted[part.branches[rows]]
-        count = np.count_nonzero(worth > max(WORTHWHILE * worth.max(initial=0), NOISE * power_unit(self._network)))
+        noise = max(NOISE * power_unit(self._network), -loose.losses.min(initial=0))  # none can truly be negative
+        count = np.count_nonzero(worth > max(WORTHWHILE * worth.max(initial=0), noise))
         return [(int(row), int(side[row])) for row in rows[np.argsort(-worth)[:count]]]
 
     def _cut_off(

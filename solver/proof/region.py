@@ -25,6 +25,9 @@ class Ranking:
         if 0 < by_node.max() < np.inf:
             self._score = MEMORY * self._score + by_node / by_node.max()
 
+    def forget(self) -> None:
+        self._score = 0 * self._score
+
     @property
     def high_nodes(self) -> int:
         return int(np.count_nonzero(self._score > HIGH * self._score.max()))
@@ -41,9 +44,13 @@ def prices_of(network: Network, ray: Reals) -> Reals:
 
 
 def neighbourhood(network: Network, branch: int, count: int) -> Flags:
-    """The nodes that are fewest hops from a branch."""
+    return around(network, network.ends[branch], count)
+
+
+def around(network: Network, nodes: Indices | int, count: int) -> Flags:
+    """The nodes that are fewest hops from these."""
     score = np.zeros(network.size)
-    score[network.ends[branch]] = 1
+    score[nodes] = 1
     while (reached := np.count_nonzero(score)) < count:
         score = _spread(network.ends, network.y_mutual, score, 1)
         if np.count_nonzero(score) == reached:

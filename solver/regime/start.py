@@ -48,13 +48,23 @@ def with_places(loose: Network, start: Regime) -> Regime:
 
 def lossy_starts(network: Network, usual: Regime) -> Iterator[Regime]:
     """For a surplus of generation: low voltages, and controls that push against each other."""
-    controls, rng = network.controls, np.random.default_rng(0)
-    span = np.abs(network.load).sum()
-    low, high = np.maximum(controls.lower, usual.controls - span), np.minimum(controls.upper, usual.controls + span)
-    floor = np.maximum(network.vm_min, LOSSY_FLOOR * usual.vm)
+    rng = np.random.default_rng(0)
     for share in LOSSY_VOLTAGES:
-        outputs = np.where(rng.random(len(low)) < 0.5, low, high)
-        yield Regime(floor + share * (usual.vm - floor), usual.va, np.where(controls.gain.real > 0, low, outputs))
+        outputs, least = drawn_outputs(network, usual.controls, rng)
+        controls = np.where(network.controls.gain.real > 0, least, outputs)
+        yield Regime(lowered_voltages(network, usual.vm, share), usual.va, controls)
+
+
+def drawn_outputs(network: Network, usual: Reals, rng: np.random.Generator) -> tuple[Reals, Reals]:
+    """Each control at one end of its range, or all the load away from `usual` if that is nearer. Also the low ends."""
+    controls, span = network.controls, np.abs(network.load).sum()
+    low, high = np.maximum(controls.lower, usual - span), np.minimum(controls.upper, usual + span)
+    return np.where(rng.random(len(low)) < 0.5, low, high), low
+
+
+def lowered_voltages(network: Network, usual: Reals, share: float) -> Reals:
+    floor = np.maximum(network.vm_min, LOSSY_FLOOR * usual)
+    return floor + share * (usual - floor)
 
 
 class WarmStart(NamedTuple):

@@ -20,6 +20,7 @@ from solver.regime.barrier import Barrier, least_violation
 from solver.regime.effort import Effort
 from solver.regime.loop import run_loop
 from solver.regime.start import cold_start, lossy_starts, with_places
+from solver.verdict.hops import Valleys
 from solver.verdict.memory import Memory
 from solver.verdict.regimes import SETTLED_EXCESS, on_positions, verified
 
@@ -27,10 +28,11 @@ HAND_OVER = 1e-3  # the largest violation at which the linearization loop first 
 # The price of a mismatch, that of a passed limit, and the first μ. Another path may end in another valley.
 OTHER_PATHS = ((100.0, 1000.0, 20.0), (1.0, 10.0, 0.5))
 PATHS_IN_TIME = 10  # with no time for so many, what is left goes to the proof
-LOSSY_PATH, NEARBY_PATH = (1.0, 10.0, 0.1), (100.0, 100.0, 0.01)  # these stay near their starts
+# These stay near their starts.
+LOSSY_PATH, HOP_PATH, NEARBY_PATH = (1.0, 10.0, 0.1), (1.0, 10.0, 0.03), (100.0, 100.0, 0.01)
 STUCK_STEPS = 25  # with a violation plainly above zero
 LARGE_REGION = SMALL_REGION * GROWTH
-ROUNDING_SHARE, SMALL_LEMMAS_SHARE = 0.5, 0.4  # of the time left
+ROUNDING_SHARE, HOPS_SHARE, SMALL_LEMMAS_SHARE = 0.5, 0.3, 0.4  # of the time left
 TOP_NODES = 10  # nodes, which a remembered region must meet to be tried
 SOLVES_FOR_LEMMAS = 80  # a relaxation that does not fit the time this often is too large to tighten
 
@@ -57,6 +59,7 @@ class Search:
         self.trouble: int | None = None  # the node where `nearest` misses most
         self.nearest: Regime | None = None  # the point of least violation
         self._path_seconds = 0.0
+        self._valleys = Valleys(self._loose)
 
     @property
     def cut_short(self) -> bool:
@@ -84,7 +87,7 @@ class Search:
         lemmas = self.lemmas = Lemmas(network, prover.voltage, self._effort.deadline)
         if earlier := self._memory.lemmas and self._memory.lemmas.on(network):
             lemmas.take_over(earlier)
-        small = prover.ranking.top(SMALL_REGION) if network.energised.sum() > 2 * SMALL_REGION else network.energised
+        small = self._small_region()
         yield lemmas.by_radial_parts(small, largest=ALL_CLIQUES)
         if not self._is_widespread():
             yield prover.regions(LARGE_REGION, LARGE_REGION)
@@ -96,7 +99,24 @@ class Search:
         if self._has_surplus():
             for start in lossy_starts(network, cold):
                 yield from self._by_barrier(start, LOSSY_PATH)
-        yield from self._tightening(lemmas, small)
+        yield from self._in_other_valleys()
+        yield from self._tightening(lemmas, self._small_region())
+
+    def _small_region(self) -> Flags:
+        energised = self._network.energised
+        return self.prover.ranking.top(SMALL_REGION) if energised.sum() > 2 * SMALL_REGION else energised
+
+    def _in_other_valleys(self) -> Iterator[Evidence]:
+        """The prices of the lowest show the trouble that no start avoids, and so where a proof is to be sought."""
+        share = self._effort.deadline.share(HOPS_SHARE)
+        for start in self._valleys.starts():
+            if share.left < self._path_seconds:
+                break
+            yield from self._by_barrier(start, HOP_PATH)
+        if self._valleys.ray is not None:
+            self.prover.ranking.forget()
+            self.prover.note(self._valleys.ray)
+            yield self.prover.regions(SMALL_REGION, SMALL_REGION)
 
     def _from(self, start: Regime, depth: Depth = Depth.QUICK) -> Iterator[Evidence]:
         network, prover = self._network, self.prover
@@ -145,6 +165,7 @@ class Search:
             if excess > SETTLED_EXCESS or stuck > STUCK_STEPS:
                 break
         self._path_seconds = self._effort.deadline.elapsed - started
+        self._valleys.note(loop)
         if stuck and regions:
             self.nearest = loop.point._replace(controls=loop.point.controls[: len(self._network.controls.node)])
             self.trouble = int(loop.violated_nodes[np.argmax(loop.violations)])
