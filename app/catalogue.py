@@ -116,12 +116,12 @@ class Catalogue:
 
     async def source(self, name: str, revision: int | None = None) -> GridSource:
         if revision is None:
-            return self.source_of((await self._database.read(grids.current, name)).revision)
+            return self.source_of(await self._database.read(grids.present_revision, name))
         return self.source_of(await self._database.read(grids.revision, name, revision))
 
     async def basis(self, name: str) -> Basis:
-        grid, standing = await self._database.read(standings.with_grid, name)
-        return Basis(self.source_of(grid.revision), standing)
+        revision, standing = await self._database.read(standings.with_revision, name)
+        return Basis(self.source_of(revision), standing)
 
     async def run(self, work: Job[Value], priority: Priority = Priority.WHAT_IF) -> Value:
         """For a job that has no `undecided` to fall back on."""

@@ -22,6 +22,11 @@ _REVISION = [column for column in revisions.c if column.name not in ("revision",
 _LATEST = grids.join(revisions, (revisions.c.grid == grids.c.name) & (revisions.c.revision == grids.c.revision))
 _WITH_VERDICT = _LATEST.outerjoin(states, states.c.id == grids.c.verdict_state_id)
 _CURRENT = sa.select(grids, *_REVISION, states.c.summary).select_from(_WITH_VERDICT)
+# Every request asks these, and building a statement takes longer than running it.
+_CURRENT_OF = _CURRENT.where(grids.c.name == sa.bindparam("name"))
+_PRESENT_OF = (
+    sa.select(revisions.c.revision, *_REVISION).select_from(_LATEST).where(grids.c.name == sa.bindparam("name"))
+)
 
 
 class Revision(NamedTuple):
@@ -115,7 +120,11 @@ def save_status(connection: sa.Connection, name: str, status: Status) -> None:
 
 
 def current(connection: sa.Connection, name: str) -> StoredGrid:
-    return _grid(_found(connection.execute(_CURRENT.where(grids.c.name == name)).first(), name))
+    return _grid(_found(connection.execute(_CURRENT_OF, {"name": name}).first(), name))
+
+
+def present_revision(connection: sa.Connection, name: str) -> Revision:
+    return _revision(_found(connection.execute(_PRESENT_OF, {"name": name}).first(), name))
 
 
 def revision_number(connection: sa.Connection, name: str) -> int | None:

@@ -8,13 +8,19 @@ from app.standing import tag_of
 from app.storage import grids
 from app.storage.tables import standings
 
+_BODY_OF = sa.select(standings.c.body).where(standings.c.grid == sa.bindparam("grid"))
+
 
 def of_grid(connection: sa.Connection, grid: str) -> Scenario:
-    return connection.scalar(sa.select(standings.c.body).where(standings.c.grid == grid)) or {}
+    return connection.scalar(_BODY_OF, {"grid": grid}) or {}
 
 
 def with_grid(connection: sa.Connection, name: str) -> tuple[grids.StoredGrid, Scenario]:
     return grids.current(connection, name), of_grid(connection, name)
+
+
+def with_revision(connection: sa.Connection, name: str) -> tuple[grids.Revision, Scenario]:
+    return grids.present_revision(connection, name), of_grid(connection, name)
 
 
 def put(connection: sa.Connection, grid: str, standing: Scenario, if_match: str | None) -> None:

@@ -36,7 +36,7 @@ def elimination_ranks(size: int, a: Indices, b: Indices) -> Indices:
 
 def factor_pattern(size: int, a: Indices, b: Indices) -> Pattern:
     """The factor's pattern for a graph whose vertices are numbered in elimination order."""
-    start, earlier = _earlier_neighbours(size, a, b)
+    start, earlier = _earlier_neighbours(size, np.ascontiguousarray(a), np.ascontiguousarray(b))
     return Pattern(*_fill(start, earlier, _elimination_tree(start, earlier)))
 
 
@@ -52,10 +52,19 @@ def slots(pattern: Pattern, a: Indices, b: Indices) -> Indices:
     return found
 
 
+@kernel
 def _earlier_neighbours(size: int, a: Indices, b: Indices) -> tuple[Indices, Indices]:
-    later = np.maximum(a, b)
-    start = np.r_[0, np.cumsum(np.bincount(later, minlength=size))]
-    return start, np.minimum(a, b)[np.argsort(later)]
+    """Sorted by counting."""
+    start, earlier = np.zeros(size + 2, np.int64), np.empty(len(a), np.int64)
+    for e in range(len(a)):
+        start[max(a[e], b[e]) + 2] += 1
+    for j in range(size):
+        start[j + 2] += start[j + 1]
+    for e in range(len(a)):
+        later = max(a[e], b[e])
+        earlier[start[later + 1]] = min(a[e], b[e])
+        start[later + 1] += 1
+    return start[:-1], earlier
 
 
 @kernel

@@ -19,8 +19,8 @@ from solver.regime.loop import Ray
 
 PRICED = 0.01  # of the largest price: less is what the solver's accuracy leaves over
 FIRST_REGION, SMALL_REGION, GROWTH = 40, 160, 4  # nodes: the first takes milliseconds, and holds most pockets
-FIRST_SHARE = 1 / 16  # of a larger grid, where a relaxation costs about as much as the search before it
-RAYS_BEFORE_REGION = 4  # a grid with a regime seldom shows as many
+FIRST_SHARE = 1 / 128  # of a larger grid, where a relaxation costs about as much as the search before it
+RAYS_BEFORE_REGION = 2  # a grid with a regime seldom shows as many
 SAME_REGION = 0.1  # with no more than this share of new nodes, a region is not tried again
 WHOLE_GRID_SHARE = 0.3  # of the time left, so that lemmas get their turn
 SHARPER = 0.5  # of a ray's shortage: a relaxation that proves as much explains it better
@@ -31,7 +31,7 @@ class Prover:
     def __init__(self, network: Network, deadline: Deadline, near: Regime | None = None) -> None:
         self._network, self._deadline, self._near = network, deadline, near
         self._regions_tried: list[Flags] = []
-        self._lifted = 0
+        self._rays = 0
         self._first = min(max(int(FIRST_SHARE * network.size), FIRST_REGION), SMALL_REGION)
         self.ranking = Ranking(network)
         self.cut_short = False  # a relaxation was left out for lack of time
@@ -52,15 +52,25 @@ class Prover:
             self.ranking.add_interfaces(np.abs(ray.on_interfaces) > PRICED * np.abs(ray.y).max())
         return usable
 
-    def lift(self, ray: Ray) -> Certificate | None:
+    def follow(self, ray: Ray) -> Certificate | None:
+        """For each ray of a linearization loop."""
         if not self.note(ray):
             return None
+        self._rays += 1
+        if self._rays == RAYS_BEFORE_REGION and (proof := self.first_region()):
+            return proof
+        # One ray is much like the last, so only the first, the second, the fourth and so on are lifted.
+        return self._lifted(ray) if self._rays.bit_count() == 1 else None
+
+    def lift(self, ray: Ray) -> Certificate | None:
+        return self._lifted(ray) if self.note(ray) else None
+
+    def _lifted(self, ray: Ray) -> Certificate | None:
         end = trace.attempt("lifted ray", self._network.size)
         draft = lifted(self._whole, ray_multipliers(self._network, ray), self.voltage)
         end(f"a margin of {draft.margin:.1e}")
         if not draft.margin > 0 and (self._network.island.max() == 0 or not (draft := draft.gainful()).margin > 0):
-            self._lifted += 1
-            return self.first_region() if self._lifted == RAYS_BEFORE_REGION else None
+            return None
         sharper = self.relaxed(self.ranking.top(self._first))
         if sharper is not None and sharper.shortage > SHARPER * draft.shortage and (proof := self._proof(sharper)):
             return proof

@@ -91,7 +91,9 @@ class Search:
         yield lemmas.by_radial_parts(small, largest=ALL_CLIQUES)
         if not self._is_widespread():
             yield prover.regions(LARGE_REGION, LARGE_REGION)
-        yield prover.whole_grid(PAIRS if self._has_surplus() else SMALL_CLIQUES)
+        if self._has_surplus() or self._is_widespread():  # pairs cost a fifth, and show most such trouble
+            yield prover.whole_grid(PAIRS)
+        yield None if self._has_surplus() else prover.whole_grid(SMALL_CLIQUES)
         if small is not network.energised:
             yield lemmas.by_radial_parts(network.energised, PAIRS if self._has_surplus() else SMALL_CLIQUES)
         for path in OTHER_PATHS if self._effort.deadline.left > PATHS_IN_TIME * self._path_seconds else ():
@@ -126,7 +128,7 @@ class Search:
             yield verified(network, point, self._effort) if outcome.converged else None
             if depth == Depth.RECALL:
                 return
-        lifter = prover.lift if depth > Depth.RECALL else None
+        lifter = prover.follow if depth > Depth.RECALL else None
         outcome = run_loop(self._loose, with_places(self._loose, start), self._effort, lifter)
         yield self._regime_of(outcome.point) if outcome.converged else outcome.certificate
         if prover.ranking.high_nodes:  # there have been rays
@@ -135,6 +137,7 @@ class Search:
                 if proof.is_of(network) and ((region := proof.region(network)) & top).any():
                     yield prover.region(region | top)
             yield prover.first_region()
+            yield prover.regions(SMALL_REGION, SMALL_REGION) if network.size > GROWTH * SMALL_REGION else None
         if depth >= Depth.QUICK:
             yield from self._by_barrier(start)
 
