@@ -8,6 +8,7 @@ run: .venv/has-all
 
 test: .venv/has-test
 	$(BIN)/gridproof compile
+	$(BIN)/python -m compileall -q app solver
 	$(BIN)/pytest -q -n 2 -m "not slow"
 
 # The browser, crashes, restarts, migrations, Dask, the cache of kernels, fuzzing and the long comparisons.

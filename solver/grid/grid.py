@@ -154,6 +154,13 @@ def refuse_rows(bad: Flags, labels: Labels, column: str | None, message: str) ->
 
 def validate_limits(grid: Grid) -> None:
     """Refuse ranges that hold no value. Equipment out of service is checked when it comes in."""
+    tables = (grid.buses, grid.branches, grid.generators, grid.shunts, grid.dc_lines, grid.switches, grid.interfaces)
+    if not grid.memo.get("valid limits", sources := (*tables, grid.loads.in_service, grid.faults)):
+        _refuse_empty_ranges(grid)
+        grid.memo.put("valid limits", sources, True)
+
+
+def _refuse_empty_ranges(grid: Grid) -> None:
     if grid.faults:
         _refuse_faults_in_use(grid)
     ranges: list[tuple[Any, str]] = [(grid.buses, "vm_pu")]

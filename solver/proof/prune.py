@@ -15,7 +15,9 @@ def pruned(draft: Draft, voltage: Complexes) -> Draft:
     for threshold in THRESHOLDS:
         nodes = size > threshold * size.max()
         if kept < (kept := int(nodes.sum())) < np.count_nonzero(size):
-            smaller = lifted(draft.patch, restricted(draft.patch, draft.multipliers, nodes), voltage)
+            # Where only noise goes, the proof's own σ still fits.
+            rest = restricted(draft.patch, draft.multipliers, nodes)._replace(voltage=draft.multipliers.voltage)
+            smaller = lifted(draft.patch, rest, voltage, own_sigma=size[~nodes].max() <= THRESHOLDS[-1] * size.max())
             if smaller.margin >= KEPT_SHARE * draft.margin:
                 return smaller.gainful()
     return draft

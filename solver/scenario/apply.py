@@ -162,8 +162,7 @@ def _applied(grid: Grid, scenario: Mapping[str, Any]) -> Grid:
         changed = with_fault_cleared(changed, clearance := cleared(changed, faulted))
     changed = with_outages_noted(changed, before, intact, scenario, [*exact, *(clearance.ids if faulted else ())])
     changed = with_limits_eased(with_dispatchable(changed, scenario.get("dispatchable")))
-    if not _differs_only_in_loads(before, changed):
-        validate_limits(changed)
+    validate_limits(changed)
     for element in id_list(scenario.get("reserve", []), "reserve"):
         if own_id(changed, element, "reserve") not in changed.freedom.reserve:  # the fault has cut it off
             continue
@@ -172,12 +171,6 @@ def _applied(grid: Grid, scenario: Mapping[str, Any]) -> Grid:
                 raise InputError("is in service, so it cannot be in reserve", element, "reserve")
         apply_scenario(changed, {"in_service": [element]})
     return changed
-
-
-def _differs_only_in_loads(before: Grid, grid: Grid) -> bool:
-    earlier, now = vars(before), vars(grid)
-    is_same = all(now[name] is value for name, value in earlier.items() if name != "loads")
-    return is_same and grid.loads.in_service is before.loads.in_service
 
 
 def with_loads_scaled(grid: Grid, scale: float, only: Sequence[str] | None = None) -> Grid:

@@ -16,13 +16,15 @@ from solver.linalg.inertia import negative_eigenvalues
 from solver.linalg.pattern import elimination_ranks, factor_pattern
 from solver.model import build_network
 from solver.regime.barrier import Barrier, least_violation
+from solver.regime.caution import Caution
 from solver.regime.curvature import curvature_of
 from solver.regime.effort import new_effort
 from solver.regime.equations import evaluate, evaluate_limits
 from solver.regime.linearize import stepped
-from solver.regime.monitor import Monitor
+from solver.regime.monitor import NO_ROWS, Monitor
+from solver.regime.phasors import phasors
 from solver.regime.start import cold_start
-from solver.regime.system import GridSystem
+from solver.regime.system import BY_MAGNITUDE, GridSystem
 from tests.support import nets
 from tests.support.cases import around_a_regime, bus, case, gen, line
 
@@ -173,3 +175,36 @@ def test_the_barrier_method_leaves_a_held_output_exactly_where_it_is():
     network = build_network(solver.read_grid(case(buses, gens, [line(1, 2, 100)])))
     loop = Barrier(network, least_violation(network), cold_start(network)).run(new_effort(60))
     assert loop.nearly_a_regime and loop.point.controls[1] == 0
+
+
+def test_phasors_are_those_of_numpy():
+    rng = np.random.default_rng(0)
+    va = np.concatenate([rng.uniform(-1, 1, 500), rng.uniform(-1e3, 1e3, 500), np.pi / 4 * np.arange(-9, 9)])
+    vm = rng.uniform(0.5, 1.5, len(va))
+    assert np.abs(phasors(vm, va) - vm * np.exp(1j * va)).max() < 1e-15
+    assert np.isnan(phasors(np.ones(2), np.array([np.nan, np.inf]))).all()
+
+
+def test_stiffness_is_the_laplacian_of_the_branches():
+    network = build_network(solver.read_grid(around_a_regime(3)))
+    point, system, rng = cold_start(network), GridSystem(network, network.controls), np.random.default_rng(0)
+    flows, system.stiffness = evaluate(network, network.controls, point), 0.7
+    system.move_to(point, flows, NO_ROWS, network.controls)
+    d, b = rng.uniform(1, 2, 2 * network.size + len(point.controls)), rng.normal(size=2 * network.size)
+    system.factor(d, 0.0)
+    x, r = system.solve(0 * d, b)
+    incidence = np.subtract(*np.eye(network.size)[network.ends.T])
+    laplacian = 0.7 * incidence.T * np.abs(flows.mutual[:, 0]) @ incidence
+    pull = d * x
+    pull[: len(b)] += np.kron(laplacian, np.diag([1, BY_MAGNITUDE])) @ x[: len(b)]
+    assert system.times(x) == pytest.approx(b) and system.transposed_times(r) == pytest.approx(pull)
+
+
+def test_a_limit_keeps_its_caution_when_others_join():
+    network = build_network(solver.read_grid(around_a_regime(3)))
+    first, caution = 2 * network.size + len(network.controls.node), Caution(network)
+    before, after = (NO_ROWS._replace(kind=np.zeros(len(ends), int), end=np.array(ends)) for ends in ([3], [1, 3, 4]))
+    wanted = 0 * caution.of(before, first + 1)
+    wanted[[1, first]] = 1
+    caution.learn(wanted, 0 * wanted)
+    assert np.flatnonzero(caution.of(after, first + 3) > 1).tolist() == [1, first + 1]

@@ -61,3 +61,16 @@ def around_a_regime(seed, slack=None):
 
 def by_id(records):
     return {record["id"]: record for record in records}
+
+
+def wound_ring(seed, size=5):
+    """Its units are held near a regime whose angles go once round the ring."""
+    rng, sent, branches = np.random.default_rng(seed), np.zeros(size, complex), []
+    angles = rng.choice([-2, 2]) * np.pi * np.arange(size) / size + rng.uniform(-0.2, 0.2, size)
+    voltage = rng.uniform(0.97, 1.03, size) * np.exp(1j * angles)
+    for pair in ([a, (a + 1) % size] for a in range(size)):
+        r, x, ends = rng.uniform(0.01, 0.1), rng.uniform(0.2, 0.5), voltage[pair]
+        sent[pair] += 100 * ends * ((ends - ends[::-1]) / complex(r, x)).conj()
+        branches.append(line(pair[0] + 1, pair[1] + 1, 0, r, x))
+    gens = [gen(k + 1, s.real + 55, s.real + 45, (s.imag - 5, s.imag + 5)) for k, s in enumerate(sent)]
+    return case([bus(k + 1, 50, 0, 1 if k else 3) for k in range(size)], gens, branches)

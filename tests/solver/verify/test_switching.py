@@ -162,7 +162,7 @@ def test_the_steps_of_a_plan_come_after_its_shedding_and_may_come_after_its_move
     assert plan({}, moves=moves, switch_after_moves=True)
     with pytest.raises(RejectedError, match="passes the limits by more than before"):
         plan({}, moves=moves)
-    assert plan({"load:3": {"p_mw": 50, "q_mvar": 5}}, shed=[{"id": "load:3", "p_mw": 50, "q_mvar": 5}])
+    assert plan({"load:3": {"p_mw": 50, "q_mvar": 5}}, shed=[{"id": "load:3", "p_mw": 50, "q_mvar": 5}], moves=None)
 
 
 @pytest.mark.parametrize("keys", [ALL, {"set": {"load:T": {"p_mw": 10}}}])
