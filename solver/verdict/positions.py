@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Set
 from typing import NamedTuple
 
 import numpy as np
@@ -94,7 +94,7 @@ class PositionSearch:
             return choice, best._replace(badness=np.inf)
         return self._stepped(choice, best, goal)
 
-    def fewest(self, choice: Choice, best: Trial, goal: float) -> tuple[Choice, Trial]:
+    def fewest(self, choice: Choice, best: Trial, goal: float, but: Set[str] = frozenset()) -> tuple[Choice, Trial]:
         """Send devices back to where the file has them, many at a time; then bring the rest as near as they can be."""
         kept = dict(choice)
 
@@ -106,7 +106,9 @@ class PositionSearch:
             best = found
             return True
 
-        moved = sorted(self.numbers(kept), key=lambda each: self._distance(each, kept[each]))
+        moved = sorted(
+            (each for each in self.numbers(kept) if each not in but), key=lambda each: self._distance(each, kept[each])
+        )
         groups = [moved]
         while groups:
             if (group := groups.pop()) and not accepted(dict.fromkeys(group)) and len(group) > 1:

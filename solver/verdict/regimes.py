@@ -66,15 +66,17 @@ def on_positions(network: Network, point: Regime, effort: Effort) -> Regime | No
     own = len(network.controls.node)
     places = dict(zip(search.present, point.controls[own:].tolist(), strict=True))
     start = Trial(point._replace(controls=point.controls[:own]), 0.0, places)
-    choice, best = dict.fromkeys(search.present), search.trial(dict.fromkeys(search.present), start, quick=True)
-    if best.badness > 0:
+    # Nobody has to move an SVC, so no time goes into keeping one where it is.
+    automatic, choice = network.grid.freedom.automatic, dict.fromkeys(search.present)
+    best = None if automatic >= choice.keys() else search.trial(choice, start, quick=True)
+    if best is None or best.badness > 0:
         rounded, best = search.rounded(start)
         if best.badness > 0:
             return None
         seconds = max(FEWER_MOVES_S, FEWER_MOVES_TIMES * effort.deadline.elapsed)
         with effort.share(min(FEWER_MOVES_SHARE, seconds / max(effort.deadline.left, TINY))):
             search.deadline = effort.deadline
-            fewer, best = search.fewest(rounded, best, 0.0)
+            fewer, best = search.fewest(rounded, best, 0.0, but=automatic)
         choice = dict(fewer)
     return verified(network, best.point._replace(positions=search.numbers(choice)), effort)
 
