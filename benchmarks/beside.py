@@ -15,7 +15,7 @@ from benchmarks import pglib, report
 
 # Each with a load scale about 10 % past its limit. A proof of case6515_rte takes too long to be repeated.
 GRIDS = {
-    "case118_ieee": 1.415, "case500_goc": 1.306, "case1354_pegase": 1.23, "case2000_goc": 1.445,
+    "case14_ieee": 1.4, "case118_ieee": 1.415, "case500_goc": 1.306, "case1354_pegase": 1.23, "case2000_goc": 1.445,
     "case2869_pegase": 1.201, "case4661_sdet": 1.295, "case6515_rte": 1.329, "case9241_pegase": 1.142,
     "case13659_pegase": 1.162,
 }  # fmt: skip

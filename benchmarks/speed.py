@@ -25,8 +25,12 @@ GRIDS = (
     "case118_ieee",
     "case500_goc",
     "case1354_pegase",
+    "case1888_rte",
     "case2000_goc",
+    "case2312_goc",
+    "case2383wp_k",
     "case2869_pegase",
+    "case3120sp_k",
     "case4661_sdet",
     "case6515_rte",
     "case9241_pegase",
@@ -80,8 +84,7 @@ class Past(NamedTuple):
 
 
 def infeasible_times(grid: solver.Grid, ipopt: peers.Ipopt | None) -> list[Past]:
-    """The loadability limit is the largest scale at which `margin` finds a regime."""
-    limit, rows, rng = solver.margin(grid, time_limit_s=20).feasible_scale, [], np.random.default_rng(0)
+    limit, rows, rng = pglib.load_limit(grid), [], np.random.default_rng(0)
     for overload in OVERLOADS if ipopt else OVERLOADS[:1]:
         scenario = {"load_scale": limit * overload}
         seconds, result = timed(solver.check, grid, scenario)
