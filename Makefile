@@ -1,7 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test test-slow mutants lint benchmarks image
+.PHONY: install run test test-slow mutants lint benchmarks image
+
+install: .venv/has-all
+	$(BIN)/gridproof compile
 
 run: .venv/has-all
 	$(BIN)/gridproof serve

@@ -48,6 +48,8 @@ class Problem(Record):
 
 class Health(Record):
     status: str
+    version: str
+    """Of gridproof."""
 
 
 class Verification(Record):
@@ -335,10 +337,13 @@ class Study(Record):
     """How many of the infeasible only cut off some load."""
     switched: int
     """How many others of the infeasible are cured by switching."""
+    curable: int
+    """How many cases fail as dispatched and have a cure. They are among the feasible, or are `switched`."""
     violated: int
     """How many of the undecided fail as dispatched, in a study that seeks no cures."""
     provisional: int
     """How many more cases fail as dispatched, and have no final result. They are among the results, as `violated`."""
+    as_dispatched: bool
     cures: bool
     scenario: Scenario
     error: str | None

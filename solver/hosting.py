@@ -23,6 +23,7 @@ from solver.grid.edit import locate
 from solver.grid.grid import Grid
 from solver.grid.interfaces import PREFIX as INTERFACE
 from solver.interior.options import Algorithm
+from solver.limits import limit_in_words, place_of
 from solver.model import build_network
 from solver.network.topology import topology_of
 from solver.records import Diagram
@@ -43,7 +44,7 @@ from solver.views.diagram import diagram
 from solver.views.inventory import elements
 from solver.views.map import grid_map
 from solver.warm_up import warm_up
-from solver.words import at_least, called
+from solver.words import called, outage_called, with_unit
 
 __all__ = [
     "CASE_TIME_LIMIT_S",
@@ -69,7 +70,6 @@ __all__ = [
     "Stage",
     "Step",
     "Urgency",
-    "at_least",
     "bus_count",
     "called",
     "carried",
@@ -86,6 +86,9 @@ __all__ = [
     "is_contingency_file",
     "is_dispatch_known",
     "is_table",
+    "limit_in_words",
+    "outage_called",
+    "place_of",
     "prepare",
     "rank",
     "read_json",
@@ -99,6 +102,7 @@ __all__ = [
     "swept",
     "warm_up",
     "with_boundary",
+    "with_unit",
     "worst_first",
 ]  # fmt: skip
 

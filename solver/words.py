@@ -1,6 +1,7 @@
 """Lists, names and amounts, as sentences have them."""
 
 import math
+import re
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from solver.records import Element
 LISTED_IDS = 10
 NAMED = 3  # elements or limits, in a summary
 NAME_LENGTH = 40
+_OUTAGE_NAME = re.compile(r"([a-z_0-9]+:.+?) \((.+)\)", re.DOTALL)
+_UNITS = {"_pu": " pu", "_mw": " MW", "_mva": " MVA", "_mvar": " Mvar", "_ka": " kA", "_degree": "°", "_min": " MW/min"}
 
 
 def some_of(ids: list[str], most: int = LISTED_IDS) -> str:
@@ -23,8 +26,37 @@ def short_name(name: str) -> str:
 
 
 def called(record: Element) -> str:
-    name = short_name(record.get("name") or "")
-    return f"{record['id']} ({name})" if name else record["id"]
+    """As in "Harbour (bus:5)". The id always stands, since scenarios go by it; a name that only repeats it does not."""
+    element, name = record["id"], record.get("name")
+    if not name or _plain(name) in ("", _plain(element), _plain(element.partition(":")[2])):
+        return element
+    kind = "" if is_a_word(name) else f"{element.partition(':')[0]} "
+    return f"{kind}{short_name(name)} ({element})"
+
+
+def is_a_word(name: str) -> bool:
+    """Many files name their buses by numbers, which a sentence would take for amounts."""
+    return any(map(str.isalpha, name))
+
+
+def _plain(text: str) -> str:
+    return "".join(filter(str.isalnum, text)).casefold()
+
+
+def outage_name(element: str, name: str) -> str:
+    """Programs and stored risks know an outage by this, so it has its id first. Sentences use `outage_called`."""
+    return f"{element} ({name})"
+
+
+def outage_called(name: str) -> str:
+    parts = _OUTAGE_NAME.fullmatch(name)
+    return called({"id": parts[1], "name": parts[2]}) if parts else name
+
+
+def with_unit(value: float, limit: str) -> str:
+    """In the unit that the name of a limit ends with. A load's `connection` is in MW, and a position has none."""
+    unit = next((word for ending, word in _UNITS.items() if limit.endswith(ending)), " MW" * (limit == "connection"))
+    return f"{value:.5g}{unit}"
 
 
 def at_least(amount: float) -> str:

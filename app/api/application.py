@@ -3,7 +3,6 @@
 import contextlib
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from importlib.metadata import version
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
@@ -15,6 +14,7 @@ from app.api.routes import alerts, checks, elements, grids, operations, secure, 
 from app.service import running
 from app.settings import Settings
 from app.storage.database import STORAGE_ERRORS, Database
+from app.version import VERSION
 from solver import InputError
 
 
@@ -27,7 +27,7 @@ def create_app(settings: Settings, database: Database) -> FastAPI:
     app = FastAPI(
         title="gridproof",
         summary="Is there a regime within all limits? Here is one, or here is the proof that there is none.",
-        version=version("gridproof"),
+        version=VERSION,
         lifespan=lifespan,
         docs_url=None,
         redoc_url=None,

@@ -70,6 +70,22 @@ def _show_attempts(wanted: bool) -> None:
 Trace = Annotated[bool, typer.Option("--trace", callback=_show_attempts, help="Show each attempt on standard error.")]
 
 
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from app.version import VERSION
+
+        print(f"gridproof {VERSION}")
+        raise typer.Exit
+
+
+Version = Annotated[bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version.")]
+
+
+@command.callback()
+def _options(version: Version = False) -> None:
+    """Typer takes the options that stand before a subcommand from here."""
+
+
 @command.command()
 def check(
     grid: GridFile,

@@ -1,11 +1,12 @@
 """Results as text for a person."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from typing import cast
 
 from solver import Margin, Result, TransferLimit
-from solver.hosting import at_least, called
+from solver.hosting import called, limit_in_words, outage_called, place_of, with_unit
 from solver.records import (
     Bottleneck,
     CaseResult,
@@ -23,7 +24,7 @@ from solver.records import (
 
 ROWS = 10
 STUDY_ROWS = 20
-_TOPOLOGIES: dict[str | None, str] = {"given": " with no switching.", "switched": " with this switching."}
+_TOPOLOGIES: dict[str | None, str] = {"given": " with no switching", "switched": " with this switching"}
 
 
 def printable(text: str) -> str:
@@ -61,19 +62,24 @@ def of_result(result: Result) -> str:
     if cure := result.cure:
         lines += ["", f"Cure: {cure['summary']}", *_positions(cure["positions"]), *_switching_and_set_points(cure)]
     if remedy := brief["remedy"]:
-        least = remedy["at_least_mw"]
-        bound = f" At least {at_least(least)} MW must be shed." if remedy["shed"] and least else ""
-        bound = bound and bound.removesuffix(".") + _TOPOLOGIES.get(remedy.get("at_least_topology"), ".")
-        lines += ["", f"Remedy: {remedy['summary']}{bound}"]
+        lines += ["", f"Remedy: {remedy['summary']}{_unavoidable(remedy)}"]
         lines += _positions(remedy.get("positions", []))
         for title, cuts in (("Curtail", remedy.get("curtail", [])), ("Shed", remedy["shed"])):
-            lines += _table(title, [(called(item), f"{item['p_mw']:.4g} MW", f"{item['share']:.1%}") for item in cuts])
-        widened = remedy["widen"]
-        rows = [(called(each), each["limit"], f"{each['value']:.5g} -> {each['new_value']:.5g}") for each in widened]
+            rows = [(called(each), f"{each['p_mw']:.4g} MW", f"{100 * each['share']:.1f} % of it") for each in cuts]
+            lines += _table(title, rows)
+        rows = [(*_limit(each), f"-> {with_unit(each['new_value'], each['limit'])}") for each in remedy["widen"]]
         lines += _table("Widen", rows) + _switching_and_set_points(remedy)
     lines += _table("Warnings", [(warning,) for warning in result.warnings], most=len(result.warnings))
-    effort = f"{stats['linearizations']} linearizations, {stats['iterations']} iterations, {stats['solve_ms']:.1f} ms"
-    return _text([*lines, "", effort])
+    effort = [_count(stats["linearizations"], "linearization"), _count(stats["iterations"], "iteration")]
+    return _text([*lines, "", f"{', '.join(effort)}, {stats['solve_ms']:.1f} ms"])
+
+
+def _unavoidable(remedy: Remedy) -> str:
+    """As a share, since the summary has a lower bound in MW already, and a plan's other steps make the two differ."""
+    if not (remedy["shed"] and (least := remedy["at_least_mw"])):
+        return ""
+    percent, topology = min(100, math.floor(100 * least / remedy["shed_mw"])), remedy.get("at_least_topology")
+    return f" {percent} % of this shedding is proved unavoidable{_TOPOLOGIES.get(topology, '')}."
 
 
 def _most_loaded(regime: Regime | None) -> list[str]:
@@ -88,7 +94,8 @@ def _moves(moves: list[Move]) -> list[tuple[str, str]]:
 
 def _positions(moves: list[DeviceMove]) -> list[str]:
     rows = [
-        (called(each), f"{each['from_position']} -> {each.get('exact_position', each['position'])}") for each in moves
+        (called(each), f"position {each['from_position']} -> {each.get('exact_position', each['position'])}")
+        for each in moves
     ]
     return _table("Positions", rows, most=len(rows))
 
@@ -121,7 +128,7 @@ def _set_points(order: Cure | Remedy | SecureDispatch) -> list[str]:
 
 def of_margin(margin: Margin) -> str:
     scales = (("A regime at", margin.feasible_scale), ("A proof at", margin.infeasible_scale))
-    rows = [(label, "none found" if scale is None else f"{scale:.5f}") for label, scale in scales]
+    rows = [(label, "none found" if scale is None else f"{scale:.5f} times the load") for label, scale in scales]
     return _text([margin.summary, *_table("Load scale", rows), *_bottlenecks(margin.to_dict("summary")["bottlenecks"])])
 
 
@@ -130,7 +137,10 @@ def of_transfer(limit: TransferLimit) -> str:
         return "none found" if value is None else f"{value:,.6g} MW"
 
     ends = [("A regime sends", mw(limit.feasible_mw)), ("A proof excludes", mw(limit.infeasible_mw))]
-    after = [(each["name"], mw(each["feasible_mw"]), mw(each["infeasible_mw"])) for each in limit.outages or []]
+    after = [
+        (outage_called(each["name"]), mw(each["feasible_mw"]), mw(each["infeasible_mw"]))
+        for each in limit.outages or []
+    ]
     lines = [limit.summary, *_table(limit.interface, ends), *_bottlenecks(limit.bottlenecks)]
     lines += _table("After an outage: a regime sends, and a proof excludes", after, most=STUDY_ROWS)
     return _text(lines + _table("Warnings", [(each,) for each in limit.warnings], most=len(limit.warnings)))
@@ -140,18 +150,18 @@ def of_secure(answer: Secure) -> str:
     remedy, warnings = answer["remedy"], answer["warnings"]
     dispatch = cast(SecureDispatch, answer) if answer["verdict"] == "feasible" else remedy
     lines = [f"{answer['verdict'].upper()}  {answer['summary']}"]
-    lines += _table("At odds", [(name,) for name in answer.get("conflict", [])])
+    lines += _table("At odds", [(outage_called(name),) for name in answer.get("conflict", [])])
     limits = [
-        (each["outage"] or "before any outage", _with_ends(each), each["limit"], f"{each['value']:.5g}")
+        (f"after losing {outage_called(each['outage'])}" if each["outage"] else "before any outage", *_limit(each))
         for each in answer.get("bottlenecks", [])
     ]
     lines += _table("Bottlenecks", limits)
     if remedy:
-        exposed = [(each["name"], each["why"]) for each in remedy["exposures"]]
+        exposed = [(outage_called(each["name"]), each["why"]) for each in remedy["exposures"]]
         lines += [*_table("Exposed", exposed, STUDY_ROWS), "", f"Remedy: {remedy['summary']}"]
     if dispatch:
         lines += _positions(dispatch["positions"]) + _set_points(dispatch)
-        lines += _table("Binding outages", [(name,) for name in dispatch["binding"]])
+        lines += _table("Binding outages", [(outage_called(name),) for name in dispatch["binding"]])
     lines += _table("Warnings", [(warning,) for warning in warnings], most=len(warnings))
     return _text([*lines, "", f"{answer['stats']['solve_ms']:.1f} ms"])
 
@@ -160,19 +170,27 @@ def of_study(records: list[CaseResult]) -> str:
     kinds = [_kind(record) for record in records]
     words = {"radial": "only cut off a radial load"}
     counts = ", ".join(f"{count} {words.get(kind, kind)}" for kind, count in Counter(kinds).items())
-    columns = [column for column in (_flow_of, _loss_of) if any(map(column, records))]
-    rows = [
-        (record["name"], kind, *(column(record) for column in columns), record["summary"])
-        for record, kind in zip(records, kinds, strict=True)
-        if kind not in ("feasible", "secure")
+    troubled = [
+        (record, kind) for record, kind in zip(records, kinds, strict=True) if kind not in ("feasible", "secure")
     ]
-    return _text([f"{len(records)} cases: {counts}", *_table("Worst first", rows, STUDY_ROWS)])
+    lines = [f"{_count(len(records), 'case')}: {counts}", *(["", "Worst first"] if troubled else [])]
+    for record, kind in troubled[:STUDY_ROWS]:
+        lines += ["  " + "  ".join(filter(None, (outage_called(record["name"]), kind, _loss_of(record))))]
+        if kind != "radial" and (flow := _flow_of(record)):
+            lines.append(f"    As dispatched: {flow}.")
+        if kind != "violated" or not _flow_of(record):  # whose summary says the same
+            lines.append(f"    {'Once cured: ' * (kind == 'curable' and not record.get('switch'))}{record['summary']}")
+    return _text(lines + [f"  and {len(troubled) - STUDY_ROWS} more"] * (len(troubled) > STUDY_ROWS))
+
+
+def _count(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def _kind(record: CaseResult) -> str:
     if record["verdict"] == "error":  # a cure that crashed has a `security` too
         return "error"
-    return "radial" if record["radial"] else record.get("security", record["verdict"])
+    return "radial" if record["radial"] else record.get("security", record["verdict"]).replace("_", " ")
 
 
 def _flow_of(record: CaseResult) -> str:
@@ -182,8 +200,8 @@ def _flow_of(record: CaseResult) -> str:
     if not (passed := record.get("violations")):
         return ""
     new, first = record.get("new_violations", len(passed)), passed[0]
-    was = "" if (before := first.get("before")) is None else f", was {before:.5g}"
-    worst = f": {first['id']} {first['limit']} {first['value']:.5g} at {first['actual']:.5g}{was}" if new else ""
+    was = "" if (before := first.get("before")) is None else f", was {with_unit(before, first['limit'])}"
+    worst = f": {', '.join(_violation(first))}{was}" if new else ""
     return f"{_passed(passed)}, {new} new{worst}"
 
 
@@ -195,20 +213,23 @@ def _loss_of(record: CaseResult) -> str:
 
 
 def violations(limits: list[Violation]) -> list[str]:
-    rows = [(_with_ends(each), each["limit"], f"{each['value']:.5g}", f"at {each['actual']:.5g}") for each in limits]
-    return _table("Violations", rows)
+    return _table("Violations", [*map(_violation, limits)])
+
+
+def _violation(limit: Violation) -> tuple[str, str, str]:
+    return *_limit(limit), f"at {with_unit(limit['actual'], limit['limit'])}"
 
 
 def _passed(limits: list[Violation]) -> str:
-    return "1 limit passed" if len(limits) == 1 else f"{len(limits)} limits passed"
+    return f"{_count(len(limits), 'limit')} passed"
 
 
-def _with_ends(limit: Limit) -> str:
-    return f"{called(limit)}, {' to '.join(limit['ends'])}" if limit.get("ends") else called(limit)
+def _limit(limit: Limit) -> tuple[str, str]:
+    return place_of(limit), limit_in_words(limit).removesuffix(",")
 
 
 def _bottlenecks(limits: list[Bottleneck]) -> list[str]:
-    rows = [(_with_ends(each), each["limit"], f"{each['value']:.5g}", f"{each['share']:.0%}") for each in limits]
+    rows = [(*_limit(each), f"{100 * each['share']:.0f} % of the proof") for each in limits]
     return _table("Bottlenecks", rows)
 
 

@@ -16,11 +16,27 @@ export const html = (tag, attributes = {}, ...children) => filled(document.creat
 export const svg = (tag, attributes = {}, ...children) =>
   filled(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 
-export const called = (record) => (record.name ? `${record.id} ${record.name}` : record.id);
+const plain = (text) => text.replace(/[^\p{L}\p{N}]/gu, "").toLowerCase();
+const kindOf = (id) => id.split(":")[0];
+const isRepeat = ({ id, name }) => [id, id.slice(id.indexOf(":") + 1)].some((text) => plain(text) === plain(name));
+// A name that is only a number would be taken for an amount.
+const nameOf = ({ id, name }) => (/\p{L}/u.test(name) ? name : `${kindOf(id)} ${name}`).replace(/\s+/g, " ").trim();
+const hasName = ({ name }) => !!plain(name ?? "");
+
+// As the service's sentences have it: "Harbour (bus:5)".
+export const called = (record) => (hasName(record) && !isRepeat(record) ? `${nameOf(record)} (${record.id})` : record.id);
 
 // For where room is short, and for the phone: a long id is a database's key, and the name says more.
 const SHORT_ID = 12;
-export const spoken = (record) => (record.name?.trim() && record.id.length > SHORT_ID ? record.name : called(record)).replace(/\s+/g, " ").trim();
+export const spoken = (record) => (hasName(record) && (record.id.length > SHORT_ID || isRepeat(record)) ? nameOf(record) : called(record));
+
+// For a CSV or a search, which go by the id.
+export const listed = ({ id, name }) => (name ? `${id} ${name}` : id);
+
+// The service names the outage of one element "id (name)".
+export function outageSpoken({ name, out_of_service: [id] = [] }) {
+  return name.startsWith(`${id} (`) && name.endsWith(")") ? spoken({ id, name: name.slice(id.length + 2, -1) }) : name;
+}
 
 // Near 100, it keeps to its side of the limit.
 export function percentText(percent) {
@@ -35,18 +51,25 @@ export const figure = (value, digits = 3) =>
 export const atLeast = (value) =>
   value.toLocaleString("en", { maximumSignificantDigits: Math.max(3, value.toFixed(0).length), roundingMode: "floor" });
 
-const UNITS = { mva: "MVA", ka: "kA", pu: "pu", mw: "MW", mvar: "Mvar", degree: "°", min: "MW/min" };
+const UNITS = { mva: "MVA", ka: "kA", pu: "pu", mw: "MW", mvar: "Mvar", degree: "°", min: "MW/min", connection: "MW" };
+
+// A position has none.
+export const withUnit = (value, limit) => `${figure(value, 4)} ${UNITS[limit.split("_").at(-1)] ?? ""}`.trimEnd();
 
 export function limitText({ limit, value }) {
   if (limit === "connection") return `${figure(value)} MW cut off`;
   const side = limit.startsWith("min") ? "min " : limit.startsWith("max") ? "max " : "";
-  return `${side}${figure(value, 4)} ${UNITS[limit.split("_").at(-1)]}`;
+  return `${side}${limit.endsWith("position") ? "position " : ""}${withUnit(value, limit)}`;
 }
 
 export function download(blob, name) {
   const href = URL.createObjectURL(blob);
   html("a", { href, download: name }).click();
   URL.revokeObjectURL(href);
+}
+
+export function duration(seconds) {
+  return seconds < 120 ? `${Math.round(seconds)} s` : seconds < 7200 ? `${Math.floor(seconds / 60)} min` : `${Math.round(seconds / 3600)} h`;
 }
 
 export function when(iso) {

@@ -1,5 +1,5 @@
 // Whose flows the map and the lists show: the present ones, those after the cure or the plan, or a possible dispatch's.
-import { byId, figure, percentText } from "./dom.js";
+import { byId, percentText, withUnit } from "./dom.js";
 
 const RATINGS = ["max_s_mva", "max_i_ka"];
 
@@ -9,7 +9,7 @@ export const regimeAfter = (advice) => (advice?.cure ? advice.cure.regime ?? adv
 
 export const isRating = ({ limit, value }) => RATINGS.includes(limit) && value > 0;
 
-export const readingOf = (violation) => (isRating(violation) ? percentText((100 * violation.actual) / violation.value) : figure(violation.actual, 4));
+export const readingOf = (violation) => (isRating(violation) ? percentText((100 * violation.actual) / violation.value) : withUnit(violation.actual, violation.limit));
 
 export function flowsOf(view, wantsAfter) {
   if (!view?.result) return { violations: [], caption: "" };

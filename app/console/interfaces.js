@@ -29,8 +29,8 @@ function shareOf({ p_mw: flow, min_p_mw: low, max_p_mw: high }) {
 }
 
 function limitsText({ min_p_mw: low, max_p_mw: high, p_mw: flow }) {
-  if (low != null && high != null) return `${figure(low, 4)} to ${figure(high, 4)}`;
-  return high != null ? `max ${figure(high, 4)}` : low != null ? `min ${figure(low, 4)}` : flow == null ? "" : "no limit";
+  if (low != null && high != null) return `${figure(low, 4)} to ${figure(high, 4)} MW`;
+  return high != null ? `max ${figure(high, 4)} MW` : low != null ? `min ${figure(low, 4)} MW` : flow == null ? "" : "no limit";
 }
 
 // Each end is rounded away from the other, so that both claims stay true.

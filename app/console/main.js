@@ -1,18 +1,20 @@
 // Which grid is selected, and whether its live state, a past one or a what-if is shown.
 import { Accepted } from "./accepted.js";
-import { acknowledge, ring, showAlerts } from "./alarms.js";
+import { acknowledge, showAlerts } from "./alarms.js";
 import { call, onEvents, pause, request } from "./api.js";
 import { showBanner } from "./banner.js";
-import { action, byId, called, download, html, report, show, when } from "./dom.js";
+import { action, byId, called, download, figure, html, outageSpoken, report, show, when } from "./dom.js";
 import { isConFile, isGridFile, isMonFile, isSubsystemFile, scenarioOf, store, withSubsystems } from "./files.js";
 import { flowsOf, showFlows } from "./flows.js";
 import { showGrids, worstFirst } from "./grids.js";
 import { InterfacePanel, membersOf } from "./interfaces.js";
 import { GridMap } from "./map.js";
 import { MarginPanel } from "./margin.js";
+import { offerWholePage, showWhole } from "./panels.js";
 import { planPanel } from "./plan.js";
 import { showReasons } from "./reasons.js";
 import { SecurePanel } from "./secure.js";
+import { ring } from "./sound.js";
 import { liveStanding, standingOf } from "./standing.js";
 import { OutageTable } from "./study.js";
 import { showTab } from "./tab.js";
@@ -32,7 +34,7 @@ const interfaces = new InterfacePanel(map, drawBoard);
 const accepted = new Accepted((id) => map.places.byId.get(id)?.record, backToLive);
 const secure = new SecurePanel(map, () => markMap(), refresh);
 const showPlan = planPanel(map);
-const outages = new OutageTable((scenario, row) => whatIf(scenario, `Outage of ${row.name}`), (ids) => map.light(ids));
+const outages = new OutageTable((scenario, row) => whatIf(scenario, `Outage of ${outageSpoken(row)}`), (ids) => map.light(ids));
 
 function drawBoard() {
   const { view, mode } = page;
@@ -54,15 +56,24 @@ function drawBoard() {
   outages.date(view, selected()?.revision);
 }
 
-async function drawMap(turn) {
+function mapParts() {
   const key = `${page.name} ${selected()?.revision}`;
   if (page.map?.key !== key) {
     page.map = { key, parts: Promise.all(["map", "elements?kind=interface"].map((part) => call("GET", `grids/${page.name}/${part}`))) };
   }
-  const parts = page.map.parts.catch((error) => Promise.reject((page.map = null) ?? error));
-  const [[grid, { elements }], [standing]] = await Promise.all([parts, accepted.read()]);
+  return page.map.parts.catch((error) => {
+    if (page.map?.key !== key) throw error;
+    page.map = null;
+    if (!map.grid) map.note(`No map: ${error.message}`);
+    throw error;
+  });
+}
+
+async function drawMap(turn) {
+  const [[grid, { elements }], [standing]] = await Promise.all([mapParts(), accepted.read()]);
   if (turn !== page.turn) return;
   if (map.grid !== grid) map.load(grid);
+  map.note(null);
   const { view } = page;
   if (!view.id) view.standing = standing; // a stored state has its own in its scenario
   map.places.setInterfaces(membersOf(elements, [view.scenario.standing ?? view.standing, view.scenario]));
@@ -128,6 +139,8 @@ function select(name) {
   history.replaceState(null, "", `#${name}`);
   byId("what-if").reset();
   map.load(null);
+  map.note(`Laying out the map of ${figure(selected().buses)} buses…`);
+  showWhole(null);
   for (const panel of [margins, interfaces, accepted]) panel.select(name);
   secure.select(name);
   show("history", null, () => []);
@@ -267,6 +280,8 @@ on("zoom-out", "click", () => map.viewport.zoom(1 / 1.6));
 on("zoom-all", "click", () => map.goTo([]));
 on("zoom-trouble", "click", () => map.backToTrouble());
 
+offerWholePage();
+fetch("healthz").then((reply) => reply.json()).then(({ version }) => (byId("version").textContent = version), () => {});
 setInterval(beat, 250);
 onEvents(refresh);
 for (;; await pause(REFRESH_MS)) refresh();

@@ -1,6 +1,7 @@
 // The whole grid with a result's marks. Labels and tips are text nodes above the picture.
-import { byId, called, figure, html, percentText } from "./dom.js";
+import { byId, called, figure, html, percentText, spoken } from "./dom.js";
 import { placeLabels } from "./labels.js";
+import { Levels } from "./levels.js";
 import { linesOf, markersOf, marksOf } from "./marks.js";
 import { OVERSIZE, Picture } from "./picture.js";
 import { Places, whole } from "./places.js";
@@ -33,9 +34,15 @@ export class GridMap {
 
   load(grid) {
     const places = new Places(grid ?? { buses: [], links: [] });
-    Object.assign(this, { grid, places, marks: null, lit: [], moved: false, trouble: null, framed: [], resting: null });
+    Object.assign(this, { grid, places, levels: new Levels(places), marks: null, lit: [], moved: false, trouble: null, framed: [], resting: null });
     byId("extent").textContent = grid ? `${figure(grid.buses.length)} buses, ${grid.has_coordinates ? "on their coordinates" : "schematic"}` : "";
+    this.levels.showLegend();
     this.paint();
+  }
+
+  // What stands in place of the picture while there is none.
+  note(text) {
+    Object.assign(byId("map-note"), { hidden: !text, textContent: text ?? "" });
   }
 
   // It opens on new trouble, unless the dispatcher has moved it.
@@ -44,7 +51,7 @@ export class GridMap {
     this.marks = marksOf(view, flows, this.places);
     this.addMarks?.(this.marks);
     if (!view?.result) return this.paint();
-    const trouble = this.marks.focus.slice(0, 2).join();
+    const trouble = [...this.marks.essential, this.marks.focus[0]].join();
     if (!this.moved && this.trouble !== trouble) this.frameOn(this.marks.focus);
     else if (!this.resting) this.paint();
     this.trouble = trouble;
@@ -70,7 +77,7 @@ export class GridMap {
   frameOn(ids) {
     this.framed = ids;
     const fitted = (bounds) => this.viewport.fit(bounds, this.grid.has_coordinates ? 1 : SCHEMATIC_STRETCH).bounds();
-    if (this.grid) fitted(this.places.boundsAround(ids, fitted));
+    if (this.grid) fitted(this.places.boundsAround(ids, this.marks?.essential ?? [], fitted));
     this.paint();
   }
 
@@ -91,7 +98,7 @@ export class GridMap {
     const [links, buses] = marks ? [places.linksNear(area), places.busesWithin(area)] : [[], []];
     const room = Math.sqrt((viewport.width * viewport.height) / places.busesWithin(viewport.bounds()).length);
     this.lineCount = links.length;
-    this.picture.paint(linesOf(links, marks, room), marks ? markersOf(buses, marks, room, places) : []);
+    this.picture.paint(...(marks ? [linesOf(links, room, this), markersOf(buses, marks, room, places)] : [[], []]));
     this.relabel();
   }
 
@@ -110,9 +117,12 @@ export class GridMap {
     byId("tip").hidden = !item;
     if (!item) return;
     const [loading, voltage] = [this.marks.loading.get(item.id), this.marks.voltage.get(item.id)];
+    const sent = this.marks.sent.get(item.id);
+    const ends = this.places.busesOf(item.id).map(spoken);
+    const way = sent ? `${figure(Math.abs(sent))} MW from ${(sent > 0 ? ends : ends.toReversed()).join(" to ")}` : ends.join(" – ");
     const facts = item.ends
-      ? [this.places.busesOf(item.id).map(called).join(" to "), loading != null && `${percentText(loading)} loaded`, "Click to try its outage"]
-      : [item.kv > 0 && `${figure(item.kv)} kV`, voltage && `${voltage.toFixed(3)} pu`, ...item.elements.slice(0, 6).map(called)];
+      ? [way, loading != null && `${percentText(loading)} loaded`, "Click to try its outage"]
+      : [item.kv > 0 && `${figure(item.kv)} kV`, voltage && `${voltage.toFixed(3)} pu`, ...item.elements.slice(0, 6).map(spoken)];
     byId("tip").replaceChildren(html("b", {}, called(item)), ` · ${facts.filter(Boolean).join(" · ")}`);
   }
 }

@@ -1,6 +1,6 @@
 // How far load can grow: the margin that this page has asked for, or the latest that the service has recorded.
 import { call } from "./api.js";
-import { byId, called, figure, html, show, when } from "./dom.js";
+import { byId, figure, html, show, spoken, when } from "./dom.js";
 import { sameScenario } from "./what-if.js";
 
 const RECORD_EVERY_S = 60;
@@ -56,5 +56,5 @@ const noRoom = (verdict) => html("p", { class: "headline infeasible" }, "none",
 function headline({ feasible_scale: low, infeasible_scale: high, bottlenecks: [limit], summary }, isCurable) {
   const change = (scale) => `${scale < 1 ? "−" : "+"}${figure(Math.abs(100 * (scale - 1)), 4)} %`;
   return html("p", { class: `headline ${low >= 1 ? "feasible" : "infeasible"}`, title: summary }, low == null ? "no regime found" : change(low),
-    html("small", {}, isCurable && " once cured", high == null ? " · no limit proved" : ` · proved impossible at ${change(high)}`, limit && `, by ${called(limit)}`));
+    html("small", {}, isCurable && " once cured", high == null ? " · no limit proved" : ` · proved impossible at ${change(high)}`, limit && `, by ${spoken(limit)}`));
 }

@@ -1,9 +1,13 @@
 // A cure or a plan as the lines of an order: cuts, switching and power, largest first, then voltages and taps.
 // A line has its `action`, and `text` to read out. `from`, `to`, `change` and `unit` are for the CSV, and `tag` for the map.
-import { figure, limitText, spoken } from "./dom.js";
+import { figure, limitText, listed, spoken, withUnit } from "./dom.js";
 import { regimeAfter } from "./flows.js";
 
 const SAME_PU = 6e-4; // set-points are rounded to 0.001
+export const CSV = [
+  ["Action", (line) => line.action], ["Element", listed], ["From", (line) => line.from], ["To", (line) => line.to],
+  ["Change", (line) => line.change], ["Unit", (line) => line.unit], ["Note", (line) => line.note],
+];
 
 // The solver has rounded the new values and verified them so. Rounding them again could undo the cure.
 const exact = (value) => figure(value, 6);
@@ -20,7 +24,7 @@ function setPoint(item, action, unit, from, to) {
   return { id: item.id, name: item.name, action, unit, from, to, change: known ? to - from : null, text, tag: `${action.toLowerCase()} to ${after} ${unit}` };
 }
 
-function powerLines({ moves, commit = [] }, present) {
+function powerLines({ moves, commit = [] }, present, places) {
   const outputs = new Map(present?.flow?.generators.map((unit) => [unit.id, unit.p_mw]));
   const lines = (moves ?? []).map((move) => {
     if (commit.includes(move.id)) return setPoint(move, "Bring in", "MW", 0, move.to_p_mw);
@@ -30,7 +34,7 @@ function powerLines({ moves, commit = [] }, present) {
     const note = Math.abs(output - move.from_p_mw) >= Math.max(1, 0.05 * Math.abs(output)) ? `gives ${figure(Math.round(output))} MW now` : null;
     return { ...setPoint(move, move.delta_p_mw > 0 ? "Raise" : "Lower", "MW", move.from_p_mw, move.to_p_mw), note };
   });
-  return [...commit.filter((id) => !lines.some((line) => line.id === id)).map((id) => ({ id, action: "Bring in" })), ...lines];
+  return [...commit.filter((id) => !lines.some((line) => line.id === id)).map((id) => ({ ...places.recordOf(id), action: "Bring in" })), ...lines];
 }
 
 // A source may hold the voltage of a far bus, with another base. So kV are given only where its own bus comes to the set-point.
@@ -51,10 +55,10 @@ const positionLine = ({ id, name, from_position: from, position, exact_position:
   ({ id, name, action: "Tap", unit: "position", from, to, text: `${from == null ? "to" : `${figure(from)} →`} position ${exact(to)}`, tag: `tap to ${exact(to)}` });
 
 // A switch is `at` the line that it connects, which is where the map has it.
-function switchLines({ switch: steps = [] }) {
+function switchLines({ switch: steps = [] }, places) {
   return steps.map(({ id, name, closed, branch, ends = [] }, k) => {
     const [action, step] = [closed ? "Close" : "Open", steps.length > 1 ? `step ${k + 1} of ${steps.length}` : ""];
-    const note = [branch && `on ${branch}`, ends.join(" – ")].filter(Boolean).join(", ");
+    const note = [branch && `on ${spoken(places.recordOf(branch))}`, ends.join(" – ")].filter(Boolean).join(", ");
     const tag = [steps.length > 1 && `${k + 1}.`, action.toLowerCase(), branch && spoken({ id, name })].filter(Boolean).join(" ");
     return { id, name, action, closed, at: branch ?? id, text: step || (closed ? "open → closed" : "closed → open"), note, tag };
   });
@@ -68,21 +72,21 @@ export function orderOf(advice, places) {
   const cut = (action) => ({ id, name, p_mw: mw, share }) =>
     ({ id, name, action, unit: "MW", change: -mw, text: `${amount(mw)} MW (${figure(100 * share, 2)} %)`, tag: `${action.toLowerCase()} ${amount(mw)} MW` });
   const largestFirst = (items) => (items ?? []).toSorted((a, b) => b.p_mw - a.p_mw);
-  const [switching, taps] = [switchLines(order), (order.positions ?? []).map(positionLine)];
+  const [switching, taps] = [switchLines(order, places), (order.positions ?? []).map(positionLine)];
   // The steps of a switching were verified with the taps moved, and on one side of the set-points.
   return [
     ...(switching.length ? taps : []),
-    ...(order.stop ?? []).map((id) => ({ id, action: "Stop" })),
+    ...(order.stop ?? []).map((id) => ({ ...places.recordOf(id), action: "Stop" })),
     ...largestFirst(order.curtail).map(cut("Curtail")),
     ...largestFirst(order.shed).map(cut("Shed")),
-    ...(switching.length ? (order.commit ?? []).map((id) => ({ id, action: "Bring in" })) : []),
+    ...(switching.length ? (order.commit ?? []).map((id) => ({ ...places.recordOf(id), action: "Bring in" })) : []),
     ...(order.switch_after_moves ? [] : switching),
-    ...powerLines(switching.length ? { moves: order.moves } : order, advice.as_dispatched),
+    ...powerLines(switching.length ? { moves: order.moves } : order, advice.as_dispatched, places),
     ...voltageLines(order, advice, places),
     ...(order.reactive_moves ?? []).map((move) => setPoint(move, "Reactive", "Mvar", advice.as_dispatched ? move.from_q_mvar : null, move.to_q_mvar)),
     ...(order.switch_after_moves ? switching : []),
     ...(switching.length ? [] : taps),
     ...(order.widen ?? []).map((limit) =>
-      ({ id: limit.id, name: limit.name, action: "Widen", unit: limit.limit, from: limit.value, to: limit.new_value, text: `${limitText(limit)} → ${figure(limit.new_value, 4)}` })),
+      ({ id: limit.id, name: limit.name, action: "Widen", unit: limit.limit, from: limit.value, to: limit.new_value, text: `${limitText(limit)} → ${withUnit(limit.new_value, limit.limit)}` })),
   ];
 }

@@ -1,5 +1,5 @@
 // A grid's map, indexed: where each id is, what lies under a pixel, and what a search finds.
-import { called } from "./dom.js";
+import { called, listed } from "./dom.js";
 import { boundsOf, isWithin } from "./viewport.js";
 
 const NEIGHBOURHOOD = 30; // buses that a view of one element shows at least
@@ -45,6 +45,11 @@ export class Places {
     return this.byId.has(id);
   }
 
+  // Its id and any name.
+  recordOf(id) {
+    return { id, name: this.byId.get(id)?.record.name };
+  }
+
   busesOf(id) {
     return this.byId.get(id)?.buses ?? [];
   }
@@ -71,9 +76,9 @@ export class Places {
     return this.buses.filter((bus) => isWithin(bounds, bus));
   }
 
-  // The first id with its neighbourhood, and as many of the others as leave the view legible. With no ids, everything.
-  // `inView` gives what a view of some bounds shows in all.
-  boundsAround([first, ...others], inView) {
+  // The first id with its neighbourhood, all that is `essential`, and as many of the others as leave the view legible.
+  // With no ids, everything. `inView` gives what a view of some bounds shows in all.
+  boundsAround([first, ...others], essential, inView) {
     if (!this.has(first)) return boundsOf(this.buses);
     const centre = this.anchor(first);
     const distance = (bus) => (bus.x - centre.x) ** 2 + (bus.y - centre.y) ** 2;
@@ -81,7 +86,7 @@ export class Places {
     const shown = [...this.busesOf(first), ...this.buses.filter((bus) => distance(bus) <= reach)];
     for (const id of others) {
       const wider = boundsOf([...shown, ...this.busesOf(id)]);
-      if (this.busesWithin(inView(wider)).length <= LEGIBLE) shown.push(...this.busesOf(id));
+      if (essential.includes(id) || this.busesWithin(inView(wider)).length <= LEGIBLE) shown.push(...this.busesOf(id));
     }
     return boundsOf(shown);
   }
@@ -103,7 +108,7 @@ export class Places {
   search(words) {
     const wanted = words.toLowerCase().split(/\s+/).filter(Boolean);
     const records = [...this.byId].filter(([id, { record }]) => id === record.id).map(([, { record }]) => record);
-    return records.filter((record) => wanted.every((word) => called(record).toLowerCase().includes(word))).sort((a, b) => called(a).length - called(b).length);
+    return records.filter((record) => wanted.every((word) => `${listed(record)} ${called(record)}`.toLowerCase().includes(word))).sort((a, b) => listed(a).length - listed(b).length);
   }
 }
 

@@ -1,24 +1,22 @@
 // The panel of the cure or the plan. A long order is folded, and says how much of it is out of sight.
-import { atLeast, byId, called, download, figure, html, spoken } from "./dom.js";
+import { byId, called, download, figure, html, spoken } from "./dom.js";
 import { adviceOf } from "./flows.js";
-import { orderOf } from "./order.js";
+import { CSV, orderOf } from "./order.js";
 import { isTrouble, standingOf } from "./standing.js";
 import { Table } from "./table.js";
 
 const UNFOLDED = 4; // lines
-const CSV = [
-  ["Action", (line) => line.action], ["Element", called], ["From", (line) => line.from], ["To", (line) => line.to],
-  ["Change", (line) => line.change], ["Unit", (line) => line.unit], ["Note", (line) => line.note],
-];
 
 function totals({ remedy }, lines) {
   const total = (name, mw) => mw > 0 && `${name} ${figure(mw)} MW`;
   const moved = (action) => lines.filter((line) => line.action === action).reduce((sum, line) => sum + Math.abs(line.change), 0);
   const steps = lines.filter((line) => line.at).length;
   const topology = steps ? " with this switching" : "";
+  // As a share: the banner has a lower bound in MW, and the plan's other steps make the two differ.
+  const unavoidable = remedy?.shed_mw > 0 && Math.min(100, Math.floor((100 * remedy.at_least_mw) / remedy.shed_mw));
   return [
     steps > 0 && `${steps} switching ${steps > 1 ? "operations" : "operation"}`,
-    total("Shed", remedy?.shed_mw), remedy?.shed_mw > 0 && remedy.at_least_mw > 0 && `proved: at least ${atLeast(remedy.at_least_mw)} MW${topology}`,
+    total("Shed", remedy?.shed_mw), unavoidable > 0 && `${unavoidable} % of it proved unavoidable${topology}`,
     total("Curtail", remedy?.curtail_mw), ...(remedy ? [] : ["Lower", "Raise"]).map((action) => total(action, moved(action))),
     remedy && !remedy.moves && "Not the whole order: it lacks the generators' set-points",
   ].filter(Boolean).join(" · ");
@@ -46,10 +44,13 @@ export function planPanel(map) {
   }
 
   byId("plan-csv").addEventListener("click", () => download(table.csv(CSV), `${byId("plan-title").textContent.toLowerCase()}.csv`));
-  byId("unfold").addEventListener("click", () => {
-    isOpen = !isOpen;
+  function open(wanted) {
+    isOpen = wanted;
     fold(table.rows);
-  });
+  }
+
+  byId("unfold").addEventListener("click", () => open(!isOpen));
+  byId("plan").addEventListener("panelsize", (event) => open(event.detail.isWhole));
   return (view) => {
     const [advice, standing] = [adviceOf(view), view?.result && standingOf(view.result)];
     const lines = orderOf(advice, map.places);

@@ -1,13 +1,9 @@
 // An answer about a secure dispatch: in a few words, in full, and as marks on the map.
-import { called, download, figure, html, spoken } from "./dom.js";
-import { orderOf } from "./order.js";
+import { called, download, figure, html, outageSpoken, spoken } from "./dom.js";
+import { CSV, orderOf } from "./order.js";
 import { Table } from "./table.js";
 
 const [LISTED, TAGGED] = [100, 4];
-const CSV = [
-  ["Action", (line) => line.action], ["Element", called], ["From", (line) => line.from], ["To", (line) => line.to],
-  ["Change", (line) => line.change], ["Unit", (line) => line.unit], ["Note", (line) => line.note],
-];
 
 const dispatchOf = (result) => (result.verdict === "feasible" ? result : result.remedy);
 // Its moves count from the state's own set-points, as those of a cure do.
@@ -53,7 +49,7 @@ export function showAnswer(node, result, map) {
   const list = (id, tone, title, outages, note = () => null) => (outages.length ? [
     html("h3", { class: tone }, `${title}: ${figure(outages.length)}`),
     html("ol", { id },
-      outages.slice(0, LISTED).map((each) => html("li", {}, html("button", { type: "button", class: "plain", ...pointing(each.out_of_service) }, each.name), note(each))),
+      outages.slice(0, LISTED).map((each) => html("li", {}, html("button", { type: "button", class: "plain", ...pointing(each.out_of_service) }, outageSpoken(each)), note(each))),
       outages.length > LISTED && html("li", {}, html("small", {}, `and ${figure(outages.length - LISTED)} more`))),
   ] : []);
   const [{ exposed, conflict, binding, cutting }, lines] = [outagesOf(result), linesOf(dispatchOf(result), map.places)];

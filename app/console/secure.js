@@ -1,6 +1,6 @@
 // One dispatch for all outages: the one that the watch keeps, or one that this page has asked for.
 import { call, request } from "./api.js";
-import { action, byId, figure, html, show, when } from "./dom.js";
+import { action, byId, duration, figure, html, show, when } from "./dom.js";
 import { addMarks, headline, showAnswer } from "./secure-answer.js";
 import { sameScenario } from "./what-if.js";
 
@@ -13,10 +13,7 @@ const subjectOf = (grid, view) => ({
   scenario: { standing: view?.id ? {} : view?.standing, ...Object.fromEntries(Object.entries(view?.scenario ?? {}).filter(([, value]) => value != null)) },
 });
 
-function age(moment) {
-  const seconds = Math.max(0, Math.round((Date.now() - new Date(moment)) / 1000));
-  return seconds < 120 ? `${seconds} s` : seconds < 7200 ? `${Math.floor(seconds / 60)} min` : `${Math.floor(seconds / 3600)} h`;
-}
+const age = (moment) => duration(Math.max(0, (Date.now() - new Date(moment)) / 1000));
 
 function termsText({ contingencies, after }) {
   const outages = Array.isArray(contingencies) ? `${figure(contingencies.length)} listed outages` : contingencies === "busbars" ? "Busbar faults" : "N-1";
@@ -60,6 +57,7 @@ export class SecurePanel {
           html("label", { class: "inline" }, html("input", { id: "secure-emergency", type: "checkbox" }), "emergency ratings")),
         html("small", { id: "secure-of" }),
         html("div", { id: "secure-answer" })));
+    byId("secure").addEventListener("panelsize", (event) => event.detail.isWhole && this.open(true));
     map.addMarks = (marks) => this.marked && addMarks(marks, this.marked, map.places);
     this.select(null);
   }
@@ -146,7 +144,8 @@ export class SecurePanel {
     const { grid, view } = this;
     const [{ map, run, isOpen }, chosen] = [this, grid && this.chosen()];
     const [result, isDispatchKnown] = [chosen?.result, !!view?.result?.as_dispatched];
-    byId("secure").className = `${isOpen ? "opened" : ""} ${chosen && !chosen.isShown ? "outdated" : ""}`;
+    byId("secure").classList.toggle("opened", isOpen);
+    byId("secure").classList.toggle("outdated", !!chosen && !chosen.isShown);
     byId("secure-open").setAttribute("aria-expanded", isOpen);
     byId("secure-body").hidden = !isOpen;
     const isKept = !!grid?.watch.secure;

@@ -1,6 +1,7 @@
 // The latest study of the selected grid: outages, or the steps of a profile.
 import { call, pause, request } from "./api.js";
-import { action, atLeast, byId, called, download, figure, html, limitText, report, spoken, when } from "./dom.js";
+import { action, atLeast, byId, download, figure, html, limitText, outageSpoken, report, spoken, when } from "./dom.js";
+import { isRating, readingOf } from "./flows.js";
 import { Table } from "./table.js";
 import { sameScenario, withCase } from "./what-if.js";
 
@@ -14,10 +15,10 @@ const alsoTripped = ({ tripped = [], out_of_service: named }) => tripped.filter(
 const balance = ({ imbalance }) => (imbalance ? `${atLeast(imbalance.at_least)} ${imbalance.unit} ${imbalance.kind === "shortage" ? "short" : "too much"}` : "");
 
 function limits({ converged, violations: [worst] = [], bottlenecks: [first] }) {
-  if (first) return `${called(first)}, ${limitText(first)}`;
+  if (first) return `${spoken(first)}, ${limitText(first)}`;
   if (converged === false) return DIVERGED;
-  const was = worst?.before == null ? "" : ` (was ${figure(worst.before, 4)})`;
-  return worst ? `${called(worst)} at ${figure(worst.actual, 4)}${was}, ${limitText(worst)}` : "";
+  const was = worst?.before == null ? "" : ` (was ${readingOf({ ...worst, actual: worst.before })})`;
+  return worst ? `${spoken(worst)} at ${readingOf(worst)}${was}${isRating(worst) ? " of" : ","} ${limitText(worst)}` : "";
 }
 
 // A power flow that diverges has no violations, and must sort as the worst. Those of the base case only break a tie.
@@ -32,7 +33,7 @@ function passed({ converged, violations, new_violations: fresh }) {
 function outage(row) {
   const more = alsoTripped(row);
   return [
-    row.name,
+    outageSpoken(row),
     more.length > 0 && html("small", { title: more.join(", ") }, ` +${more.length} tripped`),
     row.cut_off_mw > 0 && html("small", {}, ` ${figure(row.cut_off_mw)} MW cut off`),
     row.switch && html("small", {}, ` → ${row.switch.map((step) => `${step.closed ? "close" : "open"} ${spoken(step)}`).join(", ")}`),
@@ -40,18 +41,31 @@ function outage(row) {
 }
 
 const COLUMNS = [
-  ["Outage", (row) => row.name, outage],
+  ["Outage", outageSpoken, outage],
   ["Security", kindOf, (row) => html("span", { class: `badge ${TONES[kindOf(row)] ?? kindOf(row)}` }, kindOf(row).replace("_", " "))],
   ["Balance", (row) => row.imbalance?.at_least, balance],
   ["Violations", harm, passed],
   ["Worst limit", limits],
 ];
 
+// In the words of the rows, worst first.
+function countsOf({ counts, radial, switched, curable, violated, provisional, as_dispatched: isDispatched }) {
+  const cured = isDispatched
+    ? { curable, secure: counts.feasible + switched - curable }
+    : { curable: switched, feasible: counts.feasible };
+  const all = {
+    [isDispatched ? "not curable" : "infeasible"]: counts.infeasible - radial - switched,
+    violated: violated + provisional, undecided: counts.undecided - violated, error: counts.error, radial, ...cured,
+  };
+  const note = (kind) => (kind === "curable" && switched ? ` (${figure(switched)} by switching)` : "");
+  return Object.entries(all).filter(([, count]) => count > 0).map(([kind, count]) => `${figure(count)} ${kind}${note(kind)}`);
+}
+
 export class OutageTable {
   constructor(onOpen, onPoint) {
     Object.assign(this, { study: null, turn: 0, about: null });
     this.table = new Table("outages", COLUMNS, (row) => ({
-      title: row.summary,
+      title: `${row.name}: ${row.summary}`,
       onmouseenter: () => onPoint([...row.out_of_service, ...alsoTripped(row)]),
       onclick: action(async () => {
         const scenario = row.out_of_service.length > 0 && await this.scenarioOf(row);
@@ -113,16 +127,7 @@ export class OutageTable {
     byId("cancel-study").hidden = !running;
     for (const id of ["run-study", "run-busbars"]) byId(id).hidden = running;
     byId("csv").hidden = !study;
-    const counts = study && {
-      ...study.counts,
-      infeasible: study.counts.infeasible - study.radial - study.switched,
-      "cured by switching": study.switched,
-      undecided: study.counts.undecided - study.violated,
-      radial: study.radial,
-      violated: study.violated + study.provisional,
-    };
-    const parts = Object.entries(counts ?? {}).filter(([, count]) => count).map(([kind, count]) => `${count} ${kind}`);
-    byId("counts").textContent = study ? [study.status, ...parts].join(" · ") : "";
+    byId("counts").textContent = study ? [study.status, ...countsOf(study)].join(" · ") : "";
     this.table.draw(rows);
   }
 }

@@ -1,11 +1,25 @@
 // Load, deficit, margin and transfer limits over hours, above a strip of how the grid stood.
-import { atLeast, byId, figure, html, show, svg, when } from "./dom.js";
+import { atLeast, byId, duration, figure, html, show, svg, when } from "./dom.js";
 import { interfaceName } from "./interfaces.js";
 import { STANDINGS } from "./standing.js";
 
 export const POINTS = 120;
 const MOST_TRANSFERS = 2;
 const CHARTS = [["Load", "MW", "source", "load_mw"], ["Deficit", "MW", "infeasible", "deficit_mw"], ["Margin", "%", "voltage", "margin_percent"]];
+
+const TICKS = [0, 50, 100]; // along the time axis, in percent
+
+// A chart's picture on the lines of its axes, with the two ends of its scale beside it.
+function plot(title, [low, high], unit, ...paths) {
+  const zero = 100 + (100 * low) / (high - low);
+  const end = (value) => html("span", {}, `${figure(Math.abs(value) < 1e-6 ? 0 : value)} ${unit}`);
+  return [
+    svg("svg", { viewBox: "0 0 100 100", preserveAspectRatio: "none", role: "img" },
+      svg("title", {}, `${title}, from ${figure(low)} to ${figure(high)} ${unit}`),
+      svg("path", { class: "axes", d: `M0 ${zero}H100${TICKS.map((place) => `M${place} 0V100`).join("")}` }), paths),
+    html("p", { class: "scale" }, high - low > 1e-6 && end(high), end(low)),
+  ];
+}
 
 // The figure is that of the last point alone: an older one must not pass for the present.
 function chart([title, unit, kind, name], points) {
@@ -18,9 +32,7 @@ function chart([title, unit, kind, name], points) {
   const last = points.at(-1)[name];
   return html("div", { class: `chart ${kind}` },
     html("small", {}, `${title} `, html("b", {}, last == null ? "–" : `${figure(last)} ${unit}`)),
-    svg("svg", { viewBox: "0 0 100 100", preserveAspectRatio: "none", role: "img" },
-      svg("title", {}, `${title}, from ${figure(low)} to ${figure(high)} ${unit}`),
-      svg("path", { class: "zero", d: `M0 ${height(0)}H100` }), svg("path", { d: d.join("") })));
+    plot(title, [low, high], unit, svg("path", { d: d.join("") })));
 }
 
 // The flow, under the most that could cross. These are found only now and then, and are joined as margins are.
@@ -35,8 +47,7 @@ function transferChart(name, points) {
   const most = last?.feasible_mw == null ? "–" : `${atLeast(last.feasible_mw)} MW`;
   return html("div", { class: "chart source transfer" },
     html("small", { title: `The most that can cross ${interfaceName(name)}` }, html("span", {}, `${interfaceName(name)} `), html("b", {}, most)),
-    svg("svg", { viewBox: "0 0 100 100", preserveAspectRatio: "none", role: "img" },
-      svg("title", {}, `The flow across ${interfaceName(name)}, and dashed the most that could cross, from ${figure(low)} to ${figure(high)} MW`),
+    plot(`The flow across ${interfaceName(name)}, and dashed the most that could cross`, [low, high], "MW",
       svg("path", { class: "most", d: path("feasible_mw") }), svg("path", { d: path("p_mw") })));
 }
 
@@ -71,11 +82,12 @@ export function showTrend(trend, asked, onOpen) {
   const points = trend.map((point) => ({
     ...point, place: (100 * (Date.parse(point.at) - start)) / (end - start || 1), margin_percent: marginOf(point, asked),
   }));
-  byId("past-of").textContent = points.some((point) => point.states > 1) ? "worst of each span" : "";
+  const spanned = end > start && `over ${duration((end - start) / 1000)}`;
+  byId("past-of").textContent = [spanned, points.some((point) => point.states > 1) && "worst of each span"].filter(Boolean).join(", ");
   show("history", points, () => (points.length ? [
     ...CHARTS.map((each) => chart(each, points)),
     ...transferCharts(points),
     strip(points, onOpen),
-    html("p", { class: "ends" }, html("small", {}, when(points[0].at)), html("small", {}, when(points.at(-1).at))),
+    html("p", { class: "ends" }, (end > start ? TICKS : [0]).map((place) => html("small", {}, when(start + (place / 100) * (end - start))))),
   ] : html("small", {}, "No state has been posted.")));
 }

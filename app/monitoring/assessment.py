@@ -7,7 +7,16 @@ from app.monitoring.rules import FORECAST, MARGIN, OUTAGE, TOP_BOTTLENECKS, Find
 from app.monitoring.watch import Watch
 from app.records import BriefMargin, Forecast, Risk, Scenario
 from solver import Grid
-from solver.hosting import CASE_TIME_LIMIT_S, Case, CaseRunner, Stage, Step, require_scenario, study_cases
+from solver.hosting import (
+    CASE_TIME_LIMIT_S,
+    Case,
+    CaseRunner,
+    Stage,
+    Step,
+    outage_called,
+    require_scenario,
+    study_cases,
+)
 from solver.records import CaseResult
 
 MARGIN_TIME_LIMIT_S = 3.0  # a wide bracket soon serves an alert better than a narrow one late
@@ -36,7 +45,7 @@ def of_state(grid: Grid, scenario: Scenario, watch: Watch, raised: Collection[st
     gone = {cause for cause in raised if cause.startswith(OUTAGE)} - {OUTAGE + case.name for case in outages}
     found |= dict.fromkeys(gone)
     for case, record in _finished(runner, outages):
-        cause, lead = OUTAGE + case.name, f"The outage of {case.name} is not secure"
+        cause, lead = OUTAGE + case.name, f"The outage of {outage_called(case.name)} is not secure"
         risk = _risk(cause, lead, record)
         if not risk and cause in raised and watch.hysteresis_percent:
             risk = _clearing(_risk(cause, lead, runner.run(case, more_load=1 + watch.hysteresis_percent / 100)))

@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Iterator
 from typing import Any, get_args
 
-from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector, generate_latest
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, Info, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
@@ -12,6 +12,7 @@ from app.monitoring.rules import DISPATCH, FORECAST, MARGIN, OUTAGE
 from app.storage import grids, studies, webhooks
 from app.storage.database import STORAGE_ERRORS, Database
 from app.times import SECOND, now
+from app.version import VERSION
 from app.workers.pool import Pool, Priority
 from solver.records import Condition, Result, Verdict
 
@@ -33,6 +34,7 @@ class Metrics(Collector):
         self.changed_ids = Counter("changed_ids", "Ids that moved or vanished with a new revision.", **here)
         self.storage_ok = Gauge("storage_ok", "0 while the database cannot be read or written.", **here)
         self.unstored: set[str] = set()  # grids whose states cannot be stored
+        Info("build", "The release that runs.", **here).info({"version": VERSION})
         ProcessCollector(registry=self._registry)
         self._registry.register(self)
 

@@ -94,12 +94,21 @@ def view(connection: sa.Connection, study: str) -> Study:
         "counts": dict(counts),
         "radial": radial,
         "switched": switched,
+        "curable": _curable(connection, study) if row.as_dispatched else 0,
         "violated": violated,
         "provisional": provisional,
+        "as_dispatched": row.as_dispatched or not row.cures,
         "cures": row.cures,
         "scenario": row.scenario,
         "error": row.error,
     }
+
+
+def _curable(connection: sa.Connection, study: str) -> int:
+    """Among the cases that rank as feasible, only these have a severity, which stands in `shortage_mw`."""
+    results = study_results.c
+    is_curable = (results.study == study, results.rank == RANKS["feasible"], results.shortage_mw > 0)
+    return int(connection.execute(sa.select(sa.func.count()).where(*is_curable)).scalar_one())
 
 
 def of_grid(connection: sa.Connection, grid: str, limit: int) -> list[Study]:

@@ -7,7 +7,7 @@ from typing import ClassVar, Generic, Self, TypeVar
 
 from solver.arrays import Json
 from solver.errors import RejectedError, quoted
-from solver.grid.edit import own_id
+from solver.grid.edit import id_called, own_id
 from solver.grid.grid import Grid
 from solver.network.network import Network
 from solver.network.permits import is_locked
@@ -64,7 +64,7 @@ class Switching(Action[str]):
         return apply_scenario(grid, {self.scenario_key: list(self.items)})
 
     def phrase(self, after: Grid) -> str:
-        return f"{self.verb} {some_of(list(self.items), NAMED)}"
+        return f"{self.verb} {some_of([id_called(after, each) for each in self.items], NAMED)}"
 
     def write(self, scenario: Scenario, after: Grid) -> bool:
         for key in (*SERVICE_KEYS, "reserve"):

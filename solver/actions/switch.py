@@ -127,7 +127,7 @@ def _operation(operable: Operable, toggle: Toggle) -> Operation:
 def _named(operation: Operation, grid: Grid) -> str:
     if (branch := operation.get("branch")) is not None:
         labels = grid.branches.labels
-        return f"{called(operation)} on {called(labels.record(labels.rows[branch][0]))}"
+        return f"{called(operation)} on {labels.called(labels.rows[branch][0])}"
     if operation.get("name"):
         return called(operation)
     return f"{operation['id']} from {' to '.join(map(short_name, operation['ends']))}"

@@ -13,7 +13,7 @@ from solver.network.permits import may_widen
 from solver.records import Scenario, Widening
 from solver.scenario.apply import settable_fields
 from solver.scenario.easing import as_stated
-from solver.words import NAMED, some_of
+from solver.words import NAMED, some_of, with_unit
 
 
 class Widen(Action[Widening]):
@@ -48,7 +48,7 @@ class Widen(Action[Widening]):
         return edit.done()
 
     def phrase(self, after: Grid) -> str:
-        changes = [f"{limit_phrase(item)} to {item['new_value']:.5g}" for item in self.items]
+        changes = [f"{limit_phrase(item)} to {with_unit(item['new_value'], item['limit'])}" for item in self.items]
         return f"move {some_of(changes, NAMED)}"
 
     def write(self, scenario: Scenario, after: Grid) -> bool:

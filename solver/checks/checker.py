@@ -12,6 +12,7 @@ from solver.deadline import Urgency
 from solver.errors import InputError, quoted
 from solver.explain.summary import without_a_reference
 from solver.formats.read import read_grid
+from solver.grid.edit import id_called
 from solver.interior.options import Algorithm
 from solver.model import build_network
 from solver.network.network import Network
@@ -156,7 +157,8 @@ class Checker:
             return self._remembered(network, feasible, effort)
         warning = "No remedy was found within the time limit." if effort.deadline.passed else "No remedy was found."
         if locked := locked_and_cut_off(network):
-            warning += f" Cut off, but locked and so not to be shed: {some_of(locked)}."
+            loads = some_of([id_called(network.grid, each) for each in locked])
+            warning += f" Cut off, but locked and so not to be shed: {loads}."
         return self._remembered(network, verdict, effort, warnings=[warning])
 
     @np.errstate(all="ignore")

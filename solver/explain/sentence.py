@@ -15,12 +15,14 @@ from solver.limits import limit_phrase
 from solver.limits.connection import CUT_OFF
 from solver.limits.interface import is_of_an_interface
 from solver.network.cut_off import cut_off_demand_mw
+from solver.network.naming import node_called
 from solver.network.network import Network
 from solver.records import Bottleneck, Imbalance
 from solver.words import NAMED, at_least, called, some_of
 
 MEANINGFUL = 3.0  # a shortage of more times all that is drawn or forced in means that power is not the matter
 ALL_GENERATION = "all generation"
+WHOLE = 0.9  # of the nodes: the few that a proof then leaves out are no other part of the grid to a reader
 ALONE = 0.8  # a ceiling with this share has no floor against it, as a sagging feeder would
 
 
@@ -124,23 +126,22 @@ def behind_phrase(limits: list[Bottleneck]) -> str:
 
 def _area(network: Network, nodes: Flags, centre: int) -> str:
     buses, node_of_bus = network.grid.buses, network.topology.node_of_bus
-    if (nodes == network.energised).all():
+    if nodes.sum() >= WHOLE * network.energised.sum():
         return "The grid"
     rows = np.flatnonzero(nodes[node_of_bus] & ~buses.internal)
     if 0 < len(rows) <= NAMED:
-        return f"The area of {some_of([called(buses.labels.record(row)) for row in rows])}"
+        return f"The area of {buses.labels.some_of(rows)}"
     kind = "island" if (nodes == (network.island == network.island[centre])).all() else "area"
-    middle = buses.labels.record(int(np.argmax(node_of_bus == centre)))
-    return f"The {kind} of {len(rows)} buses around {called(middle)}"
+    return f"The {kind} of {len(rows):,} buses around {node_called(network, centre)}"
 
 
 def _cut_off_statement(network: Network, given: Multipliers) -> Statement:
     grid, branches = network.grid, network.grid.branches
     cut_off = list[tuple[float, str]]()
     for table, mw in cut_off_demand_mw(network, given.price.real > 0).items():
-        cut_off += [(float(mw[row]), called(getattr(grid, table).labels.record(row))) for row in np.flatnonzero(mw)]
+        cut_off += [(float(mw[row]), getattr(grid, table).labels.called(row)) for row in np.flatnonzero(mw)]
     inside = given.price[network.ends] != 0
-    openings = [branches.labels.ids[row] for row in np.flatnonzero((inside[:, 0] != inside[:, 1]) & ~branches.tie)]
+    openings = [branches.labels.called(row) for row in np.flatnonzero((inside[:, 0] != inside[:, 1]) & ~branches.tie)]
     tripped = network.generator_nodes[grid.generators.in_service & ~network.running_generators]
     has_tripped = grid.rules.needs_forming_source and given.price[tripped].any()
     return cut_off_statement(cut_off, openings, "every ext_grid and gen" if has_tripped else ALL_GENERATION)

@@ -1,25 +1,25 @@
 """What a result says in words, apart from a proof's sentence: its summary, and what was left out."""
 
-import math
 from collections.abc import Mapping
 
 import numpy as np
 
 from solver.arrays import Reals, marked
 from solver.evidence.regime import Regime
+from solver.grid.edit import id_called
 from solver.grid.grid import Grid, flexible_loads
 from solver.limits import limit_phrase
+from solver.limits.connection import CUT_OFF
 from solver.network.demand import split_demand
 from solver.network.dispatch import dispatch_of
 from solver.network.movable import devices_in_use
-from solver.network.naming import node_id
+from solver.network.naming import node_called
 from solver.network.network import Network
 from solver.network.permits import may_move
 from solver.records import AsDispatched, Move, Reason, Verdict, Violation
-from solver.words import some_of
+from solver.words import NAMED, called, some_of, with_unit
 
 HELD = "These taps and shunts were held; `movable` or `remedy=plan` lets them move"
-_UNITS = {"_pu": " pu", "_mw": " MW", "_mvar": " Mvar", "_degree": "°", "_per_min": " MW/min"}
 _UNDECIDED: dict[Reason, str] = {
     "time_limit": "Neither a regime nor a proof was found within the time limit",
     "no_proof": "No regime was found, nor a proof that none exists, so treat the grid as at or past its limit",
@@ -30,7 +30,7 @@ _UNDECIDED: dict[Reason, str] = {
 def undecided_sentence(network: Network, reason: Reason, trouble: int | None) -> str:
     if trouble is None:
         return f"{_UNDECIDED[reason]}."
-    return f"{_UNDECIDED[reason]}; the nearest point found misses most at {node_id(network, trouble)}."
+    return f"{_UNDECIDED[reason]}; the nearest point found misses most at {node_called(network, trouble)}."
 
 
 def feasible_sentence(network: Network, regime: Regime, moves: list[Move] | None) -> str:
@@ -41,7 +41,8 @@ def feasible_sentence(network: Network, regime: Regime, moves: list[Move] | None
     load = _served_mw(network, regime)
     text = f"A regime within all limits serves {load:,.6g} MW of load at {vm.min():.3f} to {vm.max():.3f} pu"
     if regime.positions:
-        text += f", with {some_of([f'{element} at position {at}' for element, at in regime.positions.items()], 3)}"
+        moved = [f"{id_called(network.grid, element)} at position {at}" for element, at in regime.positions.items()]
+        text += f", with {some_of(moved, NAMED)}"
     if moves is None:
         return f"{text}."
     if not moves:
@@ -77,9 +78,8 @@ def violated_sentence(violations: list[Violation], new: int, converged: bool) ->
 def _reading(violation: Violation) -> str:
     name, actual = violation["limit"], violation["actual"]
     if name in ("max_s_mva", "max_i_ka") and violation["value"]:
-        return f", at {math.ceil(1e3 * actual / violation['value']) / 10:g} %"
-    unit = next((word for ending, word in _UNITS.items() if name.endswith(ending)), None)
-    return "" if unit is None else f", at {actual:.5g}{unit}"
+        return f", at {max(round(100 * actual / violation['value'], 1), 100.1):g} %"  # 100 % would not read as passed
+    return "" if name == CUT_OFF or name.endswith("_position") else f", at {with_unit(actual, name)}"
 
 
 def _served_mw(network: Network, regime: Regime) -> float:
@@ -108,11 +108,11 @@ def of_devices(network: Network, verdict: Verdict, planned: bool, moved: Mapping
         element = device.element["id"]
         held = HELD if verdict != "feasible" and not planned else None
         if (note := device.warning if may_move(grid, device) or element in moved else held) is not None:
-            notes.setdefault(note, []).append(element)
-    for element, device in grid.devices.items():
+            notes.setdefault(note, []).append(called(device.element))
+    for device in grid.devices.values():
         if device.fault is not None and (planned or may_move(grid, device)):
-            notes.setdefault("Held, since their ranges are unusable", []).append(element)
-    return [f"{note}: {some_of(ids, 5)}." for note, ids in notes.items()]
+            notes.setdefault("Held, since their ranges are unusable", []).append(called(device.element))
+    return [f"{note}: {some_of(devices, 5)}." for note, devices in notes.items()]
 
 
 def left_out(network: Network) -> list[str]:
@@ -128,8 +128,8 @@ def left_out(network: Network) -> list[str]:
         (loads.labels, unserved, "Left out, because their bus is out of service"),
         (gens.labels, tripped, "Tripped, because only an ext_grid or a gen can keep an island alive"),
     )
-    found = ((why, labels.ids, rows.nonzero()[0]) for labels, rows, why in groups)
-    return [f"{why}: {some_of([ids[row] for row in rows])}." for why, ids, rows in found if len(rows)]
+    found = ((why, labels, rows.nonzero()[0]) for labels, rows, why in groups)
+    return [f"{why}: {labels.some_of(rows)}." for why, labels, rows in found if len(rows)]
 
 
 def without_a_reference(network: Network) -> list[str]:
@@ -137,7 +137,7 @@ def without_a_reference(network: Network) -> list[str]:
     rows = np.flatnonzero(network.served_loads & (loads.p_mw > 0) & ~dispatch_of(network).supplied[network.load_nodes])
     if not len(rows):
         return []
-    names, mw = some_of([loads.labels.ids[row] for row in rows]), loads.p_mw[rows].sum()
+    names, mw = loads.labels.some_of(rows), loads.p_mw[rows].sum()
     return [
         f"No reference reaches {mw:.4g} MW that the plan serves. It is lost unless its island can run alone: {names}."
     ]

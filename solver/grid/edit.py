@@ -10,6 +10,7 @@ import numpy as np
 from solver.arrays import Json
 from solver.errors import InputError, UnknownElementsError, quoted
 from solver.grid.grid import Grid
+from solver.words import called
 
 TABLES = ("loads", "generators", "buses", "branches", "switches", "dc_lines", "shunts")
 LARGEST_VALUE = 1e12
@@ -59,6 +60,12 @@ def locate(grid: Grid, element: str, field: str) -> list[tuple[str, list[int]]]:
 def places(grid: Grid, element: str) -> list[tuple[str, list[int]]]:
     found = [(table, rows) for table in TABLES if (rows := getattr(grid, table).labels.rows.get(element))]
     return [(table, rows) for table, rows in found if table != "branches" or not grid.branches.tie[rows[0]]]
+
+
+def id_called(grid: Grid, element: str) -> str:
+    """As `words.called` has it, where only the id is at hand."""
+    names = (getattr(grid, table).labels.names[rows[0]] for table, rows in places(grid, element))
+    return called({"id": element, "name": next(names, None) or ""})
 
 
 def service_column(table: str) -> str:

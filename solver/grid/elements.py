@@ -5,6 +5,7 @@ addresses all of them.
 """
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import SupportsIndex
@@ -13,6 +14,7 @@ import numpy as np
 
 from solver.arrays import Complexes, Flags, Indices, Reals
 from solver.records import Element, Side
+from solver.words import LISTED_IDS, called, some_of
 
 SIDES: tuple[Side, ...] = ("from", "to")  # of a branch
 # The limits that a table's `assumed` stands for, in its order.
@@ -62,6 +64,13 @@ class Labels:
     def record(self, row: SupportsIndex) -> Element:
         name = self.names[row]
         return {"id": self.ids[row]} if name is None else {"id": self.ids[row], "name": name}
+
+    def called(self, row: SupportsIndex) -> str:
+        return called(self.record(row))
+
+    def some_of(self, rows: Sequence[int] | Indices, most: int = LISTED_IDS) -> str:
+        """For a sentence. Of what may be thousands, only those that it shows are worded."""
+        return some_of([self.called(row) for row in rows[:most]] + [""] * (len(rows) - most), most)
 
 
 @dataclass(frozen=True)

@@ -19,11 +19,11 @@ from solver.limits.rating import Rating
 from solver.limits.voltage import Voltage
 from solver.network.network import Network
 from solver.records import Limit
-from solver.words import called, short_name
+from solver.words import called, is_a_word, short_name
 
 __all__ = [
-    "BRANCH_KINDS", "FIELDS", "GAUGED", "KINDS", "Loading", "Passed", "Reading", "limit_phrase", "own_value",
-    "passed_limits", "stated_limit",
+    "BRANCH_KINDS", "FIELDS", "GAUGED", "KINDS", "Loading", "Passed", "Reading", "limit_in_words", "limit_phrase",
+    "own_value", "passed_limits", "place_of", "stated_limit",
 ]  # fmt: skip
 
 WRITTEN = 1e-9  # what a value may lose on its way to per unit and back
@@ -52,7 +52,20 @@ def stated_limit(network: Network, record: Json) -> Limit:
     return {"id": element, "limit": name, "value": own}
 
 
+def limit_in_words(limit: Limit) -> str:
+    """As in "50 MVA rating"."""
+    return FIELDS[limit["limit"]].phrase.format(format(limit["value"], ".5g"))
+
+
 def limit_phrase(limit: Limit) -> str:
-    article, ends = "the assumed" if limit.get("assumed") else "the", [*map(short_name, limit.get("ends", []))]
-    place = f" from {ends[0]} to {ends[1]}" if len(ends) == 2 else f" at {ends[0]}" if ends else ""
-    return f"{article} {FIELDS[limit['limit']].phrase.format(format(limit['value'], '.5g'))} of {called(limit)}{place}"
+    return f"{'the assumed' if limit.get('assumed') else 'the'} {limit_in_words(limit)} of {place_of(limit)}"
+
+
+def place_of(limit: Limit) -> str:
+    """Its element, with the buses that it stands at. A branch with no name of its own goes by theirs."""
+    element, ends = called(limit), [*map(short_name, limit.get("ends", []))]
+    if len(ends) != 2:
+        return f"{element} at {ends[0]}" if ends else element
+    if not limit.get("name") and all(is_a_word(end) and not end.startswith("bus:") for end in ends):
+        return f"{ends[0]} – {ends[1]} ({element})"
+    return f"{element} from {ends[0]} to {ends[1]}"

@@ -9,6 +9,10 @@ def node_id(network: Network, node: int) -> str:
     return network.grid.buses.labels.ids[int(np.argmax(network.topology.node_of_bus == node))]
 
 
+def node_called(network: Network, node: int) -> str:
+    return network.grid.buses.labels.called(int(np.argmax(network.topology.node_of_bus == node)))
+
+
 def branch_id(network: Network, branch: int) -> str:
     return network.grid.branches.labels.ids[branch]
 

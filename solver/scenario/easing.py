@@ -15,7 +15,6 @@ from solver.grid.grid import Grid
 from solver.grid.scope import Allowance, Column, Monitored
 from solver.scenario.provisos import with_provisos
 from solver.scenario.selection import count_of, rows_of
-from solver.words import some_of
 
 UNMONITORED_VM_PU = (0.7, 1.3)
 LEFT_OUT, ALLOWED = "Limits left out", "Limits may be passed"  # how the warnings start; the console looks for these
@@ -112,7 +111,7 @@ def _left_out(grid: Grid, monitored: Monitored | None) -> list[str]:
         ("the limits", grid.interfaces.labels, rows_of(grid.interfaces.labels, monitored.left_out_interfaces)),
     ):
         if rows.any():
-            parts.append(f"{what} of {some_of([labels.ids[row] for row in np.flatnonzero(rows)])}")
+            parts.append(f"{what} of {labels.some_of(np.flatnonzero(rows))}")
     return [f"{LEFT_OUT}, as they are not monitored: {'; '.join(parts)}."] if parts else []
 
 

@@ -24,12 +24,12 @@ from solver.security.memory import SecureMemory
 from solver.security.screen import WHOLE_GRID, Outcome, Screen
 from solver.security.search import Report, SecureSearch
 from solver.security.sweeps import Spread, shared_out
-from solver.security.words import conflict_limits, conflict_sentence, count_of, dispatch_sentence
+from solver.security.words import conflict_limits, conflict_sentence, count_of, dispatch_sentence, some_outages
 from solver.studies.cases import Case, study_cases
 from solver.verdict.decide import Decision, decide
 from solver.verdict.memory import Memory
 from solver.verify import verify_joint
-from solver.words import NAMED, some_of
+from solver.words import outage_called
 
 WHOLE_GRID_SHARE, SEARCH_SHARE = 0.5, 0.8  # of the time left
 NO_DISPATCH = "No set-points were found with which the power flow reaches a regime, so no outage was secured."
@@ -145,8 +145,8 @@ class SecureRun:
                 self.cases[position].name,
                 [self.cases[each].name for each in findings.alone if each != position],
             )
-            text = f"No dispatch survives losing {name}. {words.sentence}"
-            text += f" The same is proved for {count_of(len(others), 'more outage')}: {some_of(others, NAMED)}." * bool(
+            text = f"No dispatch survives losing {outage_called(name)}. {words.sentence}"
+            text += f" The same is proved for {count_of(len(others), 'more outage')}: {some_outages(others)}." * bool(
                 others
             )
             return self._answer(

@@ -13,13 +13,17 @@ from solver.explain.sentence import behind_phrase
 from solver.limits.output import output_limit
 from solver.network.network import Network
 from solver.verify import Demand, demand_of
-from solver.words import NAMED, at_least, called, some_of
+from solver.words import NAMED, at_least, outage_called, some_of
 
 AT_A_LIMIT = 0.05  # of a generator's prices: what is left of their sum is borne by its own limit
 
 
 def count_of(count: int, noun: str = "outage") -> str:
     return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def some_outages(names: Sequence[str]) -> str:
+    return some_of([*map(outage_called, names)], NAMED)
 
 
 def dispatch_sentence(dispatch: records.SecureDispatch, count: int, exposed: Sequence[str] = ()) -> str:
@@ -30,11 +34,12 @@ def dispatch_sentence(dispatch: records.SecureDispatch, count: int, exposed: Seq
     which = f"{count - len(exposed):,} of the {count_of(count)}" if exposed else which
     text = f"With {some_of(steps)}, the grid" if steps else "As dispatched, the grid"
     text += f" keeps within its limits after {which}"
-    text += f"; the moves are for losing {some_of(dispatch['binding'], NAMED)}" if dispatch["binding"] and steps else ""
-    text += f". Still exposed: {some_of(list(exposed), NAMED)}." if exposed else "."
+    text += f"; the moves are for losing {some_outages(dispatch['binding'])}" if dispatch["binding"] and steps else ""
+    text += f". Still exposed: {some_outages(exposed)}." if exposed else "."
     if cutting := [each for each in dispatch["outages"] if each["cut_off_mw"] > 0]:
         worst = max(cutting, key=lambda each: each["cut_off_mw"])
-        text += f" Load is cut off by {count_of(len(cutting))}, up to {worst['cut_off_mw']:,.4g} MW by {worst['name']}."
+        most = f"{worst['cut_off_mw']:,.4g} MW by {outage_called(worst['name'])}"
+        text += f" Load is cut off by {count_of(len(cutting))}, up to {most}."
     return text
 
 
@@ -59,15 +64,17 @@ def conflict_sentence(
     behind, base = behind_phrase(list(limits)), whole.grid.base_mva
     if not at_odds.any() or lacking[first] <= 0:
         apart = at_least(base * margin / max(each.largest for each in demands.values()))
-        return f"No dispatch serves {_states(list(demands))}: at least {apart} MW are out of place{behind}."
+        return f"No dispatch serves {_states(list(demands))}: the nearest misses by at least {apart} MW{behind}."
     sign = np.sign(at_odds[np.argmax(np.abs(at_odds))])
     rows = np.argsort(-sign * at_odds)[: min(NAMED, np.count_nonzero(sign * at_odds > 0.2 * np.abs(at_odds).max()))]
-    where = some_of([called(whole.grid.generators.labels.record(row)) for row in rows])
+    where = whole.grid.generators.labels.some_of(rows)
     scale, (more, less) = base / np.abs(price[rows]).max(), ("more", "less") if sign > 0 else ("less", "more")
     needed, allowed = scale * lacking[first], scale * (lacking[first] - margin)
     verb = "s" * (len(others) == 1)
     rest = (
-        f"allow{verb} at most {_up(allowed)}" if allowed >= 0 else f"need{verb} at least {at_least(-allowed)} MW {less}"
+        f"allow{verb} at most {_up(allowed)} MW {more}"
+        if allowed >= 0
+        else f"need{verb} at least {at_least(-allowed)} MW {less}"
     )
     lead = _states([first])
     needs = f"{lead[0].upper()}{lead[1:]} needs at least {_down(needed)} MW {more} from {where}"
@@ -85,7 +92,7 @@ def _up(mw: float) -> str:
 def _states(names: Sequence[str | None]) -> str:
     return some_of(
         [
-            "the whole grid" if name is None else f"losing {name}"
+            "the whole grid" if name is None else f"losing {outage_called(name)}"
             for name in sorted(names, key=lambda name: name is None)
         ],
         NAMED + 1,

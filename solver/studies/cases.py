@@ -19,6 +19,7 @@ from solver.grid.elements import whole_of
 from solver.grid.grid import Grid
 from solver.model import build_network
 from solver.scenario.apply import WARNING, apply_scenario
+from solver.words import outage_name
 
 MOST_CASES = 200_000
 LONGEST_NAME = 200
@@ -132,7 +133,7 @@ def _busbars(grid: Grid) -> dict[str, str]:
 
 
 def _titled(element: str, name: str | None) -> str:
-    return f"{element} ({name})"[:LONGEST_NAME] if name else element
+    return outage_name(element, name)[:LONGEST_NAME] if name else element
 
 
 def _named(item: Json, fallback: str) -> tuple[str, Json]:

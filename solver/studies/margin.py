@@ -112,10 +112,10 @@ def _sentence(verdict: records.Verdict, low: float | None, high: float | None, p
     elif low >= 1:
         text = f"Load can grow by {np.floor(1e4 * (low - 1)) / 100:,.2f} %"
     else:
-        text = f"Load must fall: a regime was found at {np.floor(1e4 * low) / 100:.2f} % of it"
+        text = f"Load must fall: a regime was found at {np.floor(1e4 * low) / 100:.2f} % of the present load"
     if high is None or proof is None:
         return f"{text}; no limit was proved."
-    return f"{text}; none exists at {high:.4f} times the load{behind_phrase(proof.bottlenecks)}."
+    return f"{text}; no regime exists at {high:.4f} times the load{behind_phrase(proof.bottlenecks)}."
 
 
 class _Search:

@@ -125,7 +125,7 @@ def _radial_record(case: Case, network: Network, effects: Effects, place: int) -
     grid, outages = network.grid, effects.outages
     limits = [cut_off(grid.loads, row).limit for row in effects.cut_off.of(place).tolist()]
     limits.sort(key=lambda limit: -limit["value"])
-    opened = [grid.branches.labels.ids[row] for row in outages.branches.of(place).tolist()]
+    opened = [grid.branches.labels.called(row) for row in outages.branches.of(place).tolist()]
     sentence, imbalance = cut_off_statement([(each["value"], called(each)) for each in limits], opened)
     assert imbalance
     record, total = case_record(case, "infeasible", sentence), imbalance["at_least"]

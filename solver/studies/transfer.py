@@ -21,7 +21,7 @@ from solver.scenario.apply import apply_scenario
 from solver.studies.bracket import Bracket, mw_down, unbracketed
 from solver.studies.cases import Case, study_cases
 from solver.verdict.memory import Memory
-from solver.words import some_of
+from solver.words import NAMED, outage_called, some_of
 
 WHOLE_GRID_SHARE = 0.3  # where outages follow
 OUTAGE_SHARES = 3  # an outage may take so many times its equal share, as most need far less
@@ -131,7 +131,9 @@ def _lowest_first(outage: records.OutageTransfer) -> float:
 
 
 def _outage_sentence(outages: list[records.OutageTransfer]) -> str:
-    without = [each["name"] for each in outages if each["feasible_mw"] is None]
-    lowest = next((each for each in outages if each["feasible_mw"] is not None), None)
-    text = f" After an outage the least is {mw_down(lowest['feasible_mw'])} MW, for {lowest['name']}." if lowest else ""
-    return text + (f" No regime was found after {some_of(without, 3)}." if without else "")
+    without = [outage_called(each["name"]) for each in outages if each["feasible_mw"] is None]
+    text = f" No regime was found after losing {some_of(without, NAMED)}." if without else ""
+    if lowest := next((each for each in outages if each["feasible_mw"] is not None), None):
+        worst = f"{mw_down(lowest['feasible_mw'])} MW, after losing {outage_called(lowest['name'])}"
+        return f" The lowest limit after an outage is {worst}.{text}"
+    return text

@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 
 from solver.actions import Shed
+from solver.grid.edit import id_called
 from solver.network.network import Network
 from solver.network.permits import held_beside_switching
 from solver.switching.candidates import Candidates, dead_buses
@@ -22,7 +23,7 @@ def switching_hint(network: Network, shed: Shed, is_plan: bool) -> list[str]:
     if not is_plan or network.grid.freedom.switchable == "none":
         return _of_open_ties(network, shed, is_plan)
     held = held_beside_switching(network.grid)
-    return [f"{HELD}: {some_of(held, NAMED_TIES)}."] if held else []
+    return [f"{HELD}: {_some(network, held)}."] if held else []
 
 
 def _of_open_ties(network: Network, shed: Shed, is_plan: bool) -> list[str]:
@@ -40,6 +41,8 @@ def _of_open_ties(network: Network, shed: Shed, is_plan: bool) -> list[str]:
         return []
     how = 'add "switchable": "all" to the scenario, and "radial": true to keep feeders radial'
     how = how if is_plan else f"ask for a plan, and {how}" if grid.freedom.switchable == "none" else "ask for a plan"
-    return [
-        f"Switching may help, as load is shed beside an open tie: {some_of(named, NAMED_TIES)}. To allow it, {how}."
-    ]
+    return [f"Switching may help, as load is shed beside an open tie: {_some(network, named)}. To allow it, {how}."]
+
+
+def _some(network: Network, ids: list[str]) -> str:
+    return some_of([id_called(network.grid, each) for each in ids], NAMED_TIES)

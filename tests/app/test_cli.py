@@ -4,6 +4,7 @@ import json
 import re
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -78,8 +79,8 @@ def test_a_study_on_worker_processes(tmp_path):
 
 def test_a_study_without_cures_is_not_all_clear_for_a_violation(tmp_path):
     ran = run("study", GRID, "--no-cures", "--outage", "branch:5", "--workers", 1, "--csv", tmp_path / "out.csv")
-    assert (ran.exit_code, ran.stdout.splitlines()[0]) == (3, "1 cases: 1 violated")
-    assert "new: branch:6" in ran.stdout and '"violated"' in (tmp_path / "out.csv").read_text()
+    assert (ran.exit_code, ran.stdout.splitlines()[0]) == (3, "1 case: 1 violated")
+    assert "new: Oldtown – Harbour (branch:6)" in ran.stdout and '"violated"' in (tmp_path / "out.csv").read_text()
 
 
 @pytest.mark.slow
@@ -113,7 +114,7 @@ def test_packages_of_the_same_names_do_not_break_the_command(tmp_path):
     ran = subprocess.run(
         command, cwd=tmp_path, env=environment() | {"PYTHONPATH": str(tmp_path)}, capture_output=True, timeout=200
     )
-    assert (ran.returncode, ran.stdout) == (0, b"1 cases: 1 feasible\n")
+    assert (ran.returncode, ran.stdout) == (0, b"1 case: 1 feasible\n")
 
 
 def test_the_listed_elements_go_back_in_as_a_scenario(tmp_path):
@@ -121,3 +122,8 @@ def test_the_listed_elements_go_back_in_as_a_scenario(tmp_path):
     assert len(listed.splitlines()) == 2
     (table := tmp_path / "loads.csv").write_text(listed.replace("55.0", "40"))
     assert [run("check", GRID, "--scenario", table).stdout.count(f"serves {mw} MW") for mw in (185, 200)] == [1, 0]
+
+
+def test_the_command_reports_the_version_of_the_package():
+    stated = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]["version"]
+    assert (ran := run("--version")).exit_code == 0 and ran.stdout == f"gridproof {stated}\n"

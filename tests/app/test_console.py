@@ -4,6 +4,7 @@ import itertools
 import re
 import shutil
 import signal
+from collections import Counter
 from pathlib import Path
 
 import pandapower as pp
@@ -174,13 +175,13 @@ def test_a_what_if_can_allow_switching_and_the_map_draws_it(keyed, open_page):
     expect(page.locator("#remedy")).to_have_text("3 switching operations")
     expect(page.locator("#actions tbody td:first-child")).to_have_text(["Open", "Close", "Close"])
     expect(page.locator("#labels span.switch")).to_have_count(3)
-    expect(page.locator("#labels span.switch[data-id='line:10']")).to_contain_text(f"2. close switch:10 {MARKUP}")
+    expect(page.locator("#labels span.switch[data-id='line:10']")).to_contain_text(f"2. close {MARKUP} (switch:10)")
     page.hover("#actions tbody tr:last-child")
     expect(page.locator("#labels span.lit")).to_have_attribute("data-id", "line:11")
     assert green_parts(page, "#banner") == []
     page.click("#run-study")
-    expect(page.locator("#counts")).to_contain_text("cured by switching")
-    expect(page.locator("#outages")).to_contain_text("→ close switch:10")
+    expect(page.locator("#counts")).to_contain_text("by switching)")
+    expect(page.locator("#outages")).to_contain_text(f"→ close {MARKUP} (switch:10)")
 
 
 def test_flows_that_are_not_the_present_ones_say_so(keyed, open_page):
@@ -332,7 +333,7 @@ def test_a_study_without_cures_shows_a_collapse_as_the_worst(keyed, open_page):
     keyed.finished(keyed.post(f"{url}/studies?cures=false", json={"scenarios": scenarios}).json())
     page = open_page("valley")
     rows = page.locator("#outages tbody tr")
-    expect(page.locator("#counts")).to_have_text("done · 1 feasible · 2 violated")
+    expect(page.locator("#counts")).to_have_text("done · 2 violated · 1 secure")
     expect(rows).to_contain_text(["diverged", "new of", "secure"])
     page.click("#outages th >> text=Violations")
     expect(rows).to_contain_text(["calm", "storm", "collapse"])
@@ -485,7 +486,7 @@ def test_an_interface_shows_its_flow_its_members_and_its_transfer_limit(keyed, o
     keyed.post_state("valley", 0, CALM)
     page = open_page("valley")
     first, second = (page.locator("#interfaces li").nth(place) for place in range(2))
-    expect(first).to_contain_text(re.compile(rf"{re.escape(MARKUP)}[\d.]+ MWmax 60, passed"))
+    expect(first).to_contain_text(re.compile(rf"{re.escape(MARKUP)}[\d.]+ MWmax 60 MW, passed"))
     expect(page.locator("#passed li")).to_contain_text(f"interface:{MARKUP}")
     expect(page.locator("#labels .limit").filter(has_text="max 60 MW")).to_be_visible()
     first.hover()
@@ -509,7 +510,80 @@ def test_the_bus_in_doubt_is_drawn(keyed, open_page):
     result = keyed.post_state("edge", 0, STORM, time_limit_s=1, remedy=False)
     assert result["verdict"] == "undecided"
     page = open_page("edge")
-    expect(page.locator("#labels span.shed")).to_have_text(re.compile(rf"^{result['in_doubt']} .*· in doubt$"))
+    expect(page.locator("#labels span.shed")).to_have_text(re.compile(rf" \({result['in_doubt']}\) · in doubt$"))
+
+
+def test_the_outages_are_counted_as_their_rows_say_and_any_panel_takes_the_whole_page(keyed, open_page):
+    keyed.store("valley")
+    keyed.post_state("valley", 0, CALM)
+    keyed.post_state("valley", 2, CALM | {"load_scale": 0.87})
+    page = open_page("valley")
+    expect(page.locator("#past-of")).to_have_text("over 2 s")
+    expect(page.locator("#history .scale").first).to_have_text("174 MW0 MW")
+    page.click("#run-study")
+    expect(page.locator("#counts")).to_have_text("done · 1 not curable · 1 radial · 1 curable · 9 secure")
+    shown = Counter(page.locator("#outages td:nth-child(2)").all_inner_texts())
+    assert shown == {"not curable": 1, "radial": 1, "curable": 1, "secure": 9}
+
+    for panel in ("map", "why", "margin", "secure", "past", "events", "study"):
+        page.click(f"#{panel} .resize")
+        assert page.locator("#board section:visible").evaluate_all("all => all.map(each => each.id)") == [
+            "banner",
+            panel,
+        ]
+        assert page.locator(f"#{panel}").bounding_box()["height"] > 0.7 * page.viewport_size["height"]
+        page.keyboard.press("Escape")
+        expect(page.locator("#ask")).to_be_visible()
+
+    keyed.post_state("valley", 3, SHORT, remedy="plan")
+    expect(page.locator("#remedy")).to_have_text(re.compile(r"^Shed [\d.]+ MW · \d+ % of it proved unavoidable$"))
+    page.click("#plan .resize")
+    expect(page.locator("#map")).to_be_hidden()
+    keyed.post_state("valley", 4, CALM)
+    expect(page.locator("#map")).to_be_visible()
+
+
+def test_the_sound_stays_on_after_a_reload(keyed, open_page):
+    page = open_page()
+    page.check("#sound")
+    page.reload()
+    expect(page.locator("#sound")).to_be_checked()
+    page.click("#clock")
+    expect(page.locator("#sound-blocked")).to_be_hidden()
+    expect(page.locator("#version")).to_have_text(keyed.get("/healthz").json()["version"])
+
+
+def test_the_map_says_that_it_is_being_laid_out_and_then_shows_levels_and_directions(keyed, open_page):
+    page, held = open_page(), []
+    page.route(re.compile("/map$"), lambda route: held.append(route))
+    keyed.store("two", pp.to_json(pandapower.networks.example_simple()).encode())
+    with page.expect_request(re.compile("/map$")):
+        expect(page.locator("#map-note")).to_have_text("Laying out the map of 7 buses…")
+    page.wait_for_timeout(100)
+    held.pop().continue_()
+    expect(page.locator("#map-note")).to_be_hidden()
+    expect(page.locator("#levels span")).to_have_text(["━ 110 kV", "━ 20 kV"])
+
+    tips = """async () => {
+        const { arrowOn } = await import("./static/arrows.js");
+        const path = [{ x: 0, y: 0 }, { x: 100, y: 0 }];
+        const flat = { pixel: ({ x, y }) => [x, y], point: ([x, y]) => ({ x, y }) };
+        return path.map((source) => arrowOn(path, source, 10, flat).map(({ x0, x1 }) => Math.sign(x1 - x0)));
+    }"""
+    assert page.evaluate(tips) == [[1, 1], [-1, -1]]
+
+
+def test_an_alarm_shows_the_overloaded_line_and_the_shed_load_however_far_apart(keyed, open_page):
+    net = pp.create_empty_network()
+    buses = pp.create_buses(net, 400, 20.0)
+    pp.create_ext_grid(net, 0)
+    pp.create_lines_from_parameters(net, buses[:-1], buses[1:], 0.01, 0.1, 0.1, 0, [0.1] + [1.0] * 398)
+    pp.create_load(net, 399, 5.0)
+    keyed.store("long", pp.to_json(net).encode())
+    keyed.post_state("long", 0, {})
+    page = open_page("long")
+    expect(page.locator('#labels span.limit[data-id="line:0"]')).to_be_visible()
+    expect(page.locator('#labels span.shed[data-id="load:0"]')).to_be_visible()
 
 
 @pytest.mark.parametrize(("width", "height"), [(1600, 900), (1280, 720)])

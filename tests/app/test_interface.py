@@ -34,7 +34,7 @@ def test_tables_go_in_and_come_out(keyed):
     grid = "/v1/grids/valley"
     result = keyed.post(f"{grid}/states?at=2026-01-15T18:00:00Z", content=TABLE).json()
     assert (result["verdict"], result["state"]["at"][:16]) == ("infeasible", "2026-01-15T18:00")
-    assert "branch:6 from " in result["summary"]
+    assert "Oldtown – =Harbour (branch:6)" in result["summary"]
     assert keyed.post("/v1/check", files={"grid": VALLEY, "scenario": TABLE}).json()["verdict"] == "infeasible"
     assert keyed.post(f"{grid}/scenario", content=TABLE).json() == STORM
     assert keyed.post(f"{grid}/scenario", content=b"id,p_mw\nload:5,1\nTotal,1\n").json()["elements"] == ["Total"]

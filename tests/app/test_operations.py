@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from importlib.metadata import version
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
@@ -177,3 +178,8 @@ def test_the_example_client_receives_its_alerts(keyed):
     printed = subprocess.run(command, env=environment(key=KEY), capture_output=True, text=True, check=True).stdout
     assert re.findall(r"ALERT (\S+):", printed) == ["regime.infeasible", "regime.infeasible", "regime.restored"]
     assert printed.count("This has grown worse.") == 1  # the evening's shortage triples
+
+
+def test_the_service_reports_its_version(keyed):
+    assert keyed.get("/healthz").json() == {"status": "ok", "version": version("gridproof")}
+    assert f'gridproof_build_info{{version="{version("gridproof")}"}} 1.0' in keyed.get("/metrics").text

@@ -161,3 +161,11 @@ def test_a_released_database_opens_whole(storage, release):
             assert not any("acknowledged" in event or event["type"] == "regime.restored" for event in waiting)
             assert server.post_state("valley", 20, {})["verdict"] == "feasible"
             assert "regime.restored" in server.event_types("valley")
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_the_version_has_moved_on_from_each_release(release):
+    def numbers(description):
+        return tuple(map(int, description["openapi"]["info"]["version"].split(".")))
+
+    assert numbers(TODAY) > numbers(recorded(release, "surface"))

@@ -117,8 +117,11 @@ def test_the_tables_show_what_is_new_and_what_went_out():
     shown = [second[key] for key in ("violations_before", "tripped", "cut_off_mw")]
     assert shown == ["branch:6 max_s_mva 30", "branch:1; load:2", "12.5"]
     lines = report.of_study(records).splitlines()
-    assert lines[0] == "3 cases: 2 violated, 1 error" and "no power flow solution" in lines[3]
-    assert "1 new: branch:6 max_s_mva 50 at 60, was 30  1 more tripped, 12.5 MW cut off" in lines[4]
+    assert lines[0] == "3 cases: 2 violated, 1 error" and "no power flow solution" in lines[4]
+    assert lines[5:7] == [
+        "  plain  violated  1 more tripped, 12.5 MW cut off",
+        "    As dispatched: 1 limit passed, 1 new: branch:6, 50 MVA rating, at 60 MVA, was 30 MVA.",
+    ]
 
 
 @pytest.mark.slow

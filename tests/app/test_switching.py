@@ -30,7 +30,7 @@ def test_a_standing_scenario_lets_what_ifs_and_studies_switch(server, name, feed
     view = server.get(study).json()
     assert (view["counts"]["infeasible"], view["radial"], view["switched"]) == (2, 1, 1)
     rows = list(csv.DictReader(io.StringIO(server.get(f"{study}/results.csv").text)))
-    assert [(each["security"], each["switch"]) for each in rows] == [("", ""), ("curable", "close switch:10 (=Tie)")]
+    assert [(each["security"], each["switch"]) for each in rows] == [("", ""), ("curable", "close =Tie (switch:10)")]
     refused = server.post(f"{grid}/check", json={"max_switchings": -1})
     assert refused.status_code == 422 and "max_switchings" in refused.text
 
@@ -45,8 +45,8 @@ def test_the_command_lists_the_steps_and_says_what_the_bound_is_for(tmp_path, fe
     (grid := tmp_path / "feeders.json").write_bytes(feeders)
     (scenario := tmp_path / "scenario.json").write_text(json.dumps(out(1)))
     output = run("check", grid, "--scenario", scenario, "--plan", "--csv", table := tmp_path / "regime.csv").output
-    assert "must be shed with this switching." in output
-    assert output.index("\nShed\n") < output.index("Switching\n  1.  close  switch:10 (=Tie)  line:10  bus:3 to bus:6")
+    assert "of this shedding is proved unavoidable with this switching." in output
+    assert output.index("\nShed\n") < output.index("Switching\n  1.  close  =Tie (switch:10)  line:10  bus:3 to bus:6")
     last = list(csv.DictReader(table.open(encoding="utf-8-sig")))[-1]
     assert (last["id"], last["name"], last["closed"]) == ("switch:10", "'=Tie", "true")
 

@@ -181,7 +181,7 @@ def test_transfer_limits_after_outages_come_lowest_first():
     assert 0 < out["infeasible_mw"] < 0.1
     assert cut["summary"].endswith("The outage cuts off 20 MW of load.")
     assert 150 < doubled["feasible_mw"] < doubled["infeasible_mw"] < 160
-    assert found.summary.endswith("No regime was found after gen:1.")
+    assert found.summary.endswith("No regime was found after losing gen:1.")
 
 
 @pytest.mark.parametrize(

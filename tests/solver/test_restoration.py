@@ -28,7 +28,7 @@ def test_one_closing_restores_all_and_is_named_as_the_operator_names_it():
     assert plan["switch"] == [
         {"id": "switch:10", "name": "S10", "closed": True, "ends": ["bus:3", "bus:6"], "branch": "line:10"}
     ]
-    assert plan["summary"] == "Close switch:10 (S10) on line:10." and not plan["shed"]
+    assert plan["summary"] == "Close S10 (switch:10) on line:10." and not plan["shed"]
 
 
 def test_of_two_ties_that_do_the_one_that_leaves_more_room_is_closed():
@@ -58,7 +58,7 @@ def test_load_is_not_moved_by_way_of_a_loop_that_would_be_overloaded():
 def test_only_what_is_left_is_shed_and_before_the_tie_is_closed():
     plan = planned(three_feeders(first=(2, 2, 2), ties=((3, 6),)), out(1))
     assert steps_of(plan) == ["close switch:10"] and 2 < plan["shed_mw"] < 2.3
-    assert plan["summary"].startswith("Shed 2.") and plan["summary"].endswith("then close switch:10 (S10) on line:10.")
+    assert plan["summary"].startswith("Shed 2.") and plan["summary"].endswith("then close S10 (switch:10) on line:10.")
     assert plan["at_least_topology"] == "switched" and 0.9 * plan["shed_mw"] < plan["at_least_mw"] <= plan["shed_mw"]
 
 
@@ -166,7 +166,7 @@ def test_the_hint_names_the_tie_and_the_keys():
         return [each for each in warnings if "Switching may help" in each]
 
     (hint,) = hints(three_feeders(), "plan")
-    assert "switch:10." in hint and '"switchable": "all"' in hint and "ask for a plan" not in hint
+    assert "S10 (switch:10)." in hint and '"switchable": "all"' in hint and "ask for a plan" not in hint
     assert "ask for a plan" in hints(three_feeders(), True)[0]
     assert hints(three_feeders(), "plan", line=5) and not hints(three_feeders(ties=((6, 9),)), "plan")
 

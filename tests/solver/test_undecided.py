@@ -20,7 +20,7 @@ def test_it_names_the_bus_in_doubt_and_logs_its_attempts_in_short(undecided, cap
     with caplog.at_level(logging.INFO, "solver"):
         result = undecided().to_dict()
     assert (result["verdict"], result["reason"]) == ("undecided", "time_limit") and "imbalance" not in result
-    assert result["summary"].endswith(f" at {result['in_doubt']}.")
+    assert result["summary"].endswith(f" at Harbour ({result['in_doubt']}).")
     (line,) = caplog.messages
     assert re.match(r"undecided, time_limit: 1 x closed forms, to 8 nodes, \d+ ms: no proof; .*barrier method", line)
 

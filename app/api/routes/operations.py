@@ -9,6 +9,7 @@ from fastapi.responses import FileResponse, PlainTextResponse
 from app.api.inputs import Parts
 from app.errors import BusyError
 from app.records import Health
+from app.version import VERSION
 
 router = APIRouter(tags=["Operations"])
 CONSOLE = Path(__file__).parents[2] / "console"
@@ -16,7 +17,7 @@ CONSOLE = Path(__file__).parents[2] / "console"
 
 @router.get("/healthz")
 async def liveness() -> Health:
-    return Health(status="ok")
+    return Health(status="ok", version=VERSION)
 
 
 @router.get("/readyz")
@@ -27,7 +28,7 @@ async def readiness(service: Parts) -> Health:
     if service.pool.frozen:
         raise BusyError("A worker was frozen, and is being replaced.")
     await service.health.require_writes()
-    return Health(status="ready")
+    return Health(status="ready", version=VERSION)
 
 
 @router.get("/metrics", response_class=PlainTextResponse)
