@@ -334,7 +334,7 @@ class Study(Record):
     progress: float
     counts: dict[str, int]
     radial: int
-    """How many of the infeasible only cut off some load."""
+    """How many of the infeasible, or with no cures of the violated, only cut off some load."""
     switched: int
     """How many others of the infeasible are cured by switching."""
     curable: int

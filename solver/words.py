@@ -11,6 +11,7 @@ LISTED_IDS = 10
 NAMED = 3  # elements or limits, in a summary
 NAME_LENGTH = 40
 _OUTAGE_NAME = re.compile(r"([a-z_0-9]+:.+?) \((.+)\)", re.DOTALL)
+_TAG_OF_A_CLASS = re.compile("[a-z]{2,}")
 _UNITS = {"_pu": " pu", "_mw": " MW", "_mva": " MVA", "_mvar": " Mvar", "_ka": " kA", "_degree": "°", "_min": " MW/min"}
 
 
@@ -26,12 +27,15 @@ def short_name(name: str) -> str:
 
 
 def called(record: Element) -> str:
-    """As in "Harbour (bus:5)". The id always stands, since scenarios go by it; a name that only repeats it does not."""
+    """As in "Harbour (bus:5)". Where the id and the name repeat each other, only one of them stands."""
     element, name = record["id"], record.get("name")
-    if not name or _plain(name) in ("", _plain(element), _plain(element.partition(":")[2])):
+    kind, _, key = element.partition(":")
+    if not name or _plain(name) in ("", _plain(element), _plain(key)):
         return element
-    kind = "" if is_a_word(name) else f"{element.partition(':')[0]} "
-    return f"{kind}{short_name(name)} ({element})"
+    # Such as "gen:G19______SM" for G19. An ending of digits or of one letter may tell two of a name apart.
+    if _plain(key).startswith(_plain(name)) and _TAG_OF_A_CLASS.fullmatch(_plain(key)[len(_plain(name)) :]):
+        return f"{kind} {short_name(name)}"
+    return f"{'' if is_a_word(name) else f'{kind} '}{short_name(name)} ({element})"
 
 
 def is_a_word(name: str) -> bool:

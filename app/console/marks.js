@@ -87,7 +87,7 @@ export function linesOf(links, room, { marks, places, levels, viewport }) {
 function styleOfLink(link, marks, thin, isDim, ofLevel) {
   const [loading, owner] = [marks.loading.get(link.id) ?? 0, whole(link.id)];
   if (marks.switched.has(link.id)) return { open: !marks.switched.get(link.id), color: CYAN, width: thin + 3 };
-  if (!marks.back.has(owner) && (!link.closed || marks.out.has(owner) || marks.out.has(link.id))) return { open: true, color: PLAIN, width: thin };
+  if (!marks.back.has(owner) && (!link.closed || marks.out.has(owner) || marks.out.has(link.id))) return { open: true, color: isDim ? PLAIN + DIMMED : PLAIN, width: thin };
   if (marks.limits.has(link.id)) return { color: RED, width: 6 };
   if (loading > HEAVY_PERCENT) return { color: AMBER, width: thin + 2 };
   if (isDim) return { color: ofLevel + DIMMED, width: 0.9 * thin };

@@ -49,13 +49,15 @@ const COLUMNS = [
 ];
 
 // In the words of the rows, worst first.
-function countsOf({ counts, radial, switched, curable, violated, provisional, as_dispatched: isDispatched }) {
+function countsOf({ counts, radial, switched, curable, violated, provisional, cures, as_dispatched: isDispatched }) {
+  // With no search, an outage that only cuts off load is violated, and not proved infeasible.
+  const [radialProved, radialViolated] = cures ? [radial, 0] : [0, radial];
   const cured = isDispatched
     ? { curable, secure: counts.feasible + switched - curable }
     : { curable: switched, feasible: counts.feasible };
   const all = {
-    [isDispatched ? "not curable" : "infeasible"]: counts.infeasible - radial - switched,
-    violated: violated + provisional, undecided: counts.undecided - violated, error: counts.error, radial, ...cured,
+    [isDispatched ? "not curable" : "infeasible"]: counts.infeasible - radialProved - switched,
+    violated: violated - radialViolated + provisional, undecided: counts.undecided - violated, error: counts.error, radial, ...cured,
   };
   const note = (kind) => (kind === "curable" && switched ? ` (${figure(switched)} by switching)` : "");
   return Object.entries(all).filter(([, count]) => count > 0).map(([kind, count]) => `${figure(count)} ${kind}${note(kind)}`);

@@ -9,6 +9,9 @@ const CHARTS = [["Load", "MW", "source", "load_mw"], ["Deficit", "MW", "infeasib
 
 const TICKS = [0, 50, 100]; // along the time axis, in percent
 
+// The banner has the date, and the trend spans a day at most.
+const tick = (moment, spanMs) => new Date(moment).toLocaleTimeString("en-GB", { timeStyle: spanMs > 600_000 ? "short" : "medium" });
+
 // A chart's picture on the lines of its axes, with the two ends of its scale beside it.
 function plot(title, [low, high], unit, ...paths) {
   const zero = 100 + (100 * low) / (high - low);
@@ -88,6 +91,6 @@ export function showTrend(trend, asked, onOpen) {
     ...CHARTS.map((each) => chart(each, points)),
     ...transferCharts(points),
     strip(points, onOpen),
-    html("p", { class: "ends" }, (end > start ? TICKS : [0]).map((place) => html("small", {}, when(start + (place / 100) * (end - start))))),
+    html("p", { class: "ends" }, (end > start ? TICKS : [0]).map((place) => html("small", {}, tick(start + (place / 100) * (end - start), end - start)))),
   ] : html("small", {}, "No state has been posted.")));
 }

@@ -10,6 +10,7 @@ from solver.actions.redispatch import moves_of
 from solver.checks.result import Progress, Result, explained, result_of
 from solver.deadline import Urgency
 from solver.errors import InputError, quoted
+from solver.evidence.certificate import Certificate
 from solver.explain.summary import without_a_reference
 from solver.formats.read import read_grid
 from solver.grid.edit import id_called
@@ -17,11 +18,13 @@ from solver.interior.options import Algorithm
 from solver.model import build_network
 from solver.network.network import Network
 from solver.power_flow import violations
+from solver.proof.remembered import Remembered
 from solver.records import Objective, RemedyKind
 from solver.regime.effort import Effort, new_effort
 from solver.remedy.cure import find_cure
 from solver.remedy.nearest import nearest_regime
 from solver.remedy.plan import find_remedy, locked_and_cut_off
+from solver.remedy.remedy import Remedy
 from solver.remedy.switched_cure import with_less_redispatch
 from solver.scenario.apply import apply_scenario
 from solver.switching.hint import switching_hint
@@ -146,9 +149,8 @@ class Checker:
         if fix and not fix.changes_nothing:
             warnings = [NO_CURE, *without_a_reference(fix.network)] if plan and fix.orders is None else []
             warnings += switching_hint(network, fix.step(Shed), plan)
-            if fix.bound and fix.only_sheds and fix.bound[1] is not known and not (known and fix.bound[1].lemma_count):
-                # The bound is the stronger proof: it sees every pocket, so it tells where the remedy acts.
-                stronger = Decision(certificate=fix.bound[1], nearest=verdict.decision.nearest or fix.regime)
+            if proof := _stronger_proof(network, fix, known):
+                stronger = Decision(certificate=proof, nearest=verdict.decision.nearest or fix.regime)
                 verdict = explained(network, stronger, effort)._replace(dispatched=flow)
             return self._remembered(network, verdict, effort, remedy=fix, request=request, warnings=warnings)
         # Beside a proof, a regime with no change lies within the tolerance of the limits: it is no remedy.
@@ -186,3 +188,13 @@ class Checker:
         progress = explained(network, Decision(regime=regime), effort)._replace(dispatched=feasible.progress.dispatched)
         more = {"request": feasible._request, "cure": feasible._cure, "moves": moves_of(network, regime)}
         return self._remembered(network, progress, effort, warnings=warnings, **more)
+
+
+def _stronger_proof(network: Network, fix: Remedy, known: Certificate | None) -> Certificate | None:
+    """The proof of the remedy's bound sees every pocket, so it tells where the remedy acts.
+
+    It is about the grid after the remedy's other steps, but may hold for the given one too.
+    """
+    if not fix.bound or fix.bound[1] is known or (known and fix.bound[1].lemma_count):
+        return None
+    return fix.bound[1] if fix.only_sheds else Remembered.of(*fix.bound).proof_for(network)

@@ -10,7 +10,14 @@ from solver.evidence.certificate import Multipliers
 from solver.evidence.regime import Regime
 from solver.explain.bottlenecks import NAMED_SHARE
 from solver.explain.pockets import Pocket
-from solver.explain.trouble import Trouble, has_any_surplus, has_no_adjustable_source, is_passed_by_charging, trouble_of
+from solver.explain.trouble import (
+    Trouble,
+    has_any_surplus,
+    has_no_adjustable_source,
+    is_more_than_its_area_has,
+    is_passed_by_charging,
+    trouble_of,
+)
 from solver.limits import limit_phrase
 from solver.limits.connection import CUT_OFF
 from solver.limits.interface import is_of_an_interface
@@ -49,6 +56,8 @@ def statement(
         return Statement(f"No voltages fit the network{behind_phrase(limits)}.")
     troubles = [trouble_of(network, pocket, nearest) for pocket in pockets]
     main = troubles[0]
+    if is_more_than_its_area_has(network, main):
+        pockets = [pockets[0]._replace(has_amount=False), *pockets[1:]]
     ceiling = _passed_ceiling(pockets[0], main, limits)
     lead = _trouble_phrase(network, pockets[0], main, ceiling)
     if has_no_adjustable_source(network, main):

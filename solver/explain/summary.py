@@ -122,8 +122,9 @@ def left_out(network: Network) -> list[str]:
     unserved = loads.in_service & (loads.p_mw > 0) & ~buses.in_service[loads.bus]
     tripped = gens.in_service & ~gens.forms_grid & ~network.running_generators & live[gens.bus]
     stopped = lines.in_service & ~network.running_dc_lines & live[lines.bus].any(axis=1)
+    unlike_runpp = " (runpp would keep the other end running)" * (network.grid.format == "pandapower")
     groups = (
-        (lines.labels, stopped, "Carrying nothing, as one end is dead (runpp would keep the other end running)"),
+        (lines.labels, stopped, f"Carrying nothing, as one end is dead{unlike_runpp}"),
         (buses.labels, dark, "De-energised and left out, as their island has no demand to serve"),
         (loads.labels, unserved, "Left out, because their bus is out of service"),
         (gens.labels, tripped, "Tripped, because only an ext_grid or a gen can keep an island alive"),

@@ -14,6 +14,7 @@ from solver.proof.prover import PRICED
 from solver.records import Limit
 
 ACTIVE = 0.7  # of the largest price of reactive power: from here on, active power is the one to name
+SLACK = 1e-3  # of an amount, for rounding and for injections that follow the voltage
 
 
 class Trouble(NamedTuple):
@@ -61,6 +62,17 @@ def _missing_power(network: Network, point: Regime, island: Flags) -> complex:
     given = (controls.gain + controls.far_gain) * point.controls
     lost = branch_flows(network, point)[2]
     return complex(drawn[island].sum() + lost[island[network.ends]].sum() - given[island[controls.node]].sum())
+
+
+def is_more_than_its_area_has(network: Network, trouble: Trouble) -> bool:
+    """Of a surplus of generation. A shortage nearby then adds to the proof, so the amount is not that area's own."""
+    if trouble.short or not trouble.active:
+        return False
+    controls = network.controls
+    bounds = np.where(controls.gain.real > 0, controls.lower, controls.upper)
+    forced = (controls.gain.real * np.nan_to_num(bounds, posinf=0, neginf=0)).clip(0)[trouble.area[controls.node]].sum()
+    forced -= (network.load + network.current_load + network.shunt).real[trouble.area].clip(None, 0).sum()
+    return bool(0 < forced * network.grid.base_mva < trouble.amount / (1 + SLACK))
 
 
 def has_any_surplus(pocket: Pocket) -> bool:

@@ -341,7 +341,7 @@ def test_a_study_without_cures_shows_a_collapse_as_the_worst(keyed, open_page):
     page.uncheck("#cures")
     page.click("#run-study")
     expect(rows).to_have_count(12)
-    expect(page.locator("#counts")).to_contain_text("done")
+    expect(page.locator("#counts")).to_have_text("done · 2 violated · 1 radial · 9 secure")
     expect(page.locator("#outages")).not_to_contain_text("curable")
 
 

@@ -183,7 +183,7 @@ def test_a_fixed_q_holds_no_voltage():
 
 
 def test_the_summary_of_a_curable_grid_says_how_far_the_limit_is_passed():
-    assert "rating of branch:1 from bus:1 to bus:2, at 151.5 %. The grid can be" in as_dispatched(town()).summary
+    assert "rating of branch:1 between bus:1 and bus:2, at 151.4 %. The grid can be" in as_dispatched(town()).summary
     sagging = case([bus(1, kind=3), bus(2, 50, 40, low=0.99)], [gen(1, p=50)], [line(1, 2)])
     assert "floor of bus:2, at 0.97669 pu." in as_dispatched(sagging).summary
 

@@ -18,7 +18,9 @@ from tests.support.servers import STORM, VALLEY
         ("bus:5", " - ", "bus:5"),
         ("bus:0", "1", "bus 1 (bus:0)"),
         ("line:92", "Line 92", "line:92"),
-        ("trafo:NG20____-N4072___-1_PT", "NG20-N4072-1 PT", "trafo:NG20____-N4072___-1_PT"),
+        ("trafo:NG20____-N4072___-1_PT", "NG20-N4072-1", "trafo NG20-N4072-1"),
+        ("gen:Mill_A", "Mill", "Mill (gen:Mill_A)"),
+        ("gen:Mill_12", "Mill", "Mill (gen:Mill_12)"),
         ("load:7", "Mill (old)", "Mill (old) (load:7)"),
     ],
 )
@@ -34,8 +36,9 @@ def test_an_outage_that_the_user_has_named_keeps_its_name():
 def test_a_branch_with_no_name_goes_by_those_of_its_buses():
     limit = {"id": "branch:6", "limit": "max_s_mva", "value": 50}
     assert place_of(limit | {"ends": ["Oldtown", "Harbour"]}) == "Oldtown – Harbour (branch:6)"
-    assert place_of(limit | {"ends": ["Oldtown", "bus:5"]}) == "branch:6 from Oldtown to bus:5"
-    assert place_of(limit | {"ends": ["4", "5"], "name": "Coast"}) == "Coast (branch:6) from 4 to 5"
+    assert place_of(limit | {"ends": ["Oldtown", "bus:5"]}) == "branch:6 between Oldtown and bus:5"
+    assert place_of(limit | {"ends": ["4", "5"], "name": "Coast"}) == "Coast (branch:6) between buses 4 and 5"
+    assert place_of(limit | {"ends": ["Mill", "Port"], "name": "Mill-Port"}) == "Mill-Port (branch:6)"
 
 
 def test_a_long_list_counts_what_it_leaves_out():
@@ -58,3 +61,19 @@ def test_an_area_of_nearly_all_buses_is_the_grid():
 def test_a_study_keeps_the_id_first_in_the_name_that_programs_go_by():
     records = solver.study(VALLEY, STORM, contingencies="busbars")
     assert "bus:5 (Harbour)" in [record["name"] for record in records]
+
+
+def test_an_area_is_not_said_to_have_more_too_much_than_it_has():
+    def checked(load_mw):
+        loads = {"load:1": {"p_mw": 0}, "load:2": {"p_mw": 0}, "load:3": {"p_mw": load_mw}}
+        return solver.check(pglib.path("case3_lmbd"), {"dispatchable": [], "set": loads})
+
+    assert checked(110).imbalance["at_least"] < 1000  # which is all that bus 2 generates
+    assert (beside_a_shortage := checked(190)).imbalance is None
+    assert beside_a_shortage.summary.startswith("The area of bus:2 has too much generation,")
+
+
+@pytest.mark.slow
+def test_a_plan_that_also_curtails_leaves_the_verdict_with_its_own_lower_bound():
+    result = solver.check(pglib.path("case2869_pegase"), {"load_scale": 1.2}, remedy="plan")
+    assert result.remedy["curtail"] and result.imbalance["at_least"] > 0.8 * result.remedy["at_least_mw"] > 100
