@@ -45,7 +45,8 @@ def main() -> None:
     for name in arguments.grids:
         grid, rng = pglib.read(name), np.random.default_rng([arguments.seed, pglib.buses(name)])
         for number, (kind, scenario) in enumerate(scenarios(grid, rng)):
-            rows.append({"name": f"{name} {number}, {kind}", "grid": name, "scenario": scenario, "truth": "open"})
+            about = {"name": f"{name} {number}, {kind}", "grid": name, "buses": pglib.buses(name)}
+            rows.append({**about, "scenario": scenario, "truth": "open"})
             if not arguments.write:
                 started, result = time.perf_counter(), solver.check(grid, scenario, time_limit_s=arguments.time_limit_s)
                 tally[kind].update([result.verdict, *["quick"] * (time.perf_counter() - started < 1)])

@@ -10,7 +10,7 @@ settings=(--env GRIDPROOF_PORT="$port" --env GRIDPROOF_ALLOW_NO_KEYS=true --env 
 get_a_verdict() { # the arguments run the health check
     for _ in $(seq 180); do "$@" 2>/dev/null && break || sleep 1; done
     "$@"
-    for grid in examples/valley.m tests/faults/short_line.json; do
+    for grid in examples/valley.m tests/faults/short_line.json tests/faults/operators/zipped_profiles.zip; do
         curl --silent --fail --noproxy '*' "http://127.0.0.1:$port/v1/check?detail=summary" --data-binary "@$grid" |
             grep --only-matching '"verdict":"[a-z]*feasible"'
     done
