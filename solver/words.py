@@ -66,6 +66,8 @@ def with_unit(value: float, limit: str) -> str:
 def at_least(amount: float) -> str:
     """Three digits, rounded down so that the claim stays true."""
     step = 10.0 ** min(math.floor(math.log10(amount)) - 2, 0)
+    if amount >= 1000:
+        return f"{math.floor(amount):,}"
     return np.format_float_positional(math.floor(amount / step) * step, precision=6, fractional=False, trim="-")
 
 

@@ -89,7 +89,7 @@ def _most_loaded(regime: Regime | None) -> list[str]:
 
 
 def _moves(moves: list[Move]) -> list[tuple[str, str]]:
-    return [(called(move), f"{move['from_p_mw']:.5g} -> {move['to_p_mw']:.5g} MW") for move in moves]
+    return [(called(move), f"{move['from_p_mw']:z.5g} -> {move['to_p_mw']:z.5g} MW") for move in moves]
 
 
 def _positions(moves: list[DeviceMove]) -> list[str]:
@@ -202,7 +202,7 @@ def _flow_of(record: CaseResult) -> str:
     new, first = record.get("new_violations", len(passed)), passed[0]
     was = "" if (before := first.get("before")) is None else f", was {with_unit(before, first['limit'])}"
     worst = f": {', '.join(_violation(first))}{was}" if new else ""
-    return f"{_passed(passed)}, {new} new{worst}"
+    return f"{_passed(passed)}, {new} new or worse{worst}"
 
 
 def _loss_of(record: CaseResult) -> str:
@@ -225,7 +225,7 @@ def _passed(limits: list[Violation]) -> str:
 
 
 def _limit(limit: Limit) -> tuple[str, str]:
-    return place_of(limit), limit_in_words(limit).removesuffix(",")
+    return place_of(limit), limit_in_words(limit).removesuffix(",") + " (assumed)" * limit.get("assumed", False)
 
 
 def _bottlenecks(limits: list[Bottleneck]) -> list[str]:

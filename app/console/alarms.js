@@ -11,6 +11,9 @@ function badgeOf(event) {
   return [kind === "stale" ? "warning" : kind, kind];
 }
 
+// That of its state, so that an old file does not look like news.
+const momentOf = (event) => (event.type === "feed.stale" ? null : event.at) ?? event.timestamp;
+
 export async function acknowledge(events) {
   for (const { id } of events) await call("POST", `events/${id}/acknowledge`, { by: byId("operator").value, note: byId("note").value || null });
   byId("note").value = "";
@@ -24,7 +27,7 @@ export function showAlerts(latest, waiting, onOpen, onTaken) {
   const taken = ({ by, at, note }) => `✓ ${by}, ${when(at)}${note ? `: ${note}` : ""}`;
   const line = (event) => html("li", { class: isNew(event) && "waiting" },
     html("p", {},
-      html("time", {}, when(event.timestamp)),
+      html("time", { title: `Told at ${when(event.timestamp)}` }, when(momentOf(event))),
       badge(badgeOf(event)),
       event.escalated && badge(["error", "worse"]),
       isNew(event) && badge(["new", "NEW"]),

@@ -54,12 +54,12 @@ export const atLeast = (value) =>
 const UNITS = { mva: "MVA", ka: "kA", pu: "pu", mw: "MW", mvar: "Mvar", degree: "°", min: "MW/min", connection: "MW" };
 
 // A position has none.
-export const withUnit = (value, limit) => `${figure(value, 4)} ${UNITS[limit.split("_").at(-1)] ?? ""}`.trimEnd();
+export const withUnit = (value, limit, digits = 4) => `${figure(value, digits)} ${UNITS[limit.split("_").at(-1)] ?? ""}`.trimEnd();
 
-export function limitText({ limit, value }) {
+export function limitText({ limit, value, assumed }) {
   if (limit === "connection") return `${figure(value)} MW cut off`;
   const side = limit.startsWith("min") ? "min " : limit.startsWith("max") ? "max " : "";
-  return `${side}${limit.endsWith("position") ? "position " : ""}${withUnit(value, limit)}`;
+  return `${side}${limit.endsWith("position") ? "position " : ""}${withUnit(value, limit)}${assumed ? ", assumed" : ""}`;
 }
 
 export function download(blob, name) {
@@ -76,7 +76,8 @@ export function when(iso) {
   const moment = new Date(iso);
   const time = moment.toLocaleTimeString("en-GB");
   if (moment.toDateString() === new Date().toDateString()) return time;
-  return `${moment.toLocaleDateString("en-GB", { day: "numeric", month: "short" })} ${time}`;
+  const year = moment.getFullYear() === new Date().getFullYear() ? undefined : "numeric";
+  return `${moment.toLocaleDateString("en-GB", { day: "numeric", month: "short", year })} ${time}`;
 }
 
 // Redraws only on a change, so that a refresh does not take a button away under the pointer.

@@ -9,7 +9,12 @@ export const regimeAfter = (advice) => (advice?.cure ? advice.cure.regime ?? adv
 
 export const isRating = ({ limit, value }) => RATINGS.includes(limit) && value > 0;
 
-export const readingOf = (violation) => (isRating(violation) ? percentText((100 * violation.actual) / violation.value) : withUnit(violation.actual, violation.limit));
+// With more digits where it would read as the limit itself.
+export function readingOf(violation) {
+  const { actual, value, limit } = violation;
+  if (isRating(violation)) return percentText((100 * actual) / value);
+  return withUnit(actual, limit, withUnit(actual, limit) === withUnit(value, limit) ? 6 : 4);
+}
 
 export function flowsOf(view, wantsAfter) {
   if (!view?.result) return { violations: [], caption: "" };

@@ -34,7 +34,7 @@ const interfaces = new InterfacePanel(map, drawBoard);
 const accepted = new Accepted((id) => map.places.byId.get(id)?.record, backToLive);
 const secure = new SecurePanel(map, () => markMap(), refresh);
 const showPlan = planPanel(map);
-const outages = new OutageTable((scenario, row) => whatIf(scenario, `Outage of ${outageSpoken(row)}`), (ids) => map.light(ids));
+const outages = new OutageTable((scenario, row) => whatIf(scenario, `Outage of ${outageSpoken(row)}`), (ids) => map.light(ids), (id) => map.places.busNamesOf(id));
 
 function drawBoard() {
   const { view, mode } = page;

@@ -70,7 +70,7 @@ export function orderOf(advice, places) {
   if (!order) return advice?.as_dispatched ? [] : (advice?.regime?.positions ?? []).map(positionLine);
   const amount = order.moves ? exact : figure;
   const cut = (action) => ({ id, name, p_mw: mw, share }) =>
-    ({ id, name, action, unit: "MW", change: -mw, text: `${amount(mw)} MW (${figure(100 * share, 2)} %)`, tag: `${action.toLowerCase()} ${amount(mw)} MW` });
+    ({ id, name, action, unit: "MW", change: -mw, text: `${amount(mw)} MW (${figure(100 * share, 2)} % of it)`, tag: `${action.toLowerCase()} ${amount(mw)} MW` });
   const largestFirst = (items) => (items ?? []).toSorted((a, b) => b.p_mw - a.p_mw);
   const [switching, taps] = [switchLines(order, places), (order.positions ?? []).map(positionLine)];
   // The steps of a switching were verified with the taps moved, and on one side of the set-points.

@@ -45,6 +45,11 @@ export class Places {
     return this.byId.has(id);
   }
 
+  // For an element that has no name of its own.
+  busNamesOf(id) {
+    return this.busesOf(id).map((bus) => bus.name).filter(Boolean).join(" – ");
+  }
+
   // Its id and any name.
   recordOf(id) {
     return { id, name: this.byId.get(id)?.record.name };

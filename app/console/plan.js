@@ -6,6 +6,7 @@ import { isTrouble, standingOf } from "./standing.js";
 import { Table } from "./table.js";
 
 const UNFOLDED = 4; // lines
+const UNEVEN = 0.1; // of all that is moved
 
 function totals({ remedy }, lines) {
   const total = (name, mw) => mw > 0 && `${name} ${figure(mw)} MW`;
@@ -18,13 +19,14 @@ function totals({ remedy }, lines) {
     steps > 0 && `${steps} switching ${steps > 1 ? "operations" : "operation"}`,
     total("Shed", remedy?.shed_mw), unavoidable > 0 && `${unavoidable} % of it proved unavoidable${topology}`,
     total("Curtail", remedy?.curtail_mw), ...(remedy ? [] : ["Lower", "Raise"]).map((action) => total(action, moved(action))),
+    !remedy && Math.abs(moved("Lower") - moved("Raise")) > UNEVEN * (moved("Lower") + moved("Raise")) && "the rest is losses and imbalance",
     remedy && !remedy.moves && "Not the whole order: it lacks the generators' set-points",
   ].filter(Boolean).join(" · ");
 }
 
 export function planPanel(map) {
   // A unit with no name is known by its station.
-  const station = ({ id, name }) => !name && map.places.busesOf(id).map((bus) => bus.name).filter(Boolean).join(" – ");
+  const station = ({ id, name }) => !name && map.places.busNamesOf(id);
   const columns = [
     ["Action", (line) => line.action],
     ["Element", called, (line) => [spoken(line), station(line) && html("small", {}, ` ${station(line)}`)]],

@@ -16,7 +16,7 @@ export function showReasons(result, flows, risks, map, offer) {
     .map((branch) => ({ ...branch, ends: map.places.busesOf(branch.id).map((bus) => bus.name ?? bus.id) }));
   const accept = (limit) => html("button", { type: "button", class: "small", onclick: action(() => offer(limit)) }, "Accept");
   const bar = (item, value, share, kind) => html("li", { class: kind, onmouseenter: () => map.light([item.id]), onclick: () => map.light([item.id], true) },
-    html("span", { title: item.id }, spoken(item), item.ends && html("small", {}, ` ${item.ends.join(" – ")}`)),
+    html("span", { title: item.id }, spoken(item), item.ends?.some((end) => !item.name?.includes(end)) && html("small", {}, ` ${item.ends.join(" – ")}`)),
     html("b", {}, value), offer && item.limit && isAcceptable(item) && accept(item), html("i", { style: `width: ${Math.min(100, 100 * share)}%` }));
   const ofViolation = (each) => bar(each, [readingOf(each), html("small", {}, `${isRating(each) ? "of " : ""}${limitText(each)}`)], 1, "limit");
   const isLetPass = (branch) => branch.loading_percent > OVER_PERCENT && warnings.some((text) => text.startsWith("Limits "));

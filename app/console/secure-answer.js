@@ -10,12 +10,13 @@ const dispatchOf = (result) => (result.verdict === "feasible" ? result : result.
 const linesOf = (dispatch, places) => (dispatch ? orderOf({ cure: dispatch, as_dispatched: {} }, places) : []);
 
 // Only a grid whose present dispatch is known, and secure with no move at all, is green.
-export function headline(result, places, isDispatchKnown) {
+export function headline({ result, request }, places, isDispatchKnown) {
   const exposed = result.remedy ? ` · ${figure(result.remedy.exposed.length)} exposed` : "";
   if (result.verdict === "infeasible") return ["infeasible", `No secure dispatch${exposed}`];
   if (result.verdict !== "feasible") return ["undecided", `Undecided${exposed}`];
   if (!isDispatchKnown) return ["idle", "A secure dispatch exists"];
-  return linesOf(result, places).length ? ["curable", "Secure only after redispatch"] : ["feasible", "Secure as dispatched"];
+  if (linesOf(result, places).length) return ["curable", "Secure only after redispatch"];
+  return ["feasible", request.after?.reach ? "Secure, given time to redispatch" : "Secure as dispatched"];
 }
 
 function outagesOf(result) {

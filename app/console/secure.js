@@ -155,7 +155,7 @@ export class SecurePanel {
     byId("secure-cancel").hidden = !run || !(this.own || isOpen);
     byId("secure-run").textContent = run ? progressText(run) : "";
     byId("secure-of").textContent = chosen ? `${termsText(chosen.request)}.${isDispatchKnown ? "" : NOT_KNOWN}` : "";
-    const [tone, words] = result ? headline(result, map.places, isDispatchKnown) : ["error", `No answer: ${chosen?.error}`];
+    const [tone, words] = result ? headline(chosen, map.places, isDispatchKnown) : ["error", `No answer: ${chosen?.error}`];
     const of = chosen && `${chosen.isShown ? "" : "Old, not for the grid as shown. "}For ${chosen.stamp}, found ${age(chosen.found_at)} ago`;
     show("secure-state", [tone, words, of], () => chosen && [
       html("b", { id: "secure-verdict", class: `${result ? "badge" : ""} ${chosen.isShown ? tone : "idle"}` }, words), html("small", {}, of),

@@ -12,7 +12,8 @@ const DIVERGED = "no power flow solution";
 const kindOf = (row) => (row.verdict === "error" ? "error" : row.radial ? "radial" : row.security ?? row.verdict);
 const alsoTripped = ({ tripped = [], out_of_service: named }) => tripped.filter((id) => !named.includes(id));
 
-const balance = ({ imbalance }) => (imbalance ? `${atLeast(imbalance.at_least)} ${imbalance.unit} ${imbalance.kind === "shortage" ? "short" : "too much"}` : "");
+// What a radial outage lacks is the load that it cuts off, which stands beside its name.
+const balance = ({ imbalance, radial }) => (imbalance && !radial ? `${atLeast(imbalance.at_least)} ${imbalance.unit} ${imbalance.kind === "shortage" ? "short" : "too much"}` : "");
 
 function limits({ converged, violations: [worst] = [], bottlenecks: [first] }) {
   if (first) return `${spoken(first)}, ${limitText(first)}`;
@@ -27,21 +28,23 @@ const harm = ({ converged, violations, new_violations: fresh }) =>
 
 function passed({ converged, violations, new_violations: fresh }) {
   if (converged === false) return html("span", { class: "badge infeasible" }, "diverged");
-  return violations && (violations.length && fresh != null ? `${figure(fresh)} new of ${figure(violations.length)}` : figure(violations.length));
+  return violations && (violations.length && fresh != null ? html("span", { title: "New, or passed further than before the outage" }, `${figure(fresh)} new of ${figure(violations.length)}`) : figure(violations.length));
 }
 
-function outage(row) {
+// `endsOf` names the buses of a branch that has no name of its own.
+function outage(row, endsOf) {
   const more = alsoTripped(row);
   return [
     outageSpoken(row),
+    row.name === row.out_of_service[0] && html("small", {}, ` ${endsOf(row.name)}`),
     more.length > 0 && html("small", { title: more.join(", ") }, ` +${more.length} tripped`),
     row.cut_off_mw > 0 && html("small", {}, ` ${figure(row.cut_off_mw)} MW cut off`),
     row.switch && html("small", {}, ` → ${row.switch.map((step) => `${step.closed ? "close" : "open"} ${spoken(step)}`).join(", ")}`),
   ];
 }
 
-const COLUMNS = [
-  ["Outage", outageSpoken, outage],
+const columns = (endsOf) => [
+  ["Outage", outageSpoken, (row) => outage(row, endsOf)],
   ["Security", kindOf, (row) => html("span", { class: `badge ${TONES[kindOf(row)] ?? kindOf(row)}` }, kindOf(row).replace("_", " "))],
   ["Balance", (row) => row.imbalance?.at_least, balance],
   ["Violations", harm, passed],
@@ -64,9 +67,9 @@ function countsOf({ counts, radial, switched, curable, violated, provisional, cu
 }
 
 export class OutageTable {
-  constructor(onOpen, onPoint) {
+  constructor(onOpen, onPoint, endsOf) {
     Object.assign(this, { study: null, turn: 0, about: null });
-    this.table = new Table("outages", COLUMNS, (row) => ({
+    this.table = new Table("outages", columns(endsOf), (row) => ({
       title: `${row.name}: ${row.summary}`,
       onmouseenter: () => onPoint([...row.out_of_service, ...alsoTripped(row)]),
       onclick: action(async () => {

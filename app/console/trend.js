@@ -24,6 +24,14 @@ function plot(title, [low, high], unit, ...paths) {
   ];
 }
 
+// A value holds until the next point. A slope would show values that never were.
+function steps(points, valueOf, height) {
+  return points.map((point, k) => {
+    const [value, isJoined] = [valueOf(point), k > 0 && valueOf(points[k - 1]) != null];
+    return `${isJoined ? `H${point.place}` : ""}${value == null ? "" : isJoined ? `V${height(value)}` : `M${point.place} ${height(value)}h0`}`;
+  }).join("");
+}
+
 // The figure is that of the last point alone: an older one must not pass for the present.
 function chart([title, unit, kind, name], points) {
   const values = points.map((point) => point[name]).filter((value) => value != null);
@@ -31,11 +39,11 @@ function chart([title, unit, kind, name], points) {
   const height = (value) => 100 - (100 * (value - low)) / (high - low);
   // Margins are found only now and then, so they are joined, but not across a time with no regime. Elsewhere a missing value leaves a gap.
   const drawn = name === "margin_percent" ? points.filter((point) => point[name] != null || point.verdict !== "feasible") : points;
-  const d = drawn.map((point, k) => (point[name] == null ? "" : `${drawn[k - 1]?.[name] == null ? "M" : "L"}${point.place} ${height(point[name])}h0`));
+  const d = steps(drawn, (point) => point[name], height);
   const last = points.at(-1)[name];
   return html("div", { class: `chart ${kind}` },
-    html("small", {}, `${title} `, html("b", {}, last == null ? "–" : `${figure(last)} ${unit}`)),
-    plot(title, [low, high], unit, svg("path", { d: d.join("") })));
+    html("small", { title: "The worst of the last span" }, `${title} `, html("b", {}, last == null ? "–" : `${figure(last)} ${unit}`)),
+    plot(title, [low, high], unit, svg("path", { d })));
 }
 
 // The flow, under the most that could cross. These are found only now and then, and are joined as margins are.
@@ -44,8 +52,7 @@ function transferChart(name, points) {
     .filter((point) => point.own || point.verdict !== "feasible");
   const values = own.flatMap((point) => [point.own?.p_mw, point.own?.feasible_mw]).filter((value) => value != null);
   const [low, high] = [Math.min(0, ...values), Math.max(1e-9, ...values)];
-  const path = (field) => own.map((point, k) => (point.own?.[field] == null ? ""
-    : `${own[k - 1]?.own?.[field] == null ? "M" : "L"}${point.place} ${100 - (100 * (point.own[field] - low)) / (high - low)}h0`)).join("");
+  const path = (field) => steps(own, (point) => point.own?.[field], (value) => 100 - (100 * (value - low)) / (high - low));
   const last = points.at(-1).transfers?.find((each) => each.interface === name);
   const most = last?.feasible_mw == null ? "–" : `${atLeast(last.feasible_mw)} MW`;
   return html("div", { class: "chart source transfer" },
@@ -70,9 +77,9 @@ function marginOf(point, asked) {
   return point.verdict === "feasible" || percent < 0 ? percent : null;
 }
 
-// Each point reaches halfway to its neighbours.
+// Each point reaches to the next, and the last has the least width.
 function strip(points, onOpen) {
-  const edge = (k) => (k <= 0 ? 0 : k >= points.length ? 100 : (points[k - 1].place + points[k].place) / 2);
+  const edge = (k) => (k < points.length ? points[k].place : points.length > 1 ? 101.5 : 100);
   return html("div", { class: "strip" }, points.map((point, k) => html("button", {
     type: "button", class: standingOf(point), style: `flex-grow: ${edge(k + 1) - edge(k)}`, title: labelOf(point),
     "aria-label": labelOf(point), onclick: () => onOpen(point.state_id),

@@ -60,19 +60,17 @@ def curable_sentence(flow: AsDispatched) -> str:
     return f"{trouble} The grid can be brought within its limits without shedding load."
 
 
-def violated_sentence(violations: list[Violation], new: int, converged: bool) -> str:
+def violated_sentence(violations: list[Violation], new: int, converged: bool, lead: str = "As dispatched") -> str:
     if not converged:
-        return "As dispatched, the power flow finds no solution, which may mean a voltage collapse."
+        return f"{lead}, the power flow finds no solution, which may mean a voltage collapse."
     if not violations:
-        return "As dispatched, the power flow's solution did not pass the verifier."
+        return f"{lead}, the power flow's solution did not pass the verifier."
     count, first = len(violations), violations[0]
     passed = "1 limit is passed" if count == 1 else f"{count} limits are passed"
     if not new:
-        return f"As dispatched, {passed}, as in the base case."
-    some = "" if new == count else f", {new} of them newly"
-    return (
-        f"As dispatched, {passed}{some}{': ' if new == 1 else '; the worst is '}{limit_phrase(first)}{_reading(first)}."
-    )
+        return f"{lead}, {passed}, as in the base case."
+    some = "" if new == count else f", {new} of them newly or further"
+    return f"{lead}, {passed}{some}{': ' if new == 1 else '; the worst is '}{limit_phrase(first)}{_reading(first)}."
 
 
 def _reading(violation: Violation) -> str:

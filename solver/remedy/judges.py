@@ -76,7 +76,7 @@ def _least(network: Network, loose: Network, goal: Goal, start: Regime, effort: 
     """What is missed even so counts at its price, so topologies with no regime at all can be compared too."""
     goal = dataclasses.replace(goal, mismatch_price=PRICES[0], limit_price=PRICES[0], last_mu=LAST_MU)
     loop = Barrier(loose, goal, start).run(effort)
-    cost = float(goal.cost @ loop.point.controls) + (0 if loop.nearly_a_regime else PRICES[0] * loop.violations.sum())
+    cost = float(goal.cost @ loop.point.controls + (0 if loop.nearly_a_regime else PRICES[0] * loop.violations.sum()))
     if not np.isfinite(cost) or (effort.deadline.passed and not loop.settled):
         return Trouble(np.inf)
     if loop.nearly_a_regime and cost <= NOTHING * min(loop.gap, LAST_MU * typical_power(network) * len(goal.cost)):

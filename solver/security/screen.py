@@ -39,6 +39,7 @@ from solver.verdict.regimes import verified
 WHOLE_GRID = -1  # in place of an outage's position
 AT_ONCE = 1024  # outages in a sweep, between which the clock is read
 NO_BRANCHES = np.zeros(0, np.int64)
+PROPOSED = "At these set-points"  # which are not the present ones
 BLACKOUT = "It cuts off all load."
 NOT_REACHED = "No regime was found within reach of the dispatch."
 
@@ -214,7 +215,7 @@ class Screen:
                 return missing._replace(has_same_nodes=self._has_same_nodes(network))
             regime = flow.point and verified(network, flow.point, effort)
             if regime is None:
-                why = violated_sentence([], 0, converged=flow.point is not None)
+                why = violated_sentence([], 0, flow.point is not None, PROPOSED)
                 return Outcome(case.position, False, cut_off_mw, why)
         else:
             found = self._search(network, effort)
@@ -253,4 +254,5 @@ def _missing(network: Network, position: int, cut_off_mw: float, found: Sequence
     code, worst = found[max(range(len(found)), key=lambda k: misses[k].severity)]
     kind = GAUGED[code]
     violation = violation_of(kind.stated(network, kind.limit(network, worst.row, worst.upper), worst))
-    return Outcome(position, False, cut_off_mw, violated_sentence([violation] * len(found), len(found), True), misses)
+    why = violated_sentence([violation] * len(found), len(found), True, PROPOSED)
+    return Outcome(position, False, cut_off_mw, why, misses)

@@ -173,7 +173,8 @@ class SecureRun:
         of_dispatch = ""
         if (found := findings.found) is not None:
             exposed = [self.cases[each].name for each in found.exposed]
-            of_dispatch = dispatch_sentence(findings.dispatch("summary"), len(self.cases), exposed)
+            minutes = None if self.after.reach is None else self.after.reach["minutes"]
+            of_dispatch = dispatch_sentence(findings.dispatch("summary"), len(self.cases), exposed, minutes)
         conflict = [self.cases[each].name for each in sorted(findings.proof or ()) if each != WHOLE_GRID]
         later = [
             f"After an outage: {each}"

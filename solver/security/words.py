@@ -26,14 +26,23 @@ def some_outages(names: Sequence[str]) -> str:
     return some_of([*map(outage_called, names)], NAMED)
 
 
-def dispatch_sentence(dispatch: records.SecureDispatch, count: int, exposed: Sequence[str] = ()) -> str:
+def dispatch_sentence(
+    dispatch: records.SecureDispatch, count: int, exposed: Sequence[str], minutes: float | None
+) -> str:
+    """`minutes` are those of the reach after an outage, if there is one."""
+    if len(exposed) == count:
+        return f"No outage was secured. Still exposed: {some_outages(exposed)}."
     moved = sum(abs(each["delta_p_mw"]) for each in dispatch["moves"])
     changes = len(dispatch["voltage_moves"]) + len(dispatch["reactive_moves"]) + len(dispatch["positions"])
     steps = [f"{moved:,.5g} MW of redispatch"] * bool(moved) + [count_of(changes, "other set-point")] * bool(changes)
     which = "the outage" if count == 1 else f"all {count:,} outages"
     which = f"{count - len(exposed):,} of the {count_of(count)}" if exposed else which
-    text = f"With {some_of(steps)}, the grid" if steps else "As dispatched, the grid"
-    text += f" keeps within its limits after {which}"
+    if minutes is None:
+        text = f"With {some_of(steps)}" if steps else "As dispatched"
+        text += f", the grid keeps within its limits after {which}"
+    else:
+        text = f"With {some_of(steps) or 'no move'} now, the grid can be brought within its limits after {which}"
+        text += f", by redispatch within {minutes:g} min"
     text += f"; the moves are for losing {some_outages(dispatch['binding'])}" if dispatch["binding"] and steps else ""
     text += f". Still exposed: {some_outages(exposed)}." if exposed else "."
     if cutting := [each for each in dispatch["outages"] if each["cut_off_mw"] > 0]:

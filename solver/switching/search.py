@@ -101,7 +101,7 @@ class _Search:
         if not (self._links.can_open.any() or self._links.can_close.any()):
             return
         start = _Trial(frozenset(), 0, self._network, self._judged(self._network))
-        parents, helpful = [start] * (start.trouble.mw > 0), list[_Trial]()
+        parents, helpful = [start] if start.trouble.mw > 0 else [], list[_Trial]()
         for count in range(1, self._grid.freedom.max_switchings + 1):
             for parent in parents:
                 self._plan_steps(parent)

@@ -80,7 +80,10 @@ def test_a_study_on_worker_processes(tmp_path):
 def test_a_study_without_cures_is_not_all_clear_for_a_violation(tmp_path):
     ran = run("study", GRID, "--no-cures", "--outage", "branch:5", "--workers", 1, "--csv", tmp_path / "out.csv")
     assert (ran.exit_code, ran.stdout.splitlines()[0]) == (3, "1 case: 1 violated")
-    assert "new: Oldtown – Harbour (branch:6)" in ran.stdout and '"violated"' in (tmp_path / "out.csv").read_text()
+    assert (
+        "new or worse: Oldtown – Harbour (branch:6)" in ran.stdout
+        and '"violated"' in (tmp_path / "out.csv").read_text()
+    )
 
 
 @pytest.mark.slow

@@ -120,7 +120,7 @@ def test_the_tables_show_what_is_new_and_what_went_out():
     assert lines[0] == "3 cases: 2 violated, 1 error" and "no power flow solution" in lines[4]
     assert lines[5:7] == [
         "  plain  violated  1 more tripped, 12.5 MW cut off",
-        "    As dispatched: 1 limit passed, 1 new: branch:6, 50 MVA rating, at 60 MVA, was 30 MVA.",
+        "    As dispatched: 1 limit passed, 1 new or worse: branch:6, 50 MVA rating, at 60 MVA, was 30 MVA.",
     ]
 
 

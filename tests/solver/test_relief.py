@@ -1,8 +1,10 @@
 """Plans and cures that switch in meshed grids and in substations. pypowsybl is the judge."""
 
+import numpy as np
 import pytest
 
 import solver
+from solver.remedy import judges
 from tests.support import raw
 from tests.support.feeders import steps_of
 from tests.support.meshes import coupled_busbars, rate, stations, weak_shortcut
@@ -25,6 +27,12 @@ def test_one_opening_saves_the_shedding_and_the_verdict_stays():
     result, plan = answered(weak_shortcut(), ALL, remedy="plan")
     assert result.verdict == "infeasible" and steps_of(plan) == ["open branch:1"] and not plan["shed"]
     assert plan["summary"].startswith("Open branch:1 from bus:1 to bus:3")
+
+
+def test_the_search_takes_a_trouble_that_numpy_has_summed(monkeypatch):
+    least = judges._least
+    monkeypatch.setattr(judges, "_least", lambda *given: (found := least(*given))._replace(mw=np.float64(found.mw)))
+    assert steps_of(answered(weak_shortcut(True), ALL, as_dispatched=True)[1]) == ["open branch:1"]
 
 
 def test_a_remedy_that_is_no_plan_does_not_switch():

@@ -241,6 +241,15 @@ def test_a_limit_that_is_set_holds_under_emergency_ratings(is_standing):
     assert 70 < by_id(answer.dispatch["moves"])["gen:2"]["to_p_mw"] < 71
 
 
+def test_a_dispatch_that_needs_redispatch_afterwards_is_not_said_to_hold_as_dispatched():
+    grid = case([bus(1, kind=3), bus(2, 150, kind=2)], [gen(1, p=150), gen(2, 100)], [line(1, 2, 100)] * 2)
+    answer = secured(grid, None, ["branch:2"], {"reach": {"minutes": 10}})
+    assert answer.dispatch["moves"] == []
+    assert answer.summary == (
+        "With no move now, the grid can be brought within its limits after the outage, by redispatch within 10 min."
+    )
+
+
 def test_an_outage_that_is_the_whole_conflict_is_proved():
     answer = secured(corridor(), REACH, ["branch:1"])
     assert (answer.conflict, answer.remedy["exposures"][0]["proved"]) == (["branch:1"], True)
