@@ -409,7 +409,7 @@ def _state_of_another_dispatch(answer):
 
 
 FALSE_DISPATCHES = {
-    "After 'branch:1': As dispatched|After 'branch:1': No regime": _without_moves,
+    "After 'branch:1': At these set-points|After 'branch:1': No regime": _without_moves,
     "leaves out 'branch:1'": lambda answer: answer.update(outages=[]),
     "is not the power flow|output limit of gen:2": _state_of_another_dispatch,
     "The regime is not the power flow": lambda answer: answer.update(regime=solver.check(corridor()).regime),
