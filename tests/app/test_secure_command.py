@@ -24,7 +24,7 @@ def grid(tmp_path):
     ("flags", "code", "words"),
     [
         (LINES, 0, "Binding outages"),
-        ([*LINES, "--after", '{"allow": {"loading_percent": 60}}', "--emergency-ratings"], 0, "With no move now"),
+        ([*LINES, "--after", '{"allow": {"loading_percent": 60}}', "--emergency-ratings"], 0, "As dispatched"),
         ([*LINES, "--reach-minutes", 10, "--ramp-percent-per-min", 10], 0, "With no move now"),
         ([], 1, "Exposed"),
         (["--time-limit", 1e-9], 3, "UNDECIDED"),
