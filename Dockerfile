@@ -21,9 +21,11 @@ RUN NUMBA_CACHE_DIR=/var/cache/gridproof /opt/gridproof/bin/gridproof compile \
     && chmod -R a+rX /var/cache/gridproof
 
 FROM $BASE
+# pypowsybl makes a temporary folder when it starts, and /dev/shm is writable also under a read-only root.
 ENV PATH=/opt/gridproof/bin:$PATH \
     PYTHONUNBUFFERED=1 \
     NUMBA_CACHE_DIR=/var/cache/gridproof \
+    GRAALVM_OPTIONS=-Djava.io.tmpdir=/dev/shm \
     GRIDPROOF_HOST=0.0.0.0 \
     GRIDPROOF_DATA_DIR=/data
 COPY --from=build /opt/gridproof /opt/gridproof

@@ -18,6 +18,7 @@ const balance = ({ imbalance, radial }) => (imbalance && !radial ? `${atLeast(im
 function limits({ converged, violations: [worst] = [], bottlenecks: [first] }) {
   if (first) return `${spoken(first)}, ${limitText(first)}`;
   if (converged === false) return DIVERGED;
+  if (worst?.limit === "connection") return `${spoken(worst)}, ${limitText(worst)}`;
   const was = worst?.before == null ? "" : ` (was ${readingOf({ ...worst, actual: worst.before })})`;
   return worst ? `${spoken(worst)} at ${readingOf(worst)}${was}${isRating(worst) ? " of" : ","} ${limitText(worst)}` : "";
 }
