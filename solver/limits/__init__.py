@@ -68,6 +68,6 @@ def place_of(limit: Limit) -> str:
         return f"{element} at {ends[0]}" if ends else element
     if not limit.get("name") and all(is_a_word(end) and not end.startswith("bus:") for end in ends):
         return f"{ends[0]} – {ends[1]} ({element})"
-    if all(is_a_word(end) and end in limit.get("name", "") for end in ends):
+    if all(is_a_word(end) and end in (limit.get("name") or "") for end in ends):
         return element
     return f"{element} between {'' if any(map(is_a_word, ends)) else 'buses '}{ends[0]} and {ends[1]}"
