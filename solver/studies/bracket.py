@@ -32,9 +32,12 @@ from solver.verdict.search import Depth
 CLOSED, WORTH_LEMMAS = 2e-3, 5e-3
 BACK_OFF = (1e-7, 1e-5, 1e-3, 0.01, 0.1)  # from a search's end, until the verifier accepts the evidence
 FIRST_MUS = (0.5, 20.0, 0.02, 1e-3)  # the flow has many local maxima, and each of these paths may end in another
+REDRAWN, HOP_MU = 0.3, 1e-3  # the share of the outputs that a hop draws anew; its first μ, which stays near that start
+IDLE_HOPS, LEAST_GAIN = 8, 1e-4  # the hops end after so many in a row that gain less
 PROBES = 5  # with lemmas, each of which halves the bracket
 # Each stage's share of the time that is left.
 PRESENT_SHARE, RAISING_SHARE, RELAXING_SHARE, LEMMA_SHARE = 0.4, 0.5, 0.7, 0.25
+HOPS_SHARE = 0.5
 
 
 class Bracket:
@@ -116,9 +119,9 @@ class Bracket:
         start = self._low[1]
         fixed = positioned(self._free, start.positions)
         for first_mu in FIRST_MUS[: None if from_everywhere else 1]:
-            point = self._most(fixed, start, first_mu)
-            if point and (regime := finished(self._free, point._replace(positions=start.positions), self._effort)):
-                self._raise_to(regime)
+            self._climb(fixed, start, first_mu)
+        if from_everywhere:
+            self._hop(fixed)
         loose = loosened(self._free)
         if loose.sliding is None or (point := self._most(loose, with_places(loose, self._low[1]))) is None:
             return
@@ -128,6 +131,24 @@ class Bracket:
             least = most - share * self._size
             if least > self._low[0] and (regime := on_positions(self._network(least), point, self._effort)):
                 self._raise_to(regime)
+
+    def _climb(self, fixed: Network, start: Regime, first_mu: float) -> None:
+        point = self._most(fixed, start, first_mu)
+        if point and (regime := finished(self._free, point._replace(positions=start.positions), self._effort)):
+            self._raise_to(regime)
+
+    def _hop(self, fixed: Network) -> None:
+        """From the best regime with some outputs drawn anew, until that stops leading to higher maxima."""
+        assert self._low
+        rng, lower, upper = np.random.default_rng(0), fixed.controls.lower, fixed.controls.upper
+        bounded, idle = np.flatnonzero(np.isfinite(upper - lower)), 0
+        deadline = self._effort.deadline.share(HOPS_SHARE)
+        while idle < IDLE_HOPS and not deadline.passed:
+            (flow, best), drawn = self._low, bounded[rng.random(len(bounded)) < REDRAWN]
+            controls = best.controls.copy()
+            controls[drawn] = rng.uniform(lower[drawn], upper[drawn])
+            self._climb(fixed, best._replace(controls=controls), HOP_MU)
+            idle = 0 if self._low[0] > flow + LEAST_GAIN * self._size else idle + 1
 
     def _most(self, network: Network, start: Regime, first_mu: float = FIRST_MUS[0]) -> Regime | None:
         cost = -1.0 * (np.arange(len(self._grid.interfaces.labels)) == self._row)
